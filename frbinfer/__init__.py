@@ -1,0 +1,26 @@
+"""Bayesian fitting of fast radio bursts with a physical theory.
+
+The names in ``__all__`` are the public interface. They load on first use, so that importing the
+package is quick and touches no JAX setting.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from frbinfer.version import __version__
+
+_HOMES = {
+    "InputError": "frbinfer.errors",
+}
+
+__all__ = ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'frbinfer' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""What users call: fit, load, compare and the Result."""

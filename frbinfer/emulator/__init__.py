@@ -1,0 +1,1 @@
+"""Fast, differentiable spectra of the full kinetic model."""

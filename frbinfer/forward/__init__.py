@@ -1,0 +1,1 @@
+"""From a source to pixels: burst models, propagation and the telescope."""

@@ -1,0 +1,1 @@
+"""Priors, likelihood, mode search and sampling."""

@@ -1,0 +1,1 @@
+"""Dynamic spectra and tables, and the files that hold them."""

@@ -1,0 +1,1 @@
+"""The theory of stimulated scattering in a magnetar explosion."""

@@ -1,0 +1,1 @@
+"""Many bursts: catalogues, joint fits and batches."""

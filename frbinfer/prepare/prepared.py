@@ -1,0 +1,72 @@
+"""The pixels that are fitted, and how they respond to the sky."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+ROLLOFF = 0.25
+
+
+def averaging_filter(omega: np.ndarray, sample_ms: float) -> np.ndarray:
+    """The low-pass filter applied before samples are dropped, at `omega` in rad/ms.
+
+    It is a root raised cosine: white noise stays white, and it rings far less than a sharp cut.
+    """
+    nyquists = np.abs(omega) * sample_ms / np.pi
+    return np.cos(np.pi / 2 * np.clip((nyquists - 1 + ROLLOFF) / (2 * ROLLOFF), 0, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedBurst:
+    """A window round one burst: dedispersed, averaged, with the baseline removed.
+
+    Channels ascend in frequency, and wholly masked ones are left out. A pixel is a mean
+    intensity in `unit`. Sample j is centred on ``start_ms + j * sample_ms``, counted from the
+    start of the file at the frequency `ref_freq_mhz`.
+    """
+
+    data: np.ndarray  # (channels, samples); 0 where not usable
+    usable: np.ndarray  # (channels, samples), bool
+    noise: np.ndarray  # (channels,) standard deviation of one pixel
+    off_pulse: np.ndarray  # (channels, any) burst-free pixels at this resolution; NaN if masked
+    freq_mhz: np.ndarray  # (channels,) weighted mean of the recorded channels in each
+    width_mhz: np.ndarray  # (channels,) width of the boxcar with the same spread
+    start_ms: float
+    sample_ms: float
+    ref_freq_mhz: float  # the file's top channel
+    dm: float | None  # pc cm^-3 already removed; None if not known
+    dm_constant: float  # s MHz^2 cm^3 / pc
+    unit: str  # "Jy" if calibrated, otherwise ""
+    peak_ms: float  # where the search found the burst, on the axis of start_ms
+    width_ms: float  # the search's best boxcar
+    snr: float
+    # The recorded channels behind each pixel row; every array has one entry for each.
+    native_sample_ms: float  # equal to sample_ms where no samples were dropped
+    native_row: np.ndarray  # the row of `data` that it went into
+    native_weight: np.ndarray  # sums to 1 over each row
+    native_delay_ms: np.ndarray  # how late the burst still is in it, after whole-sample shifts
+    native_smear_ms: np.ndarray  # dispersion left inside it; 0 where the data have none
+    stokes: dict[str, np.ndarray] = field(default_factory=dict)  # "Q", "U", "V", like `data`
+    warnings: tuple[str, ...] = ()
+    meta: dict[str, Any] = field(default_factory=dict)  # JSON-ready: name, file, telescope, MJD
+
+    @property
+    def time_ms(self) -> np.ndarray:
+        """Sample centres."""
+        return self.start_ms + self.sample_ms * np.arange(self.data.shape[1])
+
+    @property
+    def is_averaged(self) -> bool:
+        """Whether `averaging_filter` was applied and samples were dropped."""
+        return self.sample_ms > 1.001 * self.native_sample_ms
+
+    def response(self, omega: np.ndarray) -> np.ndarray:
+        """Each row's transfer function at `omega` (rad/ms); a delay d gives exp(-i omega d)."""
+        cycles = omega / (2 * np.pi)
+        rows = np.zeros((len(self.freq_mhz), len(omega)), complex)
+        each = np.exp(-1j * np.outer(self.native_delay_ms, omega))
+        each *= self.native_weight[:, None] * np.sinc(np.outer(self.native_smear_ms, cycles))
+        np.add.at(rows, self.native_row, each)
+        rows *= np.sinc(cycles * self.native_sample_ms)
+        return rows * averaging_filter(omega, self.sample_ms) if self.is_averaged else rows
