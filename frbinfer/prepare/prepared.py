@@ -50,6 +50,8 @@ class PreparedBurst:
     stokes: dict[str, np.ndarray] = field(default_factory=dict)  # "Q", "U", "V", like `data`
     warnings: tuple[str, ...] = ()
     meta: dict[str, Any] = field(default_factory=dict)  # JSON-ready: name, file, telescope, MJD
+    # (channels,) standard deviation of the baseline taken from each row, common to its samples
+    baseline_error: np.ndarray | None = None
 
     @property
     def time_ms(self) -> np.ndarray:

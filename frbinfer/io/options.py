@@ -1,0 +1,78 @@
+"""What the user says about a file, for readers to use where the file is silent."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frbinfer.errors import InputError
+from frbinfer.io.text import read_numbers
+from frbinfer.io.units import plain_array, plain_pair
+
+
+@dataclass(frozen=True, eq=False)
+class ReadOptions:
+    """The options of `read`, as plain numbers."""
+
+    freq_list: np.ndarray | None = None  # MHz, in row order
+    freq_ends: tuple[float, float] | None = None  # MHz, of the first and last row
+    sample_ms: float | None = None
+    dataset: str | None = None
+    dispersed: bool = False
+    time_axis: int | None = None  # of a plain array
+
+    @property
+    def has_freqs(self) -> bool:
+        return self.freq_list is not None or self.freq_ends is not None
+
+    def freqs(self, channels: int, in_file: Any = None) -> np.ndarray:
+        """Channel centres in MHz, in row order: the user's, or else the file's."""
+        if self.freq_ends is not None:
+            return np.linspace(*self.freq_ends, channels)
+        if self.freq_list is None and in_file is None:
+            raise InputError(
+                "The data have no frequency axis. "
+                "Give --freqs FIRST:LAST (MHz, in row order) or a file of channel centres."
+            )
+        return np.asarray(in_file if self.freq_list is None else self.freq_list, float)
+
+    def sample_time(self, in_file: float | None = None) -> float:
+        """The sample time in ms: the user's, or else the file's."""
+        sample_ms = in_file if self.sample_ms is None else self.sample_ms
+        if sample_ms is None:
+            raise InputError("The data have no time axis. Give --sample-time in ms.")
+        return float(sample_ms)
+
+
+def read_list(path: str | Path) -> np.ndarray:
+    """One row or column of numbers from a text or .npy file. An index column is dropped."""
+    try:
+        with open(path, "rb") as file:
+            is_npy = file.read(6) == b"\x93NUMPY"
+        table = np.array(np.load(path, mmap_mode="r"), float) if is_npy else None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except Exception as error:
+        raise InputError(f"{path} is not an array of numbers. Save it again.") from error
+    if table is None:
+        table = read_numbers(path, one_column=True)
+    if table.ndim == 2 and table.shape[1] == 2 and len(table) > 1:
+        counts = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
+        table = table[:, 1] if counts else table
+    if table.squeeze().ndim > 1:
+        raise InputError(f"{path} holds a table of shape {table.shape}. Give a single column.")
+    return table.ravel()
+
+
+def parse_freqs(freqs: Any) -> dict[str, Any]:
+    """The `ReadOptions` fields for a file name, ``FIRST:LAST``, or channel centres."""
+    if freqs is None:
+        return {}
+    if isinstance(freqs, str) and ":" in freqs and not Path(freqs).exists():
+        return {"freq_ends": plain_pair(freqs, "MHz", "--freqs")}
+    if isinstance(freqs, str | Path):
+        if not Path(freqs).exists():
+            raise InputError(f"--freqs {freqs} is not a file. Give one, or FIRST:LAST in MHz.")
+        freqs = read_list(freqs)
+    return {"freq_list": plain_array(freqs, "MHz", "--freqs").ravel()}

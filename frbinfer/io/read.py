@@ -1,0 +1,120 @@
+"""One `read` for every format, chosen by what a file holds and not by its name."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from frbinfer.errors import InputError
+from frbinfer.io import arrays, frbgui, native, sigproc
+from frbinfer.io.options import ReadOptions, parse_freqs
+from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.io.units import DM_UNIT, plain
+
+HEAD_BYTES = 2880 * 4
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    recognise: Callable[[Path, bytes], bool]
+    read: Callable[[Path, ReadOptions], DynamicSpectrum]
+
+
+# The first that recognises a file reads it, so the general ones come last.
+_FORMATS = [
+    Format("frbinfer FITS", native.recognise, native.read),
+    Format("SIGPROC filterbank", sigproc.recognise, sigproc.read),
+    Format("frbgui npz", frbgui.recognise, frbgui.read),
+    Format("npy", arrays.recognise, arrays.read),
+]
+
+
+def register_format(
+    name: str,
+    recognise: Callable[[Path, bytes], bool],
+    read: Callable[[Path, ReadOptions], DynamicSpectrum],
+) -> None:
+    """Add a format, which is tried before the built-in ones and replaces one of the same name.
+
+    `recognise(path, head)` gets the file's first bytes. `read(path, options)` returns a
+    `DynamicSpectrum`; the user's DM and time are put into it afterwards.
+    """
+    _FORMATS[:] = [Format(name, recognise, read), *(f for f in _FORMATS if f.name != name)]
+
+
+def read(
+    source: Any,
+    *,
+    dm: Any = None,
+    time: Any = None,
+    freqs: Any = None,
+    sample_time: Any = None,
+    dataset: str | None = None,
+    dispersed: bool = False,
+    time_axis: int | None = None,
+) -> DynamicSpectrum:
+    """Open a file, or take an array. Each option is needed only where the data are silent.
+
+    Args:
+        source: a path, or a two-dimensional array, masked array or astropy quantity.
+        dm: the burst's DM (pc cm^-3). Recordings are dedispersed to it when they are prepared.
+        time: roughly when the burst reaches the top channel (s from the file's start).
+        freqs: channel centres (MHz) in row order: an array, a file, or ``"FIRST:LAST"``.
+        sample_time: the length of a sample (ms).
+        dataset: which array to take from an HDF5, npz or FITS file.
+        dispersed: a plain array still holds the dispersion sweep.
+        time_axis: 0 or 1, the axis of a plain array along which time runs.
+    """
+    if time_axis not in (None, 0, 1):
+        raise InputError(f"--time-axis {time_axis} is not an axis. Give 0 (rows) or 1 (columns).")
+    dm, time = plain(dm, DM_UNIT, "--dm"), plain(time, "s", "--time")
+    options = ReadOptions(
+        sample_ms=plain(sample_time, "ms", "--sample-time"),
+        dataset=dataset,
+        dispersed=dispersed,
+        time_axis=time_axis,
+        **parse_freqs(freqs),
+    )
+    if isinstance(source, DynamicSpectrum):
+        spectrum = source
+    elif isinstance(source, str | os.PathLike):
+        spectrum = _read_file(Path(source).expanduser(), options)
+    else:
+        spectrum = arrays.from_memory(source, options)
+    changes: dict[str, Any] = {}
+    if dispersed:
+        changes["dm_removed"] = 0.0
+    if dm is not None:
+        changes["dm"] = dm
+    if time is not None:
+        changes["burst_time_s"] = time
+    return replace(spectrum, **changes)
+
+
+def _read_file(path: Path, options: ReadOptions) -> DynamicSpectrum:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a file. Give the file that holds the burst.")
+    try:
+        with path.open("rb") as file:
+            head = file.read(HEAD_BYTES)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if not head:
+        raise InputError(f"{path} is empty. Copy or download it again.")
+    try:
+        found = next((form for form in _FORMATS if form.recognise(path, head)), None)
+        if found is None:
+            names = ", ".join(form.name for form in _FORMATS)
+            raise InputError(f"The format is not known. Unpack it, or convert it to: {names}.")
+        spectrum = found.read(path.resolve(), options)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except Exception as error:  # the libraries under the readers raise all kinds on damaged files
+        cause = " ".join(str(error).split())[:120]
+        raise InputError(
+            f"{path} is truncated or damaged ({type(error).__name__}: {cause}). Copy it again."
+        ) from error
+    meta = {"file": path.name, "format": found.name}
+    return replace(spectrum, meta={**spectrum.meta, **meta})

@@ -1,0 +1,90 @@
+"""Where a dynamic spectrum's values come from. Nothing is read until it is asked for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from frbinfer.errors import InputError
+
+MAX_CHANNELS = 2**18
+MAX_PIXELS = 2**42
+
+
+class Samples(Protocol):
+    """A (channels, samples) array for each Stokes parameter, in the file's channel order."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Channels and samples."""
+
+    @property
+    def stokes(self) -> tuple[str, ...]:
+        """The Stokes parameters held, "I" first."""
+
+    def read(self, rows: slice, start: int, stop: int, stokes: str) -> np.ndarray:
+        """A block that lies inside the array, as floats, with NaN where masked."""
+
+
+def check_size(channels: int, samples: int) -> None:
+    """Refuse a shape that no recording has, before anything is allocated."""
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise InputError(
+            f"The data claim {channels} channels; the limit is 1 to {MAX_CHANNELS}. "
+            "Check that the file is not damaged, and which axis is frequency."
+        )
+    if not 1 <= samples <= MAX_PIXELS // channels:
+        raise InputError(
+            f"The data claim {samples} samples; the limit is 1 to {MAX_PIXELS // channels}. "
+            "Check that the file is not damaged."
+        )
+
+
+def as_floats(values: np.ndarray) -> np.ndarray:
+    """A copy in the smallest native float that holds the values."""
+    return np.array(values, np.result_type(values.dtype.newbyteorder("="), np.float32))
+
+
+def unpack(packed: np.ndarray, bits: int, *, high_first: bool, signed: bool) -> np.ndarray:
+    """Split the bytes along the last axis into samples of 1, 2 or 4 bits."""
+    shifts = np.arange(0, 8, bits)[:: -1 if high_first else 1]
+    table = (np.arange(256)[:, None] >> shifts) & (2**bits - 1)
+    if signed:
+        table -= (table >> (bits - 1)) << bits
+    return table.astype(np.int8).take(packed, axis=0).reshape(*packed.shape[:-1], -1)
+
+
+@dataclass(frozen=True)
+class MappedArray:
+    """An array in a file, mapped anew for each read so that its pages do not pile up."""
+
+    path: Path
+    offset: int
+    dtype: Any
+    shape: tuple[int, ...]
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return np.asarray(np.memmap(self.path, self.dtype, "r", self.offset, self.shape))[key]
+
+
+@dataclass(frozen=True, eq=False)
+class ArraySamples:
+    """Two-dimensional arrays, or anything sliced like them, by Stokes parameter."""
+
+    planes: Mapping[str, Any]
+    time_first: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        first, second = self.planes["I"].shape
+        return (second, first) if self.time_first else (first, second)
+
+    @property
+    def stokes(self) -> tuple[str, ...]:
+        return tuple(self.planes)
+
+    def read(self, rows: slice, start: int, stop: int, stokes: str) -> np.ndarray:
+        plane = self.planes[stokes]
+        return as_floats(plane[start:stop, rows].T if self.time_first else plane[rows, start:stop])

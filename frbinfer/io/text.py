@@ -1,0 +1,118 @@
+"""Text as people save it: any common encoding, line ending, separator and decimal mark."""
+
+import codecs
+import re
+from pathlib import Path
+
+import numpy as np
+
+from frbinfer.errors import InputError
+
+MAX_TEXT_BYTES = 2**28
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
+
+
+def decode(raw: bytes) -> str | None:
+    """The text in `raw`, with every line ending as LF; None if it is not text."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw.count(0) > len(raw) / 4:
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = raw.decode(encoding or "cp1252", errors="replace")
+    if _CONTROL.search(text):
+        return None
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\x1a", "")
+
+
+def read_text(path: str | Path) -> str:
+    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending as LF."""
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(MAX_TEXT_BYTES + 1) if _is_small(path) else None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if raw is None:
+        raise InputError(f"{path} is over the limit for text, 256 MB. Save it as .npy.")
+    text = decode(raw)
+    if text is None:
+        raise InputError(f"{path} is not a text file. Save it as plain text or CSV.")
+    return text
+
+
+def _is_small(path: str | Path) -> bool:
+    return Path(path).stat().st_size <= MAX_TEXT_BYTES
+
+
+def content_lines(text: str) -> list[tuple[int, str]]:
+    """Numbered lines without comments, quotes, blank rows and typographic signs."""
+    text = text.translate({0x2212: "-", 0xA0: " ", 0xFEFF: None, ord('"'): None})
+    lines = (line.partition("#")[0] for line in text.split("\n"))
+    return [(number, line) for number, line in enumerate(lines, 1) if line.strip(" \t,;")]
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        float(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def _cells(lines: list[str], one_column: bool) -> list[list[str]]:
+    """Split lines at the separator that they share. Commas that do not separate are decimal."""
+    for separator in ";\t|":
+        if any(separator in line.strip() for line in lines):
+            return [line.replace(",", ".").split(separator) for line in lines]
+    words = [line.split() for line in lines]
+    spaced = any(len(row) > 1 for row in words)
+    decimal = (spaced or one_column) and all(_COMMA_NUMBER.fullmatch(w) for r in words for w in r)
+    if decimal or not any("," in line for line in lines):
+        return [[word.replace(",", ".") for word in row] for row in words]
+    return [line.split(",") for line in lines]
+
+
+def _is_numeric(line: str) -> bool:
+    words = re.split(r"[\s,;|]+", line.strip(" \t,;|"))
+    return all(map(_is_number, words[:50]))
+
+
+def read_numbers(path: str | Path, *, one_column: bool = False) -> np.ndarray:
+    """A table of numbers, (rows, columns), after any title lines. Empty cells are NaN.
+
+    With `one_column`, a line such as ``1400,5`` is one number rather than two.
+    """
+    lines = content_lines(read_text(path))
+    first = next((i for i, (_, line) in enumerate(lines) if _is_numeric(line)), None)
+    if first is None:
+        raise InputError(f"{path} holds no rows of numbers. Check that it is the right file.")
+    numbers = [number for number, _ in lines[first:]]
+    rows = _cells([line for _, line in lines[first:]], one_column)
+    while all(row and not row[-1].strip() for row in rows):
+        rows = [row[:-1] for row in rows]
+    table = np.empty((len(rows), len(rows[0])))
+    for index, (number, row) in enumerate(zip(numbers, rows, strict=True)):
+        try:
+            values = [float(cell.strip() or "nan") for cell in row]
+        except ValueError:
+            bad = next(cell for cell in row if cell.strip() and not _is_number(cell))
+            raise InputError(
+                f"Line {number} of {path} holds {bad.strip()[:30]!r}, which is not a number. "
+                "Correct it, or start the line with #."
+            ) from None
+        if len(values) != table.shape[1]:
+            raise InputError(
+                f"Line {number} of {path} has {len(values)} values and line {numbers[0]} has "
+                f"{table.shape[1]}. Make the rows equal, or start a title with #."
+            )
+        table[index] = values
+    return table

@@ -1,0 +1,145 @@
+"""Find a burst: boxcars in time over sub-bands, against a threshold that allows for the trials."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtri
+
+from frbinfer.errors import InputError
+from frbinfer.prepare.statistics import (
+    block_sums,
+    moments,
+    pooled_variance,
+    robust_sigma,
+    slow_level,
+)
+
+SUB_BANDS = 32
+MAX_WIDTH_MS = 100.0
+FALSE_ALARM = 1e-3
+
+
+class NoBurstError(InputError):
+    """Nothing stands out from the noise."""
+
+
+@dataclass(frozen=True)
+class Box:
+    """Samples `start` to `stop` of sub-bands `low` to `high`, the ends excluded."""
+
+    snr: float
+    start: int
+    stop: int
+    low: int
+    high: int
+
+    @property
+    def width(self) -> int:
+        return self.stop - self.start
+
+
+@dataclass(frozen=True, eq=False)
+class SubBands:
+    """Sums over groups of channels, each channel in units of its own noise."""
+
+    sums: np.ndarray  # (sub-bands, samples)
+    counts: np.ndarray  # the pixels in each sum, which is its variance in white noise
+    edges: np.ndarray  # (sub-bands + 1,) channel indices
+
+
+def threshold(trials: float) -> float:
+    """The S/N that noise passes with the probability `FALSE_ALARM` in so many trials."""
+    return float(-ndtri(FALSE_ALARM / max(trials, 1)))
+
+
+def max_width(samples: int, sample_ms: float) -> int:
+    """The widest boxcar tried."""
+    return max(min(max(round(MAX_WIDTH_MS / sample_ms), 64), samples // 3), 1)
+
+
+def standardise(values: np.ndarray, quiet: np.ndarray | None = None) -> np.ndarray:
+    """Each channel less its mean, over its noise, both from the `quiet` samples."""
+    count, mean, variance = moments(values if quiet is None else values[:, quiet])
+    sigma = np.sqrt(pooled_variance(variance, count - 1))
+    scale = 1 / np.where(sigma > 0, sigma, np.nan)
+    scores = values - mean[:, None].astype(values.dtype)
+    scores *= scale[:, None].astype(values.dtype)
+    return scores.astype(np.float32, copy=False)
+
+
+def sub_bands(scores: np.ndarray, level_samples: int, quiet: np.ndarray | None = None) -> SubBands:
+    """Add standardised channels in groups, and take out drifts slower than `level_samples`."""
+    known = np.isfinite(scores)
+    live = np.flatnonzero(known.any(1))
+    groups = np.array_split(live, min(SUB_BANDS, len(live)))
+    edges = np.array([group[0] for group in groups] + [live[-1] + 1])
+    parts = [slice(*pair) for pair in pairwise(edges)]
+    sums = np.array([scores[part].sum(0, where=known[part]) for part in parts])
+    counts = np.array([known[part].sum(0, dtype=np.float32) for part in parts])
+    if quiet is None or scores.shape[1] >= 2 * level_samples:
+        means = sums / np.where(counts > 0, counts, np.nan)
+        if quiet is not None:
+            means[:, ~quiet] = np.nan
+        # Medians of short means, since coarsely quantised samples have a coarse median.
+        step = max(min(level_samples, scores.shape[1]) // 64, 1)
+        level = slow_level(block_sums(means, step) / step, max(level_samples // step, 1))
+        sums -= counts * level.repeat(step, axis=1)[:, : scores.shape[1]]
+    return SubBands(sums, counts, edges)
+
+
+def band_choices(count: int) -> np.ndarray:
+    """(low, high) of the whole band, its halves, quarters and so on, overlapping by half."""
+    choices, size = [(0, count)], count
+    while size > 2:
+        size = (size + 1) // 2
+        lows = {*range(0, count - size, max(size // 2, 1)), count - size}
+        choices += [(low, low + size) for low in sorted(lows)]
+    return np.array(choices)
+
+
+def over_bands(values: np.ndarray, choices: np.ndarray) -> np.ndarray:
+    """Sum sub-bands over each choice of band."""
+    index = np.arange(len(values))
+    inside = (index >= choices[:, :1]) & (index < choices[:, 1:])
+    return inside.astype(values.dtype) @ values
+
+
+def _boxcars(bands: SubBands, widest: int) -> Iterator[tuple[int, int, np.ndarray]]:
+    """The width, the step and the S/N (bands, starts) of each boxcar, scaled for red noise."""
+    choices = band_choices(len(bands.sums))
+    sums, counts = over_bands(bands.sums, choices), over_bands(bands.counts, choices)
+    step, lengths = 1, (1, 2, 3)
+    scale = np.ones(len(choices), np.float32)
+    while True:
+        for length in lengths:
+            starts = sums.shape[1] - length + 1
+            if length * step > widest or starts < 1:
+                return
+            total, count = (
+                sum(a[:, i : i + starts] for i in range(length)) for a in (sums, counts)
+            )
+            snr = total / np.sqrt(np.maximum(count, 1))
+            if starts >= 32 * length:
+                every = max(length, starts // 2048)
+                sample = np.where(np.asarray(count)[:, ::every] > 0, snr[:, ::every], np.nan)
+                scale = np.fmax(robust_sigma(sample), 1)
+            yield length * step, step, snr / scale[:, None]
+        sums, counts, step, lengths = block_sums(sums, 2), block_sums(counts, 2), 2 * step, (2, 3)
+
+
+def strongest(bands: SubBands, widest: int, start: int, stop: int) -> tuple[Box, int]:
+    """The best box centred between two samples, and how many were tried."""
+    choices = band_choices(len(bands.sums))
+    best, trials = Box(0.0, start, start + 1, 0, len(bands.sums)), 0
+    for width, step, snr in _boxcars(bands, widest):
+        first = max(-((width // 2 - start) // step), 0)
+        part = snr[:, first : max(-((width // 2 - stop) // step), 0)]
+        trials += part.size
+        if part.size and part.max() > best.snr:
+            band, index = np.unravel_index(part.argmax(), part.shape)
+            begin = int(first + index) * step
+            end = min(begin + width, bands.sums.shape[1])
+            best = Box(float(part.max()), begin, end, *map(int, choices[band]))
+    return best, trials

@@ -1,0 +1,48 @@
+"""A prepared burst as an xarray dataset, so that a result can carry its data."""
+
+import json
+from dataclasses import fields
+from typing import Any
+
+import xarray as xr
+
+from frbinfer.errors import InputError
+from frbinfer.io.native import to_json
+from frbinfer.prepare.prepared import PreparedBurst
+
+FORMAT_VERSION = 1
+_PIXELS = ("channel", "sample")
+_DIMS = {
+    "data": _PIXELS,
+    "usable": _PIXELS,
+    "off_pulse": ("channel", "off_pulse_sample"),
+    **dict.fromkeys(("noise", "baseline_error", "freq_mhz", "width_mhz"), ("channel",)),
+    **dict.fromkeys(
+        ("native_row", "native_weight", "native_delay_ms", "native_smear_ms"), ("native_channel",)
+    ),
+}
+
+
+def to_dataset(prepared: PreparedBurst) -> xr.Dataset:
+    """Arrays become variables; the rest is JSON in the attribute ``settings``."""
+    values = {field.name: getattr(prepared, field.name) for field in fields(prepared)}
+    arrays = {name: (dims, values.pop(name)) for name, dims in _DIMS.items()}
+    arrays |= {f"stokes_{name}": (_PIXELS, plane) for name, plane in values.pop("stokes").items()}
+    return xr.Dataset(
+        {name: pair for name, pair in arrays.items() if pair[1] is not None},
+        coords={"time_ms": ("sample", prepared.time_ms)},
+        attrs={"format_version": FORMAT_VERSION, "settings": to_json(values)},
+    )
+
+
+def from_dataset(dataset: Any) -> PreparedBurst:
+    """The inverse of `to_dataset`, from a dataset or a node of a tree."""
+    if dataset.attrs["format_version"] > FORMAT_VERSION:
+        raise InputError("The data were saved by a newer frbinfer. Upgrade frbinfer.")
+    values = json.loads(dataset.attrs["settings"])
+    values["warnings"] = tuple(values["warnings"])
+    arrays = {str(name): array.to_numpy() for name, array in dataset.data_vars.items()}
+    values |= {name: arrays[name] for name in _DIMS if name in arrays}
+    values["usable"] = values["usable"].astype(bool)
+    stokes = {name: arrays[f"stokes_{name}"] for name in "QUV" if f"stokes_{name}" in arrays}
+    return PreparedBurst(**values, stokes=stokes)

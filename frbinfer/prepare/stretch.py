@@ -1,0 +1,84 @@
+"""Read a dedispersed stretch of a recording, touching only what the sweep crosses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from frbinfer.io.spectrum import DynamicSpectrum
+
+_GROUP_CHANNELS = 256
+_BLOCK_PIXELS = 2**21
+_BLOCK_SAMPLES = 2**13
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Channels shifted by whole samples so that the burst lines up; NaN where masked."""
+
+    values: np.ndarray  # (channels, samples), ascending in frequency
+    first: int  # the top channel's first sample in the file
+    factor: int  # recorded samples averaged into each
+    sample_ms: float
+    shifts: np.ndarray  # (channels,) recorded samples by which each was moved
+
+    @property
+    def samples(self) -> int:
+        return self.values.shape[1]
+
+    def time_ms(self, edge: float) -> float:
+        """The time, from the file's start, at which sample `edge` begins."""
+        return (self.first / self.factor + edge) * self.sample_ms
+
+    def edge(self, time_ms: float) -> int:
+        """The sample boundary nearest to a time."""
+        return round(time_ms / self.sample_ms - self.first / self.factor)
+
+
+def whole_shifts(spectrum: DynamicSpectrum) -> np.ndarray:
+    """Each channel's delay, rounded to samples."""
+    return np.rint(spectrum.delay_ms() / spectrum.sample_ms).astype(np.int64)
+
+
+def _groups(shifts: np.ndarray, wanted: np.ndarray, slack: int) -> list[slice]:
+    """Runs of channels whose shifts differ by at most `slack`, to be read together."""
+    groups: list[slice] = []
+    low = high = 0
+    for channel, shift in zip(np.flatnonzero(wanted), shifts[wanted].tolist(), strict=True):
+        low, high = min(low, shift), max(high, shift)
+        if groups and channel - groups[-1].start < _GROUP_CHANNELS and high - low <= slack:
+            groups[-1] = slice(groups[-1].start, channel + 1)
+        else:
+            groups.append(slice(channel, channel + 1))
+            low = high = shift
+    return groups
+
+
+def read_stretch(
+    spectrum: DynamicSpectrum,
+    first: int,
+    samples: int,
+    factor: int,
+    wanted: np.ndarray,
+    stokes: str = "I",
+) -> Stretch:
+    """`samples` means of `factor` recorded samples each, from `first` on, in `wanted` channels."""
+    shifts = whole_shifts(spectrum)
+    dtype = spectrum.block(0, 1, slice(0, 1), stokes).dtype
+    values = np.full((spectrum.channels, samples), np.nan, dtype)
+    step = max(_BLOCK_SAMPLES // factor, 1)
+    for group in _groups(shifts, wanted, max(min(step, samples) * factor // 4, 64)):
+        channels = np.flatnonzero(wanted[group])
+        moves = shifts[group][channels]
+        low, high = int(moves.min()), int(moves.max())
+        for start in range(0, samples, step):
+            length = min(step, samples - start) * factor
+            begin = first + start * factor
+            block = spectrum.block(begin + low, begin + high + length, group, stokes)
+            runs = np.lib.stride_tricks.sliding_window_view(block, length, axis=1)
+            aligned = runs[channels, moves - low]
+            if factor > 1:
+                aligned = aligned.reshape(len(channels), -1, factor) @ np.full(
+                    factor, 1 / factor, dtype
+                )
+            values[group.start + channels, start : start + step] = aligned
+    return Stretch(values, first, factor, factor * spectrum.sample_ms, shifts)
