@@ -1,0 +1,30 @@
+"""Time bins that follow a burst's front, its 1/t tail and its drift."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+_END_MARGIN = 0.03  # bins shrink towards the end of the pulse, until this share of it is left
+
+
+def depth_edges(pulse: Any, bins: int) -> Array:
+    """Edges in ms from 0 to the duration, smooth in the pulse's times.
+
+    A third of the bins cover the rise, so that the corner at the peak always falls on an edge.
+    """
+    rising = bins // 3
+    early = np.log1p(np.exp(np.linspace(-4.6, 3.0, rising)))
+    early = np.concatenate([[0.0], early[:-1] / early[-1]])
+
+    # Even steps in the logit of the depth are geometric at both ends. Where there are many
+    # decades to cover, the early steps are the ones that widen.
+    end = (1 + _END_MARGIN) * pulse.duration - _END_MARGIN * pulse.rise
+    first = jnp.log(pulse.rise / (end - pulse.rise))
+    last = jnp.log(pulse.duration / (end - pulse.duration))
+    span = last - first
+    even = span / jnp.sqrt(1 + (span / 10) ** 2)
+    back = np.linspace(1, 0, bins - rising + 1)
+    late = end / (1 + jnp.exp(even * back + (span - even) * back**3 - last))
+    return jnp.concatenate([pulse.rise * early, late])

@@ -1,0 +1,180 @@
+"""The exact spectrum without advection, unsaturated and saturated alike, for any pulse.
+
+Spectra are ℓ π Γmax²/Q. Seed beaming enters with the weight of the most amplified ray (m = 0).
+"""
+
+from functools import cache
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.nn import logsumexp, softmax
+from jax.typing import ArrayLike
+from numpy.polynomial import chebyshev
+
+from frbinfer.physics import khz
+from frbinfer.physics.bins import depth_edges
+from frbinfer.physics.directions import directions, gauss_nodes, lit_share
+from frbinfer.physics.emission import Emission, Source
+from frbinfer.physics.saturation import (
+    Saturation,
+    at_slope,
+    compact,
+    exponent_at,
+    log_expm1,
+    log_softplus,
+)
+
+# The grid in ln v on which `emission` works. Outside it the fluence counts as zero.
+_STEP = 0.025
+_LOG_V = -5.2 + _STEP * np.arange(480)
+_WAVENUMBERS = 2 * np.pi * np.fft.rfftfreq(_LOG_V.size, _STEP)
+_TAPER = np.tanh((_LOG_V[-1] - _LOG_V) ** 2) ** 2  # keeps the high wing from wrapping round
+_KERNEL_TERMS = 14
+_LOWER_KERNEL = 0.75  # G of a bin's second kernel, over that of its first
+
+
+def _seed_slope(source: Source) -> Any:
+    return 0.0 if source.alpha_seed is None else source.alpha_seed
+
+
+def seed_weight(source: Source, power: Array) -> Array:
+    """g^(2αs − 2) times the beaming weight: how strongly a depth of this power is seeded."""
+    weight = power ** ((_seed_slope(source) - 1) / 2)
+    return weight if source.beaming is None else weight * lit_share(source.beaming, power)
+
+
+def _column_steps(source: Source, edges_ms: Array, order: int) -> tuple[Array, Array]:
+    """The power at Gauss nodes in each bin, and the part of σ/(ω0 Q), in ms, that each holds."""
+    nodes, weights = gauss_nodes(order)
+    widths = jnp.diff(edges_ms)[..., None]
+    power = source.pulse.power(edges_ms[..., :-1, None] + widths * nodes)
+    return power, seed_weight(source, power) * widths * weights
+
+
+def _log_seed_rate(source: Source) -> Array:
+    """ln(ω0 Q), with ω0 per ms."""
+    return source.log_seed - jnp.log(source.advection_ms)
+
+
+def log_seed_column(source: Source, xi_ms: ArrayLike) -> Array:
+    """ln σ, the column of seeds ahead of the depth ξ."""
+    edges = jnp.minimum(depth_edges(source.pulse, 96), jnp.asarray(xi_ms)[..., None])
+    column = _column_steps(source, edges, 4)[1].sum(axis=(-2, -1))
+    return _log_seed_rate(source) + jnp.log(column + 1e-30)
+
+
+def _undepleted(source: Source, log_v: ArrayLike) -> Array:
+    per_gain = khz.exponent_per_gain(jnp.exp(log_v), source.alpha_rise, source.alpha_fall)
+    return source.gain * per_gain
+
+
+def _log_drain(source: Source, log_v: ArrayLike) -> Array:
+    """ln(16 v^(2 + αs)): the rate at which H grows with σ."""
+    return np.log(16.0) + (2 + _seed_slope(source)) * jnp.asarray(log_v)
+
+
+def exponent(source: Source, v: ArrayLike, log_column: ArrayLike) -> Array:
+    """G(v, σ), the amplification exponent that is left behind a seed column, given as ln σ."""
+    table, log_v = Saturation.for_slope(source.alpha_seed), jnp.log(v)
+    fresh = table.log_h(_undepleted(source, log_v))
+    return table.exponent(jnp.logaddexp(fresh, _log_drain(source, log_v) + log_column))
+
+
+def log_spectrum(source: Source, w: ArrayLike, xi_ms: ArrayLike) -> Array:
+    """ln(ℓ π Γmax²/Q) at depths within the pulse, with shape ``xi_ms.shape + w.shape``."""
+    rays = directions(40)
+    spread = (..., *[None] * jnp.ndim(w))
+    power = source.pulse.power(xi_ms)[spread]
+    u = jnp.asarray(w) / jnp.sqrt(power)
+    log_column = log_seed_column(source, xi_ms)[spread]
+    gains = rays.f * exponent(source, u[..., None] * rays.h, log_column[..., None])
+    amplified = logsumexp(log_expm1(gains + 1e-18) + np.log(rays.weight), axis=-1)
+    return jnp.log(seed_weight(source, power)) + _seed_slope(source) * jnp.log(u) + amplified
+
+
+@cache
+def _ray_phases() -> np.ndarray:
+    """e^(ik ln h) for each ray, without the blur of the cubic B-spline that reads the result."""
+    phases = np.exp(1j * np.outer(np.log(directions(56, 3.0).h), _WAVENUMBERS))
+    return phases / ((2 + np.cos(_WAVENUMBERS * _STEP)) / 3)
+
+
+@cache
+def _kernel_series(alpha_seed: float) -> np.ndarray:
+    """Chebyshev series, in compact(G), of the Fourier transform of the rays' spread in ln h."""
+    rays = directions(56, 3.0)
+    nodes = chebyshev.chebpts1(2 * _KERNEL_TERMS)
+    g = np.minimum(exponent_at(nodes), 3e3)[:, None]
+    shares = rays.weight * rays.h**-alpha_seed * np.exp(g * (rays.f - 1)) * -np.expm1(-g * rays.f)
+    transforms = shares / shares.sum(axis=1, keepdims=True) @ _ray_phases()
+    series = chebyshev.chebfit(nodes, transforms, _KERNEL_TERMS - 1)
+    return np.stack([series.real, series.imag])
+
+
+def _kernels(source: Source, typical: Array) -> Array:
+    angle = jnp.arccos(jnp.clip(compact(typical), -0.99999, 0.99999))
+    basis = jnp.cos(angle[..., None] * np.arange(_KERNEL_TERMS))
+    real, imaginary = at_slope(_kernel_series, source.alpha_seed)
+    return lax.complex(basis @ real, basis @ imaginary)
+
+
+def _read_spline(rows: Array, log_u: Array) -> Array:
+    """Each row's cubic B-spline on the grid, faded to zero at the grid's ends."""
+    last = _LOG_V.size - 3
+    position = jnp.clip((log_u - _LOG_V[0]) / _STEP, 1.0, last)
+    cell = jnp.floor(position)
+    t = position - cell
+    starts = cell.astype(int)[..., None] + np.arange(-1, 3)
+    taps = jnp.take_along_axis(rows, starts.reshape(len(rows), -1), 1, mode="promise_in_bounds")
+    s = 1 - t
+    weights = jnp.stack([s**3, 4 - 3 * t**2 * (1 + s), 4 - 3 * s**2 * (1 + t), t**3], axis=-1)
+    fade = jnp.tanh(((position - 1) / 16) ** 2) * jnp.tanh(((last - position) / 16) ** 2)
+    return fade * jnp.sum(taps.reshape(starts.shape) * weights, axis=-1) / 6
+
+
+def emission(source: Source, w: ArrayLike, bins: int = 48) -> Emission:
+    """The fluence in bins of depth, which is arrival time when there is no advection.
+
+    A bin's fluence at each kHz frequency follows from how far H moves across it, so the front
+    counts in full however thin it is. The rays' directions and the drift within the bin then
+    smear it in ln v, which is a convolution.
+    """
+    table = Saturation.for_slope(source.alpha_seed)
+    edges = depth_edges(source.pulse, bins)
+    power, steps = _column_steps(source, edges, 3)
+    gained = steps.sum(axis=1)
+    ahead = jnp.concatenate([jnp.zeros(1), jnp.cumsum(gained[:-1])])
+
+    fresh = table.log_h(_undepleted(source, _LOG_V))
+    log_drain = _log_drain(source, _LOG_V) + _log_seed_rate(source)
+    log_ahead = jnp.concatenate([jnp.full(1, -1e5), jnp.log(ahead[1:])])
+    log_h = jnp.logaddexp(fresh, log_drain + log_ahead[:, None])
+    log_growth = log_softplus(log_drain + jnp.log(gained)[:, None] - log_h)  # ln Δ(ln H)
+    middle = log_h + jnp.exp(log_growth) / 2
+    log_fluence = table.log_psi(middle) + middle + log_growth - np.log(2.0) - 2 * _LOG_V
+    level = lax.stop_gradient(log_fluence.max())
+    fluence = jnp.exp(log_fluence - level) * _TAPER + 1e-18
+
+    # The spread of directions narrows with G. Interpolate between two kernels for each bin.
+    exponents = table.exponent(middle)
+    typical = jnp.sum(fluence * exponents, axis=1) / fluence.sum(axis=1) + 0.1
+    upper, lower = (compact(typical * ratio)[:, None] for ratio in (1.0, _LOWER_KERNEL))
+    mix = 3 * jnp.tanh((compact(exponents) - upper) / (lower - upper) / 3)
+    kernels = _kernels(source, jnp.stack([typical, typical * _LOWER_KERNEL]))
+    smeared = jnp.sum(jnp.fft.rfft(fluence * jnp.stack([1 - mix, mix])) * kernels, axis=0)
+
+    # A depth shines in proportion to dσ before saturation, and to dσ/σ after it.
+    log_onset = -logsumexp(log_drain - fresh)
+    passed = ahead[:, None] + jnp.cumsum(steps, axis=1) - steps / 2
+    shares = softmax(jnp.log(steps) - jnp.logaddexp(jnp.log(passed), log_onset), axis=1)
+    log_g2 = jnp.log(power) / 2
+    shift = jnp.sum(shares * log_g2, axis=1, keepdims=True)
+    variance = jnp.sum(shares * (log_g2 - shift) ** 2, axis=1, keepdims=True)
+    rows = jnp.fft.irfft(smeared * jnp.exp(-variance * _WAVENUMBERS**2 / 2), _LOG_V.size)
+
+    size = jnp.sqrt(jnp.sum(jnp.square(jnp.sum(rows, axis=0))) * _STEP / 0.4)
+    values = _read_spline(rows / size, jnp.log(jnp.asarray(w)) - shift)
+    log_scale = level + jnp.log(size) - _log_seed_rate(source)
+    return Emission(edges, jnp.maximum(values, 0.0), log_scale)
