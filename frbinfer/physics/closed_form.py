@@ -27,10 +27,7 @@ from frbinfer.physics.saturation import (
 )
 
 # The grid in ln v on which `emission` works. Outside it the fluence counts as zero.
-_STEP = 0.025
-_LOG_V = -5.2 + _STEP * np.arange(480)
-_WAVENUMBERS = 2 * np.pi * np.fft.rfftfreq(_LOG_V.size, _STEP)
-_TAPER = np.tanh((_LOG_V[-1] - _LOG_V) ** 2) ** 2  # keeps the high wing from wrapping round
+_FIRST, _STEP, _POINTS = -4.4, 0.025, 320
 _KERNEL_TERMS = 14
 _LOWER_KERNEL = 0.75  # G of a bin's second kernel, over that of its first
 
@@ -49,13 +46,15 @@ def _column_steps(source: Source, edges_ms: Array, order: int) -> tuple[Array, A
     """The power at Gauss nodes in each bin, and the part of σ/(ω0 Q), in ms, that each holds."""
     nodes, weights = gauss_nodes(order)
     widths = jnp.diff(edges_ms)[..., None]
+    crowding = np.where(np.arange(widths.shape[-2]) == 0, 3, 1)[:, None]  # towards the front
+    nodes, weights = nodes**crowding, weights * crowding * nodes ** (crowding - 1)
     power = source.pulse.power(edges_ms[..., :-1, None] + widths * nodes)
     return power, seed_weight(source, power) * widths * weights
 
 
 def _log_seed_rate(source: Source) -> Array:
     """ln(ω0 Q), with ω0 per ms."""
-    return source.log_seed - jnp.log(source.advection_ms)
+    return jnp.asarray(source.log_seed) - jnp.log(source.advection_ms)
 
 
 def log_seed_column(source: Source, xi_ms: ArrayLike) -> Array:
@@ -67,12 +66,12 @@ def log_seed_column(source: Source, xi_ms: ArrayLike) -> Array:
 
 def _undepleted(source: Source, log_v: ArrayLike) -> Array:
     per_gain = khz.exponent_per_gain(jnp.exp(log_v), source.alpha_rise, source.alpha_fall)
-    return source.gain * per_gain
+    return per_gain * source.gain
 
 
 def _log_drain(source: Source, log_v: ArrayLike) -> Array:
     """ln(16 v^(2 + αs)): the rate at which H grows with σ."""
-    return np.log(16.0) + (2 + _seed_slope(source)) * jnp.asarray(log_v)
+    return jnp.asarray(log_v) * (2 + _seed_slope(source)) + np.log(16.0)
 
 
 def exponent(source: Source, v: ArrayLike, log_column: ArrayLike) -> Array:
@@ -94,11 +93,15 @@ def log_spectrum(source: Source, w: ArrayLike, xi_ms: ArrayLike) -> Array:
     return jnp.log(seed_weight(source, power)) + _seed_slope(source) * jnp.log(u) + amplified
 
 
+def _wavenumbers() -> np.ndarray:
+    return 2 * np.pi * np.fft.rfftfreq(_POINTS, _STEP)
+
+
 @cache
 def _ray_phases() -> np.ndarray:
     """e^(ik ln h) for each ray, without the blur of the cubic B-spline that reads the result."""
-    phases = np.exp(1j * np.outer(np.log(directions(56, 3.0).h), _WAVENUMBERS))
-    return phases / ((2 + np.cos(_WAVENUMBERS * _STEP)) / 3)
+    phases = np.exp(1j * np.outer(np.log(directions(56, 3.0).h), _wavenumbers()))
+    return phases / ((2 + np.cos(_wavenumbers() * _STEP)) / 3)
 
 
 @cache
@@ -122,8 +125,8 @@ def _kernels(source: Source, typical: Array) -> Array:
 
 def _read_spline(rows: Array, log_u: Array) -> Array:
     """Each row's cubic B-spline on the grid, faded to zero at the grid's ends."""
-    last = _LOG_V.size - 3
-    position = jnp.clip((log_u - _LOG_V[0]) / _STEP, 1.0, last)
+    last = _POINTS - 3
+    position = jnp.clip((log_u - _FIRST) / _STEP, 1.0, last)
     cell = jnp.floor(position)
     t = position - cell
     starts = cell.astype(int)[..., None] + np.arange(-1, 3)
@@ -142,37 +145,42 @@ def emission(source: Source, w: ArrayLike, bins: int = 48) -> Emission:
     smear it in ln v, which is a convolution.
     """
     table = Saturation.for_slope(source.alpha_seed)
+    log_v = _FIRST + _STEP * np.arange(_POINTS)
+    taper = np.tanh(4 * (log_v[-1] - log_v) ** 2)  # keeps the high wing from wrapping round
     edges = depth_edges(source.pulse, bins)
     power, steps = _column_steps(source, edges, 3)
     gained = steps.sum(axis=1)
     ahead = jnp.concatenate([jnp.zeros(1), jnp.cumsum(gained[:-1])])
 
-    fresh = table.log_h(_undepleted(source, _LOG_V))
-    log_drain = _log_drain(source, _LOG_V) + _log_seed_rate(source)
+    fresh = table.log_h(_undepleted(source, log_v))
+    log_drain = _log_drain(source, log_v) + _log_seed_rate(source)
     log_ahead = jnp.concatenate([jnp.full(1, -1e5), jnp.log(ahead[1:])])
     log_h = jnp.logaddexp(fresh, log_drain + log_ahead[:, None])
     log_growth = log_softplus(log_drain + jnp.log(gained)[:, None] - log_h)  # ln Δ(ln H)
     middle = log_h + jnp.exp(log_growth) / 2
-    log_fluence = table.log_psi(middle) + middle + log_growth - np.log(2.0) - 2 * _LOG_V
+    log_rate, nearly_g = table.decline(middle)
+    log_fluence = log_rate + log_growth - np.log(2.0) - 2 * log_v
     level = lax.stop_gradient(log_fluence.max())
-    fluence = jnp.exp(log_fluence - level) * _TAPER + 1e-18
+    fluence = jnp.exp(log_fluence - level) * taper + 1e-18
 
     # The spread of directions narrows with G. Interpolate between two kernels for each bin.
-    exponents = table.exponent(middle)
-    typical = jnp.sum(fluence * exponents, axis=1) / fluence.sum(axis=1) + 0.1
-    upper, lower = (compact(typical * ratio)[:, None] for ratio in (1.0, _LOWER_KERNEL))
-    mix = 3 * jnp.tanh((compact(exponents) - upper) / (lower - upper) / 3)
-    kernels = _kernels(source, jnp.stack([typical, typical * _LOWER_KERNEL]))
+    weights = fluence * jnp.exp(-_seed_slope(source) * log_v)
+    typical = jnp.sum(weights * nearly_g, axis=1) / weights.sum(axis=1) + 0.01
+    pair = jnp.stack([typical, typical * _LOWER_KERNEL])
+    upper, lower = compact(pair)[..., None]
+    mix = 3 * jnp.tanh((compact(nearly_g) - upper) / (3 * (lower - upper)))
+    kernels = _kernels(source, table.corrected(log_expm1(pair), pair))
     smeared = jnp.sum(jnp.fft.rfft(fluence * jnp.stack([1 - mix, mix])) * kernels, axis=0)
 
     # A depth shines in proportion to dσ before saturation, and to dσ/σ after it.
     log_onset = -logsumexp(log_drain - fresh)
-    passed = ahead[:, None] + jnp.cumsum(steps, axis=1) - steps / 2
-    shares = softmax(jnp.log(steps) - jnp.logaddexp(jnp.log(passed), log_onset), axis=1)
+    log_passed = jnp.log(ahead[:, None] + jnp.cumsum(steps, axis=1)[:, :-1])
+    log_before = jnp.logaddexp(jnp.column_stack([log_ahead, log_passed]), log_onset)
+    shares = softmax(log_softplus(jnp.log(steps) - log_before), axis=1)
     log_g2 = jnp.log(power) / 2
     shift = jnp.sum(shares * log_g2, axis=1, keepdims=True)
     variance = jnp.sum(shares * (log_g2 - shift) ** 2, axis=1, keepdims=True)
-    rows = jnp.fft.irfft(smeared * jnp.exp(-variance * _WAVENUMBERS**2 / 2), _LOG_V.size)
+    rows = jnp.fft.irfft(smeared * jnp.exp(-variance * _wavenumbers() ** 2 / 2), _POINTS)
 
     size = jnp.sqrt(jnp.sum(jnp.square(jnp.sum(rows, axis=0))) * _STEP / 0.4)
     values = _read_spline(rows / size, jnp.log(jnp.asarray(w)) - shift)

@@ -1,6 +1,5 @@
 """The directions of the amplified rays, in the fluid frame."""
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +26,6 @@ def gauss_nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, weights / 2
 
 
-@cache
 def directions(count: int, crowding: float = 2.0) -> Directions:
     """count × count nodes, crowded by a sinh map towards the direction of greatest gain."""
     nodes, weights = gauss_nodes(count)

@@ -96,11 +96,12 @@ def _series_in_slope(table: Callable[[float], np.ndarray]) -> np.ndarray:
 
 def at_slope(table: Callable[[float], np.ndarray], alpha_seed: ArrayLike | None) -> Any:
     """Makes a NumPy table that depends smoothly on αs differentiable in it."""
+    # Copies, since JAX remembers an array's precision from the first time that it sees it.
     if alpha_seed is None:
-        return table(0.0)
+        return table(0.0).copy()
     x = jnp.clip(jnp.asarray(alpha_seed) / MAX_SEED_SLOPE, -0.999999, 0.999999)
     basis = jnp.cos(jnp.arccos(x) * np.arange(_SLOPE_TERMS))
-    return jnp.tensordot(basis, _series_in_slope(table), 1)
+    return jnp.tensordot(basis, _series_in_slope(table).copy(), 1)
 
 
 class Saturation(NamedTuple):
@@ -127,14 +128,17 @@ class Saturation(NamedTuple):
         log_y = jnp.minimum(log_h + self.log_c, 4.0)
         y = jnp.exp(jnp.maximum(log_y, -15.0))
         q = -log_y - jnp.log(jnp.expm1(y) / y)
-        return q, softplus(q)
+        return q, q + jnp.exp(log_y)
+
+    def corrected(self, q: Array, plain: Array) -> Array:
+        """The true G, from ln(e^G − 1) and G for f = 1."""
+        return softplus(q + 1.5 * jnp.log1p(plain / _KNEE) + _horner(self.inverse, compact(plain)))
 
     def exponent(self, log_h: Array) -> Array:
         """G at a given ln H."""
-        q, proxy = self._plain(log_h)
-        return softplus(q + 1.5 * jnp.log1p(proxy / _KNEE) + _horner(self.inverse, compact(proxy)))
+        return self.corrected(*self._plain(log_h))
 
-    def log_psi(self, log_h: Array) -> Array:
-        """ln Ψ at a given ln H."""
-        q, proxy = self._plain(log_h)
-        return q + _horner(self.psi, compact(proxy))
+    def decline(self, log_h: Array) -> tuple[Array, Array]:
+        """ln(−dG/d ln H) = ln(ΨH) at a given ln H, and the G that f = 1 would give there."""
+        q, plain = self._plain(log_h)
+        return q + log_h + _horner(self.psi, compact(plain)), plain
