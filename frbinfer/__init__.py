@@ -11,6 +11,11 @@ from frbinfer.version import __version__
 
 _HOMES = {
     "InputError": "frbinfer.errors",
+    "DynamicSpectrum": "frbinfer.io.spectrum",
+    "read": "frbinfer.io.read",
+    "write": "frbinfer.io.native",
+    "register_format": "frbinfer.io.read",
+    "prepare_burst": "frbinfer.prepare.pipeline",
 }
 
 __all__ = ["__version__", *_HOMES]

@@ -30,7 +30,7 @@ _PREPARING: dict[str, tuple[Any, str | None, str]] = {
     "window": (str, "START:STOP", "The stretch to fit (s from the file's start, top channel)."),
     "channels": (int, "N", "Average to at most this many channels; 64 unless given."),
     "time_factor": (int, "N", "Average this many samples into each pixel."),
-    "bandpass": (str, "FILE", "Each channel's gain, in row order; the data are divided by it."),
+    "bandpass": (str, "FILE|noise", "Gains to divide by: a list in row order, or the noise."),
 }
 
 

@@ -42,3 +42,15 @@ def number(header: Any, key: str, default: Any = None) -> Any:
         return float(header[key])
     except (KeyError, TypeError, ValueError):
         return default
+
+
+def first_header(head: bytes, key: str) -> str:
+    """A text card of the primary header, from the file's first bytes; empty if there is none."""
+    if is_fits(head):
+        for start in range(0, len(head), 80):
+            card = head[start : start + 80].decode("latin-1")
+            if card.startswith(f"{key:8}="):
+                return card[9:].partition("/")[0].strip(" '").upper()
+            if card.rstrip() == "END":
+                break
+    return ""

@@ -45,17 +45,22 @@ class ReadOptions:
         return float(sample_ms)
 
 
-def read_list(path: str | Path) -> np.ndarray:
-    """One row or column of numbers from a text or .npy file. An index column is dropped."""
+def is_npy(path: str | Path) -> bool:
     try:
         with open(path, "rb") as file:
-            is_npy = file.read(6) == b"\x93NUMPY"
-        table = np.array(np.load(path, mmap_mode="r"), float) if is_npy else None
+            return file.read(6) == b"\x93NUMPY"
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    except Exception as error:
-        raise InputError(f"{path} is not an array of numbers. Save it again.") from error
-    if table is None:
+
+
+def read_list(path: str | Path) -> np.ndarray:
+    """One row or column of numbers from a text or .npy file. An index column is dropped."""
+    if is_npy(path):
+        try:
+            table = np.array(np.load(path, mmap_mode="r"), float)
+        except Exception as error:
+            raise InputError(f"{path} is not an array of numbers. Save it again.") from error
+    else:
         table = read_numbers(path, one_column=True)
     if table.ndim == 2 and table.shape[1] == 2 and len(table) > 1:
         counts = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()

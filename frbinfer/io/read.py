@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from frbinfer.errors import InputError
-from frbinfer.io import arrays, frbgui, native, sigproc
+from frbinfer.io import arrays, frbgui, native, psrfits, sigproc
 from frbinfer.io.options import ReadOptions, parse_freqs
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.units import DM_UNIT, plain
@@ -26,6 +26,7 @@ class Format:
 _FORMATS = [
     Format("frbinfer FITS", native.recognise, native.read),
     Format("SIGPROC filterbank", sigproc.recognise, sigproc.read),
+    Format("PSRFITS (search mode)", psrfits.recognise, psrfits.read),
     Format("frbgui npz", frbgui.recognise, frbgui.read),
     Format("npy", arrays.recognise, arrays.read),
 ]

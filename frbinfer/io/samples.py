@@ -47,13 +47,33 @@ def as_floats(values: np.ndarray) -> np.ndarray:
     return np.array(values, np.result_type(values.dtype.newbyteorder("="), np.float32))
 
 
-def unpack(packed: np.ndarray, bits: int, *, high_first: bool, signed: bool) -> np.ndarray:
-    """Split the bytes along the last axis into samples of 1, 2 or 4 bits."""
+def looks_signed(raw: np.ndarray) -> bool:
+    """Whether unsigned integers crowd both ends of their range, as signed ones misread do."""
+    signed = raw.view(raw.dtype.str.replace("u", "i"))
+    return bool(signed.var(dtype=float) < raw.var(dtype=float))
+
+
+def packed_columns(
+    raw: np.ndarray,
+    width: int,
+    bits: int,
+    part: tuple[slice, slice],
+    high_first: bool,
+    signed: bool,
+) -> np.ndarray:
+    """`part` of a table, `width` values to a row, that is packed at 1, 2 or 4 bits in `raw`."""
     shifts = np.arange(0, 8, bits)[:: -1 if high_first else 1]
     table = (np.arange(256)[:, None] >> shifts) & (2**bits - 1)
     if signed:
         table -= (table >> (bits - 1)) << bits
-    return table.astype(np.int8).take(packed, axis=0).reshape(*packed.shape[:-1], -1)
+    table, each, (rows, columns) = table.astype(np.int8), 8 // bits, part
+    if width % each:  # rows do not start on a byte
+        first, last = rows.start * width, rows.stop * width
+        values = table.take(raw[first // each : -(-last // each)], axis=0).ravel()
+        return values[first % each :][: last - first].reshape(-1, width)[:, columns]
+    packed = raw.reshape(-1, width // each)[rows, columns.start // each : -(-columns.stop // each)]
+    values = table.take(packed, axis=0).reshape(len(packed), -1)
+    return values[:, columns.start % each :][:, : columns.stop - columns.start]
 
 
 @dataclass(frozen=True)

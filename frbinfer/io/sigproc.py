@@ -1,7 +1,7 @@
 """SIGPROC filterbank files."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,7 +10,14 @@ import numpy as np
 from frbinfer.errors import InputError
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.polarisation import combine, stokes_names
-from frbinfer.io.samples import MAX_CHANNELS, MappedArray, as_floats, check_size, unpack
+from frbinfer.io.samples import (
+    MAX_CHANNELS,
+    MappedArray,
+    as_floats,
+    check_size,
+    looks_signed,
+    packed_columns,
+)
 from frbinfer.io.spectrum import DynamicSpectrum
 
 _MAX_STRING = 4096
@@ -87,10 +94,11 @@ class _Filterbank:
             first, last = (index * self.channels + edge for edge in (rows.start, rows.stop))
             if self.bits >= 8:
                 return as_floats(self.spectra[start:stop, first:last])
-            each = 8 // self.bits
-            packed = self.spectra[start:stop, first // each : -(-last // each)]
-            values = unpack(packed, self.bits, high_first=False, signed=self.signed)
-            return as_floats(values[:, first % each :][:, : last - first])
+            width = self.spectra.shape[1] * 8 // self.bits
+            part = slice(start, stop), slice(first, last)
+            return as_floats(
+                packed_columns(self.spectra[:], width, self.bits, part, False, self.signed)
+            )
 
         return combine(self.products, stokes, product).T
 
@@ -119,11 +127,13 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
             else f"The header claims {header['nsamples']} spectra, over the limit of {samples} "
             "that the file holds. It is truncated: copy it again."
         )
-    # SIGPROC itself writes -1 for signed data and 1 for unsigned.
-    signed = header.get("signed", 0) < 0
-    dtype = np.dtype("<f4" if bits == 32 else f"<{'i' if signed else 'u'}{bits // 8 or 1}")
-    dtype = np.dtype("u1") if bits < 8 else dtype
+    dtype = np.dtype("<f4" if bits == 32 else f"<u{bits // 8 or 1}")
     spectra = MappedArray(path, offset, dtype, (samples, spectrum_bytes // dtype.itemsize))
+    # A flag of 1 means unsigned to SIGPROC and signed to PRESTO, so there the values decide.
+    flag = header.get("signed", 0)
+    signed = flag < 0 or (flag > 0 and bits in (8, 16) and looks_signed(spectra[:256]))
+    if signed and bits in (8, 16):
+        spectra = replace(spectra, dtype=np.dtype(f"<i{bits // 8}"))
     freq = header["fchannel"] or None
     if freq is None and "fch1" in header:
         with np.errstate(all="ignore"):

@@ -7,104 +7,191 @@ import numpy as np
 
 from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
-from frbinfer.prepare import search
-from frbinfer.prepare.average import average_channels, average_samples, group_channels, level
+from frbinfer.prepare.average import Rows, average_channels, average_samples, group_channels
+from frbinfer.prepare.cut import Cut, cut_out
+from frbinfer.prepare.level import Levelled, level
+from frbinfer.prepare.locate import locate
 from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.prepare.selection import Selection, select
 from frbinfer.prepare.smearing import too_narrow_for_smearing
 from frbinfer.prepare.statistics import moments, pooled_variance
 from frbinfer.prepare.stretch import read_stretch
-from frbinfer.prepare.window import choose_window, extent, inside
+from frbinfer.prepare.window import Window
 
 
 def prepare(
     spectrum: DynamicSpectrum,
     *,
     time: Any = None,
-    smearing: str = "auto",
+    smearing: str | bool = "auto",
     mask: Any = None,
+    clean: str | bool = True,
     band: Any = None,
     window: Any = None,
     channels: int | None = None,
     time_factor: int | None = None,
     bandpass: Any = None,
 ) -> PreparedBurst:
-    """Dedisperse, find the burst, cut a window round it, average, and measure the noise."""
-    if not (mask is None and band is None and window is None and bandpass is None):
-        raise InputError("A mask, band, window or bandpass cannot be given yet. Leave it out.")
-    wanted = np.ones(spectrum.channels, bool)
-    stretch = read_stretch(spectrum, 0, spectrum.samples, 1, wanted)
-    values, dt = stretch.values, stretch.sample_ms
-    values[~(np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1))] = np.nan
-    widest = search.max_width(stretch.samples, dt)
-    bands = search.sub_bands(search.standardise(values), 6 * widest)
-    time = spectrum.burst_time_s if time is None else time
-    span = (
-        (0, stretch.samples)
-        if time is None
-        else [stretch.edge(1e3 * time + d) for d in (-100, 100)]
+    """Dedisperse, clean, find the burst, cut a window round it, average, and measure the noise.
+
+    Args:
+        spectrum: what `read` returned.
+        time: roughly when the burst reaches the top channel (s from the file's start).
+        smearing: "on", "off" or "auto": whether channels still hold their dispersion smearing.
+        mask: channels to leave out: flags or row numbers in the file's order, (low, high) pairs
+            in MHz, text such as ``"3,10-14,1200:1250"``, or a file of these.
+        clean: whether to look for interference. Dead channels and padding always go.
+        band: (low, high) in MHz, the frequencies to keep.
+        window: (start, stop) in s, on the axis of `time`: the stretch to fit.
+        channels: the most rows to average to; 64 unless given.
+        time_factor: recorded samples to a pixel.
+        bandpass: each channel's gain in the file's order, or a file of them, to divide by;
+            "noise" takes each channel's noise for its gain.
+    """
+    if not isinstance(spectrum, DynamicSpectrum):
+        raise InputError("Only a DynamicSpectrum can be prepared. Open the data with read().")
+    chosen = select(
+        spectrum,
+        time=time,
+        smearing=smearing,
+        mask=mask,
+        clean=clean,
+        band=band,
+        window=window,
+        channels=channels,
+        time_factor=time_factor,
+        bandpass=bandpass,
     )
-    box, trials = search.strongest(bands, widest, *span)
-    if box.snr < search.threshold(trials):
-        raise search.NoBurstError(
-            f"No burst found (best S/N {box.snr:.1f}). Check --dm and --time."
-        )
-    reach = max(200 * box.width, 2048)
-    begin = max(box.start - reach, 0)
-    stretch = replace(stretch, values=values[:, begin : box.stop + reach], first=begin)
-    values, index = stretch.values, np.arange(stretch.samples)
-    start, stop = box.start - begin, box.stop - begin
-    for _ in range(2):
-        quiet = (index < start - (stop - start) // 2) | (index >= 2 * stop - start)
-        bands = search.sub_bands(
-            search.standardise(values, quiet), 30 * (stop - start) + 256, quiet
-        )
-        box, _ = search.strongest(bands, widest, start, stop)
-        start, stop = extent(bands, box)
-    cut = inside(choose_window(box, start, stop, time_factor), 0, stretch.samples)
-    quiet = (index < cut.start) | (index >= cut.stop)
-    if quiet.sum() < (cut.stop - cut.start) / 2:
-        quiet = (index < start - cut.factor) | (index >= stop + (stop - start) // 2)
-    count, mean, variance = moments(values[:, quiet])
+    return assemble(spectrum, chosen, cut_out(spectrum, chosen, locate(spectrum, chosen)))[0]
+
+
+# The public name: `frbinfer.prepare` is this folder.
+prepare_burst = prepare
+
+
+def assemble(
+    spectrum: DynamicSpectrum, chosen: Selection, cut: Cut
+) -> tuple[PreparedBurst, np.ndarray]:
+    """Average a cut into pixels, and say which channels went into them."""
+    stretch, window, freq = cut.cleaned, cut.window, spectrum.freq_mhz
+    count, mean, variance = moments(stretch.values[:, cut.quiet])
     variance = pooled_variance(variance, count - 1)
-    freq = spectrum.freq_mhz
-    rows = group_channels(freq, spectrum.width_mhz, variance, channels or 64)
-    pixels, first = average_samples(*average_channels(values, mean, rows), cut)
-    white = rows.total(rows.weight**2 * variance[rows.channels]) / cut.factor
-    flat = level(
-        pixels,
-        quiet[cut.first % cut.factor :: cut.factor],
-        slice(first, first + cut.samples),
-        white,
-    )
+    present = np.isfinite(stretch.values[:, window.start : window.stop]).mean(1)
+    variance[(present < present.max() / 2) | (count < 3)] = 0
+    if not variance.any():
+        raise InputError("No channel holds both the burst and noise. Give a longer file.")
+    gain = np.ones(len(freq)) if chosen.gain is None else chosen.gain
+    gain = np.where(variance > 0, np.sqrt(variance) if chosen.flatten else gain, 1)
+    rows = group_channels(freq, spectrum.width_mhz, variance / gain**2, chosen.rows)
     used = rows.channels
+    white = rows.total(rows.weight**2 * (variance / gain**2)[used]) / window.factor
+    flat = _pixels(stretch.values, mean, gain, rows, window, cut.quiet, white)
+    usable = np.isfinite(flat.data)
     centre = rows.total(rows.weight * freq[used])
     spread = rows.total(rows.weight * (freq[used] - centre[rows.row]) ** 2)
     burst = PreparedBurst(
         data=np.nan_to_num(flat.data),
-        usable=np.isfinite(flat.data),
+        usable=usable,
         noise=flat.noise,
         off_pulse=flat.off_pulse,
         freq_mhz=centre,
         width_mhz=np.sqrt(12 * spread + spectrum.width_mhz**2),
-        start_ms=stretch.time_ms(cut.first + 0.5),
-        sample_ms=dt * cut.factor,
+        start_ms=stretch.time_ms(window.first + 0.5),
+        sample_ms=stretch.sample_ms * window.factor,
         ref_freq_mhz=float(freq[-1]),
         dm=spectrum.dm,
         dm_constant=spectrum.dm_constant,
-        unit=spectrum.unit,
-        peak_ms=stretch.time_ms((box.start + box.stop) / 2),
-        width_ms=box.width * dt,
-        snr=box.snr,
-        native_sample_ms=dt,
+        unit="" if chosen.flatten else spectrum.unit,
+        peak_ms=stretch.time_ms((cut.box.start + cut.box.stop) / 2),
+        width_ms=cut.box.width * stretch.sample_ms,
+        snr=cut.box.snr,
+        native_sample_ms=stretch.sample_ms,
         native_row=rows.row,
         native_weight=rows.weight,
         native_delay_ms=(spectrum.delay_ms() - stretch.shifts * spectrum.sample_ms)[used],
         native_smear_ms=spectrum.smear_ms()[used],
-        warnings=spectrum.warnings,
-        meta=dict(spectrum.meta),
+        stokes={
+            name: np.where(usable, _polarised(spectrum, cut, name, gain, rows, white), 0)
+            for name in spectrum.stokes[1:]
+        },
+        warnings=(
+            *spectrum.warnings,
+            *stretch.warnings,
+            *_edge_warnings(spectrum, chosen, cut),
+            *_gain_warnings(spectrum, chosen, variance[used]),
+        ),
+        meta={
+            **spectrum.meta,
+            "start_mjd": spectrum.start_mjd,
+            "masked_channels": spectrum.channels - len(used),
+        },
         baseline_error=flat.baseline_error,
     )
-    smeared = {"on": True, "off": False, "auto": spectrum.smearing}[smearing]
+    smeared = chosen.smearing
     if smeared is None:
-        smeared = not (burst.native_smear_ms.any() and too_narrow_for_smearing(burst))
-    return burst if smeared else replace(burst, native_smear_ms=np.zeros(len(used)))
+        smeared = not too_narrow_for_smearing(burst)
+    return burst if smeared else replace(burst, native_smear_ms=np.zeros(len(used))), used
+
+
+def _pixels(
+    values: np.ndarray,
+    mean: np.ndarray,
+    gain: np.ndarray,
+    rows: Rows,
+    window: Window,
+    quiet: np.ndarray,
+    white: np.ndarray,
+) -> Levelled:
+    pixels, first = average_samples(*average_channels(values, mean, gain, rows), window)
+    quiet = quiet[window.first % window.factor :: window.factor]
+    return level(pixels, quiet, slice(first, first + window.samples), white)
+
+
+def _polarised(
+    spectrum: DynamicSpectrum, cut: Cut, name: str, gain: np.ndarray, rows: Rows, white: np.ndarray
+) -> np.ndarray:
+    """Stokes Q, U or V with the mask and weights of I, from a few windows round the burst."""
+    stretch, window = cut.cleaned, cut.window
+    reach = 2 * (window.stop - window.start)
+    start, stop = max(window.start - reach, 0), min(window.stop + reach, stretch.samples)
+    wanted = np.isin(np.arange(spectrum.channels), rows.channels)
+    first = stretch.first + start * stretch.factor
+    values = read_stretch(spectrum, first, stop - start, stretch.factor, wanted, name).values
+    values[np.isnan(stretch.values[:, start:stop])] = np.nan
+    quiet, window = cut.quiet[start:stop], replace(window, first=window.first - start)
+    mean = moments(values[:, quiet])[1]
+    return np.nan_to_num(_pixels(values, mean, gain, rows, window, quiet, white).data)
+
+
+def _edge_warnings(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut) -> list[str]:
+    stretch, notes = cut.cleaned, []
+    guard = max(cut.box.width // 4, 1)
+    start, stop = cut.start - guard, cut.stop + guard
+    first, last = (stretch.first + edge * stretch.factor + stretch.shifts for edge in (start, stop))
+    lost = chosen.wanted & ((first < 0) | (last > spectrum.samples)) & (not spectrum.cyclic)
+    live = np.isfinite(stretch.values).any(1)
+    # Padding ends a recording as surely as the end of the file does.
+    lost |= live & np.isnan(stretch.values[:, cut.stop :]).all(1)
+    if lost.any():
+        freq = spectrum.freq_mhz[lost]
+        notes.append(
+            f"The edge of the file cuts the burst from {freq[0]:.0f} to {freq[-1]:.0f} MHz. "
+            "Give a longer recording if there is one."
+        )
+    if cut.start < cut.window.start or cut.stop > cut.window.stop:
+        seconds = [stretch.time_ms(edge) / 1e3 for edge in (cut.start, cut.stop)]
+        notes.append(
+            f"The edge of the window cuts the burst, which lasts from {seconds[0]:.5f} to "
+            f"{seconds[1]:.5f} s. Widen --window."
+        )
+    return notes
+
+
+def _gain_warnings(spectrum: DynamicSpectrum, chosen: Selection, variance: np.ndarray) -> list[str]:
+    low, high = np.sqrt(np.quantile(variance, [0.1, 0.9]))
+    if spectrum.unit or chosen.flatten or chosen.gain is not None or high < 2 * low:
+        return []
+    return [
+        f"The noise varies by a factor of {high / low:.1f} across the band. If the gain does too, "
+        "it shapes the spectrum: give --bandpass FILE or --bandpass noise."
+    ]

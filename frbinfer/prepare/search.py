@@ -25,6 +25,13 @@ class NoBurstError(InputError):
     """Nothing stands out from the noise."""
 
 
+def no_burst(snr: float, needed: float) -> NoBurstError:
+    return NoBurstError(
+        f"No burst stands out from the noise: the best S/N is {snr:.1f}, and {needed:.1f} is "
+        "needed. Check --dm, --time and --window."
+    )
+
+
 @dataclass(frozen=True)
 class Box:
     """Samples `start` to `stop` of sub-bands `low` to `high`, the ends excluded."""
@@ -117,13 +124,13 @@ def _boxcars(bands: SubBands, widest: int) -> Iterator[tuple[int, int, np.ndarra
             starts = sums.shape[1] - length + 1
             if length * step > widest or starts < 1:
                 return
-            total, count = (
-                sum(a[:, i : i + starts] for i in range(length)) for a in (sums, counts)
-            )
+            total, count = sums[:, :starts], counts[:, :starts]
+            for i in range(1, length):
+                total, count = total + sums[:, i : i + starts], count + counts[:, i : i + starts]
             snr = total / np.sqrt(np.maximum(count, 1))
             if starts >= 32 * length:
-                every = max(length, starts // 2048)
-                sample = np.where(np.asarray(count)[:, ::every] > 0, snr[:, ::every], np.nan)
+                every = max(length, starts // 1024)
+                sample = np.where(count[:, ::every] > 0, snr[:, ::every], np.nan)
                 scale = np.fmax(robust_sigma(sample), 1)
             yield length * step, step, snr / scale[:, None]
         sums, counts, step, lengths = block_sums(sums, 2), block_sums(counts, 2), 2 * step, (2, 3)
@@ -143,3 +150,53 @@ def strongest(bands: SubBands, widest: int, start: int, stop: int) -> tuple[Box,
             end = min(begin + width, bands.sums.shape[1])
             best = Box(float(part.max()), begin, end, *map(int, choices[band]))
     return best, trials
+
+
+def refine(bands: SubBands, box: Box) -> Box:
+    """The best box near one from the coarse grid of widths and starts."""
+    start, stop = max(box.start - box.width, 0), min(box.stop + box.width, bands.sums.shape[1])
+    step = max(box.width // 64, 1)
+    edges = np.unique([*range(start, stop + 1, step), box.start, box.stop])
+    total, count = (
+        np.append(0, values[box.low : box.high, start:stop].sum(0).cumsum(dtype=float))[
+            edges - start
+        ]
+        for values in (bands.sums, bands.counts)
+    )
+    snr = np.triu((total - total[:, None]) / np.sqrt(np.maximum(count - count[:, None], 1)))
+    before = snr[np.searchsorted(edges, box.start), np.searchsorted(edges, box.stop)]
+    if before <= 0:
+        return box
+    first, last = edges[list(np.unravel_index(snr.argmax(), snr.shape))]
+    return Box(float(box.snr * snr.max() / before), int(first), int(last), box.low, box.high)
+
+
+def bright_samples(bands: SubBands, widest: int) -> np.ndarray:
+    """The samples in and beside any event that noise would hardly make."""
+    samples = bands.sums.shape[1]
+    marks = np.zeros(samples + 1, int)
+    needed = threshold(200 * samples)
+    earlier = np.zeros(samples)
+    for width, step, snr in _boxcars(bands, widest):
+        starts = step * np.flatnonzero(snr.max(0) > needed)
+        # A wide box that only holds a narrower event adds nothing.
+        starts = starts[earlier[starts] == earlier[np.minimum(starts + width, samples - 1)]]
+        np.add.at(marks, np.maximum(starts - width, 0), 1)
+        np.add.at(marks, np.minimum(starts + 3 * width, samples), -1)
+        earlier = (marks.cumsum()[:-1] > 0).cumsum()
+    return marks.cumsum()[:-1] > 0
+
+
+def against_quiet(
+    values: np.ndarray, quiet: np.ndarray, level_samples: int
+) -> tuple[SubBands, np.ndarray]:
+    """Sub-bands measured against the `quiet` samples, and those samples less any other event."""
+    scores = standardise(values, quiet)
+    if not np.isfinite(scores).any():
+        raise no_burst(0, threshold(1000))
+    bands = sub_bands(scores, level_samples, quiet)
+    rest = SubBands(bands.sums * quiet, bands.counts * quiet, bands.edges)
+    calm = quiet & ~bright_samples(rest, max(len(quiet) // 32, 1))
+    if not quiet.sum() / 2 < calm.sum() < quiet.sum():
+        return bands, quiet
+    return sub_bands(standardise(values, calm), level_samples, calm), calm

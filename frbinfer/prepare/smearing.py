@@ -14,6 +14,8 @@ def too_narrow_for_smearing(burst: PreparedBurst) -> bool:
 
     Both are scattered Gaussians, with a free amplitude in each of a few sub-bands.
     """
+    if burst.native_smear_ms.max() < max(burst.native_sample_ms, burst.width_ms) / 4:
+        return False
     samples = burst.data.shape[1]
     length = 2 * samples + min(int(burst.native_smear_ms.max() / burst.sample_ms), 8 * samples)
     fine = 4  # trial arrival times per sample

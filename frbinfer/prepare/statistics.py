@@ -76,6 +76,10 @@ def pooled_variance(variance: np.ndarray, dof: np.ndarray) -> np.ndarray:
 
 def block_sums(values: np.ndarray, length: int) -> np.ndarray:
     """Sums of `length` neighbours along the last axis; the last may be of fewer."""
+    if length == 2:  # several times faster than the general way
+        sums = values[..., ::2].copy()
+        sums[..., : values.shape[-1] // 2] += values[..., 1::2]
+        return sums
     return np.add.reduceat(values, np.arange(0, values.shape[-1], length), axis=-1)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from frbinfer.io.spectrum import DynamicSpectrum
 
 _GROUP_CHANNELS = 256
-_BLOCK_PIXELS = 2**21
+_STRETCH_PIXELS = 2**23
 _BLOCK_SAMPLES = 2**13
 
 
@@ -20,6 +20,7 @@ class Stretch:
     factor: int  # recorded samples averaged into each
     sample_ms: float
     shifts: np.ndarray  # (channels,) recorded samples by which each was moved
+    warnings: tuple[str, ...] = ()
 
     @property
     def samples(self) -> int:
@@ -37,6 +38,19 @@ class Stretch:
 def whole_shifts(spectrum: DynamicSpectrum) -> np.ndarray:
     """Each channel's delay, rounded to samples."""
     return np.rint(spectrum.delay_ms() / spectrum.sample_ms).astype(np.int64)
+
+
+def recorded_span(spectrum: DynamicSpectrum, wanted: np.ndarray) -> tuple[int, int]:
+    """The top channel's samples for which some wanted channel has data."""
+    if spectrum.cyclic:
+        return 0, spectrum.samples
+    shifts = whole_shifts(spectrum)[wanted]
+    return -int(shifts.max()), spectrum.samples - int(shifts.min())
+
+
+def longest_stretch(spectrum: DynamicSpectrum) -> int:
+    """How many samples of every channel are held in memory at once."""
+    return max(_STRETCH_PIXELS // spectrum.channels, 512)
 
 
 def _groups(shifts: np.ndarray, wanted: np.ndarray, slack: int) -> list[slice]:
@@ -73,6 +87,8 @@ def read_stretch(
         for start in range(0, samples, step):
             length = min(step, samples - start) * factor
             begin = first + start * factor
+            if not spectrum.cyclic and not -high - length < begin < spectrum.samples - low:
+                continue
             block = spectrum.block(begin + low, begin + high + length, group, stokes)
             runs = np.lib.stride_tricks.sliding_window_view(block, length, axis=1)
             aligned = runs[channels, moves - low]

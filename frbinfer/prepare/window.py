@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frbinfer.errors import InputError
 from frbinfer.prepare.search import Box, SubBands, band_choices, over_bands, strongest, threshold
 from frbinfer.prepare.statistics import block_sums, robust_sigma
 
@@ -81,6 +82,16 @@ def choose_window(box: Box, start: int, stop: int, factor: int | None) -> Window
             samples = 128
         factor = math.ceil(length / samples)
     return Window(start - samples // 4 * factor + factor // 2, samples, factor)
+
+
+def given_window(box: Box, start: int, stop: int, factor: int | None) -> Window:
+    """The user's window, at a resolution that suits the burst unless that is given too."""
+    if factor is None:
+        samples = 128 if (stop - start) / 64 > max(box.width / 3, 1) else 64
+        factor = max(math.ceil((stop - start) / samples), 1)
+    if (stop - start) // factor < 4:
+        raise InputError("The window holds under 4 pixels. Widen it, or lower --time-factor.")
+    return Window(start + factor // 2, (stop - start) // factor, factor)
 
 
 def inside(window: Window, start: int, stop: int) -> Window:

@@ -1,0 +1,61 @@
+"""``frbinfer inspect``: what was read, masked and cut."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from frbinfer.cli.reading import BurstOptions, reads_burst
+
+
+def _lines(facts: dict[str, Any]) -> dict[str, str]:
+    lines = {
+        "Format": "{format}, Stokes {stokes}, "
+        + ("in {unit}" if facts["unit"] else "uncalibrated"),
+        "Channels": "{channels}, {freq_min_mhz:.7g} to {freq_max_mhz:.7g} MHz; "
+        "{masked_channels} masked",
+        "Samples": "{samples} of {sample_ms:.6g} ms",
+        "DM": "not known" if facts["dm"] is None else "{dm:.7g} pc cm^-3",
+        "Burst": "none found",
+    }
+    if facts["snr"] is not None:
+        lines |= {
+            "Burst": "at {burst_time_s:.5f} s, S/N {snr:.1f} in a boxcar of {width_ms:.3g} ms",
+            "Smearing": "on" if facts["smearing"] else "off",
+            "Window": "{window_s[0]:.5f} to {window_s[1]:.5f} s",
+            "To be fitted": "{fit_channels} channels x {fit_samples} samples "
+            "of {fit_sample_ms:.4g} ms",
+        }
+    return {label: line.format(**facts) for label, line in lines.items()}
+
+
+@reads_burst
+def inspect(
+    file: Annotated[Path, typer.Argument(help="The recording.", show_default=False)],
+    burst: BurstOptions,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PNG", help="Draw what was masked and cut.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the picture.")] = False,
+) -> None:
+    """Show what was read from a file, and the burst that a fit would use."""
+    from frbinfer.io.atomic import check_free
+    from frbinfer.prepare.inspection import examine
+
+    if plot is not None:
+        check_free(plot, overwrite)
+    inspection = examine(burst.read(file), **burst.prepare_options)
+    if plot is not None:
+        from frbinfer.report.inspection import save
+
+        save(inspection, plot, overwrite)
+    facts = inspection.summary()
+    if as_json:
+        typer.echo(json.dumps(facts, indent=2))
+        return
+    for label, line in _lines(facts).items():
+        typer.echo(f"{label:13}{line}")
+    for warning in facts["warnings"]:
+        typer.echo(f"Warning: {warning}")

@@ -1,0 +1,81 @@
+"""What was read, masked and cut, whether or not a burst was found."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.prepare.clean import clean
+from frbinfer.prepare.cut import Cut, cut_out
+from frbinfer.prepare.locate import locate
+from frbinfer.prepare.pipeline import assemble
+from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.prepare.search import NoBurstError
+from frbinfer.prepare.selection import select
+from frbinfer.prepare.stretch import Stretch, longest_stretch, read_stretch
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """The stretch round the burst, or the file's first stretch if there is no burst."""
+
+    spectrum: DynamicSpectrum
+    raw: Stretch
+    cleaned: Stretch
+    masked: np.ndarray  # (channels,) ascending
+    warnings: tuple[str, ...]
+    cut: Cut | None = None
+    burst: PreparedBurst | None = None
+
+    def summary(self) -> dict[str, Any]:
+        """JSON-ready facts. Those about the burst are None where there is none."""
+        spectrum, burst = self.spectrum, self.burst
+        return {
+            "format_version": FORMAT_VERSION,
+            "format": spectrum.meta.get("format", "array"),
+            "channels": spectrum.channels,
+            "samples": spectrum.samples,
+            "freq_min_mhz": float(spectrum.freq_mhz[0]),
+            "freq_max_mhz": float(spectrum.freq_mhz[-1]),
+            "sample_ms": spectrum.sample_ms,
+            "stokes": "".join(spectrum.stokes),
+            "unit": spectrum.unit,
+            "dm": spectrum.dm,
+            "start_mjd": spectrum.start_mjd,
+            "masked_channels": int(self.masked.sum()),
+            "masked_rows": sorted(spectrum.rows[self.masked].tolist()),
+            "burst_time_s": burst and burst.peak_ms / 1e3,
+            "snr": burst and burst.snr,
+            "width_ms": burst and burst.width_ms,
+            "smearing": burst and bool(burst.native_smear_ms.any()),
+            "window_s": burst and [edge / 1e3 for edge in window_ms(burst)],
+            "fit_channels": burst and burst.data.shape[0],
+            "fit_samples": burst and burst.data.shape[1],
+            "fit_sample_ms": burst and burst.sample_ms,
+            "warnings": list(self.warnings),
+        }
+
+
+def window_ms(burst: PreparedBurst) -> tuple[float, float]:
+    """The outer edges of the first and last pixel."""
+    start = burst.start_ms - burst.sample_ms / 2
+    return start, start + burst.sample_ms * burst.data.shape[1]
+
+
+def examine(spectrum: DynamicSpectrum, **options: Any) -> Inspection:
+    """Prepare a burst with the options of `prepare`, and keep the steps on the way."""
+    chosen = select(spectrum, **options)
+    try:
+        cut = cut_out(spectrum, chosen, locate(spectrum, chosen))
+    except NoBurstError as error:
+        samples = min(longest_stretch(spectrum), spectrum.samples)
+        raw = read_stretch(spectrum, 0, samples, 1, chosen.wanted)
+        cleaned = clean(raw, spectrum, chosen)
+        masked = np.isnan(cleaned.values).all(1)
+        return Inspection(spectrum, raw, cleaned, masked, (*spectrum.warnings, str(error)))
+    burst, used = assemble(spectrum, chosen, cut)
+    masked = ~np.isin(np.arange(spectrum.channels), used)
+    return Inspection(spectrum, cut.raw, cut.cleaned, masked, burst.warnings, cut, burst)

@@ -1,0 +1,95 @@
+"""Scan a recording for its strongest burst, in pieces of bounded size."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from frbinfer.errors import InputError
+from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.prepare import search
+from frbinfer.prepare.clean import clean
+from frbinfer.prepare.selection import Selection
+from frbinfer.prepare.stretch import Stretch, longest_stretch, read_stretch, recorded_span
+
+NEAR_MS = (20.0, 250.0)  # how far from the given time to look, first and at most
+_COARSEST_MS = 0.5  # the scan never averages beyond this
+MIN_SAMPLES = 8
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A boxcar, in recorded samples of the top channel."""
+
+    snr: float
+    start: int
+    stop: int
+
+
+def searchable(
+    stretch: Stretch, spectrum: DynamicSpectrum, chosen: Selection
+) -> search.SubBands | None:
+    """A stretch cleaned and summed for the search; None if it holds no noise to measure."""
+    scores = search.standardise(clean(stretch, spectrum, chosen).values)
+    if not np.isfinite(scores).any():
+        return None
+    return search.sub_bands(scores, 6 * search.max_width(stretch.samples, stretch.sample_ms))
+
+
+def _spans(spectrum: DynamicSpectrum, chosen: Selection) -> list[tuple[int, int]]:
+    """Where the burst may be, in recorded samples: the likeliest span first, the widest last."""
+    step = spectrum.sample_ms
+    first, last = recorded_span(spectrum, chosen.wanted)
+    if chosen.window_ms is not None:
+        return [(math.floor(chosen.window_ms[0] / step), math.ceil(chosen.window_ms[1] / step))]
+    if chosen.time_ms is None:
+        return [(max(first, -spectrum.samples), min(last, 2 * spectrum.samples))]
+    centre = round(chosen.time_ms / step)
+    reaches = [max(round(near / step), 4) for near in NEAR_MS]
+    return [(centre - reach, centre + reach) for reach in reaches]
+
+
+def locate(spectrum: DynamicSpectrum, chosen: Selection) -> Candidate:
+    """The strongest burst, or the strongest near the time that was given."""
+    if spectrum.samples < MIN_SAMPLES:
+        raise InputError(
+            f"The data have {spectrum.samples} samples, too few to measure the noise. "
+            f"Give at least {MIN_SAMPLES}, and check which axis is time."
+        )
+    spans = _spans(spectrum, chosen)
+    margin = max(round(search.MAX_WIDTH_MS / spectrum.sample_ms), 256)
+    first, last = recorded_span(spectrum, chosen.wanted)
+    first, last = max(first, spans[-1][0] - margin), min(last, spans[-1][1] + margin)
+    if spectrum.cyclic:
+        first = (sum(spans[-1]) - spectrum.samples) // 2
+        last = first + spectrum.samples
+    piece = longest_stretch(spectrum)
+    factor = min(-((first - last) // piece), max(int(_COARSEST_MS / spectrum.sample_ms), 1))
+    factor = max(factor, 1)
+    total = (last - first) // factor
+    piece = max(min(piece, total), 1)
+    overlap = min(search.max_width(piece, factor * spectrum.sample_ms), piece // 4)
+    best, trials = [Candidate(0.0, 0, 0)] * len(spans), [0] * len(spans)
+    for offset in [*range(0, total - piece, piece - overlap), total - piece]:
+        begin = first + offset * factor
+        stretch = read_stretch(spectrum, begin, piece, factor, chosen.wanted)
+        bands = searchable(stretch, spectrum, chosen)
+        if bands is None:
+            continue
+        widest = search.max_width(piece, stretch.sample_ms)
+        for index, (start, stop) in enumerate(spans):
+            inside = (start - begin) // factor, -((begin - stop) // factor)
+            box, count = search.strongest(bands, widest, *inside)
+            trials[index] += count
+            if box.snr > best[index].snr:
+                edges = begin + box.start * factor, begin + box.stop * factor
+                best[index] = Candidate(box.snr, *edges)
+    if not trials[-1]:
+        raise InputError(
+            "Every channel is masked or constant, so there is no noise to measure. "
+            "Check the file, --mask and --band."
+        )
+    for candidate, count in zip(best, trials, strict=True):
+        if candidate.snr >= search.threshold(count):
+            return candidate
+    raise search.no_burst(best[-1].snr, search.threshold(trials[-1]))
