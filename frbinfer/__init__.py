@@ -11,6 +11,12 @@ from frbinfer.version import __version__
 
 _HOMES = {
     "InputError": "frbinfer.errors",
+    "fit": "frbinfer.api.fitting",
+    "simulate": "frbinfer.api.fitting",
+    "numpyro_model": "frbinfer.api.fitting",
+    "Result": "frbinfer.api.result",
+    "load": "frbinfer.api.result",
+    "use_compilation_cache": "frbinfer.api.cache",
     "DynamicSpectrum": "frbinfer.io.spectrum",
     "read": "frbinfer.io.read",
     "write": "frbinfer.io.native",

@@ -1,0 +1,110 @@
+"""The result that users hold, and its folder on disk."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from frbinfer.errors import InputError
+from frbinfer.inference.fitted import Fitted
+from frbinfer.io.atomic import check_free, new_folder
+from frbinfer.prepare.prepared import PreparedBurst
+
+POSTERIOR_FILE = "posterior.nc"
+_OUR_FILES = {POSTERIOR_FILE, "summary.json", "fit.png", "report.html"}
+_COLUMNS = ["median", "low", "high", "unit", "r_hat", "ess", "prior_dominated"]
+
+
+def check_destination(folder: str | Path, overwrite: bool) -> None:
+    """Refuse a folder that saving a result would harm."""
+    path = Path(folder)
+    if path.is_file():
+        raise InputError(f"{path} is a file. Give a folder name.")
+    check_free(path, overwrite)
+    foreign = sorted(p.name for p in path.glob("*") if p.name not in _OUR_FILES)
+    if foreign:
+        raise InputError(
+            f"{path} holds {foreign[0]}, which overwriting would delete. Move it, or choose "
+            "another folder."
+        )
+
+
+class Result:
+    """A fitted burst. Get one from `fit` or `load`."""
+
+    def __init__(self, idata: xr.DataTree) -> None:
+        self._fitted = Fitted(idata)
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws, the data and the settings, for ArviZ."""
+        return self._fitted.idata
+
+    @property
+    def burst(self) -> PreparedBurst:
+        """The pixels that were fitted. Pass them to `fit` to try another model on them."""
+        return self._fitted.burst
+
+    @property
+    def model(self) -> str:
+        return self._fitted.model.name
+
+    @property
+    def converged(self) -> bool:
+        return self._fitted.record["converged"]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._fitted.record["warnings"])
+
+    @property
+    def saturated_probability(self) -> float | None:
+        """The probability that the burst is saturated; None for models other than the theory."""
+        return self._fitted.record.get("saturated_probability")
+
+    def as_dict(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        return json.loads(self.idata.attrs["record"])
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter, with its median and its 95% interval from `low` to `high`."""
+        table = pd.DataFrame.from_dict(self._fitted.record["parameters"], orient="index")
+        return table[[*_COLUMNS, *table.columns.difference(_COLUMNS, sort=False)]]
+
+    def plot(self) -> Any:
+        """Data, model, residual, profile and spectrum, as a Matplotlib figure."""
+        from frbinfer.report.overview import overview_figure
+
+        return overview_figure(self._fitted)
+
+    def save(self, folder: str | Path, *, overwrite: bool = False, report: bool = True) -> None:
+        """Write the folder whole or not at all. `report=False` leaves out figure and page."""
+        check_destination(folder, overwrite)
+        with new_folder(folder, overwrite) as fresh:
+            self.idata.to_netcdf(fresh / POSTERIOR_FILE, engine="h5netcdf")
+            text = json.dumps(self._fitted.record, indent=2)
+            (fresh / "summary.json").write_text(text + "\n", encoding="utf-8")
+            if report:
+                self.plot().savefig(fresh / "fit.png")
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "not converged"
+        return f"<frbinfer.Result: {self.model}, {state}>"
+
+
+def load(folder: str | Path) -> Result:
+    """Open a result from its folder, or from its posterior.nc."""
+    path = Path(folder)
+    path = path / POSTERIOR_FILE if path.is_dir() else path
+    if not path.is_file():
+        raise InputError(f"There is no result at {path}. Give a folder written by a fit.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+            idata = tree.load()
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(
+            f"{path} is damaged or is not a result. Copy it again, or repeat the fit."
+        ) from error
+    return Result(idata)

@@ -1,0 +1,34 @@
+"""The frbinfer command."""
+
+import sys
+
+import typer
+
+from frbinfer.cli.fit import demo, fit
+from frbinfer.cli.inspect import inspect
+from frbinfer.cli.simulate import simulate
+from frbinfer.errors import InputError
+
+app = typer.Typer(
+    help="Fit fast radio bursts with a physical theory, and learn whether it holds.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(demo)
+app.command()(inspect)
+app.command()(fit)
+app.command()(simulate)
+
+
+def main() -> None:
+    """Run a command. Exit status: 0 done, 2 bad input, 3 finished but not converged."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="frbinfer")
+    except InputError as error:
+        print("frbinfer: " + " ".join(str(error).splitlines()), file=sys.stderr)
+        sys.exit(2)

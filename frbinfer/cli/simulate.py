@@ -1,0 +1,44 @@
+"""The simulate command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from frbinfer.cli import options
+
+
+def simulate(
+    out: Annotated[Path, typer.Argument(help="The FITS file to write.")],
+    telescope: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="chime, chime-full, chime-baseband, fast, arecibo, askap or parkes-uwl.",
+        ),
+    ],
+    snr: Annotated[float, typer.Option(metavar="X", help="The S/N of an ideal matched filter.")],
+    model: options.Model = "stimulated",
+    settings: options.Settings = None,
+    pulse: options.Pulse = "triangle",
+    engine: Annotated[str, typer.Option(metavar="emulator|closed-form|kinetic")] = "emulator",
+    components: Annotated[int, typer.Option(metavar="N")] = 1,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write a simulated burst, which `fit` reads with no options."""
+    from frbinfer.api import fitting
+    from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.io.atomic import check_free
+    from frbinfer.io.native import write
+
+    check_free(out, overwrite)
+    use_compilation_cache()
+    values = options.parse_settings(settings)
+    burst = fitting.simulate(
+        telescope, snr, model, values, pulse=pulse, engine=engine, components=components, seed=seed
+    )
+    write(burst, out, overwrite=overwrite)
+    for warning in burst.warnings:
+        typer.echo(f"Warning: {warning}", err=True)
+    typer.echo(f"Wrote {out}")

@@ -1,0 +1,84 @@
+"""Fourier transforms along time, in real arithmetic. A delay d multiplies by exp(-i ω d)."""
+
+from math import factorial, pi
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+_SINE = [(-1) ** n * pi ** (2 * n + 1) / factorial(2 * n + 1) for n in range(7)]
+_COSINE = [(-1) ** n * pi ** (2 * n) / factorial(2 * n) for n in range(8)]
+_MAX_WIDTH_RATIO = 4.0
+
+
+def _polynomial(coefficients: list[float], x: Array) -> Array:
+    total = coefficients[-1] * x + coefficients[-2]
+    for coefficient in coefficients[-3::-1]:
+        total = total * x + coefficient
+    return total
+
+
+@jax.custom_jvp
+def cos_sin(turns: Array) -> tuple[Array, Array]:
+    """Cosine and sine of 2π × turns, to 1e-8. Unlike XLA's own, this is vectorised."""
+    reduced = turns - jnp.floor(turns + 0.5)
+    square = reduced * reduced
+    half_sine, half_cosine = reduced * _polynomial(_SINE, square), _polynomial(_COSINE, square)
+    return 1 - 2 * half_sine * half_sine, 2 * half_sine * half_cosine
+
+
+@cos_sin.defjvp
+def _cos_sin_jvp(
+    primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    cosine, sine = cos_sin(primals[0])
+    angle = 2 * pi * tangents[0]
+    return (cosine, sine), (-sine * angle, cosine * angle)
+
+
+def _spherical_bessel(turns: Array) -> tuple[Array, Array]:
+    """j0 and j1 of 2π × turns, for turns ≥ 0."""
+    x = 2 * pi * turns
+    small = x < 0.3
+    square = jnp.where(small, x * x, 0.0)
+    inverse = 1 / jnp.where(small, 1.0, x)
+    cosine, sine = cos_sin(turns)
+    j0 = jnp.where(small, _polynomial([1, -1 / 6, 1 / 120], square), sine * inverse)
+    series = x * _polynomial([1 / 3, -1 / 30, 1 / 840], square)
+    return j0, jnp.where(small, series, (j0 - cosine) * inverse)
+
+
+def _slope_operator(widths: Array) -> Array:
+    """The matrix from bins' fluences to each bin's slope of intensity times its width squared."""
+    padded = jnp.concatenate([widths[:1], widths, widths[-1:]])
+    count = len(widths)
+    index = jnp.arange(count)
+    has_before, has_after = index > 0, index < count - 1
+    span = (has_before * (padded[:-2] + widths) + has_after * (padded[2:] + widths)) / 2
+    # A far narrower neighbour, such as a front, says little about this bin's slope.
+    before, after = (
+        jnp.minimum(widths / other, _MAX_WIDTH_RATIO) * widths / span
+        for other in (padded[:-2], padded[2:])
+    )
+    pick_after = jnp.minimum(index + 1, count - 1)[:, None] == index
+    pick_before = jnp.maximum(index - 1, 0)[:, None] == index
+    return after[:, None] * pick_after - before[:, None] * pick_before
+
+
+def bin_transforms(edges: Array, first: Array, last: Array, rates: Array) -> Array:
+    """The transform of unit fluence in each bin, as (bins, 2 × modes): real parts, then imaginary.
+
+    Intensity is linear within a bin, with the slope that its neighbours give, which conserves
+    the fluence however narrow the bin is. Only times from `first` to `last` count. Times are in
+    ms and `rates` in cycles per ms.
+    """
+    kept = jnp.clip(edges, first, last)
+    widths, kept_widths = jnp.diff(edges), jnp.diff(kept)
+    widths = jnp.maximum(widths, 1e-12)
+    share = (kept_widths / widths)[:, None]
+    shift = jnp.clip(((kept - edges)[1:] + (kept - edges)[:-1]) / (2 * widths), -0.5, 0.5)[:, None]
+    j0, j1 = _spherical_bessel(kept_widths[:, None] / 2 * rates)
+    cosine, sine = cos_sin((kept[1:] + kept[:-1])[:, None] / 2 * rates)
+    flat = share * jnp.concatenate([j0 * cosine, -j0 * sine], axis=1)
+    tilt = shift * flat - share**2 / 2 * jnp.concatenate([j1 * sine, j1 * cosine], axis=1)
+    return flat + _slope_operator(widths).T @ tilt

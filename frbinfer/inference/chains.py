@@ -1,0 +1,75 @@
+"""A Markov chain that alternates NUTS with jumps, so that it moves within and between modes.
+
+Both moves leave the posterior exactly invariant, whatever the mixture that guides them:
+
+- A jump picks among the current point and some fresh draws of the mixture, in proportion to
+  posterior over mixture (iterated sampling-importance-resampling).
+- NUTS takes its metric from one component, drawn by its share at the current point. The move
+  is then accepted with the ratio of that share at the new point to the old, since NUTS is
+  reversible.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from frbinfer.inference.mixture import Mixture
+from frbinfer.inference.posterior import Posterior
+
+
+class Guide(NamedTuple):
+    """What steers the chains. It is frozen while draws are kept."""
+
+    metric: Mixture  # fitted to the posterior
+    proposal: Mixture  # the same, with a share kept for every mode that the search found
+    step: float
+    jumps: int  # proposals for each draw
+
+
+class Run(NamedTuple):
+    """A stretch of one chain; or of several, with a first axis over chains."""
+
+    points: np.ndarray
+    log_density: np.ndarray
+    acceptance: np.ndarray
+    steps: np.ndarray
+    diverged: np.ndarray
+    proposals: np.ndarray  # every draw of the mixture, taken or not
+    log_ratios: np.ndarray  # ln of posterior over mixture at each of them
+
+
+def _softened_shares(metric: Mixture, point: np.ndarray) -> np.ndarray:
+    """Components' shares at a point, flattened so that fewer moves between them are refused."""
+    terms = metric.log_terms(point[None])[:, 0] / 2
+    shares = np.exp(terms - terms.max())
+    return shares / shares.sum()
+
+
+def _pick(weights: np.ndarray, rng: np.random.Generator) -> int:
+    totals = weights.cumsum()
+    return int(np.searchsorted(totals, rng.random() * totals[-1], side="right"))
+
+
+def advance(
+    posterior: Posterior, guide: Guide, point: np.ndarray, rng: np.random.Generator, draws: int
+) -> Run:
+    """Continue a chain from `point` for some draws."""
+    proposals = guide.proposal.sample(rng, draws * guide.jumps)
+    densities = posterior.log_density(proposals)
+    log_ratios = densities - guide.proposal.log_density(proposals)
+    density = -posterior.potential_and_gradient(point)[0]
+    records = []
+    for first in range(0, len(proposals), guide.jumps):
+        here = density - guide.proposal.log_density(point[None])
+        ratios = np.concatenate([np.maximum(here, -1e30), log_ratios[first : first + guide.jumps]])
+        if choice := _pick(np.exp(ratios - ratios.max()), rng):
+            point, density = proposals[first + choice - 1], densities[first + choice - 1]
+
+        shares = _softened_shares(guide.metric, point)
+        label = _pick(shares, rng)
+        move = posterior.transition(point, guide.step * guide.metric.roots[label], rng)
+        if rng.random() * shares[label] < _softened_shares(guide.metric, move.point)[label]:
+            point, density = move.point, move.log_density
+        records.append((point, density, move.acceptance, move.steps, move.diverged))
+    points, densities, acceptance, steps, diverged = map(np.array, zip(*records, strict=True))
+    return Run(points, densities, acceptance, steps, diverged, proposals, log_ratios)

@@ -1,0 +1,190 @@
+"""One burst's posterior density, compiled.
+
+Data and prior settings are arguments of the compiled functions, so bursts of the same padded
+size share them, in a process and through JAX's cache on disk.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from frbinfer.forward.batched import over_draws
+from frbinfer.forward.grid import Grid, make_grid
+from frbinfer.forward.propagation import propagate
+from frbinfer.forward.spec import BurstModel
+from frbinfer.inference.coordinates import decode, emit_all, tied_fluences, unbounded
+from frbinfer.inference.likelihood import NoiseModel, Pixels, log_likelihood, make_pixels
+from frbinfer.inference.nuts import Transition, nuts_transition
+from frbinfer.inference.priors import Prior, draw_priors, resolve_priors
+from frbinfer.inference.workers import Workers
+from frbinfer.prepare.prepared import PreparedBurst
+
+_BATCH = 32
+_PRIOR_DRAWS = 4000
+
+
+class _Inputs(NamedTuple):
+    grid: Grid
+    pixels: Pixels
+    priors: tuple[Prior, ...]
+    fixed: dict[str, float]
+    likelihood_power: float
+
+
+class Evaluation(NamedTuple):
+    """What is known at each of many points; the first axis of every array runs over them."""
+
+    log_density: Any
+    log_likelihood: Any
+    numbers: Any  # the priors' unbounded numbers
+    values: dict[str, Any]  # t0 and dm without their origins
+    overlap: Any  # data · model, in units of the noise
+    power: Any  # model · model
+    mean: Any  # the model's pixels
+
+
+class _Kernels(NamedTuple):
+    batch: Callable[..., Evaluation]
+    potential_and_gradient: Callable[..., Array]
+    transition: Callable[..., Array]
+
+
+@lru_cache(maxsize=32)
+def _kernels(
+    model: BurstModel, noise: NoiseModel, names: tuple[str, ...], flux_tied: bool, layout: Any
+) -> _Kernels:
+    @jax.jit
+    def evaluate(point: Array, leaves: list[Array]) -> Evaluation:
+        grid, pixels, priors, fixed, power = jax.tree.unflatten(layout, leaves)
+        at = decode(point, dict(zip(names, priors, strict=True)), fixed, model, flux_tied, grid)
+        mean = propagate(model, at.lights, at.values, grid)
+        likelihood = log_likelihood(noise, at.values, mean, pixels)
+        density = at.log_prior + power * likelihood
+        whitened = mean * pixels.weight
+        return Evaluation(
+            jnp.where(jnp.isnan(density), -jnp.inf, density),
+            likelihood,
+            at.numbers,
+            at.values,
+            (whitened * pixels.data).sum(axis=1).sum(),
+            (whitened * whitened).sum(axis=1).sum(),
+            mean,
+        )
+
+    @jax.jit
+    def potential_and_gradient(point: Array, leaves: list[Array]) -> Array:
+        value, gradient = jax.value_and_grad(lambda x: -evaluate(x, leaves).log_density)(point)
+        return jnp.append(gradient, value)
+
+    def batch(points: Array, leaves: list[Array]) -> Evaluation:
+        return jax.lax.map(lambda point: evaluate(point, leaves), points)
+
+    def transition(state: Array, root: Array, key: Array, leaves: list[Array]) -> Array:
+        return nuts_transition(lambda x: potential_and_gradient(x, leaves), state, root, key)
+
+    return _Kernels(jax.jit(batch), potential_and_gradient, jax.jit(transition))
+
+
+def _fluences(model: BurstModel, values: dict[str, Any], grid: Grid) -> dict[str, Any]:
+    return tied_fluences(model, values, emit_all(model, values, grid)[0])
+
+
+class Posterior:
+    """The posterior of a model of a prepared burst, as a function of the sampler's coordinates.
+
+    `given` is as for `resolve_priors`. A `likelihood_power` of 0 leaves the prior alone.
+    """
+
+    def __init__(
+        self,
+        burst: PreparedBurst,
+        model: BurstModel,
+        noise: NoiseModel,
+        given: Mapping[str, Any],
+        *,
+        likelihood_power: float = 1.0,
+    ) -> None:
+        self.burst, self.model, self.noise = burst, model.serving(given), noise
+        self.priors = resolve_priors(self.model, noise, burst, given)
+        self.names = tuple(self.priors.free)
+        self.grid, self.pixels = make_grid(burst), make_pixels(burst)
+        inputs = _Inputs(
+            self.grid,
+            self.pixels,
+            tuple(self.priors.free.values()),
+            self.priors.fixed,
+            likelihood_power,
+        )
+        leaves, layout = jax.tree.flatten(inputs)
+        self._dtype = jnp.result_type(float)
+        self._leaves = jax.device_put([np.asarray(leaf, self._dtype) for leaf in leaves])
+        self._kernels = _kernels(self.model, noise, self.names, self.priors.flux_tied, layout)
+
+    @cached_property
+    def prior_numbers(self) -> np.ndarray:
+        """Fixed draws of the priors' unbounded numbers, as (draws, dimensions)."""
+        draws, _ = draw_priors(self.priors, self.model, np.random.default_rng(0), _PRIOR_DRAWS)
+        numbers = np.column_stack([unbounded(p, draws[n]) for n, p in self.priors.free.items()])
+        return numbers[np.isfinite(numbers).all(axis=1)]
+
+    @property
+    def log_prior_mass(self) -> float:
+        """ln of the share of the priors in which every rise fits in its duration."""
+        return float(np.log(len(self.prior_numbers) / _PRIOR_DRAWS))
+
+    def prior_fluences(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The fluences that draws of the priors imply, where they follow from mu."""
+        return over_draws(_fluences, self.model, values, self.grid)
+
+    def compile(self, workers: Workers, *, for_sampling: bool) -> None:
+        """Compile what a fit needs, side by side."""
+        point = np.median(self.prior_numbers, axis=0)
+        state = np.zeros(3 * len(point) + 1, self._dtype)
+        root, key = np.eye(len(point), dtype=self._dtype), np.zeros(2, np.uint32)
+        jobs: list[Callable[[], Any]] = [
+            lambda: self._kernels.transition(state + np.nan, root, key, self._leaves),
+            lambda: self.potential_and_gradient(point),
+            lambda: self.log_density(point[None]),
+        ]
+        workers.map(lambda job: job(), jobs if for_sampling else jobs[1:])
+
+    def _batches(self, points: np.ndarray) -> Any:
+        padded = np.resize(points, (-(-len(points) // _BATCH), _BATCH, len(self.names)))
+        return (self._kernels.batch(part, self._leaves) for part in padded.astype(self._dtype))
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """ln of prior times likelihood at (count, dimensions) points."""
+        parts = [np.asarray(part.log_density, float) for part in self._batches(points)]
+        return np.concatenate(parts)[: len(points)]
+
+    def evaluate(self, points: np.ndarray, *, with_mean: bool = False) -> Evaluation:
+        """Everything at (count, dimensions) points. The pixels, being large, come on request."""
+        rows, samples = self.burst.data.shape
+        parts = [
+            jax.tree.map(np.asarray, part if with_mean else part._replace(mean=None))
+            for part in self._batches(points)
+        ]
+        whole = jax.tree.map(lambda *x: np.concatenate(x)[: len(points)].astype(float), *parts)
+        return whole._replace(mean=whole.mean[:, :rows, :samples]) if with_mean else whole
+
+    def potential_and_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log density at one point, and its gradient."""
+        packed = self._kernels.potential_and_gradient(point.astype(self._dtype), self._leaves)
+        result = np.asarray(packed, float)
+        return float(result[-1]), result[:-1]
+
+    def transition(
+        self, point: np.ndarray, root: np.ndarray, rng: np.random.Generator
+    ) -> Transition:
+        """One NUTS transition, whose leapfrog step is `root` times a standard normal momentum."""
+        potential, gradient = self.potential_and_gradient(point)
+        momentum = rng.standard_normal(len(point))
+        state = np.concatenate([point, gradient, momentum, [potential]]).astype(self._dtype)
+        key = rng.integers(2**32, size=2, dtype=np.uint32)
+        packed = self._kernels.transition(state, root.astype(self._dtype), key, self._leaves)
+        return Transition.unpack(np.asarray(packed, float))
