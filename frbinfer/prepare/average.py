@@ -43,7 +43,7 @@ def group_channels(freq: np.ndarray, width: float, variance: np.ndarray, most: i
 def average_channels(
     values: np.ndarray, mean: np.ndarray, gain: np.ndarray, rows: Rows
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's weighted mean of (values - mean) / gain (0 where masked), and the weight that was present."""
+    """Each row's weighted mean of (values - mean) / gain, and the weight that was not masked."""
     shape = (rows.row[-1] + 1, values.shape[1])
     series, cover = np.zeros(shape), np.zeros(shape)
     for index in range(shape[0]):

@@ -1,7 +1,7 @@
 """Read the stretch round a burst, clean it, and settle the window."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Cut:
     stop: int
     window: Window
     quiet: np.ndarray  # the samples that give baseline and noise
+    others: np.ndarray  # the samples round other events
 
 
 def _read(
@@ -80,6 +81,7 @@ def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: 
         quiet = _clear_of(raw.samples, start, stop)
         guarded = np.flatnonzero(~quiet)
         cleaned = clean(raw, spectrum, chosen, slice(guarded[0], guarded[-1] + 1))
+        clear = quiet
         bands, quiet = search.against_quiet(cleaned.values, quiet, 30 * (stop - start) + 256)
         box = search.refine(bands, search.strongest(bands, widest, *core)[0])
         start, stop = extent(bands, box)
@@ -91,18 +93,20 @@ def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: 
     if chosen.window_ms is None:
         window = choose_window(box, start, stop, factor)
     else:
-        window = given_window(box, *map(raw.edge, chosen.window_ms), factor)
+        begin, end = map(raw.edge, chosen.window_ms)
+        window = given_window(box, begin, end, factor)
     if window.samples > MAX_WINDOW_SAMPLES:
         raise InputError(
             f"The window would have {window.samples} samples; the limit is {MAX_WINDOW_SAMPLES}. "
             "Raise --time-factor, or shorten --window."
         )
+    others = np.flatnonzero(clear & ~quiet)
     quiet &= _clear_of(raw.samples, start, stop)
     outside = quiet.copy()
     outside[max(window.start, 0) : max(window.stop, 0)] = False
     if outside.sum() >= max((window.stop - window.start) / 2, 16):
         quiet = outside
-    return Cut(raw, cleaned, box, start, stop, window, quiet)
+    return Cut(raw, cleaned, box, start, stop, window, quiet, others)
 
 
 def cut_out(spectrum: DynamicSpectrum, chosen: Selection, found: Candidate) -> Cut:
@@ -121,5 +125,4 @@ def cut_out(spectrum: DynamicSpectrum, chosen: Selection, found: Candidate) -> C
         too_short = (raw.samples + 1) * raw.factor < min(4 * length, last - first)
         if not (too_coarse or too_short):
             break
-    window = inside(cut.window, 0, raw.samples)
-    return Cut(raw, cut.cleaned, cut.box, cut.start, cut.stop, window, cut.quiet)
+    return replace(cut, window=inside(cut.window, 0, raw.samples))

@@ -65,8 +65,8 @@ def _local_line(row: np.ndarray, centre: float, points: int) -> tuple[np.ndarray
 class Levelled:
     data: np.ndarray  # the window, NaN where unusable
     off_pulse: np.ndarray
-    noise: np.ndarray
-    baseline_error: np.ndarray
+    excess: np.ndarray  # each row's variance over that of white noise
+    baseline_share: np.ndarray  # the variance of its baseline over that of a pixel
 
 
 def level(pixels: np.ndarray, quiet: np.ndarray, window: slice, white: np.ndarray) -> Levelled:
@@ -79,7 +79,9 @@ def level(pixels: np.ndarray, quiet: np.ndarray, window: slice, white: np.ndarra
     off = np.where(quiet, pixels, np.nan)
     count, mean, _ = moments(off)
     data, residual = pixels[:, window] - mean[:, None], off - mean[:, None]
-    share, fitted = 1 / np.maximum(count, 1), np.ones(len(off))
+    # Quiet pixels inside the window will be fitted too, and must not count twice.
+    outside = count - np.isfinite(off[:, window]).sum(1)
+    share, fitted = 1 / np.maximum(outside, 1), np.ones(len(off))
     # A drifting row takes its baseline from nearby, and from nearer still if it drifts there too.
     block = max(length // 2, 8)
     nearby = _drifts(off[:, max(window.start - 4 * length, 0) : window.stop + 4 * length], block)
@@ -97,5 +99,4 @@ def level(pixels: np.ndarray, quiet: np.ndarray, window: slice, white: np.ndarra
     count, _, variance = moments(residual)
     dof = count - fitted
     ratio = variance * np.maximum(count - 1, 1) / np.maximum(dof, 1) / white
-    noise = np.sqrt(white * _excess(ratio, dof))
-    return Levelled(data, residual[:, quiet], noise, noise * np.sqrt(share))
+    return Levelled(data, residual[:, quiet], _excess(ratio, dof), share)

@@ -74,8 +74,8 @@ def assemble(
 ) -> tuple[PreparedBurst, np.ndarray]:
     """Average a cut into pixels, and say which channels went into them."""
     stretch, window, freq = cut.cleaned, cut.window, spectrum.freq_mhz
-    count, mean, variance = moments(stretch.values[:, cut.quiet])
-    variance = pooled_variance(variance, count - 1)
+    count, mean, measured = moments(stretch.values[:, cut.quiet])
+    variance = pooled_variance(measured, count - 1)
     present = np.isfinite(stretch.values[:, window.start : window.stop]).mean(1)
     variance[(present < present.max() / 2) | (count < 3)] = 0
     if not variance.any():
@@ -84,15 +84,21 @@ def assemble(
     gain = np.where(variance > 0, np.sqrt(variance) if chosen.flatten else gain, 1)
     rows = group_channels(freq, spectrum.width_mhz, variance / gain**2, chosen.rows)
     used = rows.channels
-    white = rows.total(rows.weight**2 * (variance / gain**2)[used]) / window.factor
-    flat = _pixels(stretch.values, mean, gain, rows, window, cut.quiet, white)
+    # A pixel's variance if the recorded noise is white: the best estimate, and that of the very
+    # samples that `level` will compare it with.
+    white, sampled = (
+        rows.total(rows.weight**2 * (each / gain**2)[used]) / window.factor
+        for each in (variance, measured)
+    )
+    flat = _pixels(stretch.values, mean, gain, rows, window, cut.quiet, sampled)
+    noise = np.sqrt(white * flat.excess)
     usable = np.isfinite(flat.data)
     centre = rows.total(rows.weight * freq[used])
     spread = rows.total(rows.weight * (freq[used] - centre[rows.row]) ** 2)
     burst = PreparedBurst(
         data=np.nan_to_num(flat.data),
         usable=usable,
-        noise=flat.noise,
+        noise=noise,
         off_pulse=flat.off_pulse,
         freq_mhz=centre,
         width_mhz=np.sqrt(12 * spread + spectrum.width_mhz**2),
@@ -118,6 +124,7 @@ def assemble(
             *spectrum.warnings,
             *stretch.warnings,
             *_edge_warnings(spectrum, chosen, cut),
+            *_event_warnings(cut),
             *_gain_warnings(spectrum, chosen, variance[used]),
         ),
         meta={
@@ -125,7 +132,7 @@ def assemble(
             "start_mjd": spectrum.start_mjd,
             "masked_channels": spectrum.channels - len(used),
         },
-        baseline_error=flat.baseline_error,
+        baseline_error=noise * np.sqrt(flat.baseline_share),
     )
     smeared = chosen.smearing
     if smeared is None:
@@ -185,6 +192,17 @@ def _edge_warnings(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut) -> li
             f"{seconds[1]:.5f} s. Widen --window."
         )
     return notes
+
+
+def _event_warnings(cut: Cut) -> list[str]:
+    others = cut.others[(cut.others < cut.window.start) | (cut.others >= cut.window.stop)]
+    if not others.size:
+        return []
+    nearest = others[np.abs(others - cut.box.start).argmin()]
+    return [
+        f"Something else stands out near {cut.cleaned.time_ms(nearest) / 1e3:.3f} s, and is left "
+        "out. If it belongs to the burst, give a --window that holds both."
+    ]
 
 
 def _gain_warnings(spectrum: DynamicSpectrum, chosen: Selection, variance: np.ndarray) -> list[str]:

@@ -71,4 +71,8 @@ class PreparedBurst:
         each *= self.native_weight[:, None] * np.sinc(np.outer(self.native_smear_ms, cycles))
         np.add.at(rows, self.native_row, each)
         rows *= np.sinc(cycles * self.native_sample_ms)
-        return rows * averaging_filter(omega, self.sample_ms) if self.is_averaged else rows
+        if not self.is_averaged:
+            return rows
+        # The filter acts on samples, so it repeats at every multiple of their rate.
+        rate = 2 * np.pi / self.native_sample_ms
+        return rows * averaging_filter(omega - rate * np.rint(omega / rate), self.sample_ms)

@@ -117,7 +117,7 @@ def _boxcars(bands: SubBands, widest: int) -> Iterator[tuple[int, int, np.ndarra
     """The width, the step and the S/N (bands, starts) of each boxcar, scaled for red noise."""
     choices = band_choices(len(bands.sums))
     sums, counts = over_bands(bands.sums, choices), over_bands(bands.counts, choices)
-    step, lengths = 1, (1, 2, 3)
+    step, lengths = 1, [1, 2, 3]
     scale = np.ones(len(choices), np.float32)
     while True:
         for length in lengths:
@@ -133,7 +133,7 @@ def _boxcars(bands: SubBands, widest: int) -> Iterator[tuple[int, int, np.ndarra
                 sample = np.where(count[:, ::every] > 0, snr[:, ::every], np.nan)
                 scale = np.fmax(robust_sigma(sample), 1)
             yield length * step, step, snr / scale[:, None]
-        sums, counts, step, lengths = block_sums(sums, 2), block_sums(counts, 2), 2 * step, (2, 3)
+        sums, counts, step, lengths = block_sums(sums, 2), block_sums(counts, 2), 2 * step, [2, 3]
 
 
 def strongest(bands: SubBands, widest: int, start: int, stop: int) -> tuple[Box, int]:

@@ -73,7 +73,7 @@ def extent(bands: SubBands, box: Box) -> tuple[int, int]:
 
 def choose_window(box: Box, start: int, stop: int, factor: int | None) -> Window:
     """A window that the burst enters a quarter of the way in, with room for a tail unseen."""
-    length = max(8 * box.width, 2.2 * (stop - start))
+    length = max(8 * box.width, 2.5 * (stop - start))
     if factor is not None:
         samples = max(32, 2 ** math.ceil(math.log2(length / factor)))
     else:

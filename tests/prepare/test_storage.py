@@ -1,0 +1,34 @@
+from dataclasses import fields
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from frbinfer.errors import InputError
+from frbinfer.prepare.pipeline import prepare
+from frbinfer.prepare.storage import from_dataset, to_dataset
+from tests.recordings import observed, spectrum_of
+
+
+@pytest.mark.parametrize("dm", [None, 123.456789012345])
+def test_round_trip_through_netcdf_is_exact(tmp_path, dm):
+    data = observed(t0=2)
+    data[5, 3:9] = data[9, 600:620] = np.nan
+    meta = {"name": "Ωmega <b>", "truth": {"gain": 0.1 + 0.2}}
+    burst = prepare(spectrum_of(data, dm=dm, stokes={"Q": data / 2}, meta=meta))
+    xr.DataTree.from_dict({"burst": to_dataset(burst)}).to_netcdf(
+        tmp_path / "a.nc", engine="h5netcdf"
+    )
+    with xr.open_datatree(tmp_path / "a.nc", engine="h5netcdf") as tree:
+        back = from_dataset(tree["burst"])
+    assert burst.warnings
+    for field in fields(burst):
+        before, after = getattr(burst, field.name), getattr(back, field.name)
+        np.testing.assert_equal(after, before)
+        assert np.asarray(after).dtype == np.asarray(before).dtype
+
+
+def test_a_newer_version_is_refused():
+    dataset = to_dataset(prepare(spectrum_of(observed()))).assign_attrs(format_version=99)
+    with pytest.raises(InputError, match="Upgrade"):
+        from_dataset(dataset)
