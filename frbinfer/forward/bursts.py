@@ -74,6 +74,16 @@ def emit(model: BurstModel, values: Mapping[str, Any], grid: Grid) -> Light:
     return (_gaussian if model.name == "gaussian" else _powerlaw)(values, grid)
 
 
+def solved_light(model: BurstModel, values: Mapping[str, Any], grid: Grid) -> Light:
+    """The same from the kinetic solver, which takes seconds and has no gradient."""
+    from frbinfer.physics.kinetic import solve
+
+    def engine(source: Any, w: Any) -> Any:
+        return solve(source, accuracy="front").emission(np.asarray(w))
+
+    return binned_light(*observed_emission(engine, model, values, grid.freq), grid)
+
+
 def bright_time(light: Light, grid: Grid) -> Array:
     """A centroid, in ms after t0, that gives little weight to a long tail."""
     if light.profile is not None:

@@ -9,14 +9,13 @@ import jax
 import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.forward.bursts import FAINTEST_WING, Light, binned_light, bright_time, emit
-from frbinfer.forward.grid import Grid, make_grid
+from frbinfer.forward.bursts import FAINTEST_WING, bright_time, emit, solved_light
+from frbinfer.forward.grid import make_grid
 from frbinfer.forward.parameters import PARAMETERS, base_name, check_rise, checked_value
 from frbinfer.forward.propagation import propagate
 from frbinfer.forward.spec import BurstModel
 from frbinfer.forward.stimulated import (
     log_fluence_per_mu_squared,
-    observed_emission,
     outside_emulator,
 )
 from frbinfer.forward.telescopes import Telescope, telescope_preset
@@ -76,15 +75,6 @@ def complete_values(
     return values
 
 
-def _solved_light(model: BurstModel, values: Mapping[str, Any], grid: Grid) -> Light:
-    from frbinfer.physics.kinetic import solve
-
-    def engine(source: Any, w: Any) -> Any:
-        return solve(source, accuracy="front").emission(np.asarray(w))
-
-    return binned_light(*observed_emission(engine, model, values, grid.freq), grid)
-
-
 def _gains(values: Mapping[str, float], freq: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Log-normal gains of mean 1 and standard deviation `modulation`."""
     if "scintle_width" in values:
@@ -133,7 +123,7 @@ def simulate_burst(
     grid = make_grid(whole, highest_mode=4)
     grid = jax.tree.map(lambda leaf: np.asarray(leaf, jax.numpy.result_type(float)), grid)
     parts = [model.component(truth, n) for n in range(model.components)]
-    lights = [(_solved_light if kinetic else _emit)(model, part, grid) for part in parts]
+    lights = [(solved_light if kinetic else _emit)(model, part, grid) for part in parts]
     if min(float(grid.band_weight @ light.spectra.sum(axis=1)) for light in lights) < 0.7:
         raise InputError(
             f"This burst misses the band: less than {FAINTEST_WING:g} of its peak falls in "
