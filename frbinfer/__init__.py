@@ -24,10 +24,12 @@ _HOMES = {
     "prepare_burst": "frbinfer.prepare.pipeline",
 }
 
-__all__ = ["__version__", *_HOMES]
+__all__ = ["__version__", "theory", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return import_module("frbinfer.theory")
     if name not in _HOMES:
         raise AttributeError(f"module 'frbinfer' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

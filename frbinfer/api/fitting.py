@@ -7,6 +7,7 @@ from typing import Any
 
 from frbinfer.api.progress import progress_line
 from frbinfer.api.result import Result
+from frbinfer.checks.validity import with_validity
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.forward.simulate import simulate_burst
 from frbinfer.forward.spec import ENGINES, BurstModel
@@ -94,7 +95,7 @@ def fit(
             count = suggest_components(pixels, structure, noise, given, seed, threads, show)
             structure = replace(structure, components=count)
         posterior = Posterior(pixels, structure, noise, given)
-        fitted = run_fit(posterior, sampling, threads=threads, progress=show)
+        fitted = with_validity(run_fit(posterior, sampling, threads=threads, progress=show))
         if verify:
             from frbinfer.checks.verify import verified
 

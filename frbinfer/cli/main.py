@@ -7,6 +7,7 @@ import typer
 from frbinfer.cli.fit import demo, fit
 from frbinfer.cli.inspect import inspect
 from frbinfer.cli.simulate import simulate
+from frbinfer.cli.spectrum import spectrum
 from frbinfer.errors import InputError
 
 app = typer.Typer(
@@ -20,6 +21,7 @@ app.command()(demo)
 app.command()(inspect)
 app.command()(fit)
 app.command()(simulate)
+app.command()(spectrum)
 
 
 def main() -> None:

@@ -48,6 +48,7 @@ def print_result(result: Result, folder: Path) -> None:
         medians = ", ".join(f"{name} {value:.4g}" for name, value in mode["medians"].items())
         weight = f"{mode['weight']:.3f} ± {mode['weight_error']:.3f}"
         lines.append(f"Mode {number}, weight {weight}: {medians}")
+    lines += [entry["sentence"] for name, entry in record.items() if name.startswith("validity")]
     if "verification" in record:
         lines.append(record["verification"]["sentence"])
     state = "Converged" if result.converged else "Not converged"

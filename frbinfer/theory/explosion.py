@@ -1,0 +1,162 @@
+"""One explosion: its parameters, its pulse, and what follows without solving anything."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from frbinfer.errors import InputError, unknown_name
+from frbinfer.forward.parameters import PARAMETERS, check_rise, checked_value
+from frbinfer.forward.spec import BEYOND_EMULATOR, PULSES, BurstModel
+from frbinfer.forward.stimulated import log_combinations, make_source
+from frbinfer.physics import estimates, scales, validity
+from frbinfer.physics.emission import Source
+from frbinfer.physics.pulses import Table
+from frbinfer.theory.inputs import numbers, positive
+
+_COMMON = ("eps_out", "gamma_max", "nu0", "r_out", "mu", "q_seed", "rise", "duration")
+
+
+def pulse_table(depths: Any, powers: Any) -> Table:
+    """A pulse shape from samples, as from a simulation, to pass to `Explosion`.
+
+    Depths (ms) count from the first. Only the shape of `powers` matters: the first peak becomes
+    Lmax, which `mu`, `gamma_max` and `r_out` set.
+    """
+    shape = numbers(getattr(powers, "value", powers), "", "powers")
+    return Table.from_samples(numbers(depths, "ms", "depths"), shape)
+
+
+class Explosion:
+    """An explosion, with the standard value for every parameter that is not given.
+
+    Args:
+        pulse: "triangle", "flat-top", "smooth", "two-peaks", "three-peaks", "free-form", or a
+            `pulse_table`.
+        values: By the names that fits use: eps_out, gamma_max, nu0 (kHz), r_out (cm), mu (G cm³),
+            q_seed, rise and duration (ms), alpha_seed, alpha_rise, alpha_fall, seed_radius (cm),
+            and the pulse shape's own.
+    """
+
+    def __init__(self, /, pulse: str | Table = "triangle", **values: Any) -> None:
+        table = pulse if isinstance(pulse, Table) else None
+        model = BurstModel(pulse="triangle" if table else str(pulse))
+        names = (*_COMMON, *PULSES[model.pulse])
+        for name in values:
+            if name not in (*names, *BEYOND_EMULATOR):
+                raise unknown_name("parameter of an explosion", name, (*names, *BEYOND_EMULATOR))
+        full: dict[str, Any] = {name: PARAMETERS[name].standard for name in names}
+        full |= {name: checked_value(name, value) for name, value in values.items()}
+        if full.get("alpha_rise", 1) <= 0:
+            raise InputError("The kHz spectrum must rise to its peak. Give alpha_rise above 0.")
+        if table is None:
+            check_rise(full["rise"], full["duration"])
+        elif {"rise", "duration"} & set(values):
+            raise InputError("A pulse table sets rise and duration itself. Leave them out.")
+        else:
+            full |= {"rise": float(table[0]), "duration": float(table[1])}  # type: ignore[arg-type]
+        source = make_source(model, full)
+        self._source: Source = source._replace(pulse=table) if table else source
+        self._values, self._shape = full, "table" if table else model.pulse
+        self._logs = log_combinations(full, np)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:g}" for name, value in self._values.items())
+        return f"Explosion({self._shape!r}, {values})"
+
+    @property
+    def values(self) -> Mapping[str, float]:
+        """Every parameter, as a number in the unit named above."""
+        return MappingProxyType(self._values)
+
+    @property
+    def gain(self) -> float:
+        """Λ = ε_out ν0 R/c."""
+        return float(np.exp(self._logs["gain"]))
+
+    @property
+    def nu_f0(self) -> u.Quantity:
+        """The frequency scale Γmax² ν0."""
+        return np.exp(self._logs["nu_f0"]) * u.MHz
+
+    @property
+    def advection_time(self) -> u.Quantity:
+        """R/(c Γmax²), about the length of a saturated burst's front."""
+        return np.exp(self._logs["advection"]) * u.ms
+
+    @property
+    def peak_power(self) -> u.Quantity:
+        """Lmax = 4 c μ² Γmax⁴/R⁴, isotropic equivalent."""
+        logs = (np.log(self._values[name]) for name in ("mu", "gamma_max", "r_out"))
+        return np.exp(scales.log_peak_power(*logs)) * u.erg / u.s
+
+    @property
+    def energy(self) -> u.Quantity:
+        """The explosion's whole energy, isotropic equivalent."""
+        rise, duration = self._values["rise"], self._values["duration"]
+        depths = np.append(np.linspace(0, rise, 500), np.linspace(rise, duration, 4000)) * u.ms
+        return np.trapezoid(self.power(depths), depths).to(u.erg)
+
+    @property
+    def apparent_size(self) -> u.Quantity:
+        """R/Γmax, how far across the source looks."""
+        return estimates.apparent_size(self._values["r_out"], self._values["gamma_max"]) * u.cm
+
+    @property
+    def swept_layer(self) -> u.Quantity:
+        """R/(2 c Γmax²), the thickness of the swept-up magnetosphere ahead of depth 0."""
+        seconds = estimates.swept_layer(self._values["r_out"], self._values["gamma_max"])
+        return seconds * 1e3 * u.ms
+
+    @property
+    def max_exponent(self) -> float:
+        """τmax, the most e-foldings that a seed can gain if the kHz waves do not run out."""
+        return self.gain * self._exponent_per_gain()
+
+    def _exponent_per_gain(self) -> float:
+        return estimates.peak_exponent(self._source.alpha_rise, self._source.alpha_fall)[0]
+
+    def saturation_threshold(self, exponent: float = 40.0) -> float:
+        """The ε_out above which τmax passes `exponent`, which is 40 ± 10 for likely seeds."""
+        needed = positive(exponent, "", "exponent")
+        nu0, radius = self._values["nu0"] * 1e3, self._values["r_out"]
+        return estimates.saturation_threshold(nu0, radius, needed, self._exponent_per_gain())
+
+    def _relative_power(self, depth: Any) -> np.ndarray:
+        xi = numbers(depth, "ms", "depth")
+        inside = (xi >= 0) & (xi <= self._values["duration"])
+        return inside * np.asarray(self._source.pulse.power(xi), float)
+
+    def power(self, depth: Any) -> u.Quantity:
+        """Lp at depths (ms); 0 outside the pulse."""
+        return self.peak_power * self._relative_power(depth)
+
+    def lorentz_factor(self, depth: Any) -> Any:
+        """Γ at the exit radius, at depths (ms); 1 outside the pulse."""
+        return np.maximum(self._values["gamma_max"] * self._relative_power(depth) ** 0.25, 1.0)
+
+    def conditions(
+        self, front_luminosity: Any, body_luminosity: Any, particles: float = 1e39
+    ) -> dict[str, bool]:
+        """Whether each condition of the theory holds, in a plasma of density `particles`/r³.
+
+        The luminosities (erg/s) are the burst's greatest in its front and its body.
+        """
+        values = self._values
+        state = validity.State(
+            eps_out=values["eps_out"],
+            gamma_max=values["gamma_max"],
+            nu0=values["nu0"] * 1e3,
+            radius=values["r_out"],
+            peak_power=self.peak_power.value,
+            rise=values["rise"] * 1e-3,
+            duration=values["duration"] * 1e-3,
+            max_exponent=self.max_exponent,
+            frequency=self.nu_f0.to_value(u.Hz) * np.sqrt(self._relative_power(0.0)),
+            front_luminosity=positive(front_luminosity, "erg/s", "front_luminosity").max(),
+            body_luminosity=positive(body_luminosity, "erg/s", "body_luminosity").max(),
+        )
+        found = validity.conditions(state, float(positive(particles, "", "particles")))
+        return {name: bool(condition.holds) for name, condition in found.items()}
