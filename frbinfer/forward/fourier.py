@@ -1,9 +1,14 @@
-"""Fourier transforms along time, in real arithmetic. A delay d multiplies by exp(-i ω d)."""
+"""Fourier transforms along time. A delay d multiplies by exp(-i ω d).
+
+Real and imaginary parts stay in separate arrays: XLA vectorises neither complex arithmetic nor
+a loop that joins two arrays.
+"""
 
 from math import factorial, pi
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 _SINE = [(-1) ** n * pi ** (2 * n + 1) / factorial(2 * n + 1) for n in range(7)]
@@ -49,10 +54,10 @@ def _spherical_bessel(turns: Array) -> tuple[Array, Array]:
 
 
 def _slope_operator(widths: Array) -> Array:
-    """The matrix from bins' fluences to each bin's slope of intensity times its width squared."""
+    """Entry (i, j): what bin i's fluence adds to bin j's slope times its width squared."""
     padded = jnp.concatenate([widths[:1], widths, widths[-1:]])
     count = len(widths)
-    index = jnp.arange(count)
+    index = np.arange(count)
     has_before, has_after = index > 0, index < count - 1
     span = (has_before * (padded[:-2] + widths) + has_after * (padded[2:] + widths)) / 2
     # A far narrower neighbour, such as a front, says little about this bin's slope.
@@ -60,13 +65,13 @@ def _slope_operator(widths: Array) -> Array:
         jnp.minimum(widths / other, _MAX_WIDTH_RATIO) * widths / span
         for other in (padded[:-2], padded[2:])
     )
-    pick_after = jnp.minimum(index + 1, count - 1)[:, None] == index
-    pick_before = jnp.maximum(index - 1, 0)[:, None] == index
-    return after[:, None] * pick_after - before[:, None] * pick_before
+    pick_after = np.minimum(index + 1, count - 1) == index[:, None]
+    pick_before = np.maximum(index - 1, 0) == index[:, None]
+    return after * pick_after - before * pick_before
 
 
-def bin_transforms(edges: Array, first: Array, last: Array, rates: Array) -> Array:
-    """The transform of unit fluence in each bin, as (bins, 2 × modes): real parts, then imaginary.
+def bin_transforms(edges: Array, first: Array, last: Array, rates: Array) -> tuple[Array, Array]:
+    """The real and imaginary transforms of unit fluence in each bin, as (bins, modes).
 
     Intensity is linear within a bin, with the slope that its neighbours give, which conserves
     the fluence however narrow the bin is. Only times from `first` to `last` count. Times are in
@@ -79,6 +84,9 @@ def bin_transforms(edges: Array, first: Array, last: Array, rates: Array) -> Arr
     shift = jnp.clip(((kept - edges)[1:] + (kept - edges)[:-1]) / (2 * widths), -0.5, 0.5)[:, None]
     j0, j1 = _spherical_bessel(kept_widths[:, None] / 2 * rates)
     cosine, sine = cos_sin((kept[1:] + kept[:-1])[:, None] / 2 * rates)
-    flat = share * jnp.concatenate([j0 * cosine, -j0 * sine], axis=1)
-    tilt = shift * flat - share**2 / 2 * jnp.concatenate([j1 * sine, j1 * cosine], axis=1)
-    return flat + _slope_operator(widths).T @ tilt
+    real, imag, tilt = share * j0 * cosine, -share * j0 * sine, share**2 / 2 * j1
+    slopes = _slope_operator(widths)
+    return (
+        real + slopes @ (shift * real - tilt * sine),
+        imag + slopes @ (shift * imag - tilt * cosine),
+    )

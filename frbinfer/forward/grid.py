@@ -28,8 +28,10 @@ class Grid(NamedTuple):
     rates: np.ndarray  # (modes,) cycles per ms
     response_real: np.ndarray  # (nodes, modes)
     response_imag: np.ndarray
-    probe: np.ndarray  # (samples in a period,) weights that read the middle of the padding
-    synthesis: np.ndarray | None  # (2 × modes, samples + 1), the probe last; None to use an FFT
+    period: np.ndarray  # the times of a whole period: the window, then its padding
+    # Each pair multiplies the modes' real and imaginary parts.
+    synthesis: tuple[np.ndarray, np.ndarray] | None  # (modes, samples); None to use an FFT
+    probe: tuple[np.ndarray, np.ndarray]  # (modes,) for the middle of the padding
     after_probe: np.ndarray  # (samples,) time since the probe
     first: np.ndarray  # emission outside first..last is left out
     last: np.ndarray
@@ -74,7 +76,7 @@ def padded_size(size: int, step: int = 16) -> int:
 
 
 def make_grid(
-    burst: PreparedBurst, *, highest_mode: float | None = None, padding: float = 0.25
+    burst: PreparedBurst, *, highest_mode: float | None = None, padding: float = 0.1875
 ) -> Grid:
     """The grid of a burst, with rows and samples rounded up by `padded_size`.
 
@@ -92,20 +94,20 @@ def make_grid(
     pivot = _bright_frequency(burst)
 
     columns = padded_size(samples)
-    count = columns + max(16, round(padding * columns))
+    reach = (highest_mode or _highest_mode(burst)) / 2  # cycles per sample
+    modes = 8 * int(np.ceil(reach * (columns + max(12, int(padding * columns))) / 8))
+    count = int(modes / reach)
     period, pad = count * step, (count - samples) * step
-    modes = int(np.ceil((highest_mode or _highest_mode(burst)) * count / 2 - 1e-6))
     rates = np.arange(modes) / period
     response = np.repeat(burst.response(2 * np.pi * rates)[row_of], order, axis=0)
     response *= np.where(rates > 0, 2, 1) / period  # the weights of a real Fourier series
     times, probe_time = np.arange(count) * step, period - (step + pad) / 2
-    probe = np.exp(-0.5 * ((times - probe_time) / step) ** 2)  # blurred against ringing
-    probe /= probe.sum()
+    # The probe is blurred over a sample, against ringing.
+    probe = np.exp(2j * np.pi * rates * probe_time - (2 * np.pi * rates * step) ** 2 / 2)
     synthesis = None
     if columns <= _LONGEST_WITHOUT_FFT:
-        waves = np.exp(2j * np.pi * np.outer(rates, times))
-        waves = np.column_stack([waves[:, :columns], waves @ probe])
-        synthesis = np.concatenate([waves.real, -waves.imag])
+        angles = 2 * np.pi * np.outer(rates, times[:columns])
+        synthesis = (np.cos(angles), -np.sin(angles))
     return Grid(
         freq=freq,
         width=width,
@@ -119,7 +121,8 @@ def make_grid(
         rates=rates,
         response_real=response.real,
         response_imag=response.imag,
-        probe=probe,
+        period=times,
+        probe=(probe.real, -probe.imag),
         synthesis=synthesis,
         after_probe=times[:columns] + period - probe_time,
         first=np.asarray(-step / 2 - pad / 4),

@@ -26,11 +26,10 @@ def _dispersed(light: Light, values: Mapping[str, Any], grid: Grid) -> tuple[Arr
     """The real and imaginary parts of one component's transform, as (nodes, modes)."""
     arrival = values["t0"] + values["dm"] * grid.pivot_sweep
     bins = bin_transforms(light.edges, grid.first - arrival, grid.last - arrival, grid.rates)
-    if light.profile is None:
-        transform = light.spectra @ bins
-    else:
-        transform = light.spectra * (light.profile @ bins)
-    real, imag = jnp.split(transform, 2, axis=1)
+    real, imag = (
+        light.spectra @ part if light.profile is None else light.spectra * (light.profile @ part)
+        for part in bins
+    )
 
     delay = arrival + values["dm"] * grid.sweep
     # Fade a channel that dispersion carries out of the window, before it can wrap round.
@@ -44,14 +43,15 @@ def _dispersed(light: Light, values: Mapping[str, Any], grid: Grid) -> tuple[Arr
     return scale * (real * cosine + imag * sine), scale * (imag * cosine - real * sine)
 
 
-def _synthesise(real: Array, imag: Array, grid: Grid) -> Array:
-    """Sum the Fourier series at each sample, and at the probe as a last column."""
+def _synthesise(real: Array, imag: Array, grid: Grid) -> tuple[Array, Array]:
+    """Sum the Fourier series at each sample, and at the probe in the padding."""
+    at_probe = real @ grid.probe[0] + imag @ grid.probe[1]
     if grid.synthesis is not None:
-        return jnp.concatenate([real, imag], axis=1) @ grid.synthesis
-    count = len(grid.probe)
+        return real @ grid.synthesis[0] + imag @ grid.synthesis[1], at_probe
+    count = len(grid.period)
     modes = jnp.pad(real + 1j * imag, ((0, 0), (0, -real.shape[1] % count)))
     series = count * jnp.fft.ifft(modes.reshape(len(modes), -1, count).sum(axis=1)).real
-    return jnp.column_stack([series[:, : len(grid.after_probe)], series @ grid.probe])
+    return series[:, : len(grid.after_probe)], at_probe
 
 
 def propagate(
@@ -66,11 +66,12 @@ def propagate(
     damping = 1 / (1 + lag * lag)
     gain_real = (grid.response_real + lag * grid.response_imag) * damping
     gain_imag = (grid.response_imag - lag * grid.response_real) * damping
-    modes = [real * gain_real - imag * gain_imag, real * gain_imag + imag * gain_real]
-    periodic = _synthesise(modes[0], modes[1], grid)
+    periodic, at_probe = _synthesise(
+        real * gain_real - imag * gain_imag, real * gain_imag + imag * gain_real, grid
+    )
     # Whatever is seen in the padding is a scattering tail that will wrap round: take it out.
-    wrapped = periodic[:, -1:] * jnp.exp(-grid.after_probe / (tau + 1e-3 * grid.margin))
-    nodes = (periodic[:, :-1] - wrapped).reshape(*grid.node_weight.shape, -1)
+    wrapped = at_probe[:, None] * jnp.exp(grid.after_probe * (-1 / (tau + 1e-3 * grid.margin)))
+    nodes = (periodic - wrapped).reshape(*grid.node_weight.shape, -1)
     return (nodes * grid.node_weight[:, :, None]).sum(axis=1)
 
 

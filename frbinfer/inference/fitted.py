@@ -20,6 +20,15 @@ from frbinfer.prepare.storage import from_dataset
 FORMAT_VERSION = 1
 
 
+def mean_pixels(
+    model: BurstModel, values: dict[str, np.ndarray], burst: PreparedBurst, grid: Grid
+) -> np.ndarray:
+    """The model of a burst for each draw, as (draws, rows, samples)."""
+    rows, samples = burst.data.shape
+    inputs = {name: values[name] for name in model.names}
+    return over_draws(render, model, inputs, grid)[:, :rows, :samples]
+
+
 @dataclass(frozen=True, eq=False)
 class Fitted:
     """A view of `idata`, which holds everything; docs/results.md gives its layout."""
@@ -78,6 +87,4 @@ class Fitted:
 
     def means(self, values: dict[str, np.ndarray]) -> np.ndarray:
         """The model's (draws, rows, samples) pixels, without channel gains."""
-        rows, samples = self.burst.data.shape
-        inputs = {name: values[name] for name in self.model.names}
-        return over_draws(render, self.model, inputs, self.grid)[:, :rows, :samples]
+        return mean_pixels(self.model, values, self.burst, self.grid)

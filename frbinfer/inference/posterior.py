@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbinfer.forward.batched import over_draws
+from frbinfer.forward.batched import over_draws, pack, unpack
 from frbinfer.forward.grid import Grid, make_grid
 from frbinfer.forward.propagation import propagate
 from frbinfer.forward.spec import BurstModel
@@ -45,11 +45,12 @@ class Evaluation(NamedTuple):
     values: dict[str, Any]  # t0 and dm without their origins
     overlap: Any  # data · model, in units of the noise
     power: Any  # model · model
-    mean: Any  # the model's pixels
 
 
 class _Kernels(NamedTuple):
-    batch: Callable[..., Evaluation]
+    """Each takes and returns few arrays, since every one adds to the cost of a call."""
+
+    batch: Callable[..., Array]
     potential_and_gradient: Callable[..., Array]
     transition: Callable[..., Array]
 
@@ -59,33 +60,28 @@ def _kernels(
     model: BurstModel, noise: NoiseModel, names: tuple[str, ...], flux_tied: bool, layout: Any
 ) -> _Kernels:
     @jax.jit
-    def evaluate(point: Array, leaves: list[Array]) -> Evaluation:
-        grid, pixels, priors, fixed, power = jax.tree.unflatten(layout, leaves)
+    def evaluate(point: Array, packed: Any) -> tuple[Array, Array]:
+        grid, pixels, priors, fixed, power = unpack(packed, layout)
         at = decode(point, dict(zip(names, priors, strict=True)), fixed, model, flux_tied, grid)
         mean = propagate(model, at.lights, at.values, grid)
         likelihood = log_likelihood(noise, at.values, mean, pixels)
         density = at.log_prior + power * likelihood
         whitened = mean * pixels.weight
-        return Evaluation(
-            jnp.where(jnp.isnan(density), -jnp.inf, density),
-            likelihood,
-            at.numbers,
-            at.values,
-            (whitened * pixels.data).sum(axis=1).sum(),
-            (whitened * whitened).sum(axis=1).sum(),
-            mean,
-        )
+        products = [(whitened * other).sum(axis=1).sum() for other in (pixels.data, whitened)]
+        values = [at.values[name] for name in (*model.names, *noise.names)]
+        return density, jnp.stack([likelihood, *products, *values, *at.numbers])
 
     @jax.jit
-    def potential_and_gradient(point: Array, leaves: list[Array]) -> Array:
-        value, gradient = jax.value_and_grad(lambda x: -evaluate(x, leaves).log_density)(point)
+    def potential_and_gradient(point: Array, packed: Any) -> Array:
+        value, gradient = jax.value_and_grad(lambda x: -evaluate(x, packed)[0])(point)
         return jnp.append(gradient, value)
 
-    def batch(points: Array, leaves: list[Array]) -> Evaluation:
-        return jax.lax.map(lambda point: evaluate(point, leaves), points)
+    def batch(points: Array, packed: Any) -> Array:
+        density, rest = jax.lax.map(lambda point: evaluate(point, packed), points)
+        return jnp.column_stack([jnp.where(jnp.isnan(density), -jnp.inf, density), rest])
 
-    def transition(state: Array, root: Array, key: Array, leaves: list[Array]) -> Array:
-        return nuts_transition(lambda x: potential_and_gradient(x, leaves), state, root, key)
+    def transition(state: Array, root: Array, key: Array, packed: Any) -> Array:
+        return nuts_transition(lambda x: potential_and_gradient(x, packed), state, root, key)
 
     return _Kernels(jax.jit(batch), potential_and_gradient, jax.jit(transition))
 
@@ -120,9 +116,8 @@ class Posterior:
             self.priors.fixed,
             likelihood_power,
         )
-        leaves, layout = jax.tree.flatten(inputs)
         self._dtype = jnp.result_type(float)
-        self._leaves = jax.device_put([np.asarray(leaf, self._dtype) for leaf in leaves])
+        self._packed, layout = pack(inputs)
         self._kernels = _kernels(self.model, noise, self.names, self.priors.flux_tied, layout)
 
     @cached_property
@@ -147,34 +142,31 @@ class Posterior:
         state = np.zeros(3 * len(point) + 1, self._dtype)
         root, key = np.eye(len(point), dtype=self._dtype), np.zeros(2, np.uint32)
         jobs: list[Callable[[], Any]] = [
-            lambda: self._kernels.transition(state + np.nan, root, key, self._leaves),
+            lambda: self._kernels.transition(state + np.nan, root, key, self._packed),
             lambda: self.potential_and_gradient(point),
             lambda: self.log_density(point[None]),
         ]
         workers.map(lambda job: job(), jobs if for_sampling else jobs[1:])
 
-    def _batches(self, points: np.ndarray) -> Any:
+    def _table(self, points: np.ndarray) -> np.ndarray:
         padded = np.resize(points, (-(-len(points) // _BATCH), _BATCH, len(self.names)))
-        return (self._kernels.batch(part, self._leaves) for part in padded.astype(self._dtype))
+        parts = [self._kernels.batch(part, self._packed) for part in padded.astype(self._dtype)]
+        return np.concatenate(parts, dtype=float)[: len(points)]
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """ln of prior times likelihood at (count, dimensions) points."""
-        parts = [np.asarray(part.log_density, float) for part in self._batches(points)]
-        return np.concatenate(parts)[: len(points)]
+        return self._table(points)[:, 0]
 
-    def evaluate(self, points: np.ndarray, *, with_mean: bool = False) -> Evaluation:
-        """Everything at (count, dimensions) points. The pixels, being large, come on request."""
-        rows, samples = self.burst.data.shape
-        parts = [
-            jax.tree.map(np.asarray, part if with_mean else part._replace(mean=None))
-            for part in self._batches(points)
-        ]
-        whole = jax.tree.map(lambda *x: np.concatenate(x)[: len(points)].astype(float), *parts)
-        return whole._replace(mean=whole.mean[:, :rows, :samples]) if with_mean else whole
+    def evaluate(self, points: np.ndarray) -> Evaluation:
+        """Everything at (count, dimensions) points."""
+        table, size = self._table(points), len(self.names)
+        density, likelihood, overlap, power, *columns = table[:, :-size].T
+        values = dict(zip((*self.model.names, *self.noise.names), columns, strict=True))
+        return Evaluation(density, likelihood, table[:, -size:], values, overlap, power)
 
     def potential_and_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log density at one point, and its gradient."""
-        packed = self._kernels.potential_and_gradient(point.astype(self._dtype), self._leaves)
+        packed = self._kernels.potential_and_gradient(point.astype(self._dtype), self._packed)
         result = np.asarray(packed, float)
         return float(result[-1]), result[:-1]
 
@@ -186,5 +178,5 @@ class Posterior:
         momentum = rng.standard_normal(len(point))
         state = np.concatenate([point, gradient, momentum, [potential]]).astype(self._dtype)
         key = rng.integers(2**32, size=2, dtype=np.uint32)
-        packed = self._kernels.transition(state, root.astype(self._dtype), key, self._leaves)
+        packed = self._kernels.transition(state, root.astype(self._dtype), key, self._packed)
         return Transition.unpack(np.asarray(packed, float))

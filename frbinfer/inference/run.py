@@ -15,7 +15,7 @@ from frbinfer.forward.grid import SCATTERING_FREQ_MHZ, middle_frequency
 from frbinfer.inference import summary
 from frbinfer.inference.derived import derived_values
 from frbinfer.inference.evidence import bridge_evidence, label_modes
-from frbinfer.inference.fitted import FORMAT_VERSION, Fitted
+from frbinfer.inference.fitted import FORMAT_VERSION, Fitted, mean_pixels
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.prior_text import prior_records
 from frbinfer.inference.priors import draw_priors
@@ -168,7 +168,9 @@ def run_fit(
     statistics |= {"lp": found.log_density, "total_log_likelihood": found.log_likelihood}
 
     burst, model = posterior.burst, posterior.model
-    mean = posterior.evaluate(flat[[np.nanargmax(found.log_likelihood)]], with_mean=True).mean[0]
+    likeliest = [np.nanargmax(found.log_likelihood)]
+    best_values = {name: draws[likeliest] for name, draws in found.values.items()}
+    mean = mean_pixels(model, best_values, burst, posterior.grid)[0]
     chi2 = float(np.sum(((burst.data - mean) / burst.noise[:, None])[burst.usable] ** 2))
     dof = int(burst.usable.sum()) - len(set(posterior.names) - set(posterior.noise.names))
     regime, regime_warnings = summary.regime_findings(posterior, found.values)

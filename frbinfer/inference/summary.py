@@ -114,7 +114,7 @@ def fit_warnings(
         and np.quantile(values["modulation"], 0.1) > _STRONG_MODULATION
     ):
         warnings.append(
-            "The channel gains are strong: the burst scintillates, or the model's spectrum is wrong."
+            "The channel gains are strong: the burst scintillates, or the spectrum is wrong."
         )
     power = (mean**2).sum(axis=1) / burst.noise**2
     sweep = grid.sweep.reshape(len(grid.node_weight), -1)[: len(power), 0][
