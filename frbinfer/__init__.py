@@ -16,6 +16,7 @@ _HOMES = {
     "numpyro_model": "frbinfer.api.fitting",
     "Result": "frbinfer.api.result",
     "load": "frbinfer.api.result",
+    "compare": "frbinfer.api.comparing",
     "use_compilation_cache": "frbinfer.api.cache",
     "DynamicSpectrum": "frbinfer.io.spectrum",
     "read": "frbinfer.io.read",

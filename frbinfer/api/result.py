@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -11,6 +11,9 @@ from frbinfer.errors import InputError
 from frbinfer.inference.fitted import Fitted
 from frbinfer.io.atomic import check_free, new_folder
 from frbinfer.prepare.prepared import PreparedBurst
+
+if TYPE_CHECKING:
+    from frbinfer.api.checking import CheckedResult
 
 POSTERIOR_FILE = "posterior.nc"
 _OUR_FILES = {POSTERIOR_FILE, "summary.json", "fit.png", "report.html"}
@@ -72,6 +75,12 @@ class Result:
         """A row for each parameter, with its median and its 95% interval from `low` to `high`."""
         table = pd.DataFrame.from_dict(self._fitted.record["parameters"], orient="index")
         return table[[*_COLUMNS, *table.columns.difference(_COLUMNS, sort=False)]]
+
+    def check(self, *, seed: int = 0) -> "CheckedResult":
+        """Posterior predictive checks: `passed` is the verdict, and `sentence` says it in words."""
+        from frbinfer.api.checking import CheckedResult
+
+        return CheckedResult(self._fitted, seed)
 
     def plot(self) -> Any:
         """Data, model, residual, profile and spectrum, as a Matplotlib figure."""

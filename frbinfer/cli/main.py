@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from frbinfer.cli.check import check, compare
 from frbinfer.cli.fit import demo, fit
 from frbinfer.cli.inspect import inspect
 from frbinfer.cli.simulate import simulate
@@ -20,6 +21,8 @@ app = typer.Typer(
 app.command()(demo)
 app.command()(inspect)
 app.command()(fit)
+app.command()(check)
+app.command()(compare)
 app.command()(simulate)
 app.command()(spectrum)
 

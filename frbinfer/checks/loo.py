@@ -1,0 +1,94 @@
+"""Leave-one-channel-out cross-validation.
+
+Leaving out one pixel would let the rest of its channel set the channel's gain, so that a wrong
+spectrum would cost nothing. A whole channel has to be predicted with its gain unknown.
+"""
+
+import warnings
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array
+from scipy.special import logsumexp
+
+from frbinfer.checks.replicas import mean_batches
+from frbinfer.inference.fitted import Fitted
+from frbinfer.inference.likelihood import NoiseModel, Pixels, log_likelihood, make_pixels
+
+_MOST_DRAWS = 2048
+_WORST_PARETO_K = 0.7
+# Weights within a factor e of each other have no tail to smooth, whatever shape is fitted to them.
+_LEAST_RANGE = 1.0
+
+
+class Loo(NamedTuple):
+    """For each channel: its predictive score, the parameters it costs, and the Pareto shape."""
+
+    elpd: np.ndarray
+    p_loo: np.ndarray
+    pareto_k: np.ndarray  # NaN where the weights needed no smoothing
+    unreliable: np.ndarray  # whether the shape is too large for the score to be trusted
+
+
+@partial(jax.jit, static_argnums=0)
+def _by_channel(noise: NoiseModel, values: dict[str, Any], mean: Array, pixels: Pixels) -> Array:
+    """ln p(a channel | all the others) at one draw."""
+    if noise.gains != "correlated":
+        rows = jax.tree.map(lambda leaf: leaf[:, None], (mean, pixels))
+        return jax.vmap(partial(log_likelihood, noise, values))(*rows)
+
+    def without(row: Array) -> Array:
+        kept = (jnp.arange(len(mean)) != row)[:, None]
+        planes = {name: getattr(pixels, name) * kept for name in ("data", "weight", "usable")}
+        return log_likelihood(noise, values, mean, pixels._replace(**planes))
+
+    return log_likelihood(noise, values, mean, pixels) - jax.lax.map(without, jnp.arange(len(mean)))
+
+
+def loo_draws(fitted: Fitted) -> dict[str, np.ndarray]:
+    """The draws that cross-validation uses: all, or an even share of a very long run."""
+    return fitted.values(_MOST_DRAWS)
+
+
+def channel_log_likelihood(fitted: Fitted, values: dict[str, np.ndarray]) -> np.ndarray:
+    """ln p(a channel | all the others) as (draws, channels), on the scale of the evidence."""
+    dtype = jnp.result_type(float)
+    pixels = jax.device_put(jax.tree.map(lambda x: np.asarray(x, dtype), make_pixels(fitted.burst)))
+    rows, samples = fitted.burst.data.shape
+    padded, found = np.zeros(pixels.data.shape, dtype), []
+    for some, means in mean_batches(fitted, values):
+        for index, mean in enumerate(means):
+            padded[:rows, :samples] = mean
+            draw = {name: some[name][index].astype(dtype) for name in fitted.noise.names}
+            found.append(np.asarray(_by_channel(fitted.noise, draw, padded, pixels), float)[:rows])
+    return np.array(found)
+
+
+def psis_loo(log_likelihoods: np.ndarray) -> Loo:
+    """Pareto-smoothed importance sampling, by ArviZ, of (draws, channels) in the order drawn."""
+    import arviz_stats
+    from arviz_stats.base import array_stats
+
+    draws = len(log_likelihoods)
+    elpd = -logsumexp(-log_likelihoods, axis=0, b=1 / draws)
+    pareto_k = np.full(len(elpd), np.nan)
+    varied = np.ptp(log_likelihoods, axis=0) > _LEAST_RANGE
+    if varied.any():
+        chosen = log_likelihoods[:, varied]
+        group = xr.Dataset({"intensity": (("chain", "draw", "channel"), chosen[None])})
+        sizes = array_stats.ess(np.exp(chosen - chosen.max(axis=0)).T[:, None], method="mean")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # large shapes are reported, channel by channel
+            found = arviz_stats.loo(
+                xr.DataTree.from_dict({"log_likelihood": group}),
+                pointwise=True,
+                reff=float(np.clip(np.median(sizes) / draws, 0.05, 1)),
+            )
+        elpd[varied], pareto_k[varied] = found.elpd_i.to_numpy(), found.pareto_k.to_numpy()
+    p_loo = logsumexp(log_likelihoods, axis=0, b=1 / draws) - elpd
+    limit = min(1 - 1 / np.log10(max(draws, 11)), _WORST_PARETO_K)
+    return Loo(elpd, p_loo, pareto_k, varied & ~(pareto_k <= limit))

@@ -1,0 +1,113 @@
+"""The check and compare commands."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from frbinfer.cli import options
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
+_COLUMNS = ("Fit", "ln evidence", "Behind by", "LOO", "Behind by", "Max k", "Note")
+
+
+def _console() -> Any:
+    from rich.console import Console
+
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 120
+    return console
+
+
+def _check_lines(found: dict[str, Any]) -> list[str]:
+    lines = [found["sentence"], ""]
+    for each in found["checks"].values():
+        lines.append(f"{'ok  ' if each['passed'] else 'FAIL'}  {each['sentence']}")
+    if found["skipped"]:
+        lines.append(f"These pixels cannot serve: {', '.join(found['skipped'])}.")
+    parts = [found[name] for name in ("front", "polarisation", "sensitivity") if found[name]]
+    warnings = dict.fromkeys(text for part in (found, *parts) for text in part["warnings"])
+    return [*lines, "", *(part["sentence"] for part in parts), *(f"Warning: {w}" for w in warnings)]
+
+
+def check(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder written by a fit.")],
+    as_json: Json = False,
+    plots: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the figures to this folder.")
+    ] = None,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Test whether a fitted model describes its burst."""
+    from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.api.checking import check_plot_folder
+    from frbinfer.api.result import load
+
+    result = load(folder)
+    if plots is not None:
+        check_plot_folder(plots, overwrite)
+    use_compilation_cache()
+    checked = result.check(seed=seed)
+    written = [] if plots is None else checked.save_plots(plots, overwrite=overwrite)
+    if as_json:
+        print(json.dumps(checked.as_dict(), indent=2))
+        return
+    console = _console()
+    for line in (*_check_lines(checked.as_dict()), *(f"Wrote {path}" for path in written)):
+        console.print(line, soft_wrap=True)
+
+
+def _with_error(row: dict[str, Any], name: str) -> str:
+    value, error = row[name], row[f"{name}_error"]
+    if value is None:
+        return ""
+    return f"{value:.1f}" if error is None else f"{value:.1f} ± {error:.1f}"
+
+
+def _ranking_table(rows: list[dict[str, Any]]) -> Any:
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
+    for heading in _COLUMNS:
+        table.add_column(heading, overflow="fold")
+    for place, row in enumerate(rows):
+        table.add_row(
+            row["label"],
+            "< " * row["upper_limit"] + _with_error(row, "log_evidence"),
+            "> " * row["upper_limit"] + _with_error(row, "evidence_gap") if place else "",
+            "" if row["elpd_loo"] is None else f"{row['elpd_loo']:.1f}",
+            _with_error(row, "elpd_gap") if place else "",
+            "" if row["max_pareto_k"] is None else f"{row['max_pareto_k']:.2f}",
+            "beaten" if row["beaten"] else "" if row["trusted"] else "not trusted",
+        )
+    return table
+
+
+def compare(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR DIR...", help="Fits of the same burst.")
+    ],
+    as_json: Json = False,
+) -> None:
+    """Rank fits of one burst by their evidence and by cross-validation."""
+    from frbinfer.api import comparing
+    from frbinfer.api.cache import use_compilation_cache
+
+    use_compilation_cache()
+    found = comparing.compare(folders).as_dict()
+    if as_json:
+        print(json.dumps(found, indent=2))
+        return
+    console = _console()
+    console.print(found["sentence"], soft_wrap=True)
+    console.print(_ranking_table(found["ranking"]))
+    if found["regime_sentence"]:
+        console.print(found["regime_sentence"], soft_wrap=True)
+        console.print(_ranking_table(found["regimes"]))
+    for warning in found["warnings"]:
+        console.print(f"Warning: {warning}", soft_wrap=True)
+    console.print("The best of these may still be wrong: frbinfer check tests that.")

@@ -1,0 +1,129 @@
+"""Figures of the predictive checks, the priors' bursts and pull, and the polarisation."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from frbinfer.checks.polarisation import Polarisation
+from frbinfer.checks.predictive import Check, Checks
+from frbinfer.checks.replicas import make_template
+from frbinfer.checks.sensitivity import THRESHOLD, Sensitivity
+from frbinfer.forward.parameters import base_name
+from frbinfer.inference.fitted import Fitted
+
+_COLUMNS = 4
+_PRIOR_DRAWS, _PRIOR_WATERFALLS = 32, 6
+_PASSED, _FAILED, _REPLICAS = "black", "#c0392b", "#8fb3d9"
+
+
+def _check_panel(axes: Axes, check: Check) -> None:
+    low, high = np.quantile(check.replicas, [0.003, 0.997])
+    low, high = min(low, check.observed), max(high, check.observed)
+    margin = 0.06 * (high - low) or 0.5
+    counts, edges = np.histogram(check.replicas, 40, (low - margin, high + margin))
+    colour = _PASSED if check.passed else _FAILED
+    axes.stairs(counts, edges, fill=True, color=_REPLICAS, label="Replicas from the model")
+    axes.axvline(check.observed, color=colour, lw=2, label="Data")
+    state = f"p = {check.p_value:.2g}" + ("" if check.passed else ", fails")
+    title = check.title if check.title[0] == "χ" else check.title[0].upper() + check.title[1:]
+    axes.set_title(f"{title}\n{state}", fontsize=10, color=colour, y=1)
+    axes.set(xlabel=check.unit, yticks=[])
+    axes.locator_params(axis="x", nbins=4)
+    axes.spines[["left", "right", "top"]].set_visible(False)
+
+
+def checks_figure(checks: Checks) -> Figure:
+    """A panel for each check: the replicas' values, and the data's."""
+    rows = len(checks.checks) // _COLUMNS + 1
+    figure = Figure(figsize=(11, 2.2 * rows), dpi=100)
+    figure.subplots_adjust(0.03, 0.25 / rows, 0.97, 1 - 0.25 / rows, wspace=0.15, hspace=0.95)
+    for number, check in enumerate(checks.checks.values(), 1):
+        axes = figure.add_subplot(rows, _COLUMNS, number)
+        _check_panel(axes, check)
+    corner = (0.96, 0.4 / rows)
+    handles = axes.get_legend_handles_labels()
+    figure.legend(*handles, loc="lower right", bbox_to_anchor=corner, frameon=False)
+    return figure
+
+
+def _to_peak(curves: np.ndarray) -> np.ndarray:
+    return curves / np.maximum(curves.max(axis=-1, keepdims=True), 1e-30)
+
+
+def prior_predictive_figure(fitted: Fitted) -> Figure:
+    """Bursts drawn from the priors, each scaled to its peak, beside the data.
+
+    They take the fitted arrival times and DM, since most would otherwise miss the window.
+    """
+    burst, values, best = fitted.burst, fitted.values(_PRIOR_DRAWS, "prior"), fitted.best_values
+    for name in (name for name in values if base_name(name) in ("t0", "dm")):
+        values[name] = np.full_like(values[name], best[name][0])
+    means = np.nan_to_num(fitted.means(values))
+    template, time = make_template(fitted), burst.time_ms - burst.start_ms
+    time_label = "Time in the window (ms)"
+
+    figure = Figure(figsize=(11, 6), dpi=100)
+    layout = figure.add_gridspec(2, _PRIOR_WATERFALLS, height_ratios=(2, 3))
+    figure.subplots_adjust(0.07, 0.09, 0.98, 0.9, wspace=0.12, hspace=0.4)
+    figure.suptitle("Bursts that the priors expect, at the fitted arrival time and DM")
+    for column, mean in enumerate(means[:_PRIOR_WATERFALLS]):
+        axes = figure.add_subplot(layout[0, column])
+        axes.pcolormesh(time, burst.freq_mhz, mean, vmin=0, shading="nearest", rasterized=True)
+        axes.set(xlabel="ms", **({"yticks": []} if column else {"ylabel": "Frequency (MHz)"}))
+        axes.locator_params(nbins=3)
+
+    lit = template.snr**2 @ template.shape
+    lit = lit > 0.02 * lit.max()
+    panels = (
+        (burst.freq_mhz, means.sum(axis=2), burst.data[:, lit].sum(axis=1), "Frequency (MHz)"),
+        (time, means.sum(axis=1), template.snr / burst.noise @ burst.data, time_label),
+    )
+    half = _PRIOR_WATERFALLS // 2
+    for side, (x, drawn, data, label) in enumerate(panels):
+        axes = figure.add_subplot(layout[1, half * side : half * (side + 1)])
+        lines = axes.plot(x, _to_peak(drawn).T, color=_REPLICAS, lw=0.8)
+        lines += axes.plot(x, _to_peak(data), ".-k", lw=0.8, ms=3)
+        axes.set(xlabel=label, ylim=(-0.2, 1.1), title=("Spectra", "Profiles")[side])
+        axes.set(**({"yticks": []} if side else {"ylabel": "Share of the peak"}))
+    axes.legend(lines[-2:], ["Prior draws", "Data"], loc="upper right")
+    return figure
+
+
+def sensitivity_figure(sensitivity: Sensitivity) -> Figure:
+    """Each parameter's sensitivity to the priors and to the likelihood."""
+    table = sensitivity.table()
+    height, places = 1.3 + 0.28 * len(table), np.arange(len(table))
+    figure = Figure(figsize=(7, height), dpi=100)
+    axes = figure.add_subplot()
+    figure.subplots_adjust(0.25, 0.6 / height, 0.96, 1 - 0.45 / height)
+    axes.barh(places - 0.2, table["prior"], 0.4, color="C1", label="To the priors")
+    axes.barh(places + 0.2, table["likelihood"], 0.4, color=_REPLICAS, label="To the likelihood")
+    axes.axvline(THRESHOLD, color="black", lw=0.8, ls="--", label="Threshold")
+    axes.set_yticks(places, list(table.index))
+    axes.set(xlabel="Sensitivity under power scaling", ylim=(len(table) - 0.4, -0.6))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return figure
+
+
+def polarisation_figure(found: Polarisation) -> Figure:
+    """The search over RM, and the position angle and linear fraction through the burst."""
+    figure = Figure(figsize=(11, 3.4), dpi=100)
+    search, angle, fraction = figure.subplots(1, 3)
+    figure.subplots_adjust(0.06, 0.16, 0.98, 0.89, wspace=0.3)
+    search.plot(found.trial_rm, 100 * found.trial_fraction, color="C0", lw=1)
+    title = "No RM detected"
+    if found.rm is not None:
+        search.axvline(found.rm, color="black", lw=0.6)
+        title = f"RM = {found.rm:.1f} ± {found.rm_error:.1f} rad/m²"
+    search.set(title=title, xlabel="Trial RM (rad/m²)", ylabel="Linear fraction (%)", ylim=0)
+    zero = np.floor(found.time_ms[0])
+    time, label = found.time_ms - zero, f"Time after {zero:.0f} ms (ms)"
+    angle.errorbar(time, found.angle, found.angle_error, fmt=".k", lw=0.8)
+    angle.set(
+        title=f"Position angle at {found.ref_freq_mhz:.0f} MHz", xlabel=label, ylabel="Degrees"
+    )
+    fraction.errorbar(time, 100 * found.fraction, 100 * found.fraction_error, fmt=".k", lw=0.8)
+    fraction.axhline(100, color="C1", label="The theory, at the source")
+    fraction.set(title="Linear fraction", xlabel=label, ylabel="%", ylim=0)
+    fraction.legend(loc="lower left", frameon=False)
+    return figure
