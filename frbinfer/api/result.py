@@ -96,7 +96,21 @@ class Result:
             text = json.dumps(self._fitted.record, indent=2)
             (fresh / "summary.json").write_text(text + "\n", encoding="utf-8")
             if report:
-                self.plot().savefig(fresh / "fit.png")
+                from frbinfer.report.export import report_files
+
+                for name, content in report_files(self._fitted).items():
+                    (fresh / name).write_bytes(content)
+
+    def export(
+        self, path: str | Path, table: str = "parameters", *, overwrite: bool = False
+    ) -> None:
+        """Write a table as .tex or .ecsv, or the whole report as .html.
+
+        `table` is "parameters", "checks", "validity" or "energetics".
+        """
+        from frbinfer.report.export import export
+
+        export(self._fitted, path, table, overwrite)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"

@@ -1,5 +1,7 @@
 """The fit and demo commands."""
 
+import shlex
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +18,16 @@ def _flag(name: str, text: str) -> Any:
     return typer.Option(name, help=text)
 
 
+def _with_command(result: Any) -> Any:
+    """The result with this process's command line in its record, for the report to quote."""
+    from frbinfer.api.result import Result
+    from frbinfer.checks.amend import amended
+    from frbinfer.inference.fitted import Fitted
+
+    command = shlex.join(["frbinfer", *sys.argv[1:]])
+    return Result(amended(Fitted(result.idata), command=command).idata)
+
+
 def _fit_and_save(
     file: Path, burst: BurstOptions, out: Path, overwrite: bool, **choices: Any
 ) -> None:
@@ -30,6 +42,7 @@ def _fit_and_save(
 
     use_compilation_cache()
     result = fitting.fit(prepared, **choices)
+    result = _with_command(result)
     result.save(out, overwrite=overwrite)
     print_result(result, out)
     if not result.converged and not choices.get("quick"):

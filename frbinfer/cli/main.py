@@ -5,6 +5,7 @@ import sys
 import typer
 
 from frbinfer.cli.check import check, compare
+from frbinfer.cli.export import export
 from frbinfer.cli.fit import demo, fit
 from frbinfer.cli.inspect import inspect
 from frbinfer.cli.simulate import simulate
@@ -25,6 +26,7 @@ app.command()(check)
 app.command()(compare)
 app.command()(simulate)
 app.command()(spectrum)
+app.command()(export)
 
 
 def main() -> None:

@@ -1,12 +1,20 @@
 """fit.png: the data beside the model."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from frbinfer.inference.fitted import Fitted
 from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.report.labels import burst_name
 
-_BAND_DRAWS = 96
+_BAND_DRAWS = 95
+_MODEL_COLOUR = "#e08214"
+# Left, bottom, width and height. Fixed places draw several times faster than a layout engine.
+_WATERFALLS = [(left, 0.47, 0.25, 0.42) for left in (0.07, 0.33, 0.67)]
+_COLOUR_BARS = [(left, 0.47, 0.012, 0.42) for left in (0.588, 0.928)]
+_SUMS = [(left, 0.075, 0.405, 0.27) for left in (0.07, 0.565)]
 
 
 def _on_frequency_axis(burst: PreparedBurst, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -25,60 +33,100 @@ def _on_frequency_axis(burst: PreparedBurst, rows: np.ndarray) -> tuple[np.ndarr
     return np.array(edges), np.concatenate([rows, np.full_like(rows[:1], np.nan)])[order]
 
 
-def overview_figure(fitted: Fitted) -> Figure:
-    """Waterfalls of data, model and residual, with the profile and the spectrum."""
-    burst = fitted.burst
-    noise = burst.noise[:, None]
-    means = fitted.means(fitted.values(_BAND_DRAWS)) * burst.usable
-    best = fitted.means(fitted.best_values)[0]
+def _time_axis(burst: PreparedBurst) -> tuple[np.ndarray, str]:
     zero = np.floor(burst.start_ms)
-    time = burst.time_ms - zero
+    return burst.time_ms - zero, f"Time after {zero:.0f} ms (ms)"
+
+
+def _panel(figure: Figure, place: tuple[float, ...], title: str, xlabel: str) -> Any:
+    axes = figure.add_axes(place)  # type: ignore[arg-type]
+    axes.set_title(title, y=1.0, fontsize=11)
+    axes.set_xlabel(xlabel)
+    axes.locator_params(nbins=5)
+    return axes
+
+
+def _draw_waterfalls(figure: Figure, burst: PreparedBurst, best: np.ndarray) -> None:
+    time, label = _time_axis(burst)
     time_edges = np.append(time, time[-1] + burst.sample_ms) - burst.sample_ms / 2
-    time_label = f"Time after {zero:.0f} ms (ms)"
-
-    figure = Figure(figsize=(11, 7), dpi=100)
-    layout = figure.add_gridspec(2, 6, height_ratios=(3, 2), hspace=0.42, wspace=0.75)
-    figure.subplots_adjust(left=0.07, right=0.97, top=0.9, bottom=0.08)
-    top = max(3.0, np.percentile(burst.data / noise, 99.8))
-    panels = (
-        ("Data", burst.data, "viridis", (-2, top)),
-        ("Best model, without channel gains", best, "viridis", (-2, top)),
-        ("Residual", burst.data - best, "RdBu_r", (-4, 4)),
+    noise = burst.noise[:, None]
+    bright = {
+        "cmap": "viridis",
+        "vmin": -2,
+        "vmax": max(3, np.percentile(burst.data / noise, 99.8)),
+    }
+    panels: tuple[tuple[str, np.ndarray, dict[str, Any]], ...] = (
+        ("Data", burst.data, bright),
+        ("Best model, no channel gains", best, bright),
+        ("Residual", burst.data - best, {"cmap": "RdBu_r", "vmin": -4, "vmax": 4}),
     )
-    for column, (title, pixels, colours, (low, high)) in enumerate(panels):
-        axes = figure.add_subplot(layout[0, 2 * column : 2 * column + 2], facecolor="0.85")
+    for column, (title, pixels, style) in enumerate(panels):
+        axes = _panel(figure, _WATERFALLS[column], title, label)
+        axes.set_facecolor("0.8")
         edges, rows = _on_frequency_axis(burst, np.where(burst.usable, pixels / noise, np.nan))
-        mesh = axes.pcolormesh(time_edges, edges, rows, cmap=colours, vmin=low, vmax=high)
-        axes.set(title=title, xlabel=time_label, ylabel=None if column else "Frequency (MHz)")
-        figure.colorbar(mesh, ax=axes, pad=0.02).ax.set_title("σ", fontsize=9)
+        mesh = axes.pcolormesh(time_edges, edges, rows, rasterized=True, **style)
+        if column == 0:
+            axes.set_ylabel("Frequency (MHz)")
+            continue
+        axes.tick_params(labelleft=False)
+        bar = figure.colorbar(mesh, cax=figure.add_axes(_COLOUR_BARS[column - 1]))
+        bar.ax.locator_params(nbins=4)
+        bar.set_label("Noise σ", labelpad=0)
 
+
+def _draw_sums(figure: Figure, burst: PreparedBurst, best: np.ndarray, means: np.ndarray) -> None:
+    time, label = _time_axis(burst)
+    noise = burst.noise[:, None]
+    baseline = (
+        np.zeros_like(noise) if burst.baseline_error is None else burst.baseline_error[:, None]
+    )
     # Sum over the part of the window that holds the burst, to keep the noise down.
     power = ((best / noise) ** 2).sum(axis=0).cumsum()
     first, last = np.searchsorted(power, power[-1] * np.array([0.001, 0.997]))
     lit = (np.arange(len(time)) >= first) & (np.arange(len(time)) <= last)
     unit = burst.unit or "data units"
-    weights = noise**-2.0 / np.sum(noise**-2.0)
-    reductions = (
-        (time, weights, 0, time_label, f"Mean intensity ({unit})"),
-        (burst.freq_mhz, lit[None] * burst.sample_ms, 1, "Frequency (MHz)", f"Fluence ({unit} ms)"),
+    precision = burst.usable / noise**2
+    across = precision / np.maximum(precision.sum(axis=0), 1e-300)
+    along = burst.usable * lit * burst.sample_ms
+    sums = (
+        ("Profile", time, label, f"Mean intensity ({unit})", across),
+        ("Spectrum", burst.freq_mhz, "Frequency (MHz)", f"Fluence ({unit} ms)", along),
     )
-    for x, weight, axis, xlabel, ylabel in reductions:
-        axes = figure.add_subplot(layout[1, 3 * axis : 3 * axis + 3])
-        error = np.sqrt(((weight * noise * burst.usable) ** 2).sum(axis))
-        low, middle, high = np.quantile((means * weight).sum(axis + 1), [0.025, 0.5, 0.975], axis=0)
-        axes.errorbar(x, (burst.data * weight).sum(axis), error, fmt=".k", lw=0.6, label="Data")
-        axes.fill_between(x, low, high, color="C1", alpha=0.4, lw=0, label="Model, 95%")
-        axes.plot(x, middle, color="C1")
+    for axis, (title, x, xlabel, ylabel, weight) in enumerate(sums):
+        axes = _panel(figure, _SUMS[axis], title, xlabel)
+        axes.set_ylabel(ylabel, parse_math=False)
+        # A channel's baseline error is common to all its samples.
+        offsets = weight * baseline
+        shared = offsets.sum(axis=1) ** 2 if axis else (offsets**2).sum(axis=0)
+        error = np.sqrt(((weight * noise) ** 2).sum(axis) + shared)
+        seen = np.where(error > 0, 1, np.nan)
+        data = seen * (burst.data * weight).sum(axis)
+        drawn = np.einsum("drs,rs->d" + "sr"[axis], means, weight)
+        low, middle, high = seen * np.quantile(drawn, [0.025, 0.5, 0.975], axis=0)
         axes.axhline(0, color="0.7", lw=0.6, zorder=0)
-        axes.set(title=("Profile", "Spectrum")[axis], xlabel=xlabel, ylabel=ylabel)
-    axes.legend(frameon=False)
+        band = axes.fill_between(x, low, high, color=_MODEL_COLOUR, alpha=0.4, lw=0, zorder=1)
+        axes.plot(x, middle, color=_MODEL_COLOUR, zorder=2)
+        axes.vlines(x, data - error, data + error, color="black", lw=0.6, zorder=3)
+        (points,) = axes.plot(x, data, ".k", markersize=4, zorder=4)
+        if axis == 0:
+            side = "upper right" if np.nanargmax(middle) < 0.6 * len(x) else "upper left"
+            axes.legend([points, band], ["Data, ±1σ", "Model, 95%"], loc=side, frameon=False)
 
-    record = fitted.record
+
+def overview_figure(fitted: Fitted) -> Figure:
+    """Waterfalls of data, model and residual, with the profile and the spectrum."""
+    burst, record = fitted.burst, fitted.record
+    best, others = fitted.best_values, fitted.values(_BAND_DRAWS)
+    means = fitted.means({name: np.append(best[name], others[name]) for name in best})
+    figure = Figure(figsize=(11, 7), dpi=100)
+    _draw_waterfalls(figure, burst, means[0])
+    _draw_sums(figure, burst, means[0], means[1:])
     state = "converged" if record["converged"] else "NOT CONVERGED"
-    name = burst.meta.get("name") or burst.meta.get("file") or "burst"
+    name = burst_name(burst)
     figure.suptitle(
-        f"{str(name)[:60]}: {record['model']} model, χ² = {record['chi2']:.0f} for "
-        f"{record['dof']} dof, {'approximate' if record['approximate'] else state}",
+        f"{name if len(name) < 44 else name[:40] + '...'}: {record['model']} model, "
+        f"χ² = {record['chi2']:.0f} for {record['dof']} dof, "
+        f"{'approximate' if record['approximate'] else state}",
         parse_math=False,
     )
     return figure
