@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -29,8 +28,14 @@ _emit = jax.jit(emit, static_argnums=0)
 _propagate = jax.jit(propagate, static_argnums=0)
 
 
-def _whole_recording(telescope: Telescope, blank: DynamicSpectrum) -> PreparedBurst:
-    """The recording's own pixels, as a burst from which a grid can be made."""
+def blank_burst(telescope: Telescope, dm: float = 0.0) -> PreparedBurst:
+    """A whole recording of unit noise and no signal, dedispersed to `dm`, as a prepared burst."""
+    blank = DynamicSpectrum.from_array(
+        np.zeros((telescope.channels, telescope.samples), np.float32),
+        telescope.freq_mhz,
+        telescope.sample_ms,
+        dm=dm,
+    )
     shape, ones = (telescope.channels, telescope.samples), np.ones(telescope.channels)
     return PreparedBurst(
         data=np.zeros(shape),
@@ -112,19 +117,14 @@ def simulate_burst(
     middle = float(np.sqrt(freq[0] * freq[-1]))
     defaults = {"center": middle, "sigma_freq": 0.08 * middle, "gamma_max": telescope.gamma_max}
     truth = complete_values(model, given, defaults | {"dm": _STANDARD_DM, "fluence": 1.0})
-    recording = partial(
-        DynamicSpectrum.from_array,
-        freq_mhz=freq,
-        sample_ms=telescope.sample_ms,
-        dm=truth["dm"] - dm_error,
-        smearing=telescope.smearing,
-    )
-    whole = _whole_recording(telescope, recording(np.zeros((len(freq), telescope.samples))))
+    removed = truth["dm"] - dm_error
+    whole = blank_burst(telescope, removed)
     grid = make_grid(whole, highest_mode=4)
     grid = jax.tree.map(lambda leaf: np.asarray(leaf, jax.numpy.result_type(float)), grid)
     parts = [model.component(truth, n) for n in range(model.components)]
     lights = [(solved_light if kinetic else _emit)(model, part, grid) for part in parts]
-    if min(float(grid.band_weight @ light.spectra.sum(axis=1)) for light in lights) < 0.7:
+    in_band = min(float(grid.band_weight @ light.spectra.sum(axis=1)) for light in lights)
+    if snr is not None and in_band < 0.7:
         raise InputError(
             f"This burst misses the band: less than {FAINTEST_WING:g} of its peak falls in "
             f"{freq[0]:.0f}-{freq[-1]:.0f} MHz. Change gamma_max or nu0."
@@ -139,11 +139,11 @@ def simulate_burst(
         if calibrated:
             per_mu_squared = float(log_fluence_per_mu_squared(parts[n], light.log_scale))
             truth[f"fluence{suffix}"] = float(np.exp(per_mu_squared) * truth["mu"] ** 2)
-    origins = {"t0": whole.start_ms, "dm": truth["dm"] - dm_error}
+    origins = {"t0": whole.start_ms, "dm": removed}
     inner = {name: value - origins.get(base_name(name), 0) for name, value in truth.items()}
     mean = np.asarray(_propagate(model, lights, inner, grid), float)
     mean = mean[: len(freq), : telescope.samples]
-    if not mean.max() > 0:
+    if snr is not None and not mean.max() > 0:
         raise InputError(f"The burst is outside the recording. Give a t0 from 0 to {span:.0f} ms.")
 
     rng = np.random.default_rng(seed)
@@ -171,5 +171,13 @@ def simulate_burst(
         **({"pulse": model.pulse, "engine": engine} if model.is_stimulated else {}),
     }
     data = (mean + noise * rng.standard_normal(mean.shape)).astype(np.float32)
-    spectrum = recording(data, unit="Jy" if calibrated else "", meta=meta)
+    spectrum = DynamicSpectrum.from_array(
+        data,
+        freq,
+        telescope.sample_ms,
+        dm=removed,
+        smearing=telescope.smearing,
+        unit="Jy" if calibrated else "",
+        meta=meta,
+    )
     return replace(spectrum, warnings=(*spectrum.warnings, *notes))

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import frbinfer as fi
+from frbinfer.checks.calibration import RANKED_DRAWS, draw_burst, score_fit, uniformity
+from frbinfer.forward.spec import BurstModel
+from frbinfer.forward.telescopes import telescope_preset
+from frbinfer.inference.fitted import Fitted
+from frbinfer.prepare.search import NoBurstError
+
+
+@pytest.mark.parametrize(
+    ("spread", "shift", "passes"), [(1, 0, True), (1.5, 0, False), (1, 0.4, False)]
+)
+def test_the_test_catches_overconfidence_and_bias(spread, shift, passes):
+    rng = np.random.default_rng(0)
+    errors = {"good": rng.normal(0, 1, 200), "tried": rng.normal(shift, spread, 200)}
+    ranks = {name: rng.binomial(RANKED_DRAWS, norm.cdf(z)) for name, z in errors.items()}
+    assert (uniformity(ranks)[0] > 0.01) == passes
+
+
+def test_a_small_calibration_of_the_theory():
+    scores = []
+    for seed in range(60):
+        try:
+            burst = fi.prepare_burst(draw_burst(telescope_preset("fast"), BurstModel(), seed))
+        except NoBurstError:
+            continue
+        # Choosing by the data keeps ranks uniform; one shape spares compiling for others.
+        if 10 < burst.snr < 100 and burst.data.shape == (64, 32) and burst.is_averaged:
+            result = fi.fit(burst, max_draws=256, progress=False)
+            scores.append(score_fit(Fitted(result.idata)))
+        if len(scores) == 6:
+            break
+    assert len(scores) == 6
+    assert uniformity({name: [s[name]["rank"] for s in scores] for name in scores[0]})[0] > 0.01
+    assert np.mean([row["inside_95"] for score in scores for row in score.values()]) > 0.85

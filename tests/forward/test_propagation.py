@@ -1,0 +1,141 @@
+"""The Fourier-domain forward model against brute force in time."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+from scipy.signal import fftconvolve
+from scipy.stats import exponnorm, norm
+
+from frbinfer.forward.bursts import Light
+from frbinfer.forward.fourier import bin_transforms, cos_sin
+from frbinfer.forward.grid import make_grid, padded_size
+from frbinfer.forward.propagation import propagate, render
+from frbinfer.forward.simulate import blank_burst
+from frbinfer.forward.spec import BurstModel
+from frbinfer.forward.telescopes import Telescope
+
+GAUSSIAN = BurstModel("gaussian")
+VALUES = {
+    "center": 1250.0,
+    "sigma_freq": 60.0,
+    "sigma_time": 0.7,
+    "t0": 9.3,
+    "dm": 1.5,
+    "scattering_time": 3.0,
+    "fluence": 2.0,
+}
+compiled_render = jax.jit(render, static_argnums=0)
+
+
+def window(channels=32, sample_ms=0.5, samples=64, smearing=False, dm=0.0):
+    return blank_burst(Telescope("t", 1000, 1500, channels, sample_ms, samples, smearing, 500), dm)
+
+
+def pixels(burst, model, values):
+    rows, samples = burst.data.shape
+    return np.asarray(compiled_render(model, values, make_grid(burst)))[:rows, :samples]
+
+
+def brute_force(burst, spectrum, values, smear_steps=1):
+    """Exact exponentially modified Gaussians, integrated over many sub-channels."""
+    freq = burst.freq_mhz[:, None] + burst.width_mhz[:, None] * (np.arange(21) - 10) / 21
+    delay = 1e3 * burst.dm_constant * values["dm"] * (freq**-2.0 - burst.ref_freq_mhz**-2.0)
+    tau = values["scattering_time"] * (freq / 1000) ** -4.0
+    edges = (np.arange(burst.data.shape[1] + 1) - 0.5) * burst.sample_ms
+    sigma, total = values["sigma_time"], 0
+    for share in (np.arange(smear_steps) + 0.5) / smear_steps - 0.5:
+        start = values["t0"] + delay + share * burst.native_smear_ms[:, None]
+        total += np.diff(exponnorm.cdf(edges, tau[..., None] / sigma, start[..., None], sigma))
+    flux = values["fluence"] * spectrum(freq) / spectrum(freq).mean()
+    return (flux[..., None] * total).mean(axis=1) / smear_steps / burst.sample_ms
+
+
+@pytest.mark.parametrize(
+    ("layout", "changes"),
+    [
+        ({}, {}),
+        ({}, {"scattering_time": 60.0}),  # a tail far longer than the window
+        ({}, {"sigma_freq": 9.0, "dm": 0.0}),  # narrower than a channel
+        ({"channels": 6}, {}),  # wide channels
+        ({"samples": 300, "sample_ms": 0.1}, {}),  # long enough for the FFT
+        ({"smearing": True, "dm": 30.0}, {}),
+    ],
+)
+def test_gaussian_matches_brute_force(layout, changes):
+    burst, values = window(**layout), VALUES | changes
+    spectrum = norm(values["center"], values["sigma_freq"]).pdf
+    expected = brute_force(burst, spectrum, values, 25 if layout.get("smearing") else 1)
+    assert np.abs(pixels(burst, GAUSSIAN, values) - expected).max() < 0.006 * expected.max()
+
+
+def test_powerlaw_matches_brute_force():
+    burst = window()
+    values = VALUES | {"spectral_index": 4.0, "spectral_running": -120.0}
+    pivot = np.sqrt(burst.freq_mhz[0] * burst.freq_mhz[-1])
+    expected = brute_force(burst, lambda f: (f / pivot) ** (4 - 120 * np.log(f / pivot)), values)
+    found = pixels(burst, BurstModel("powerlaw"), values)
+    assert np.abs(found - expected).max() < 0.006 * expected.max()
+
+
+@pytest.mark.parametrize("sample_ms", [0.03, 0.25, 4.0])
+def test_saturated_fluence_is_conserved_at_any_resolution(sample_ms):
+    source = {"eps_out": 0.1, "gamma_max": 580.0, "nu0": 10.0, "r_out": 1e10, "q_seed": 1e-16}
+    values = VALUES | source | {"rise": 1e-4, "duration": 1.0, "redshift": 0.0, "mu": 1e33}
+    values |= {"t0": 10.3 * sample_ms, "dm": 0.0, "scattering_time": 0.0}
+    found = pixels(window(sample_ms=sample_ms), BurstModel(), values)
+    assert found.sum(axis=1).mean() * sample_ms == pytest.approx(values["fluence"], rel=2e-3)
+
+
+def test_front_and_long_tail_match_a_fine_convolution():
+    """A 1/t burst that runs past the window, given as coarse bins, scattered and sampled."""
+    burst, tau, t0 = window(channels=64), 0.8, 6.1
+    edges = np.concatenate([[0], np.geomspace(1e-4, 200, 48)])
+
+    def cumulative(t):
+        return np.log1p(np.clip(t, 0, 200) / 1e-3)
+
+    light = Light(edges, np.tile(np.diff(cumulative(edges)), (64, 1)), None, 0.0)
+    values = {"t0": t0, "dm": 0.0, "fluence": 1.0, "scattering_time": tau, "scattering_index": 0.0}
+    found = np.asarray(
+        jax.jit(propagate, static_argnums=0)(GAUSSIAN, [light], values, make_grid(burst))
+    )
+    fine = np.arange(64 * 500 + 1) * 1e-3
+    kernel = -np.diff(np.exp(-fine / tau))
+    series = fftconvolve(np.diff(cumulative(fine - 0.25 - t0)), kernel)[: len(kernel)]
+    expected = series.reshape(64, 500).sum(axis=1) / 0.5
+    assert np.abs(found[0] - expected).max() < 0.012 * expected.max()
+    assert found[0, 20:] == pytest.approx(expected[20:], rel=0.03)
+
+
+@pytest.mark.parametrize("t0", [-30.0, 47.3, 85.0])
+def test_a_burst_outside_the_window_does_not_wrap_into_it(t0):
+    values = VALUES | {"t0": t0, "scattering_time": 0.1}
+    assert np.abs(pixels(window(), GAUSSIAN, values)).max() < 1e-3
+
+
+def test_components_add():
+    burst = replace(window(), snr=10.0)
+    other = {"center": 1100.0, "sigma_freq": 40.0, "sigma_time": 1.0, "t0": 15.0, "fluence": 1.0}
+    both = VALUES | {f"{name}_2": value for name, value in other.items()} | {"dm_2": -1.0}
+    found = pixels(burst, BurstModel("gaussian", components=2, shared_dm=False), both)
+    second = pixels(burst, GAUSSIAN, VALUES | other | {"dm": -1.0})
+    assert found == pytest.approx(pixels(burst, GAUSSIAN, VALUES) + second, abs=1e-5)
+
+
+def test_polynomial_cosine_and_sine():
+    turns = np.linspace(-7, 7, 1001)
+    cosine, sine = cos_sin(turns)
+    assert np.abs(cosine + 1j * sine - np.exp(2j * np.pi * turns)).max() < 5e-6
+
+
+def test_bins_keep_their_fluence():
+    edges = np.concatenate([[0], np.geomspace(1e-6, 3, 20)])
+    real, imag = jax.jit(bin_transforms)(edges, -1.0, 5.0, np.array([0.0, 0.3]))
+    assert real[:, 0] == pytest.approx(np.ones(20), abs=1e-5)
+    assert not imag[:, 0].any()
+
+
+def test_sizes_come_from_a_short_list():
+    assert {padded_size(n) for n in range(1, 257)} == {16, 32, 48, 64, 96, 128, 192, 256}

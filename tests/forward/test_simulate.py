@@ -1,0 +1,73 @@
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.constants import c
+from astropy.cosmology import Planck18
+
+import frbinfer as fi
+from frbinfer.forward.spec import BurstModel
+from frbinfer.forward.stimulated import log_distance_mpc, make_source
+from frbinfer.inference.derived import derived_values
+from frbinfer.physics import closed_form
+
+STANDARD = {"eps_out": 0.1, "gamma_max": 500.0, "nu0": 10.0, "r_out": 1e10, "mu": 1e33}
+STANDARD |= {"q_seed": 1e-16, "redshift": 0.0, "rise": 0.01, "duration": 1.0}
+
+
+def test_standard_scales():
+    derived = derived_values(BurstModel(), STANDARD)
+    assert derived["gain"] == pytest.approx(333.56, rel=1e-4)
+    assert derived["nu_f0"] == pytest.approx(2500)
+    assert derived["advection_time"] == pytest.approx(1.334e-3, rel=1e-3)
+    assert derived["peak_power"] == pytest.approx(7.495e47, rel=1e-3)
+
+
+@pytest.mark.parametrize("redshift", [0.001, 0.2, 1.0, 6.0])
+def test_distance_matches_astropy(redshift):
+    found = np.exp(log_distance_mpc({"redshift": redshift}, np))
+    assert found == pytest.approx(Planck18.luminosity_distance(redshift).value, rel=1e-3)
+
+
+def test_calibrated_fluence_matches_a_sum_with_units():
+    values = STANDARD | {"eps_out": 0.018, "gamma_max": 520.0, "redshift": 0.5}
+    burst = fi.simulate("fast", 1e5, values=values, engine="closed-form")
+    nu_f0 = 520**2 * 10 * u.kHz
+    w = (burst.freq_mhz[2::4] * u.MHz * 1.5 / nu_f0).to_value("")
+    depths = (np.arange(100) + 0.5) / 100
+    source = make_source(BurstModel(), values)
+    scaled = np.exp(np.asarray(closed_form.log_spectrum(source, w, depths), float))
+    power = 4 * c * (1e66 * u.erg * u.cm**3) * 520**4 / (1e10 * u.cm) ** 4
+    flux = 1.5 * scaled.mean() * 1e-16 / (np.pi * 520**2) * power / nu_f0
+    fluence = flux / (4 * np.pi * Planck18.luminosity_distance(0.5) ** 2) * 1.5 * u.ms
+    assert burst.unit == "Jy"
+    found = burst.data.sum(axis=1, dtype=float).mean() * burst.sample_ms
+    assert found == pytest.approx(fluence.to_value("Jy ms"), rel=0.03, abs=0)
+
+
+def test_the_snr_is_that_of_the_matched_filter_and_seeds_repeat():
+    loud, quiet, again = (fi.simulate("chime", snr, "gaussian", seed=3) for snr in (50, 20, 20))
+    assert np.linalg.norm(loud.data - quiet.data) == pytest.approx(30, rel=1e-3)
+    assert np.array_equal(quiet.data, again.data)
+
+
+def test_scintillation_has_the_asked_strength():
+    values = {"sigma_freq": 1e5, "modulation": 0.5, "scintle_width": 2.0}
+    spectrum = fi.simulate("chime", 1e4, "gaussian", values).data.sum(axis=1)
+    assert spectrum.std() / spectrum.mean() == pytest.approx(0.5, abs=0.12)
+
+
+@pytest.mark.parametrize(
+    ("telescope", "snr", "values", "words"),
+    [
+        ("chim", 10, {}, "Did you mean 'chime'"),
+        ("fast", -1, {}, "S/N"),
+        ("fast", 10, {"gama_max": 400}, "Did you mean 'gamma_max'"),
+        ("fast", 10, {"eps_out": -1}, "impossible"),
+        ("fast", 10, {"rise": 2, "duration": 1}, "does not fit"),
+        ("fast", 10, {"duration": 3 * u.MHz}, "not a number in ms"),
+        ("fast", 10, {"eps_out": 0.015, "gamma_max": 30}, "misses the band"),
+    ],
+)
+def test_bad_settings_name_their_cause(telescope, snr, values, words):
+    with pytest.raises(fi.InputError, match=words):
+        fi.simulate(telescope, snr, values=values)

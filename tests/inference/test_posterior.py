@@ -1,0 +1,161 @@
+"""The compiled posterior: its priors, its gradients and its NumPyro twin."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from numpyro.infer.util import log_density
+from scipy import stats
+
+import frbinfer as fi
+from frbinfer.forward.spec import BurstModel
+from frbinfer.inference.likelihood import NoiseModel
+from frbinfer.inference.numpyro_model import as_numpyro_model
+from frbinfer.inference.posterior import Posterior
+from frbinfer.inference.run import Sampling, run_fit
+from frbinfer.inference.search import find_modes
+from frbinfer.inference.templates import draw_templates
+from frbinfer.inference.workers import start_workers
+
+
+@pytest.fixture(scope="module")
+def posterior(stimulated_result):
+    return Posterior(stimulated_result.burst, BurstModel(), NoiseModel(), {})
+
+
+def assert_follows(draws, cdf):
+    assert stats.kstest(np.asarray(draws)[:, ::4].ravel(), cdf).pvalue > 1e-3
+
+
+def test_without_the_likelihood_the_stated_priors_come_back(stimulated_result):
+    burst = stimulated_result.burst
+    prior_only = Posterior(burst, BurstModel(), NoiseModel(), {}, likelihood_power=0.0)
+    draws = run_fit(prior_only, Sampling(draws=512, max_draws=512)).idata["posterior"]
+    stated = {"eps_out": (0.05, 0.8), "gamma_max": (350, 0.5), "nu0": (10, 0.6), "mu": (1e33, 1.15)}
+    stated |= {"r_out": (1e10, 0.6), "duration": (2, 1.2), "q_seed": (1e-16, 3.45)}
+    stated |= {"redshift": (0.3, 0.8), "scattering_time": (0.2, 2.3), "modulation": (0.15, 1.2)}
+    for name, (median, sigma) in stated.items():
+        assert_follows(draws[name], stats.lognorm(sigma, scale=median).cdf)
+    share = draws["rise"] / (0.95 * draws["duration"])
+    assert_follows(np.log(share / (1 - share)), stats.norm(-3, 2.5).cdf)
+    window = burst.data.shape[1] * burst.sample_ms
+    assert_follows(draws["t0"], stats.norm(burst.peak_ms, 2 * window).cdf)
+
+
+def test_users_priors_come_back_too(gaussian_result):
+    given = {
+        "center": dist.Uniform(1100, 1400),
+        "sigma_freq": dist.LogUniform(10, 300),
+        "dm": dist.TruncatedNormal(500.0, 2.0, low=499.0),
+        "sigma_time": dist.Gamma(3.0, 4.0),
+        "scattering_time": 0,
+    }
+    prior_only = Posterior(
+        gaussian_result.burst, BurstModel("gaussian"), NoiseModel("none"), given, likelihood_power=0
+    )
+    fitted = run_fit(prior_only, Sampling(draws=512))
+    draws = fitted.idata["posterior"]
+    assert_follows(draws["center"], stats.uniform(1100, 300).cdf)
+    assert_follows(draws["sigma_freq"], stats.loguniform(10, 300).cdf)
+    assert_follows(draws["dm"], stats.truncnorm(-0.5, np.inf, 500, 2).cdf)
+    assert_follows(draws["sigma_time"], stats.gamma(3, scale=0.25).cdf)
+    assert fitted.record["log_evidence"] == pytest.approx(0, abs=0.06)  # the priors integrate to 1
+    assert all(row["prior_dominated"] for row in fitted.record["parameters"].values())
+
+
+def test_values_and_gradients_are_finite_across_the_prior_and_at_its_edges(posterior):
+    rng = np.random.default_rng(0)
+    points = draw_templates(posterior, rng, 400)
+    points[200:] += 3 * points.std(axis=0) * rng.choice([-1, 0, 0, 1], points[200:].shape)
+    for point in points:
+        value, gradient = posterior.potential_and_gradient(point)
+        assert np.isfinite([value, *gradient]).all(), point
+
+
+def test_gradients_match_finite_differences_and_single_precision_is_enough(posterior):
+    with start_workers(1) as workers:
+        mode = find_modes(posterior, np.random.default_rng(0), workers, quick=True)[0]
+    rng = np.random.default_rng(1)
+    near = rng.multivariate_normal(mode.point, mode.covariance / 4, 8)
+    single = posterior.log_density(near)
+    with jax.enable_x64():
+        exact = Posterior(posterior.burst, BurstModel(), NoiseModel(), {})
+        assert single == pytest.approx(exact.log_density(near), abs=0.02)
+        for point in (*near, *draw_templates(exact, rng, 8)):
+            steps = 1e-6 * np.eye(len(point))
+            slopes = (exact.log_density(point - steps) - exact.log_density(point + steps)) / 2e-6
+            gradient = exact.potential_and_gradient(point)[1]
+            assert gradient == pytest.approx(slopes, rel=1e-4, abs=1e-6 * np.abs(slopes).max())
+
+
+@pytest.mark.parametrize("given", [{}, {"redshift": 0.3, "rise": 0.05}])
+def test_the_numpyro_model_is_the_same_density(stimulated_result, given):
+    burst = replace(stimulated_result.burst, unit="Jy" if given else "")
+    posterior = Posterior(burst, BurstModel(), NoiseModel(), given)
+    assert posterior.priors.flux_tied == bool(given)
+    points = draw_templates(posterior, np.random.default_rng(0), 32)
+    found = posterior.evaluate(points)
+    best = int(found.log_density.argmax())
+    sites, log_jacobian = {}, 0.0
+    for (name, prior), number in zip(
+        posterior.priors.free.items(), found.numbers[best], strict=True
+    ):
+        is_log = type(prior.distribution) is dist.LogNormal
+        direct = prior.link == "plain" and name not in ("t0", "dm")
+        sites[name if direct else f"{name}_draw"] = np.exp(number) if is_log else number
+        log_jacobian += number * is_log
+    joint = jax.jit(lambda at: log_density(as_numpyro_model(posterior), (), {}, at)[0])(sites)
+    assert joint + log_jacobian == pytest.approx(found.log_density[best], abs=0.1)
+
+
+def test_masked_pixels_change_nothing(gaussian_result):
+    burst = gaussian_result.burst
+    usable = np.random.default_rng(0).random(burst.data.shape) > 0.2
+    densities = []
+    for filling in (0.0, np.nan, 1e30):
+        masked = replace(burst, usable=usable, data=np.where(usable, burst.data, filling))
+        posterior = Posterior(masked, BurstModel("gaussian"), NoiseModel(), {})
+        densities.append(
+            posterior.log_density(draw_templates(posterior, np.random.default_rng(0), 8))
+        )
+    assert np.isfinite(densities).all()
+    assert np.ptp(densities, axis=0).max() == 0
+
+
+def test_the_evidence_matches_quadrature(gaussian_result):
+    truth = gaussian_result.burst.meta["truth"]
+    fixed = {name: value for name, value in truth.items() if name not in ("center", "fluence")}
+    posterior = Posterior(gaussian_result.burst, BurstModel("gaussian"), NoiseModel("none"), fixed)
+    record = run_fit(posterior, Sampling()).record
+    axes = [
+        np.log(truth[name]) + np.linspace(-r, r, 41)
+        for name, r in (("center", 0.02), ("fluence", 0.2))
+    ]
+    densities = posterior.log_density(np.stack(np.meshgrid(*axes), -1).reshape(-1, 2))
+    expected = np.logaddexp.reduce(densities) + np.log(0.001 * 0.01)
+    assert abs(record["log_evidence"] - expected) < 4 * record["log_evidence_error"] < 0.1
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"epsout": 0.1}, "Did you mean 'eps_out'"),
+        ({"center": 1200}, "Unknown stimulated parameter"),
+        ({"duration": 0}, "impossible"),
+        ({"duration": "long"}, "not a number"),
+        ({"rise": 2, "duration": 1}, "does not fit"),
+        ({"eps_out": dist.Normal(0.1, 0.1)}, "reaches impossible values"),
+        ({"eps_out": dist.Poisson(1.0)}, "not continuous"),
+        ({"distance": "free"}, "no default prior"),
+    ],
+)
+def test_impossible_priors_name_their_cause(gaussian_result, given, words):
+    with pytest.raises(fi.InputError, match=words):
+        fi.fit(gaussian_result.burst, priors=given, progress=False)
+
+
+def test_freeing_a_slope_hands_over_to_the_closed_form():
+    assert BurstModel().serving({"scattering_index": "free"}).engine == "emulator"
+    assert BurstModel().serving({"alpha_seed": "free"}).engine == "closed-form"

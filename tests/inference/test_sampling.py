@@ -1,0 +1,124 @@
+"""The sampler on targets whose answers are known."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from frbinfer.inference.diagnostics import diagnose
+from frbinfer.inference.evidence import bridge_evidence, label_modes
+from frbinfer.inference.mixture import DOF, Mixture
+from frbinfer.inference.nuts import Transition, nuts_transition
+from frbinfer.inference.sampling import sample_posterior
+from frbinfer.inference.search import Mode
+from frbinfer.inference.summary import prior_share
+from frbinfer.inference.workers import start_workers
+
+LOG_EVIDENCE = 3.0
+
+
+def two_modes(x):
+    """A banana of weight 0.8, and far from it a narrow blob of weight 0.2."""
+    logpdf = jax.scipy.stats.norm.logpdf
+    banana = logpdf(x[0]) + logpdf(x[1], x[0] ** 2 / 2, 0.3) + logpdf(x[2])
+    return LOG_EVIDENCE + jnp.logaddexp(
+        np.log(0.8) + banana, np.log(0.2) + logpdf(x, -9, 0.05).sum()
+    )
+
+
+class KnownTarget:
+    """Offers the sampler what a Posterior does."""
+
+    def __init__(self):
+        def packed(x):
+            value, gradient = jax.value_and_grad(lambda y: -two_modes(y))(x)
+            return jnp.append(gradient, value)
+
+        self._packed, self._batch = jax.jit(packed), jax.jit(jax.vmap(two_modes))
+        self._nuts = jax.jit(partial(nuts_transition, packed))
+
+    def log_density(self, points):
+        return np.asarray(self._batch(points), float)
+
+    def potential_and_gradient(self, point):
+        packed = np.asarray(self._packed(point), float)
+        return packed[-1], packed[:-1]
+
+    def transition(self, point, root, rng):
+        potential, gradient = self.potential_and_gradient(point)
+        state = np.concatenate([point, gradient, rng.standard_normal(3), [potential]])
+        key = rng.integers(2**32, size=2, dtype=np.uint32)
+        return Transition.unpack(np.asarray(self._nuts(state, root, key), float))
+
+
+@pytest.fixture(scope="module")
+def sampled():
+    # The modes come with wrong widths, and with the light one thought to be the heavy one.
+    modes = [Mode(np.full(3, -9.0), 9.0, 0.01 * np.eye(3)), Mode(np.zeros(3), 0.0, 0.2 * np.eye(3))]
+    with start_workers(1) as workers:
+        return sample_posterior(
+            KnownTarget(),
+            modes,
+            lambda points: dict(zip("xyz", np.moveaxis(points, -1, 0), strict=True)),
+            np.random.default_rng(0),
+            workers,
+            chains=4,
+            draws=768,
+            max_draws=2000,
+            progress=lambda _: None,
+        )
+
+
+def test_modes_get_their_true_weights(sampled):
+    labels = label_modes(sampled.guide.metric, sampled.run.points)
+    assert sampled.diagnostics.converged
+    assert np.mean(labels == 1) == pytest.approx(0.2, abs=0.03)
+    assert (sampled.run.points[labels == 1] < -8).all()
+
+
+def test_the_curved_mode_has_its_true_shape(sampled):
+    points = sampled.run.points[:, ::3].reshape(-1, 3)
+    x, y, z = points[points[:, 2] > -7].T
+    for normal in (x, (y - x**2 / 2) / 0.3, z):
+        assert stats.kstest(normal, "norm").pvalue > 0.002
+
+
+def test_the_evidence_is_right_within_its_error(sampled):
+    run = sampled.run
+    proposal = sampled.guide.proposal.log_density(run.points.reshape(-1, 3)).reshape(4, -1)
+    evidence = bridge_evidence(run.log_density - proposal, run.log_ratios)
+    assert abs(evidence.value - LOG_EVIDENCE) < 4 * evidence.error < 0.1
+
+
+def test_mixture_density_matches_scipy():
+    rng = np.random.default_rng(0)
+    roots, means = rng.standard_normal((2, 3, 3)), rng.standard_normal((2, 3))
+    mixture = Mixture(np.array([0.3, 0.7]), means, roots @ roots.transpose(0, 2, 1) + np.eye(3))
+    points = mixture.sample(rng, 50)
+    parts = zip(mixture.weights, mixture.means, mixture.covariances, strict=True)
+    expected = sum(w * stats.multivariate_t(m, c, DOF).pdf(points) for w, m, c in parts)
+    assert mixture.log_density(points) == pytest.approx(np.log(expected))
+
+
+def test_bad_runs_are_reported_as_bad():
+    good = np.random.default_rng(0).standard_normal((4, 500))
+    calm = np.zeros(good.shape, bool)
+    assert diagnose({"x": good}, calm).converged
+    apart = good + np.array([0, 0, 0, 1.0])[:, None]
+    assert "R-hat of y" in diagnose({"x": good, "y": apart}, calm).failures[0]
+    assert any("ESS" in text for text in diagnose({"x": good[:, :50]}, calm).failures)
+    assert "diverged" in diagnose({"x": good}, good > 2).failures[0]
+    assert not diagnose({"x": good, "y": good * np.nan}, calm).converged
+
+
+def test_prior_share_tells_a_measured_sum_from_its_unmeasured_terms():
+    rng = np.random.default_rng(0)
+    difference, total = rng.normal(0, 2**0.5, 4000), rng.normal(0, 0.1, 4000)
+    terms = np.column_stack([total + difference, total - difference]) / 2
+    assert prior_share(total, terms) < 0.05
+    # Each term is narrower than its prior, yet only the priors make it so.
+    assert terms[:, 0].std() < 0.75
+    assert prior_share(terms[:, 0], terms) > 0.95
