@@ -2,6 +2,7 @@
 
 import struct
 
+import h5py
 import numpy as np
 from astropy.io import fits
 from scipy.special import ndtr
@@ -131,3 +132,132 @@ def write_psrfits(
     cards = {"NPOL": products, "POL_TYPE": kind, "NSBLK": per_row, "NBITS": bits, **cards}
     psrfits_hdus("SEARCH", {**cells, "DATA": cell}, freq, {"TBIN": dt / 1e3, **cards}).writeto(path)
     return path
+
+
+def write_folded(path, values, freq, dt=0.5, turns=1, dm=0.0, dedispersed=True, turns_per_row=1):
+    """Fold mode, 16 bits. `values` are (channels, samples), cut into `turns` rows."""
+    values = values.reshape(len(freq), turns, -1).transpose(1, 0, 2)
+    offset = values.mean(2)
+    scale = np.abs(values - offset[..., None]).max(2) / 32000
+    stored = np.rint((values - offset[..., None]) / scale[..., None]).astype("i2")
+    bins, period = values.shape[2], values.shape[2] * dt / 1e3
+    cells = {
+        "TSUBINT": ("1D", np.full(turns, period * turns_per_row)),
+        "PERIOD": ("1D", np.full(turns, period)),
+        "DAT_SCL": (f"{len(freq)}E", scale),
+        "DAT_OFFS": (f"{len(freq)}E", offset),
+        "DATA": (f"{stored[0].size}I", stored[:, None], f"({bins},{len(freq)},1)"),
+    }
+    cards = {"NPOL": 1, "POL_TYPE": "INTEN", "NBIN": bins, "NBITS": 1, "TBIN": 1e-6, "DM": dm}
+    hdus = psrfits_hdus("PSR", cells, freq, cards)
+    history = [fits.Column("DEDISP", "1I", array=[0, int(dedispersed)])]
+    hdus.insert(1, fits.BinTableHDU.from_columns(history, name="HISTORY"))
+    hdus.writeto(path)
+    return path
+
+
+def write_hdf5(path, datasets, attributes=None):
+    """`attributes` maps a group or dataset to its own."""
+    with h5py.File(path, "w") as file:
+        for name, values in datasets.items():
+            file[name] = values
+        for name, values in (attributes or {}).items():
+            file[name].attrs.update(values)
+    return path
+
+
+def write_npz(path, **arrays):
+    with path.open("wb") as file:
+        np.savez(file, **arrays)
+    return path
+
+
+def write_catalog1(path, data, freq, dt=0.5, dm=0.0, reverse=True, spec=None, **more):
+    """`data` and `freq` ascend; `reverse` stores the rows against `plot_freq`."""
+    datasets = {
+        "wfall": data[::-1] if reverse else data,
+        "plot_freq": freq,
+        "plot_time": dt * np.arange(data.shape[1]),
+        "spec": data.mean(1) if spec is None else spec,
+        **more,
+    }
+    attributes = {"frb": {"dm": dm, "tns_name": np.bytes_("FRB20990101A")}}
+    return write_hdf5(path, {f"frb/{k}": v for k, v in datasets.items()}, attributes)
+
+
+def write_catalog2(path, data, freq, dt=0.5, dm=0.0, **more):
+    datasets = {
+        "data": np.nan_to_num(data, nan=77).astype("f4"),
+        "flag": np.isfinite(data) | np.isnan(data).all(1)[:, None],
+        "good_freq": np.isfinite(data).any(1),
+        "index_map/freqs": freq,
+        "index_map/times_unix": 1.6e9 + dt / 1e3 * np.arange(data.shape[1]),
+        **more,
+    }
+    root = {"dm_incoherent": dm, "dm_const": DM_CONSTANT, "res_time": dt / 1e3}
+    return write_hdf5(path, datasets, {"/": {**root, "is_dedispersed": True}})
+
+
+def write_baseband(path, planes, freq, dt, dm, starts_s, name="tiedbeam_power"):
+    """`planes` are (channels, 2, samples), and each channel starts at its `starts_s`."""
+    whole = np.floor(starts_s)
+    datasets = {
+        name: planes,
+        "index_map/freq": np.rec.fromarrays([freq, np.arange(len(freq))], names="centre,id"),
+        "time0": np.rec.fromarrays([1.6e9 + whole, starts_s - whole], names="ctime,ctime_offset"),
+    }
+    coherent = {"DM_coherent" if name == "tiedbeam_power" else "DM": dm}
+    return write_hdf5(path, datasets, {"/": {"delta_time": dt / 1e3}, name: coherent})
+
+
+def write_fitburst(path, data, freq, dt=0.5, dm=0.0, dedispersed=True, **more):
+    metadata = {
+        "bad_chans": [],
+        "freqs_bin0": freq[0],
+        "res_freq": freq[1] - freq[0],
+        "res_time": dt / 1e3,
+        "times_bin0": 0.0,
+        "num_freq": len(freq),
+        "num_time": data.shape[1],
+        "is_dedispersed": dedispersed,
+        **more,
+    }
+    return write_npz(path, data_full=data, metadata=metadata, burst_parameters={"dm": [dm]})
+
+
+def write_image(path, data, freq, dt=0.5, time_first=False, **cards):
+    hdu = fits.PrimaryHDU(data.swapaxes(-1, -2) if time_first else data)
+    time, band = (2, 1) if time_first else (1, 2)
+    step = 1e6 * (freq[1] - freq[0])
+    for axis, values in (
+        (time, ("TIME", "s", 0, dt / 1e3)),
+        (band, ("FREQ", "Hz", 1e6 * freq[2], step)),
+    ):
+        keys = (f"{key}{axis}" for key in ("CTYPE", "CUNIT", "CRVAL", "CDELT", "CRPIX"))
+        hdu.header.update(dict(zip(keys, (*values, 3), strict=True)))
+    hdu.header.update(cards)
+    hdu.writeto(path)
+    return path
+
+
+def interference(shape, kind, seed=0):
+    """Ten times the noise in 20% of the channels, and broadband spikes; and the true mask."""
+    rng, (channels, samples) = np.random.default_rng(seed + 1000), shape
+    loud = rng.choice(channels, channels // 5, replace=False)
+    if kind == "block":
+        loud = rng.integers(channels // 4) + np.arange(channels // 5)
+    size = len(loud), samples
+    added, truth = np.zeros(shape), np.zeros(shape, bool)
+    if kind == "flicker":
+        added[loud] = 10 * (rng.random(size) < 0.05)
+    elif kind == "hum":
+        phases = rng.uniform(0.02, 0.3, (len(loud), 1)) * np.arange(samples)
+        added[loud] = 10 * np.sin(phases + rng.uniform(0, 7, (len(loud), 1)))
+    else:
+        added[loud] = 10 * rng.standard_normal(size)
+    for start in rng.integers(samples, size=samples // 150):
+        moment = slice(start, start + rng.integers(1, 4))
+        added[:, moment] += 10
+        truth[:, moment] = True
+    truth[loud] = True
+    return added, truth

@@ -28,7 +28,8 @@ def _cell(value: Any) -> Any:
 
 def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
     """Write a table without its index. Missing values are empty, and booleans true or false."""
-    cells = frame.astype(object).map(_cell).rename(columns=_cell)
+    rows = [[_cell(value) for value in row] for row in frame.to_numpy(object)]
+    cells = pd.DataFrame(rows, columns=[_cell(name) for name in frame.columns], dtype=object)
     text = cells.to_csv(index=False, lineterminator="\r\n")
     # Excel reads UTF-8 only behind a byte-order mark, which plain ASCII can do without.
     encoding = "ascii" if text.isascii() else "utf-8-sig"

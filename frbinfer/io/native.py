@@ -66,9 +66,7 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         for name in header["STOKES"]:
             hdu = hdus[0 if name == "I" else name]
             dtype = {-32: ">f4", -64: ">f8"}[hdu.header["BITPIX"]]
-            planes[name] = MappedArray(path, data_offset(path, hdu), dtype, hdu.shape)
-        for name in ("CHANNELS", "SETTINGS"):
-            data_offset(path, hdus[name])
+            planes[name] = MappedArray(path, data_offset(hdu), dtype, hdu.shape)
         table = hdus["CHANNELS"].data
         freq = np.array(table["FREQ"], float)
         starts = np.array(table["START"], float) if "START" in table.names else None

@@ -3,12 +3,13 @@
 import math
 import zipfile
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from frbinfer.errors import InputError
+from frbinfer.io.pickles import MAX_PICKLE_BYTES, plain_values
 
 MAX_MEMBER_BYTES = 2**32
 
@@ -53,3 +54,13 @@ def npz_array(path: Path, name: str) -> np.ndarray:
         raise InputError(f"{name!r} is a pickle, which is never run. Save it as plain numbers.")
     with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
         return npy.read_array(file, allow_pickle=False)
+
+
+def npz_pickle(path: Path, name: str) -> list[Any]:
+    """The plain values in a pickled member."""
+    with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
+        npy_header(file, archive.getinfo(f"{name}.npy").file_size)
+        raw = file.read(MAX_PICKLE_BYTES + 1)
+    if len(raw) > MAX_PICKLE_BYTES:
+        raise InputError(f"{name!r} is over the limit for metadata, 4 MB. Save less in it.")
+    return plain_values(raw)

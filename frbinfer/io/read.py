@@ -1,5 +1,6 @@
 """One `read` for every format, chosen by what a file holds and not by its name."""
 
+import glob
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,8 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from frbinfer.errors import InputError
-from frbinfer.io import arrays, frbgui, native, psrfits, sigproc
+from frbinfer.io import (
+    arrays,
+    baseband,
+    chime,
+    containers,
+    fitburst,
+    fitsimage,
+    folded,
+    frbgui,
+    native,
+    psrfits,
+    sigproc,
+)
+from frbinfer.io.joined import join
 from frbinfer.io.options import ReadOptions, parse_freqs
+from frbinfer.io.samples import damaged
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.units import DM_UNIT, plain
 
@@ -27,8 +42,17 @@ _FORMATS = [
     Format("frbinfer FITS", native.recognise, native.read),
     Format("SIGPROC filterbank", sigproc.recognise, sigproc.read),
     Format("PSRFITS (search mode)", psrfits.recognise, psrfits.read),
+    Format("PSRFITS (fold mode)", folded.recognise, folded.read),
+    Format("CHIME/FRB Catalog 1", chime.recognise_first, chime.read_first),
+    Format("CHIME/FRB Catalog 2", chime.recognise_second, chime.read_second),
+    Format("CHIME/FRB baseband", baseband.recognise, baseband.read),
+    Format("fitburst npz", fitburst.recognise, fitburst.read),
     Format("frbgui npz", frbgui.recognise, frbgui.read),
-    Format("npy", arrays.recognise, arrays.read),
+    Format("FITS image", fitsimage.recognise, fitsimage.read),
+    Format("HDF5", containers.recognise_hdf5, containers.read_hdf5),
+    Format("npz", containers.recognise_npz, containers.read_npz),
+    Format("npy", arrays.recognise_npy, arrays.read_npy),
+    Format("text", arrays.recognise_text, arrays.read_text_array),
 ]
 
 
@@ -59,7 +83,8 @@ def read(
     """Open a file, or take an array. Each option is needed only where the data are silent.
 
     Args:
-        source: a path, or a two-dimensional array, masked array or astropy quantity.
+        source: a path; a list or pattern of paths that make one observation; or a
+            two-dimensional array, masked array or astropy quantity.
         dm: the burst's DM (pc cm^-3). Recordings are dedispersed to it when they are prepared.
         time: roughly when the burst reaches the top channel (s from the file's start).
         freqs: channel centres (MHz) in row order: an array, a file, or ``"FIRST:LAST"``.
@@ -80,8 +105,8 @@ def read(
     )
     if isinstance(source, DynamicSpectrum):
         spectrum = source
-    elif isinstance(source, str | os.PathLike):
-        spectrum = _read_file(Path(source).expanduser(), options)
+    elif paths := _paths(source):
+        spectrum = join([_read_file(path, options) for path in paths])
     else:
         spectrum = arrays.from_memory(source, options)
     changes: dict[str, Any] = {}
@@ -94,8 +119,18 @@ def read(
     return replace(spectrum, **changes)
 
 
+def _paths(source: Any) -> list[Path]:
+    """The files that `source` names; none if it is an array."""
+    if isinstance(source, str | os.PathLike):
+        path = os.path.expanduser(source)
+        return [Path(name) for name in ([] if os.path.exists(path) else glob.glob(path)) or [path]]
+    if isinstance(source, list | tuple) and all(isinstance(x, str | os.PathLike) for x in source):
+        return [Path(name).expanduser() for name in source]
+    return []
+
+
 def _read_file(path: Path, options: ReadOptions) -> DynamicSpectrum:
-    if path.exists() and not path.is_file():
+    if os.path.exists(path) and not path.is_file():
         raise InputError(f"{path} is not a file. Give the file that holds the burst.")
     try:
         with path.open("rb") as file:
@@ -107,15 +142,15 @@ def _read_file(path: Path, options: ReadOptions) -> DynamicSpectrum:
     try:
         found = next((form for form in _FORMATS if form.recognise(path, head)), None)
         if found is None:
-            names = ", ".join(form.name for form in _FORMATS)
-            raise InputError(f"The format is not known. Unpack it, or convert it to: {names}.")
+            raise InputError(
+                "The format is not known. Unpack it if it is compressed, or convert it to "
+                "filterbank, PSRFITS, a FITS image, HDF5, npy, npz or text."
+            )
         spectrum = found.read(path.resolve(), options)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        named = str(path.resolve()) in str(error)
+        raise InputError(str(error) if named else f"{path}: {error}") from error
     except Exception as error:  # the libraries under the readers raise all kinds on damaged files
-        cause = " ".join(str(error).split())[:120]
-        raise InputError(
-            f"{path} is truncated or damaged ({type(error).__name__}: {cause}). Copy it again."
-        ) from error
+        raise damaged(path, error) from error
     meta = {"file": path.name, "format": found.name}
     return replace(spectrum, meta={**spectrum.meta, **meta})

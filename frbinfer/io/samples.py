@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -40,6 +40,14 @@ def check_size(channels: int, samples: int) -> None:
             f"The data claim {samples} samples; the limit is 1 to {MAX_PIXELS // channels}. "
             "Check that the file is not damaged."
         )
+
+
+def damaged(name: object, error: Exception) -> InputError:
+    """The one-line error for whatever a library raised on a file."""
+    cause = "".join(c for c in " ".join(str(error).split())[:120] if c.isprintable())
+    return InputError(
+        f"{name} is truncated or damaged ({type(error).__name__}: {cause}). Copy it again."
+    )
 
 
 def as_floats(values: np.ndarray) -> np.ndarray:
@@ -84,9 +92,11 @@ class MappedArray:
     offset: int
     dtype: Any
     shape: tuple[int, ...]
+    order: Literal["C", "F"] = "C"
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        return np.asarray(np.memmap(self.path, self.dtype, "r", self.offset, self.shape))[key]
+        mapped = np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)
+        return np.asarray(mapped)[key]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.io.samples import ArraySamples, Samples, as_floats, check_size
+from frbinfer.io.samples import ArraySamples, Samples, as_floats, check_size, damaged
 from frbinfer.io.units import DM_UNIT, plain, plain_array
 
 DM_CONSTANT = 1 / 2.41e-4  # s MHz^2 cm^3 / pc, as in PRESTO, fitburst and CHIME's catalogues
 MAX_DM = 1e5
-FREQ_LIMITS_MHZ = (1.0, 1e6)
+FREQ_LIMITS_MHZ = (10.0, 1e6)
 SAMPLE_LIMITS_MS = (1e-7, 1e5)
 
 
@@ -53,6 +53,12 @@ class DynamicSpectrum:
                 f"A sample time of {self.sample_ms:g} ms is outside the limits, "
                 f"{SAMPLE_LIMITS_MS[0]:g} to {SAMPLE_LIMITS_MS[1]:g} ms. Give --sample-time in ms."
             )
+        if self.start_mjd is not None and not 0 < self.start_mjd < 1e6:
+            object.__setattr__(self, "start_mjd", None)
+        if not 4000 < self.dm_constant < 4300:
+            raise InputError("The dispersion constant must be near 4149 s MHz^2 cm^3/pc. Check it.")
+        if self.row_start_ms is not None and not (np.abs(self.row_start_ms) < 1e8).all():
+            raise InputError("Channels start over the limit of a day apart. Check the file.")
         for dm in (self.dm, self.dm_removed, self.dm_coherent):
             if dm is not None and not 0 <= dm <= MAX_DM:
                 raise InputError(
@@ -81,7 +87,9 @@ class DynamicSpectrum:
         It counts as dedispersed at `dm` unless `dispersed`. `stokes` maps "Q", "U" and "V" to
         arrays like `data`, `time` (s) is roughly where the burst is, and `fields` sets any other.
         """
-        planes = {name: _plane(plane) for name, plane in {"I": data, **(stokes or {})}.items()}
+        planes = {
+            name: frozen_plane(plane) for name, plane in {"I": data, **(stokes or {})}.items()
+        }
         if any(plane.shape != planes["I"].shape for plane in planes.values()):
             raise InputError("The Stokes arrays differ in shape. Give them on one grid.")
         dm = plain(dm, DM_UNIT, "the DM")
@@ -91,7 +99,7 @@ class DynamicSpectrum:
             plain(sample_ms, "ms", "the sample time") or 0.0,
             dm=dm,
             dm_removed=0.0 if dispersed else dm,
-            unit="Jy" if _is_flux_density(data) else unit,
+            unit="Jy" if is_flux_density(data) else unit,
             smearing=smearing,
             channel_mhz=plain(width_mhz, "MHz", "the channel width"),
             burst_time_s=plain(time, "s", "the time"),
@@ -149,19 +157,26 @@ class DynamicSpectrum:
         if stokes not in self.stokes:
             raise InputError(f"There is no Stokes {stokes}. Choose from: {', '.join(self.stokes)}.")
         rows = self.rows[channels]
-        span = slice(int(rows.min()), int(rows.max()) + 1)
         if self.cyclic:
-            turn = self.source.read(span, 0, self.samples, stokes)[rows - span.start]
+            turn = self._read(rows, 0, self.samples, stokes)
             return turn.take(np.arange(start, stop), axis=1, mode="wrap")
         first, last = max(start, 0), min(stop, self.samples)
         if first >= last:
             return np.full((len(rows), stop - start), np.nan, np.float32)
-        with np.errstate(invalid="ignore", over="ignore"):
-            values = self.source.read(span, first, last, stokes)[rows - span.start]
-        values[np.isinf(values)] = np.nan
+        values = self._read(rows, first, last, stokes)
         if (first, last) == (start, stop):
             return values
         return np.pad(values, ((0, 0), (first - start, stop - last)), constant_values=np.nan)
+
+    def _read(self, rows: np.ndarray, start: int, stop: int, stokes: str) -> np.ndarray:
+        span = slice(int(rows.min()), int(rows.max()) + 1)
+        try:
+            with np.errstate(invalid="ignore", over="ignore"):
+                values = self.source.read(span, start, stop, stokes)[rows - span.start]
+        except (OSError, ValueError, IndexError) as error:
+            raise damaged(self.meta.get("file", "The file"), error) from error
+        values[np.isinf(values)] = np.nan
+        return values
 
     def delay_ms(self) -> np.ndarray:
         """How much later the burst comes in each channel's samples than in the top channel's."""
@@ -198,13 +213,18 @@ def _check_frequencies(freq: np.ndarray, channels: int) -> None:
         raise InputError("Some channels share a frequency. Give each its own with --freqs.")
 
 
-def _is_flux_density(data: Any) -> bool:
+def mjd_from_unix(seconds: float) -> float:
+    return 40587 + float(seconds) / 86400
+
+
+def is_flux_density(data: Any) -> bool:
     return hasattr(data, "to_value") and data.unit.is_equivalent("Jy")
 
 
-def _plane(data: Any) -> np.ndarray:
+def frozen_plane(data: Any) -> np.ndarray:
+    """A read-only copy of an array, masked array or quantity, with NaN where masked."""
     if hasattr(data, "to_value"):
-        data = data.to_value("Jy" if _is_flux_density(data) else data.unit)
+        data = data.to_value("Jy" if is_flux_density(data) else data.unit)
     mask = getattr(data, "mask", False)
     values = np.asarray(getattr(data, "unmasked", data))
     if values.ndim != 2 or values.dtype.kind not in "iuf":

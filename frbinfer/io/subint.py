@@ -45,7 +45,7 @@ class Subint:
         hdu = hdus["SUBINT"]
         header = hdu.header
         channels, polarisations = whole(header, "NCHAN", 2**18), whole(header, "NPOL", 4, 1)
-        offset = data_offset(path, hdu)
+        offset = data_offset(hdu)
         check_size(channels, header["NAXIS2"])
         layout = hdu.columns.dtype
         if layout.itemsize != header["NAXIS1"] or "DATA" not in layout.names:

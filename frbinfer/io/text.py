@@ -54,18 +54,18 @@ def _is_small(path: str | Path) -> bool:
 
 
 def content_lines(text: str) -> list[tuple[int, str]]:
-    """Numbered lines without comments, quotes, blank rows and typographic signs."""
-    text = text.translate({0x2212: "-", 0xA0: " ", 0xFEFF: None, ord('"'): None})
+    """Numbered lines without comments, quotes, blank lines and typographic signs."""
+    text = text.translate({0x2212: "-", 0xA0: " ", 0xFEFF: None, 0x200B: None, ord('"'): None})
     lines = (line.partition("#")[0] for line in text.split("\n"))
-    return [(number, line) for number, line in enumerate(lines, 1) if line.strip(" \t,;")]
+    return [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
 
 
-def _is_number(cell: str) -> bool:
+def _number(cell: str) -> float | None:
+    """A cell's value, NaN if it is marked as missing, and None if it is not a number."""
     try:
-        float(cell)
+        return None if "_" in cell else float(cell)
     except ValueError:
-        return False
-    return True
+        return np.nan if cell.strip().lower() in ("", "na", "n/a", "null", "--") else None
 
 
 def _cells(lines: list[str], one_column: bool) -> list[list[str]]:
@@ -76,43 +76,51 @@ def _cells(lines: list[str], one_column: bool) -> list[list[str]]:
     words = [line.split() for line in lines]
     spaced = any(len(row) > 1 for row in words)
     decimal = (spaced or one_column) and all(_COMMA_NUMBER.fullmatch(w) for r in words for w in r)
+    if decimal and not spaced and len(lines) > 2:  # unless it is an index and a value
+        firsts = [line.strip().partition(",")[0] for line in lines]
+        decimal = all(firsts != [str(i + base) for i in range(len(lines))] for base in (0, 1))
     if decimal or not any("," in line for line in lines):
         return [[word.replace(",", ".") for word in row] for row in words]
     return [line.split(",") for line in lines]
 
 
-def _is_numeric(line: str) -> bool:
-    words = re.split(r"[\s,;|]+", line.strip(" \t,;|"))
-    return all(map(_is_number, words[:50]))
+def _is_title(line: str) -> bool:
+    """Whether a line is words rather than numbers, a few of which may be mistyped."""
+    words = re.split(r"[\s,;|]+", line.strip(" \t,;|"))[:50]
+    known = [_number(word) is not None for word in words]
+    starts_as_number = known[0] or re.match(r"[+-]?\.?\d", words[0])
+    return not (words[0] and starts_as_number and (len(words) == 1 or 2 * sum(known) > len(known)))
 
 
-def read_numbers(path: str | Path, *, one_column: bool = False) -> np.ndarray:
-    """A table of numbers, (rows, columns), after any title lines. Empty cells are NaN.
+def read_numbers(path: str | Path, *, one_column: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """The table of numbers after any title lines, and which of its rows had only empty cells.
 
-    With `one_column`, a line such as ``1400,5`` is one number rather than two.
+    Empty cells are NaN. With `one_column`, a line such as ``1400,5`` is one number, not two.
     """
     lines = content_lines(read_text(path))
-    first = next((i for i, (_, line) in enumerate(lines) if _is_numeric(line)), None)
+    first = next((i for i, (_, line) in enumerate(lines) if not _is_title(line)), None)
     if first is None:
         raise InputError(f"{path} holds no rows of numbers. Check that it is the right file.")
-    numbers = [number for number, _ in lines[first:]]
-    rows = _cells([line for _, line in lines[first:]], one_column)
-    while all(row and not row[-1].strip() for row in rows):
+    while first and not lines[first - 1][1].strip(" \t,;"):
+        first -= 1
+    empty = np.array([not line.strip(" \t,;") for _, line in lines[first:]])
+    numbers, filled = zip(*(line for line in lines[first:] if line[1].strip(" \t,;")), strict=True)
+    rows = _cells(list(filled), one_column)
+    if all(not row[-1].strip() for row in rows):  # lines that end in a separator
         rows = [row[:-1] for row in rows]
-    table = np.empty((len(rows), len(rows[0])))
-    for index, (number, row) in enumerate(zip(numbers, rows, strict=True)):
-        try:
-            values = [float(cell.strip() or "nan") for cell in row]
-        except ValueError:
-            bad = next(cell for cell in row if cell.strip() and not _is_number(cell))
+    for number, row in zip(numbers, rows, strict=True):
+        if len(row) != len(rows[0]):
             raise InputError(
-                f"Line {number} of {path} holds {bad.strip()[:30]!r}, which is not a number. "
-                "Correct it, or start the line with #."
-            ) from None
-        if len(values) != table.shape[1]:
+                f"Line {number} of {path} has {len(row)} values and line {numbers[0]} has "
+                f"{len(rows[0])}. Make the rows equal, or start a title with #."
+            )
+    table = np.full((len(empty), len(rows[0])), np.nan)
+    for index, number, row in zip(np.flatnonzero(~empty), numbers, rows, strict=True):
+        values = [_number(cell) for cell in row]
+        if None in values:
             raise InputError(
-                f"Line {number} of {path} has {len(values)} values and line {numbers[0]} has "
-                f"{table.shape[1]}. Make the rows equal, or start a title with #."
+                f"Line {number} of {path} holds {row[values.index(None)].strip()[:30]!r}, which "
+                "is not a number. Correct it, or start the line with #."
             )
         table[index] = values
-    return table
+    return table, empty

@@ -15,7 +15,7 @@ from frbinfer.prepare.stretch import Stretch, longest_stretch, read_stretch, rec
 from frbinfer.prepare.window import Window, choose_window, extent, given_window, inside
 
 MAX_WINDOW_SAMPLES = 4096
-_WIDTHS = 256  # of the burst, in a stretch
+_WIDTHS = 128  # of the burst, in a stretch
 _MIN_QUIET = 4
 
 
@@ -63,18 +63,25 @@ def _clear_of(samples: int, start: int, stop: int) -> np.ndarray:
         clear = (index < start - int(guard * span / 2)) | (index >= stop + int(guard * span))
         if clear.sum() >= max(samples / 3, _MIN_QUIET):
             break
-    if clear.sum() < _MIN_QUIET:
-        raise InputError(
-            "The burst fills the file, which leaves nothing to measure the noise on. "
-            "Give a longer stretch of data."
-        )
     return clear
+
+
+def _leave_quiet(bands: search.SubBands, start: int, stop: int) -> tuple[int, int]:
+    """Where a burst would fill the stretch, give up the faintest ends of it for the baseline."""
+    profile = np.append(0, bands.sums.sum(0).cumsum())
+    samples = len(profile) - 1
+    longest = samples - max(samples // 10, _MIN_QUIET)
+    if stop - start <= longest:
+        return start, stop
+    start = int((profile[longest:] - profile[:-longest]).argmax())
+    return start, start + longest
 
 
 def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: Candidate) -> Cut:
     start = max((found.start - raw.first) // raw.factor, 0)
     stop = min(-((raw.first - found.stop) // raw.factor), raw.samples)
     core = start, stop
+    crowded = False
     widest = search.max_width(raw.samples, raw.sample_ms)
     # Each pass knows better where the burst is, and so what is noise and what interference.
     for _ in range(3):
@@ -84,7 +91,9 @@ def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: 
         clear = quiet
         bands, quiet = search.against_quiet(cleaned.values, quiet, 30 * (stop - start) + 256)
         box = search.refine(bands, search.strongest(bands, widest, *core)[0])
-        start, stop = extent(bands, box)
+        reach = extent(bands, box)
+        start, stop = _leave_quiet(bands, *reach)
+        crowded = (start, stop) != reach
         if start >= guarded[0] and stop <= guarded[-1] + 1:
             break
     if box.snr < search.threshold(1000):
@@ -106,6 +115,9 @@ def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: 
     outside[max(window.start, 0) : max(window.stop, 0)] = False
     if outside.sum() >= max((window.stop - window.start) / 2, 16):
         quiet = outside
+    if crowded:
+        note = "The burst fills the file, so the baseline may hold signal. Give a longer recording."
+        cleaned = replace(cleaned, warnings=(*cleaned.warnings, note))
     return Cut(raw, cleaned, box, start, stop, window, quiet, others)
 
 

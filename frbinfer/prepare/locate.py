@@ -1,6 +1,7 @@
 """Scan a recording for its strongest burst, in pieces of bounded size."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from frbinfer.prepare.stretch import Stretch, longest_stretch, read_stretch, rec
 
 NEAR_MS = (20.0, 250.0)  # how far from the given time to look, first and at most
 _COARSEST_MS = 0.5  # the scan never averages beyond this
+_QUICK_SAMPLES = 2**14
 MIN_SAMPLES = 8
 
 
@@ -63,11 +65,28 @@ def locate(spectrum: DynamicSpectrum, chosen: Selection) -> Candidate:
     if spectrum.cyclic:
         first = (sum(spans[-1]) - spectrum.samples) // 2
         last = first + spectrum.samples
-    piece = longest_stretch(spectrum)
-    factor = min(-((first - last) // piece), max(int(_COARSEST_MS / spectrum.sample_ms), 1))
-    factor = max(factor, 1)
+    coarsest = max(int(_COARSEST_MS / spectrum.sample_ms), 1)
+    finest, quick = (
+        min(max(math.ceil((last - first) / samples), 1), coarsest)
+        for samples in (longest_stretch(spectrum), _QUICK_SAMPLES)
+    )
+    if quick > finest:  # most bursts show at a resolution that is much quicker to search
+        with suppress(search.NoBurstError):
+            return _scan(spectrum, chosen, spans, first, last, quick)
+    return _scan(spectrum, chosen, spans, first, last, finest)
+
+
+def _scan(
+    spectrum: DynamicSpectrum,
+    chosen: Selection,
+    spans: list[tuple[int, int]],
+    first: int,
+    last: int,
+    factor: int,
+) -> Candidate:
+    """Search samples `first` to `last`, averaged by `factor`, in overlapping pieces."""
     total = (last - first) // factor
-    piece = max(min(piece, total), 1)
+    piece = max(min(longest_stretch(spectrum), total), 1)
     overlap = min(search.max_width(piece, factor * spectrum.sample_ms), piece // 4)
     best, trials = [Candidate(0.0, 0, 0)] * len(spans), [0] * len(spans)
     for offset in [*range(0, total - piece, piece - overlap), total - piece]:

@@ -14,7 +14,7 @@ from frbinfer.prepare.locate import locate
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.prepare.selection import Selection, select
 from frbinfer.prepare.smearing import too_narrow_for_smearing
-from frbinfer.prepare.statistics import moments, pooled_variance
+from frbinfer.prepare.statistics import moments, pooled_variance, steady_moments
 from frbinfer.prepare.stretch import read_stretch
 from frbinfer.prepare.window import Window
 
@@ -74,7 +74,7 @@ def assemble(
 ) -> tuple[PreparedBurst, np.ndarray]:
     """Average a cut into pixels, and say which channels went into them."""
     stretch, window, freq = cut.cleaned, cut.window, spectrum.freq_mhz
-    count, mean, measured = moments(stretch.values[:, cut.quiet])
+    count, mean, measured = steady_moments(stretch.values[:, cut.quiet])
     variance = pooled_variance(measured, count - 1)
     present = np.isfinite(stretch.values[:, window.start : window.stop]).mean(1)
     variance[(present < present.max() / 2) | (count < 3)] = 0

@@ -10,15 +10,16 @@ from scipy.special import ndtri
 from frbinfer.errors import InputError
 from frbinfer.prepare.statistics import (
     block_sums,
-    moments,
     pooled_variance,
     robust_sigma,
     slow_level,
+    steady_moments,
 )
 
 SUB_BANDS = 32
 MAX_WIDTH_MS = 100.0
 FALSE_ALARM = 1e-3
+_SHORTEST_LEVEL = 32  # samples
 
 
 class NoBurstError(InputError):
@@ -68,7 +69,7 @@ def max_width(samples: int, sample_ms: float) -> int:
 
 def standardise(values: np.ndarray, quiet: np.ndarray | None = None) -> np.ndarray:
     """Each channel less its mean, over its noise, both from the `quiet` samples."""
-    count, mean, variance = moments(values if quiet is None else values[:, quiet])
+    count, mean, variance = steady_moments(values if quiet is None else values[:, quiet])
     sigma = np.sqrt(pooled_variance(variance, count - 1))
     scale = 1 / np.where(sigma > 0, sigma, np.nan)
     scores = values - mean[:, None].astype(values.dtype)
@@ -85,15 +86,34 @@ def sub_bands(scores: np.ndarray, level_samples: int, quiet: np.ndarray | None =
     parts = [slice(*pair) for pair in pairwise(edges)]
     sums = np.array([scores[part].sum(0, where=known[part]) for part in parts])
     counts = np.array([known[part].sum(0, dtype=np.float32) for part in parts])
-    if quiet is None or scores.shape[1] >= 2 * level_samples:
-        means = sums / np.where(counts > 0, counts, np.nan)
-        if quiet is not None:
-            means[:, ~quiet] = np.nan
-        # Medians of short means, since coarsely quantised samples have a coarse median.
-        step = max(min(level_samples, scores.shape[1]) // 64, 1)
-        level = slow_level(block_sums(means, step) / step, max(level_samples // step, 1))
-        sums -= counts * level.repeat(step, axis=1)[:, : scores.shape[1]]
-    return SubBands(sums, counts, edges)
+    means = sums / np.where(counts > 0, counts, np.nan)
+    if quiet is not None:
+        means[:, ~quiet] = np.nan
+    samples, levelled = scores.shape[1], sums
+    if quiet is None or samples >= 2 * level_samples:
+        levelled = sums - counts * _level(means, level_samples)
+    # A faster drift needs a shorter median, though that takes the widest bursts with it.
+    length = min(level_samples // 2, samples // 8)
+    while length >= _SHORTEST_LEVEL and _wanders(np.where(np.isnan(means), np.nan, levelled)):
+        levelled, length = sums - counts * _level(means, length), length // 2
+    return SubBands(levelled, counts, edges)
+
+
+def _level(means: np.ndarray, length: int) -> np.ndarray:
+    """Medians of short means, since coarsely quantised samples have a coarse median."""
+    step = max(min(length, means.shape[1]) // 64, 1)
+    level = slow_level(block_sums(means, step) / step, max(length // step, 1))
+    return level.repeat(step, axis=1)[:, : means.shape[1]]
+
+
+def _wanders(sums: np.ndarray) -> bool:
+    """Whether the band, or most sub-bands, vary much more than they do over a few samples."""
+    rows = np.vstack([np.nansum(sums, axis=0), sums[::4]])
+    rows[0, np.isnan(sums).all(0)] = np.nan
+    every = rows.shape[1] // 1024 + 1
+    slow, fast = (robust_sigma(a[:, ::every]) for a in (rows, rows[:, 8:] - rows[:, :-8]))
+    wandering = slow > 1.3 * fast / np.sqrt(2)
+    return bool(wandering[0] or wandering[1:].mean() > 0.5)
 
 
 def band_choices(count: int) -> np.ndarray:

@@ -1,8 +1,10 @@
 """Means and variances of noisy rows with gaps."""
 
 import numpy as np
+from scipy.special import chdtr
 
 MAD_TO_SIGMA = 1.4826
+_DRIFT_LAG = 8  # samples; noise is taken to be independent, and a drift the same, this far apart
 
 
 def moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -20,14 +22,31 @@ def moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     )
 
 
+def steady_moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`moments`, but where most rows drift, the variance leaves the drift out."""
+    count, mean, variance = moments(values)
+    if values.shape[1] < 16 * _DRIFT_LAG:
+        return count, mean, variance
+
+    def fast(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        steady = moments(values[rows, _DRIFT_LAG:] - values[rows, :-_DRIFT_LAG])[2] / 2
+        return steady, variance[rows] / np.where(steady > 0, steady, np.nan)
+
+    typical = nan_median(fast(slice(None, None, len(values) // 16 + 1))[1])
+    if not typical > 1.1:
+        return count, mean, variance
+    steady, ratio = fast(slice(None))
+    return count, mean, np.where(ratio < 9 * typical, steady, variance)
+
+
 def nan_median(values: np.ndarray) -> np.ndarray:
     """The median along the last axis, leaving out NaN; NaN where nothing is left."""
     ordered = np.sort(values, axis=-1)
     count = np.isfinite(values).sum(-1, keepdims=True)
-    middle = (
+    low, high = (
         np.take_along_axis(ordered, i, -1) for i in (np.maximum(count - 1, 0) // 2, count // 2)
     )
-    return (sum(middle) / 2)[..., 0]  # type: ignore[index]
+    return (low + high)[..., 0] / 2
 
 
 def robust_sigma(values: np.ndarray) -> np.ndarray:
@@ -39,7 +58,7 @@ def _shrink(variance: np.ndarray, dof: np.ndarray, level: np.ndarray) -> tuple[n
     """Posterior mean variances under an inverse-gamma prior about `level`, and its spread."""
     ratio = variance / level
     chance = 2 / dof
-    plausible = np.abs(np.log(ratio)) < 5 * np.sqrt(chance) + 0.5 * chance
+    plausible = np.abs(chdtr(dof, dof * ratio) - 0.5) < 0.5 - 1e-9
     if plausible.mean() < 0.5:
         return variance, np.inf
     scale = np.average(ratio[plausible], weights=dof[plausible])

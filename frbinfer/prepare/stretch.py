@@ -8,7 +8,7 @@ from frbinfer.io.spectrum import DynamicSpectrum
 
 _GROUP_CHANNELS = 256
 _STRETCH_PIXELS = 2**23
-_BLOCK_SAMPLES = 2**13
+_BLOCK_PIXELS = 2**24  # of the file, mapped at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ def read_stretch(
     shifts = whole_shifts(spectrum)
     dtype = spectrum.block(0, 1, slice(0, 1), stokes).dtype
     values = np.full((spectrum.channels, samples), np.nan, dtype)
-    step = max(_BLOCK_SAMPLES // factor, 1)
+    step = max(min(_BLOCK_PIXELS // spectrum.channels, 2**14) // factor, 1)
     for group in _groups(shifts, wanted, max(min(step, samples) * factor // 4, 64)):
         channels = np.flatnonzero(wanted[group])
         moves = shifts[group][channels]

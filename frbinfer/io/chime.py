@@ -1,0 +1,160 @@
+"""The dynamic spectra of CHIME/FRB's first and second catalogues."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frbinfer.errors import InputError, unknown_name
+from frbinfer.io.hdf5 import attribute, holds, lazy, load, open_hdf5
+from frbinfer.io.options import ReadOptions
+from frbinfer.io.samples import ArraySamples, as_floats
+from frbinfer.io.spectrum import DM_CONSTANT, DynamicSpectrum, mjd_from_unix
+
+_ALWAYS_MASKED_MHZ = (730, 755)  # mobile telephones
+
+
+def recognise_first(path: Path, head: bytes) -> bool:
+    return holds(path, head, "frb/plot_freq") and (
+        holds(path, head, "frb/wfall") or holds(path, head, "frb/calibrated_wfall")
+    )
+
+
+def _burst_spectrum(data: np.ndarray) -> np.ndarray:
+    """Each row weighted by the band's profile; NaN where masked."""
+    signal = np.nan_to_num(data - np.median(data, axis=1, keepdims=True))
+    profile = signal.sum(0) - np.median(signal.sum(0))
+    weighted = signal @ np.where(profile > profile.max() / 2, profile, 0)
+    return np.where(signal.any(1), weighted, np.nan)
+
+
+def _likeness(one: np.ndarray, other: np.ndarray) -> float:
+    """The correlation of two spectra in 64 sub-bands."""
+    both = np.isfinite(one) & np.isfinite(other)
+    band = (64 * np.arange(len(one)) // len(one))[both]
+    count = np.bincount(band)
+    means = [np.bincount(band, each[both])[count > 0] / count[count > 0] for each in (one, other)]
+    if len(means[0]) < 8 or not all(np.ptp(mean) for mean in means):
+        return 0.0
+    return float(np.corrcoef(means[0], means[1])[0, 1])
+
+
+def _is_reversed(data: np.ndarray, freq: np.ndarray, spec: np.ndarray | None) -> bool:
+    """Whether rows run against `freq`. The release's arrays differ, so each must be tested."""
+    dead = ~(np.fmax.reduce(data, axis=1) > np.fmin.reduce(data, axis=1))
+    ways = (slice(None), slice(None, None, -1))
+    if spec is not None:
+        absent = ~np.isfinite(spec) | (spec == 0)
+        forward, backward = (np.sum(dead[way] != absent) for way in ways)
+        if abs(forward - backward) > max(min(forward, backward), len(freq) / 200):
+            return bool(backward < forward)
+        forward, backward = (_likeness(_burst_spectrum(data)[way], spec) for way in ways)
+        if max(forward, backward) > 0.7 and abs(forward - backward) > 0.3:
+            return bool(backward > forward)
+    band = (freq > _ALWAYS_MASKED_MHZ[0]) & (freq < _ALWAYS_MASKED_MHZ[1])
+    if band.any():
+        forward, backward = (dead[way][band].mean() for way in ways)
+        if max(forward, backward) > 0.9 and abs(forward - backward) > 0.3:
+            return bool(backward > forward)
+    raise InputError(
+        "Neither the mask nor the spectrum shows which way the rows run. "
+        f"Give --freqs {freq.max():.5f}:{freq.min():.5f} if row 0 is the top of the band, "
+        "or the reverse."
+    )
+
+
+def read_first(path: Path, options: ReadOptions) -> DynamicSpectrum:
+    with open_hdf5(path) as file:
+        group = file["frb"]
+        names = [name for name in ("wfall", "calibrated_wfall", "model_wfall") if name in group]
+        name = (options.dataset or names[0]).rpartition("/")[2]
+        if name not in names:
+            raise unknown_name("dataset", name, names)
+        data, freq = as_floats(load(group[name])), load(group["plot_freq"])
+        spec = load(group["spec"]) if "spec" in group else None
+        times = load(group["plot_time"]) if "plot_time" in group else np.empty(0)
+        dm, title = attribute(group, "dm"), attribute(group, "tns_name", "")
+    if data.ndim != 2 or len(data) != len(freq):
+        raise InputError(f"{name} has shape {data.shape} for {len(freq)} channels. Copy it again.")
+    if not options.has_freqs:
+        if _is_reversed(data, freq, spec):
+            data = data[::-1]
+        if spec is not None:
+            data[np.isnan(spec)] = np.nan
+    step = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else None
+    return DynamicSpectrum(
+        ArraySamples({"I": data}),
+        options.freqs(len(data), freq),
+        options.sample_time(step),
+        dm=dm,
+        dm_removed=dm,
+        unit="Jy" if name == "calibrated_wfall" else "",
+        meta={"name": title, "telescope": "CHIME"},
+    )
+
+
+def recognise_second(path: Path, head: bytes) -> bool:
+    return holds(path, head, "data", "index_map/freqs")
+
+
+@dataclass(frozen=True, eq=False)
+class _Flagged:
+    """Data times a factor for each channel, and NaN wherever `usable` is false."""
+
+    data: Any
+    usable: Any
+    factor: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.data.shape
+
+    def __getitem__(self, key: tuple[slice, slice]) -> np.ndarray:
+        values = as_floats(self.data[key])
+        values *= self.factor[key[0], None]
+        if self.usable is not None:
+            values[~self.usable[key].astype(bool)] = np.nan
+        return values
+
+
+def read_second(path: Path, options: ReadOptions) -> DynamicSpectrum:
+    with open_hdf5(path) as file:
+        names = [name for name in ("data", "model") if name in file]
+        if options.dataset not in (None, *names):
+            raise unknown_name("dataset", str(options.dataset), names)
+        freq = load(file["index_map/freqs"])
+        factor = np.ones(len(freq))
+        if "good_freq" in file:
+            factor[~load(file["good_freq"]).astype(bool)] = np.nan
+        to_jansky = np.zeros(len(freq))
+        if options.dataset is None and "calibration/flux_conversion_factor" in file:
+            to_jansky = load(file["calibration/flux_conversion_factor"]) * factor
+            if "calibration/good_freq" in file:
+                to_jansky[~load(file["calibration/good_freq"]).astype(bool)] = np.nan
+        calibrated = bool((to_jansky > 0).any())
+        if calibrated:
+            factor = np.where(to_jansky > 0, to_jansky, np.nan)
+        data = lazy(file[options.dataset or "data"])
+        usable = lazy(file["flag"]) if "flag" in file else None
+        step = attribute(file, "res_time")
+        if step is None and "index_map/times" in file:
+            step = np.diff(load(file["index_map/times"])).mean()
+        unix = file["index_map/times_unix"][0] if "index_map/times_unix" in file else None
+        dm = attribute(file, "dm_incoherent")
+        return DynamicSpectrum(
+            ArraySamples({"I": _Flagged(data, usable, factor)}),
+            options.freqs(len(freq), freq),
+            options.sample_time(None if step is None else 1e3 * step),
+            dm=dm,
+            dm_removed=dm if attribute(file, "is_dedispersed", True) else 0.0,
+            dm_constant=attribute(file, "dm_const", DM_CONSTANT),
+            unit="Jy" if calibrated else "",
+            start_mjd=None if unix is None else mjd_from_unix(unix),
+            meta={
+                "name": attribute(file, "tns_name", ""),
+                "repeater": attribute(file, "repeater_name", ""),
+                "telescope": "CHIME",
+                "dedispersion_freq_mhz": attribute(file, "ref_freq"),
+            },
+        )

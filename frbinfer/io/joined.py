@@ -1,0 +1,67 @@
+"""One observation that was recorded as several files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from frbinfer.errors import InputError
+from frbinfer.io.samples import Samples
+from frbinfer.io.spectrum import DynamicSpectrum
+
+
+@dataclass(frozen=True, eq=False)
+class _Joined:
+    parts: tuple[Samples, ...]
+    starts: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.parts[0].shape[0], self.starts[-1] + self.parts[-1].shape[1]
+
+    @property
+    def stokes(self) -> tuple[str, ...]:
+        return self.parts[0].stokes
+
+    def read(self, rows: slice, start: int, stop: int, stokes: str) -> np.ndarray:
+        values = np.full((rows.stop - rows.start, stop - start), np.nan, np.float32)
+        for part, begin in zip(self.parts, self.starts, strict=True):
+            first, last = max(start, begin), min(stop, begin + part.shape[1])
+            if first < last:
+                block = part.read(rows, first - begin, last - begin, stokes)
+                values[:, first - start : last - start] = block
+        return values
+
+
+def join(spectra: Sequence[DynamicSpectrum]) -> DynamicSpectrum:
+    """Put files end to end in order of their start times. Gaps between them are masked."""
+    if len(spectra) == 1:
+        return spectra[0]
+    if any(
+        part.start_mjd is None or part.cyclic or part.row_start_ms is not None for part in spectra
+    ):
+        raise InputError("Only recordings with a start time can be joined. Give one file.")
+    spectra = sorted(spectra, key=lambda part: part.start_mjd or 0)
+    first = spectra[0]
+    days = np.array([part.start_mjd for part in spectra]) - first.start_mjd
+    starts = [round(day * 86_400_000 / first.sample_ms) for day in days]
+    lost = 0
+    for index, (earlier, later) in enumerate(pairwise(spectra), 1):
+        names = f"{earlier.meta.get('file')} and {later.meta.get('file')}"
+        same = (earlier.sample_ms, earlier.stokes) == (later.sample_ms, later.stokes)
+        if not same or not np.array_equal(earlier.row_freq_mhz, later.row_freq_mhz):
+            raise InputError(f"{names} differ in channels or sampling. Give one observation.")
+        end = starts[index - 1] + earlier.samples
+        # An MJD in one float is good to about a microsecond.
+        if abs(starts[index] - end) * first.sample_ms < 0.002:
+            starts[index] = end
+        if not 0 <= starts[index] - end <= 2 * earlier.samples:
+            raise InputError(f"{names} do not follow each other. Give consecutive files of a beam.")
+        lost += starts[index] - end
+    gap = f"{lost * first.sample_ms / 1e3:g} s are missing between the files, and are masked."
+    return replace(
+        first,
+        source=_Joined(tuple(part.source for part in spectra), tuple(starts)),
+        warnings=(*first.warnings, gap) if lost else first.warnings,
+    )
