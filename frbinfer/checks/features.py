@@ -9,6 +9,7 @@ _SPECTRUM_POINTS = 256
 _LEAST_ROWS = 5
 _LEAST_SPREAD = 0.6  # pixels between 50% and 80% of the fluence, for a burst to count as resolved
 _FAINTEST_TAIL = 0.01
+_LIT = 0.1  # of the brightest row's S/N
 _TINY = 1e-9
 
 
@@ -75,24 +76,24 @@ class Features:
         start, end = onset - np.maximum(early - onset, 1), late + 2 * (late - half)
         row_weight = template.snr[:, None] / template.snr.max()
         power = template.snr**2 / np.sum(template.snr**2)
-        # The drift needs one split for all rows: their own would follow the drift itself.
-        first, split, last = (np.full(self._rows, power @ time) for time in (start, half, end))
         gates = {
             "front": gate(start, early),
             "whole": gate(start, end),
             "body": gate(half, late),
             "tail": gate(late, end),
-            "before": gate(first, split),
-            "after": gate(split, last),
         }
         gates = {name: plane * row_weight for name, plane in gates.items()}
+        # The drift takes one split and even weights for all lit rows, or it would come out short.
+        first, split, last = (np.full(self._rows, power @ time) for time in (start, half, end))
+        lit = np.minimum(row_weight / _LIT, 1)
+        gates |= {"before": gate(first, split) * lit, "after": gate(split, last) * lit}
         offset = (burst.freq_mhz - power @ burst.freq_mhz)[:, None]
         gates |= {f"{name}_freq": gates[name] * offset for name in ("before", "after")}
         self._names = tuple(gates)
         self._gates = np.stack([plane.ravel() for plane in gates.values()], 1).astype(np.float32)
 
         def mean_time(name: str) -> float:
-            light = gates[name] * (template.shape * row_weight)
+            light = gates[name] * template.shape * template.snr[:, None]
             return float(light.sum(axis=0) @ index / (light.sum() + _TINY))
 
         self._lag_ms = (mean_time("after") - mean_time("before")) * burst.sample_ms
@@ -108,7 +109,7 @@ class Features:
 
     def measure(self, reduced: np.ndarray) -> dict[str, np.ndarray]:
         """The features that these pixels can show, from rows that `reduce` gave."""
-        found = {}
+        found: dict[str, np.ndarray] = {}
         if self._rows >= _LEAST_ROWS:
             found |= spectral_features(self._grid, reduced[:, : self._rows] @ self._smoothing.T)
         if not self._resolved:

@@ -175,7 +175,8 @@ def fit_polarisation(burst: PreparedBurst, model: np.ndarray) -> Polarisation:
     if detected and misfit > 2:
         warnings.append(
             f"The angles scatter {misfit**0.5:.1f} times more about the Faraday law than the noise "
-            "explains; the RM's error is widened to match."
+            "explains, and the RM's error is widened to match. A fault of calibration would do "
+            "that, and would bias the linear fraction."
         )
     nothing = (
         f"No linear polarisation is detected for any RM within ±{trials[-1]:.0f} rad/m², where the "

@@ -69,7 +69,8 @@ def prior_predictive_figure(fitted: Fitted) -> Figure:
     for column, mean in enumerate(means[:_PRIOR_WATERFALLS]):
         axes = figure.add_subplot(layout[0, column])
         axes.pcolormesh(time, burst.freq_mhz, mean, vmin=0, shading="nearest", rasterized=True)
-        axes.set(xlabel="ms", **({"yticks": []} if column else {"ylabel": "Frequency (MHz)"}))
+        axes.set(xlabel="ms", ylabel=None if column else "Frequency (MHz)")
+        axes.tick_params(labelleft=not column)
         axes.locator_params(nbins=3)
 
     lit = template.snr**2 @ template.shape
@@ -84,7 +85,8 @@ def prior_predictive_figure(fitted: Fitted) -> Figure:
         lines = axes.plot(x, _to_peak(drawn).T, color=_REPLICAS, lw=0.8)
         lines += axes.plot(x, _to_peak(data), ".-k", lw=0.8, ms=3)
         axes.set(xlabel=label, ylim=(-0.2, 1.1), title=("Spectra", "Profiles")[side])
-        axes.set(**({"yticks": []} if side else {"ylabel": "Share of the peak"}))
+        axes.set(ylabel=None if side else "Share of the peak")
+        axes.tick_params(labelleft=not side)
     axes.legend(lines[-2:], ["Prior draws", "Data"], loc="upper right")
     return figure
 

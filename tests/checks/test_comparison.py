@@ -1,0 +1,146 @@
+import json
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+from scipy.stats import multivariate_normal, norm
+
+import frbinfer
+from frbinfer.checks.comparison import compare_fits, rank, verdict
+from frbinfer.checks.loo import Loo, channel_log_likelihood, psis_loo
+from frbinfer.checks.scores import Score
+from frbinfer.inference.fitted import Fitted
+from frbinfer.inference.likelihood import log_likelihood, make_pixels
+from tests.edited import edited
+
+
+@pytest.fixture(scope="module")
+def rival(stimulated_result):
+    return frbinfer.fit(stimulated_result.burst, "gaussian", progress=False)
+
+
+@pytest.fixture(scope="module")
+def comparison(stimulated_result, rival):
+    return frbinfer.compare([rival, stimulated_result])
+
+
+def test_the_true_model_wins(comparison):
+    assert list(comparison.ranking["model"]) == ["stimulated", "gaussian"]
+    assert list(comparison.ranking["input"]) == [1, 0]
+    assert comparison.confident and "prefer 'stimulated'" in comparison.sentence
+    assert json.loads(json.dumps(comparison.as_dict(), allow_nan=False))["ranking"][1]["beaten"]
+
+
+def test_the_regimes_add_up_to_the_whole(comparison):
+    regimes = comparison.regimes.set_index("label")["log_evidence"]
+    whole = comparison.ranking["log_evidence"][0]
+    assert regimes["stimulated (unsaturated)"] > whole > regimes["stimulated (saturated)"]
+    assert "(unsaturated)' leads" in comparison.regime_sentence
+
+
+def test_a_fit_cannot_be_told_from_itself(rival):
+    found = frbinfer.compare([rival, rival])
+    assert not found.confident and found.sentence.startswith("Cannot tell")
+    assert list(found.ranking["label"]) == ["gaussian [fit 1]", "gaussian [fit 2]"]
+
+
+def test_quick_fits_are_not_trusted(rival):
+    state = {"approximate": True, "converged": False, "log_evidence_error": None}
+    found = compare_fits([edited(rival, log_evidence=-1e4, **state), Fitted(rival.idata)])
+    assert not found.confident and "no full, converged fit" in found.sentence
+    assert found.as_dict()["ranking"][1]["elpd_loo"] is None and "quick" in found.warnings[0]
+
+
+def test_different_pixels_and_other_mistakes_are_refused(rival, gaussian_result, tmp_path):
+    masked = rival.burst.usable.copy()
+    masked[3, 3] = False
+    changes = ({"usable": masked}, {"noise": 1.01 * rival.burst.noise})
+    for other in (
+        gaussian_result,
+        *(frbinfer.Result(edited(rival, burst=c).idata) for c in changes),
+    ):
+        with pytest.raises(frbinfer.InputError, match="different pixels"):
+            frbinfer.compare([rival, other])
+    for bad in ([rival], [], rival, "folder", [rival, 3], [rival, tmp_path]):
+        with pytest.raises(frbinfer.InputError):
+            frbinfer.compare(bad)
+
+
+def score(label, evidence, gain, p_loo=0.0, trusted=True):
+    elpd = np.append(np.full(10, gain / 10), np.zeros(30)) if np.isscalar(gain) else gain
+    loo = Loo(elpd, np.full(40, p_loo), np.full(40, 0.9), np.arange(40) == 0)
+    return Score(label, label, 0, evidence, 0.1, loo, trusted)
+
+
+@pytest.mark.parametrize(
+    ("best", "words"),
+    [
+        (score("a", 9, 9), "prefer 'a'"),
+        (score("a", 4, 9), "too little"),
+        (score("a", 9, -1), "does not bear"),
+        (score("a", 9, 9, p_loo=8), "does not bear"),
+        (score("a", 90, np.append([90, -5], np.zeros(38))), "does not bear"),
+        (score("a", 90, 90, trusted=False), "no full, converged fit of 'a'"),
+        (replace(score("a", 9, 9), log_evidence_error=3), "too little"),
+    ],
+)
+def test_confidence_needs_both_scores(best, words):
+    ranking = rank([score("b", 0, 0), best])
+    assert words in verdict(ranking)
+    assert ranking["beaten"][1] == ("prefer" in words)
+
+
+def test_loo_matches_the_exact_answer_for_a_normal_mean():
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=12)
+    means = rng.normal(data.mean(), 12**-0.5, (4000, 1))
+    dark = -np.exp(-rng.exponential(30, (4000, 1)) - 9)
+    found = psis_loo(np.hstack([norm.logpdf(data, means), dark]))
+    exact = norm.logpdf(data, (data.sum() - data) / 11, np.sqrt(1 + 1 / 11))
+    np.testing.assert_allclose(found.elpd, np.append(exact, 0), atol=0.04)
+    assert not found.unreliable.any()
+    assert psis_loo(-2 * rng.normal(size=(1000, 1)) ** 2).unreliable.all()
+
+
+def test_independent_channels_add_up_to_the_likelihood(gaussian_result):
+    fitted = Fitted(gaussian_result.idata)
+    total = fitted.idata["sample_stats"]["total_log_likelihood"].max()
+    found = channel_log_likelihood(fitted, fitted.best_values)
+    assert found.sum() == pytest.approx(float(total), abs=0.02)
+
+    heavy = edited(gaussian_result, draws={"tail_dof": 5.0}, noise={"heavy_tails": True})
+    values = heavy.best_values
+    draw = {name: column[0] for name, column in values.items()}
+    pixels = make_pixels(heavy.burst)
+    mean = np.zeros(pixels.data.shape)
+    mean[tuple(map(slice, heavy.burst.data.shape))] = heavy.means(values)[0]
+    total = jax.jit(log_likelihood, static_argnums=0)(heavy.noise, draw, mean, pixels)
+    assert channel_log_likelihood(heavy, values).sum() == pytest.approx(float(total), abs=0.02)
+
+
+def test_correlated_channels_are_conditioned_on_the_rest(gaussian_result):
+    rows, samples = slice(28, 34), slice(10, 30)
+    usable = np.zeros_like(gaussian_result.burst.usable)
+    usable[rows, samples] = True
+    draws = {"modulation": 0.4, "scintle_width": 25.0}
+    fitted = edited(
+        gaussian_result, burst={"usable": usable}, draws=draws, noise={"gains": "correlated"}
+    )
+    burst, values = fitted.burst, fitted.best_values
+    noise, freq = burst.noise[rows, None], burst.freq_mhz[rows]
+    model = fitted.means(values)[0][rows, samples] / noise
+    residual = (burst.data[rows, samples] / noise - model).ravel()
+    by_gain = block_diag(*model)
+    covariance = by_gain.T @ (0.16 / (1 + ((freq[:, None] - freq) / 25) ** 2)) @ by_gain
+    covariance += np.kron(
+        np.diag((burst.baseline_error / burst.noise)[rows] ** 2), np.ones((20, 20))
+    )
+    covariance += np.eye(120)
+    whole, rest = (
+        multivariate_normal(cov=covariance[first:, first:]).logpdf(residual[first:])
+        for first in (0, 20)
+    )
+    expected = whole - rest + 10 * (np.log(2 * np.pi) + 1)
+    assert channel_log_likelihood(fitted, values)[0, 28] == pytest.approx(expected, abs=0.01)
