@@ -24,8 +24,9 @@ def main() -> None:
         template = np.outer(spectrum[:, 0], profile[0])
         filtered = correlate(filled, template, "valid")
         print(
-            f"| {name} | {pixels.size} | {np.mean(np.abs(pixels) > 3):.2%} | {kurtosis(pixels):.2f} "
-            f"| {np.nanmean(noise[:, 1:] * noise[:, :-1]):.3f} | {filtered.std():.2f} |"
+            f"| {name} | {pixels.size} | {np.mean(np.abs(pixels) > 3):.2%} "
+            f"| {kurtosis(pixels):.2f} | {np.nanmean(noise[:, 1:] * noise[:, :-1]):.3f} "
+            f"| {filtered.std():.2f} |"
         )
 
 

@@ -15,7 +15,6 @@ from frbinfer.errors import InputError
 app = typer.Typer(
     help="Fit fast radio bursts with a physical theory, and learn whether it holds.",
     add_completion=False,
-    no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
@@ -35,7 +34,10 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="frbinfer")
+        sys.exit(app(sys.argv[1:] or ["--help"], "frbinfer", standalone_mode=False) or 0)
     except InputError as error:
-        print("frbinfer: " + " ".join(str(error).splitlines()), file=sys.stderr)
-        sys.exit(2)
+        message = str(error)
+    except typer.TyperException as error:
+        message = f"{error.format_message()} See --help."
+    print("frbinfer: " + " ".join(message.splitlines()), file=sys.stderr)
+    sys.exit(2)
