@@ -24,6 +24,7 @@ _LATEX = {
     "|": r"\textbar{}",
     "[": "{[}",  # after a row's \\ it would start an option
     "*": "{*}",
+    "σ": r"$\sigma$",
     **{character: "\\" + character for character in "&%$#_{}"},
 }
 

@@ -95,13 +95,13 @@ def solve(explosion: Explosion, accuracy: str = "body", *, advection: bool = Tru
 
 
 def _emulated(explosion: Explosion, w: np.ndarray, times: np.ndarray, by: str) -> Any:
-    from frbinfer.emulator import model
-
     for name in BEYOND_EMULATOR:
         if name in explosion.values:
             raise InputError(
                 f"The emulator cannot change {name}. Use the kinetic or the closed-form engine."
             )
+    from frbinfer.emulator import model
+
     for name, outside in model.outside_range(explosion._source).items():
         if outside:
             warnings.warn(
