@@ -1,0 +1,1 @@
+"""Tables of bursts, with every definition of width turned into one."""
