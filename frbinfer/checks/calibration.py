@@ -90,7 +90,7 @@ def score_fit(fitted: Fitted) -> dict[str, dict[str, Any]]:
         if name in fitted.idata["prior"]:
             prior = fitted.idata["prior"][name].to_numpy()
             scale = np.log if name not in origins and prior.min() > 0 else np.asarray
-            widths = np.diff(scale([[low68, high68], np.quantile(prior, [0.16, 0.84])]))
+            widths = np.diff(scale(np.array([[low68, high68], np.quantile(prior, [0.16, 0.84])])))
             scores[name]["shrinkage"] = float(widths[0, 0] / widths[1, 0])
     return scores
 

@@ -5,6 +5,7 @@ a loop that joins two arrays.
 """
 
 from math import factorial, pi
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -70,7 +71,7 @@ def _slope_operator(widths: Array) -> Array:
     return after * pick_after - before * pick_before
 
 
-def bin_transforms(edges: Array, first: Array, last: Array, rates: Array) -> tuple[Array, Array]:
+def bin_transforms(edges: Array, first: Any, last: Any, rates: Any) -> tuple[Array, Array]:
     """The real and imaginary transforms of unit fluence in each bin, as (bins, modes).
 
     Intensity is linear within a bin, with the slope that its neighbours give, which conserves

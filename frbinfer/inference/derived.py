@@ -30,7 +30,7 @@ def describe(name: str) -> Parameter:
 
 def derived_values(model: BurstModel, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The derived quantities of every component."""
-    derived = {}
+    derived: dict[str, np.ndarray] = {}
     for index in range(model.components if model.is_stimulated else 0):
         seen = model.component(values, index)
         logs, stretch = log_combinations(seen, np), 1 + seen["redshift"]

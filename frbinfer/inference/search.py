@@ -50,7 +50,7 @@ def _local_root(
         for sign in (1, -1)
     ]
     with np.errstate(all="ignore"):
-        hessian = np.subtract(*gradients) @ root / (2 * step)
+        hessian = np.subtract(gradients[0], gradients[1]) @ root / (2 * step)
     if not np.isfinite(hessian).all():
         return root
     # Where it is flat or a saddle, the priors' own width is the limit.

@@ -29,9 +29,9 @@ def _guesses(
     """Coordinates suited to this burst, by parameter and by the kind of axis they assume."""
     burst, grid = posterior.burst, posterior.grid
     width, several = float(grid.burst_width), posterior.model.components > 1
-    log_band = np.log(burst.freq_mhz[[0, -1]])
+    low, high = np.log(burst.freq_mhz[[0, -1]])
     near_burst = rng.normal(np.log(grid.pivot_freq), 0.15, count)
-    in_band = np.where(rng.random(count) < 0.5, near_burst, rng.uniform(*log_band, count))
+    in_band = np.where(rng.random(count) < 0.5, near_burst, rng.uniform(low, high, count))
     # A saturated front peaks well below the body, and its wing reaches far above.
     log_peak = in_band + (rng.random(count) < 0.6) * rng.normal(0.3, 0.7, count)
     log_spread = rng.uniform(log(0.03), log(0.5), count)
