@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from frbinfer.api.checking import CheckedResult
 
 POSTERIOR_FILE = "posterior.nc"
-_OUR_FILES = {POSTERIOR_FILE, "summary.json", "fit.png", "report.html"}
+_OUR_FILES = {POSTERIOR_FILE, "summary.json", "batch.json", "fit.png", "report.html"}
 _COLUMNS = ["median", "low", "high", "unit", "r_hat", "ess", "prior_dominated"]
 
 

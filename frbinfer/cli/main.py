@@ -4,10 +4,12 @@ import sys
 
 import typer
 
+from frbinfer.cli.batch import batch
 from frbinfer.cli.check import check, compare
 from frbinfer.cli.export import export
 from frbinfer.cli.fit import demo, fit
 from frbinfer.cli.inspect import inspect
+from frbinfer.cli.repeater import repeater
 from frbinfer.cli.simulate import simulate
 from frbinfer.cli.spectrum import spectrum
 from frbinfer.errors import InputError
@@ -26,6 +28,8 @@ app.command()(compare)
 app.command()(simulate)
 app.command()(spectrum)
 app.command()(export)
+app.command()(batch)
+app.command()(repeater)
 
 
 def main() -> None:

@@ -1,0 +1,77 @@
+"""results.csv: a row for each burst of a batch, in the columns that a catalogue is read from."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from frbinfer.errors import InputError
+from frbinfer.io.atomic import new_file
+from frbinfer.io.csvfile import write_csv
+from frbinfer.population.manifest import LABELS, Entry
+
+FORMAT_VERSION = 1
+TABLE_FILE = "results.csv"
+_FIRST = ("name", "status", "error", "converged", "approximate", "model", *LABELS)
+_MEASURED = (
+    *("band_low_mhz", "band_high_mhz", "peak_mhz", "peak_mhz_error"),
+    *("fwhm_mhz", "fwhm_mhz_error", "snr"),
+)
+_LAST = ("warnings", "seconds", "file", "folder", "format_version")
+_COPIED = ("model", "approximate", "chi2", "dof", "log_evidence", "saturated_probability")
+
+
+def fitted_row(record: Mapping[str, Any], measured: Mapping[str, Any]) -> dict[str, Any]:
+    """The cells that follow from a fit's record and from the measured spectrum."""
+    row = {"status": "ok", **measured, **{key: record[key] for key in _COPIED if key in record}}
+    row["converged"] = None if record["approximate"] else record["converged"]
+    parameters = record["parameters"]
+    fluences = [v for name, v in parameters.items() if name.startswith("fluence")]
+    if all(fluence["unit"] == "Jy ms" for fluence in fluences):
+        row["fluence_jy_ms"] = sum(fluence["median"] for fluence in fluences)
+    for name, summary in parameters.items():
+        row |= {name: summary["median"], **{f"{name}_{k}": summary[k] for k in ("low", "high")}}
+    row["mostly_prior"] = " ".join(
+        name for name, v in parameters.items() if v["prior_dominated"] and not v["fixed"]
+    )
+    return row | {"warnings": " ".join(record["warnings"]), "seconds": record["seconds"]}
+
+
+def failed_row(error: BaseException) -> dict[str, Any]:
+    """The cells of a burst that could not be fitted."""
+    cause = str(error)
+    if type(error).__name__ == "KilledWorker":
+        cause = "Every worker that tried this burst died. Give them more memory, or fit it alone."
+    elif not isinstance(error, InputError):
+        cause = f"{type(error).__name__}: {cause}"
+    return {"status": "failed", "error": " ".join(cause.split())}
+
+
+def results_table(entries: Iterable[Entry], rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
+    """The table in the order of `entries`. Those with nothing in `rows` are pending."""
+    records = []
+    for entry in entries:
+        row = rows.get(entry.name, {"status": "pending"})
+        records.append(
+            {**row, "name": entry.name, "file": str(entry.file), "format_version": FORMAT_VERSION}
+            | {label: entry.options[label] for label in LABELS if label in entry.options}
+            | {"folder": entry.folder if row["status"] == "ok" else None}
+        )
+    table = pd.DataFrame(records)
+    rest = [name for name in table if name not in (*_FIRST, *_MEASURED, *_LAST)]
+    return table.reindex(columns=[*_FIRST, *_MEASURED, *rest, *_LAST])
+
+
+def check_table(folder: Path) -> None:
+    """Refuse a folder whose results.csv no batch wrote."""
+    path = folder / TABLE_FILE
+    if path.is_file():
+        with path.open("rb") as file:
+            if ",".join(_FIRST[:3]).encode() not in file.readline(200):
+                raise InputError(f"{path} was not written by a batch. Move it, or change --out.")
+
+
+def write_table(table: pd.DataFrame, folder: Path) -> None:
+    with new_file(folder / TABLE_FILE, overwrite=True) as fresh:
+        write_csv(table, fresh)

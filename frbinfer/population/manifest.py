@@ -1,0 +1,237 @@
+"""The bursts of a batch, from a list of files or from a table with options for each."""
+
+import csv
+import io
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from frbinfer.errors import InputError, unknown_name
+from frbinfer.io.csvfile import unguard
+from frbinfer.io.text import read_text
+
+_NUMBERS = ("dm", "time", "sample_time")
+_WHOLE = ("time_axis", "channels", "time_factor", "seed", "chains", "draws", "max_draws")
+_FLAGS = ("dispersed", "clean", "separate_dm", "self_noise", "heavy_tails", "quick", "verify")
+_WORDS = ("model", "pulse", "engine", "gains", "components", "smearing")
+_TEXTS = ("dataset", "band", "window")
+FILE_OPTIONS = ("freqs", "mask", "bandpass", "priors")  # each may name a file
+LABELS = ("source", "telescope")  # copied to the table of results
+OPTIONS = (*_NUMBERS, *_WHOLE, *_FLAGS, *_WORDS, *_TEXTS, *FILE_OPTIONS, "set", *LABELS)
+_COLUMNS = ("file", "name", *OPTIONS, "notes", "note", "remarks", "comments", "comment")
+_TRUTH = dict.fromkeys(("true", "yes", "y", "on", "1"), True)
+_TRUTH |= dict.fromkeys(("false", "no", "n", "off", "0"), False)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_LONGEST_FOLDER = 60  # characters, of up to four bytes each
+
+Rows = list[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One burst to fit."""
+
+    name: str
+    file: Path
+    options: Mapping[str, Any]
+
+    @property
+    def folder(self) -> str:
+        """The name in a form that is safe as one folder on any system."""
+        safe = re.sub(r"[^\w.+-]", "_", self.name)[:_LONGEST_FOLDER]
+        return re.sub(r"^[.+-]|\.$|\.(?=csv$)", "_", safe, flags=re.IGNORECASE)
+
+    def with_defaults(self, defaults: Mapping[str, Any]) -> "Entry":
+        """This entry with `defaults` for whatever it does not say itself."""
+        settings = {**defaults.get("set", {}), **self.options.get("set", {})}
+        options = {**defaults, **self.options, "set": settings}
+        return replace(self, options={k: v for k, v in options.items() if k != "set" or v})
+
+
+def located(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The options with the files among them made absolute, since workers run elsewhere."""
+    found = dict(options)
+    for name in FILE_OPTIONS:
+        value = options.get(name)
+        is_list = isinstance(value, str) and re.fullmatch(r"[\d\s.,;:+eE-]*|noise", value)
+        if isinstance(value, str | Path) and not is_list:
+            found[name] = (folder / Path(value).expanduser()).absolute()
+    return found
+
+
+def _named(entries: Sequence[Entry]) -> list[Entry]:
+    """Give each unnamed entry the shortest end of its path that tells it from the others."""
+    unnamed = {n for n, entry in enumerate(entries) if not entry.name}
+    named = [replace(entry, name=entry.name or entry.file.stem) for entry in entries]
+    for depth in range(1, 5):
+        counts = Counter(entry.folder.casefold() for entry in named)
+        for n in [n for n in unnamed if counts[named[n].folder.casefold()] > 1]:
+            named[n] = replace(named[n], name="_".join(named[n].file.parts[1:][-depth:]))
+    seen: dict[str, Entry] = {}
+    for entry in named:
+        if (other := seen.setdefault(entry.folder.casefold(), entry)) is not entry:
+            raise InputError(
+                f"Two bursts, in {other.file} and {entry.file}, would share the folder "
+                f"{entry.folder!r}. Give each its own name in a manifest's name column."
+            )
+    return named
+
+
+def entries_from_files(files: Iterable[str | Path]) -> list[Entry]:
+    """An entry for each file, named after it."""
+    paths = dict.fromkeys(Path(file).expanduser().absolute() for file in files)
+    return _named([Entry("", path, {}) for path in paths])
+
+
+def _heading(cell: str) -> str:
+    return re.sub(r"[\s_-]+", "_", cell.lower().strip("#- "))
+
+
+def _trimmed(cells: Iterable[Any]) -> list[str]:
+    return ["" if cell is None else unguard(str(cell).strip().strip("\ufeff")) for cell in cells]
+
+
+def _sheet_rows(path: Path) -> Rows:
+    from openpyxl import load_workbook
+
+    try:
+        with path.open("rb") as file:
+            sheet = load_workbook(file, data_only=True).worksheets[0]
+    except Exception as error:  # openpyxl raises all kinds on a foreign archive
+        raise InputError(f"{path} is not an xlsx workbook. Save it as CSV.") from error
+    return list(enumerate(map(_trimmed, sheet.iter_rows(values_only=True)), 1))
+
+
+def _text_rows(path: Path, text: str, separator: str) -> Rows:
+    lines = ("\n" if _is_comment(line) else line for line in io.StringIO(text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        return [(reader.line_num, _trimmed(cells)) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table ({error}). Save it as CSV.") from error
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#") and not re.match(r"\s*#\s*(file|name)\s*[,;\t|]", line)
+
+
+def _from_header(rows: Rows) -> Rows:
+    """The rows that hold anything, from the one that names the column `file`."""
+    for start, (_, cells) in enumerate(rows):
+        if "file" in map(_heading, cells):
+            return [row for row in rows[start:] if any(row[1])]
+    return []
+
+
+def _table(path: Path) -> Rows:
+    try:
+        with path.open("rb") as file:
+            head = file.read(2**20)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if head.startswith(b"PK\x03\x04"):
+        readings = [_sheet_rows(path)]
+    else:
+        text = read_text(path)
+        # Text that is not Unicode is taken for Windows-1252, where such runs of accents are rare.
+        garbled = re.search("[^\x00-\x7f]{3,}|Ã[^\x00-\x7f]", text)
+        if garbled and b"\0" not in head and "\ufffd" in head[:-4].decode(errors="replace"):
+            raise InputError(f"{path} reads as {garbled[0][:20]!r}. Save it as CSV in UTF-8.")
+        readings = [_text_rows(path, text, separator) for separator in ("\t", ",", ";", "|")]
+    tables = [table for table in map(_from_header, readings) if table]
+    if not tables:
+        raise InputError(
+            f"{path} has no column headed 'file'. Start it with a line such as file,dm."
+        )
+    return max(tables, key=lambda table: sum(map(bool, table[0][1])))
+
+
+def _number(text: str, decimal_comma: bool) -> float:
+    if _MAYBE_THOUSANDS.fullmatch(text) and not decimal_comma:
+        raise ValueError("could be thousands or a decimal. Write it with a decimal point only")
+    try:
+        number = float(text.replace("\u2212", "-").replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError("is not a number. Give one, or leave the cell empty")
+    return number
+
+
+def _settings(text: str) -> dict[str, str]:
+    words = re.sub(r"\s*=\s*", "=", text.lower()).replace(";", " ").replace(", ", " ").split()
+    if not all(re.fullmatch(r"\w+=[^=,]+", word) for word in words):
+        raise ValueError("is not NAME=VALUE. Put spaces between several, and use decimal points")
+    return dict(word.split("=") for word in words)
+
+
+def _value(column: str, text: str, decimal_comma: bool) -> Any:
+    if column in _NUMBERS:
+        return _number(text, decimal_comma)
+    if column in _WHOLE:
+        if not (number := _number(text, False)).is_integer():
+            raise ValueError("is not a whole number. Give one")
+        return int(number)
+    if column in _FLAGS:
+        if text.lower() not in _TRUTH:
+            raise ValueError("is neither true nor false. Write one of those")
+        return _TRUTH[text.lower()]
+    if column == "components" and re.fullmatch(r"\d+([.,]0*)?", text):
+        return int(_number(text, True))
+    if column in _WORDS:
+        return text.lower()
+    return _settings(text) if column == "set" else text
+
+
+def _records(path: Path) -> list[tuple[int, dict[str, str]]]:
+    """Each row's line number, and its cells that are not empty, by column."""
+    (_, header), *rows = _table(path)
+    columns = [_heading(cell) for cell in header]
+    for column in filter(None, columns):
+        if column not in _COLUMNS:
+            raise unknown_name(f"column in {path}:", column, _COLUMNS)
+        if columns.count(column) > 1:
+            raise InputError(f"{path} has two columns headed {column!r}. Keep one.")
+    records = []
+    for line, cells in rows:
+        if cells == header:
+            continue
+        # A spreadsheet's or pandas's row numbers stand in a first column with no heading.
+        stray = [c for n, c in enumerate(cells) if c and n and not "".join(columns[n : n + 1])]
+        if stray:
+            raise InputError(
+                f"Line {line} of {path} has {stray[0][:30]!r} under no heading. Put quotes round "
+                "cells that hold the separator, and use decimal points."
+            )
+        record = {c: text for c, text in zip(columns, cells, strict=False) if c and text}
+        if "file" not in record:
+            raise InputError(f"Line {line} of {path} names no file. Give one, or delete the line.")
+        records.append((line, record))
+    if not records:
+        raise InputError(f"{path} lists no bursts. Add a row for each.")
+    return records
+
+
+def read_manifest(path: str | Path) -> list[Entry]:
+    """The entries of a CSV or xlsx table. Its files are found from its own folder."""
+    path = Path(path).expanduser()
+    records = _records(path)
+    numbers = [record.get(column, "") for _, record in records for column in _NUMBERS]
+    decimal_comma = any("," in text and not _MAYBE_THOUSANDS.fullmatch(text) for text in numbers)
+    entries = []
+    for line, record in records:
+        options = {}
+        for column in (column for column in record if column in OPTIONS):
+            try:
+                options[column] = _value(column, record[column], decimal_comma)
+            except ValueError as error:
+                raise InputError(
+                    f"Line {line} of {path}: {column} = {record[column][:40]!r} {error}."
+                ) from None
+        file = (path.parent / Path(record["file"]).expanduser()).absolute()
+        entries.append(Entry(record.get("name", ""), file, located(options, path.parent)))
+    return _named(entries)

@@ -1,0 +1,1 @@
+"""The joint fit of several bursts from one source, built on their single fits."""

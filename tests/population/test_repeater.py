@@ -1,0 +1,126 @@
+"""The second stage against exact answers, on bursts whose likelihoods are normal."""
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+from scipy.stats import multivariate_normal
+
+from frbinfer.errors import InputError
+from frbinfer.population.repeater.combinations import SourcePrior, combinations
+from frbinfer.population.repeater.inputs import Single, resolve_spreads
+from frbinfer.population.repeater.joint import fit_jointly
+
+MEDIANS = {"eps_out": 0.05, "gamma_max": 350, "nu0": 10, "mu": 1e33, "r_out": 1e10, "redshift": 0.3}
+SPREADS = {"eps_out": 0.8, "gamma_max": 0.5, "nu0": 0.6, "mu": 1.15, "r_out": 0.6, "redshift": 0}
+SCATTERS = {"eps_out_scatter": 0.4, "gamma_max_scatter": 0.2, "nu0_scatter": 0.2, "flux_error": 0.4}
+# A burst measures its gain, its frequency and its flux well, and the front's length hardly at all.
+SEEN = np.array([[1, 0, 1, 0], [0, 2, 1, 0], [0, 0, -1, 1], [0, 1, 0, 0]])
+ERRORS = np.array([0.2, 0.1, 0.1, 0.5])
+
+
+def prior_with(medians=MEDIANS, **spreads):
+    return SourcePrior({n: (np.log(medians[n]), s) for n, s in (SPREADS | spreads).items()})
+
+
+def normal_bursts(prior, rng, count=3, draws=1024):
+    """Exact draws of each burst's own posterior, and the measurements behind them."""
+    typical = prior.means[0] + [0.3, 0.1, -0.2, 0.3]
+    truths = typical + [0.4, 0.2, 0.2, 0.2] * rng.standard_normal((count, 4))
+    measured = truths @ SEEN.T + ERRORS * rng.standard_normal((count, 4))
+    precision = np.linalg.inv(prior.covariance)
+    covariance = np.linalg.inv(precision + SEEN.T / ERRORS**2 @ SEEN)
+    means = (precision @ prior.means[0] + measured / ERRORS**2 @ SEEN) @ covariance
+    points = [rng.multivariate_normal(mean, covariance, draws) for mean in means]
+    return [Single(f"b{n}", p, True, True) for n, p in enumerate(points)], measured
+
+
+def exact(prior, measured):
+    """The mean and standard deviation of the typical combinations, and then of each burst's."""
+    count = len(measured)
+    own = np.diag(np.array([0.4, 0.2, 0.2, 0.2]) ** 2)
+    covariance = np.tile(prior.covariance, (count + 1, count + 1))
+    covariance += block_diag(0 * own, *[own] * count)
+    design = block_diag(np.zeros((0, 4)), *[SEEN] * count)
+    noise = np.diag(np.tile(ERRORS**2, count))
+    gain = covariance @ design.T @ np.linalg.inv(design @ covariance @ design.T + noise)
+    mean = np.tile(prior.means[0], count + 1)
+    mean += gain @ (measured.ravel() - design @ mean)
+    return mean.reshape(-1, 4), np.sqrt(np.diag(covariance - gain @ design @ covariance)).reshape(
+        -1, 4
+    )
+
+
+def record_of(idata):
+    from frbinfer.api.repeater import RepeaterResult
+
+    return RepeaterResult(idata).as_dict()
+
+
+@pytest.mark.parametrize("distance", [{}, {"distance": 0.3}])
+def test_the_prior_of_the_combinations_is_that_of_the_parameters(distance):
+    medians, rng = MEDIANS | {"distance": 900}, np.random.default_rng(0)
+    prior = prior_with(medians, redshift=0.8, **distance)
+    values = {n: rng.lognormal(loc, s, 8000) for n, (loc, s) in prior.priors.items()}
+    points = combinations(values)
+    for size in (3, 4):
+        some = points[:, :size]
+        narrow = multivariate_normal(some.mean(axis=0), np.cov(some.T) / 2)
+        ratios = np.exp(narrow.logpdf(some) - prior.log_density(some))
+        assert ratios.mean() == pytest.approx(1, abs=0.04)
+    # Drawing the frame afresh, given the combinations, must leave the joint distribution alone.
+    frame = prior.draw_frame(points, rng)
+    before, after = (
+        np.column_stack([points, *(np.log(source[name]) for name in frame)])
+        for source in (values, frame)
+    )
+    assert after.mean(axis=0) == pytest.approx(before.mean(axis=0), abs=0.04)
+    assert after.std(axis=0) == pytest.approx(before.std(axis=0), rel=0.04)
+    assert np.corrcoef(after.T) == pytest.approx(np.corrcoef(before.T), abs=0.05)
+
+
+def test_the_joint_posterior_is_the_exact_one():
+    prior = prior_with()
+    singles, measured = normal_bursts(prior, np.random.default_rng(0))
+    idata = fit_jointly(singles, prior, SCATTERS)
+    assert record_of(idata)["converged"]
+    draws = {name: v.to_numpy() for name, v in idata["posterior"].data_vars.items()}
+    means, spreads = exact(prior, measured)
+    typical = combinations(draws | {"redshift": 0.3}).reshape(-1, 4)
+    assert np.abs((typical.mean(axis=0) - means[0]) / spreads[0]).max() < 0.25
+    assert typical.std(axis=0) == pytest.approx(spreads[0], rel=0.15)
+    own = np.log(draws["burst_eps_out"]).reshape(-1, 3)
+    assert np.abs((own.mean(axis=0) - means[1:, 0]) / spreads[1:, 0]).max() < 0.25
+    assert own.std(axis=0) == pytest.approx(spreads[1:, 0], rel=0.15)
+    # However well the combinations are known, R is no tighter than its four priors make it.
+    floor = (0.6**-2 + (0.5 / 0.5) ** 2 + 0.6**-2 + 1.15**-2) ** -0.5
+    assert np.log(draws["r_out"]).std() > 0.95 * floor
+
+
+def test_a_burst_that_disagrees_is_named():
+    prior = prior_with()
+    singles, _ = normal_bursts(prior, np.random.default_rng(0))
+    singles[1] = singles[1]._replace(points=singles[1].points + np.array([0, 0, 0, 4.0]))
+    singles[2] = singles[2]._replace(converged=False)
+    record = record_of(fit_jointly(singles, prior, SCATTERS))
+    assert not record["converged"]
+    assert "draws of b1 agree" in record["warnings"][0]
+    assert "single fit of b2 did not converge" in record["warnings"][0]
+
+
+def test_without_calibration_mu_is_prior():
+    prior = prior_with()
+    singles, _ = normal_bursts(prior, np.random.default_rng(0))
+    record = record_of(fit_jointly([s._replace(flux_tied=False) for s in singles], prior, {}))
+    mu = record["parameters"]["mu"]
+    assert np.log(mu["high_68"] / mu["low_68"]) / 2 == pytest.approx(1.15, rel=0.1)
+    assert mu["prior_dominated"] and "mu_per_r_d" not in record["parameters"]
+    assert any("nothing of μ" in warning for warning in record["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [({"nu0_scater": 0.1}, "nu0_scatter"), ({"flux_error": "0"}, "from 0.01 to 5")],
+)
+def test_bad_settings(given, message):
+    with pytest.raises(InputError, match=message):
+        resolve_spreads(given)
