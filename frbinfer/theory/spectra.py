@@ -7,6 +7,7 @@ import astropy.units as u
 import jax
 import numpy as np
 
+from frbinfer.emulator import model as emulator
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.forward.spec import BEYOND_EMULATOR, ENGINES
 from frbinfer.physics import closed_form, kinetic, scales
@@ -100,16 +101,14 @@ def _emulated(explosion: Explosion, w: np.ndarray, times: np.ndarray, by: str) -
             raise InputError(
                 f"The emulator cannot change {name}. Use the kinetic or the closed-form engine."
             )
-    from frbinfer.emulator import model
-
-    for name, outside in model.outside_range(explosion._source).items():
+    for name, outside in emulator.outside_range(explosion._source).items():
         if outside:
             warnings.warn(
                 f"This explosion lies outside the emulator's checked range of {name}. "
                 "Use the kinetic engine.",
                 stacklevel=3,
             )
-    return jax.jit(model.log_spectrum, static_argnames="by")(explosion._source, w, times, by=by)
+    return emulator.log_spectrum(explosion._source, w, times, by)
 
 
 def spectrum(
