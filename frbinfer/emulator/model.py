@@ -1,0 +1,93 @@
+"""The kinetic solver's spectrum, fast and differentiable. Spectra are ℓ π Γmax²/Q.
+
+It has the standard slopes and no seed beaming. Beyond the range in which it was checked it stays
+smooth and finite, so that priors may have tails there: ask ``outside_range`` before trusting it.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.nn import logsumexp
+from jax.typing import ArrayLike
+
+from frbinfer.emulator import layout, network, weights
+from frbinfer.errors import InputError, unknown_name
+from frbinfer.physics.emission import Emission, Source
+
+_AXES = ("depth", "arrival")
+_FIXED = ("alpha_seed", "alpha_rise", "alpha_fall", "beaming")
+_FAINTEST = -30.0  # ln of the floor under a spectrum, over its height
+
+
+def _network(name: str) -> network.Network:
+    # Copies, since JAX remembers an array's precision from the first time that it sees it.
+    return jax.tree.map(np.copy, weights.shipped()[name])
+
+
+def _refuse_freed(source: Source) -> None:
+    for name in _FIXED:
+        if getattr(source, name) is not None:
+            raise InputError(
+                f"The emulator cannot change {name}. Use the kinetic or the closed-form engine."
+            )
+
+
+def emission(source: Source, w: ArrayLike) -> Emission:
+    """The fluence in bins of arrival time.
+
+    The first bin is the wait for the first light. It is empty: the little that arrives in it is
+    counted in the second.
+    """
+    _refuse_freed(source)
+    times, estimate = layout.binned(source)
+    log_height, log_shape = network.evaluate(_network("bins"), estimate, jnp.log(w))
+    level = logsumexp(log_height) - 0.7
+    fluence = jnp.exp(jnp.clip(log_shape, _FAINTEST, 5.0) + (log_height - level)[..., None])
+    return Emission(
+        jnp.pad(times * source.advection_ms, (1, 0)),
+        jnp.pad(fluence.reshape(2 * layout.HALF, -1), ((1, 0), (0, 0))),
+        level + jnp.log(source.advection_ms),
+    )
+
+
+def time_range(source: Source, by: str = "depth") -> Array:
+    """The first and last "depth" or "arrival" time, in ms, that the emulator covers.
+
+    They are the start of the front, and the point at which 0.3% of the decay is left.
+    """
+    if by not in _AXES:
+        raise unknown_name("time axis", by, _AXES)
+    scales = layout.Scales.of(source)
+    times, depths = layout.edges(scales)
+    covered = times if by == "arrival" else depths * scales.duration / (scales.knee + scales.decay)
+    return covered[:: 2 * layout.HALF] * source.advection_ms
+
+
+def log_spectrum(source: Source, w: ArrayLike, at_ms: ArrayLike, by: str = "depth") -> Array:
+    """ln(ℓ π Γmax²/Q) by "depth" or by "arrival" time, with shape ``at_ms.shape + w.shape``.
+
+    It is NaN at times outside ``time_range``.
+    """
+    _refuse_freed(source)
+    times, (first, last) = jnp.ravel(at_ms), time_range(source, by)
+    estimate = layout.instantaneous(source, jnp.stack([times, times]) / source.advection_ms)
+    log_height, log_shape = network.evaluate(_network("points"), estimate, jnp.log(jnp.ravel(w)))
+    values = (log_height[..., None] + log_shape)[_AXES.index(by)]
+    values = jnp.where(((times >= first) & (times <= last))[:, None], values, jnp.nan)
+    return values.reshape(jnp.shape(at_ms) + jnp.shape(w))
+
+
+def outside_range(source: Source) -> dict[str, Array]:
+    """Whether each input lies beyond the range in which the emulator was checked."""
+
+    def beyond(value: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:
+        return ~((jnp.asarray(value) >= low) & (jnp.asarray(value) <= high))
+
+    rise, duration = (time / source.advection_ms for time in source.pulse[:2])
+    return {
+        "gain": beyond(source.gain, *layout.GAIN),
+        "rise": beyond(rise, layout.LEAST_RISE, layout.GREATEST_RISE_SHARE * duration),
+        "duration": beyond(duration, *layout.DURATION),
+        "q_seed": beyond(source.log_seed, *layout.LOG_SEED),
+    }

@@ -1,0 +1,65 @@
+"""The networks, and the analytic spectrum whose parameters they give.
+
+Arrays have a leading axis of 2, along which two separate networks run side by side.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from frbinfer.emulator.layout import Estimate
+
+# The logarithm of a spectrum is a line with four rounded corners in ln w. These are the typical
+# values of its parameters, and the change in each for a unit of the network's output.
+_TYPICAL, _UNIT = np.transpose(
+    [
+        (0.0, 1.0),  # ln of the height at the first corner, over its estimate
+        (0.0, 0.3),  # place of the first corner, from its estimate
+        (2.5, 1.0),  # ln of the slope far below the peak
+        (1.3, 1.0),  # ln of minus the slope far above it
+        *[(-2.7, 0.5), (-2.0, 0.5), (-1.0, 0.5), (-1.5, 0.5)],  # ln of each corner's width
+        *[(0.15, 0.2), (1.2, 0.6), (-0.45, 0.2)],  # places of the other corners, from the first
+        *[(-0.5, 3.0), (0.7, 3.0), (-5.0, 5.0)],  # half of the fall in slope at each of them
+    ]
+).tolist()
+OUTPUTS = len(_TYPICAL)
+
+
+class Network(NamedTuple):
+    centre: Any  # of each feature's range in training
+    scale: Any
+    layers: list[tuple[Any, Any]]  # weights (2, in, out) and biases (2, 1, out)
+
+    def __call__(self, features: Array) -> Array:
+        # Features level off beyond their range, so that the output stays bounded.
+        x = jnp.clip((features - self.centre) * self.scale, -30.0, 30.0)
+        x = x / jnp.sqrt(jnp.sqrt(jnp.sqrt(1 + x**8)))
+        for weights, biases in self.layers[:-1]:
+            x = x @ weights + biases
+            x = x * (1 + x / jnp.sqrt(1 + x * x))
+        weights, biases = self.layers[-1]
+        return (x @ weights + biases) * np.array(_UNIT) + np.array(_TYPICAL)
+
+
+def log_shape(parameters: Array, offset: Array) -> Array:
+    """ln of the spectrum over its height, at ``offset`` in ln w from the first corner."""
+    column = [parameters[..., index, None] for index in range(OUTPUTS)]
+    rising, falling = 0.5 + jnp.exp(column[2]), 0.5 + jnp.exp(column[3])
+    places: list[Any] = [0.0, *column[8:11]]
+    turns = [(rising + falling) / 2 - sum(column[11:]), *column[11:]]
+    total = (rising - falling) / 2 * offset
+    for log_width, place, turn in zip(column[4:8], places, turns, strict=True):
+        width2 = jnp.exp(2 * log_width)
+        total += turn * (jnp.sqrt(place**2 + width2) - jnp.sqrt((offset - place) ** 2 + width2))
+    return total
+
+
+def evaluate(network: Network, estimate: Estimate, log_w: Array) -> tuple[Array, Array]:
+    """ln of each row's height, and ln of its spectrum over that height."""
+    parameters = network(estimate.features)
+    corner = estimate.log_w + parameters[..., 1]
+    return estimate.log_height + parameters[..., 0], log_shape(
+        parameters, log_w - corner[..., None]
+    )
