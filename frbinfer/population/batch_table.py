@@ -60,6 +60,7 @@ def results_table(entries: Iterable[Entry], rows: Mapping[str, Mapping[str, Any]
         )
     table = pd.DataFrame(records)
     rest = [name for name in table if name not in (*_FIRST, *_MEASURED, *_LAST)]
+    table = table.astype({"dof": "Int64"} if "dof" in table else {})
     return table.reindex(columns=[*_FIRST, *_MEASURED, *rest, *_LAST])
 
 

@@ -1,0 +1,96 @@
+"""What the measurements share. This runs in the peers' environment too, so it needs only NumPy."""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[2]
+SHARED = Path(os.environ.get("FRBINFER_SHARED", ROOT.parent / "shared")).resolve()
+B58, B58_DM = SHARED / "bursts/frb20121102a_b58_arecibo.fil", 565.3
+PEERS = ROOT / "runs/benchmark/peers"
+CORES = 2
+MOVES = ("stretch", "differential evolution")
+
+
+class Setting(NamedTuple):
+    """Where a measurement keeps its files, and whether it is only a check that it runs."""
+
+    folder: Path
+    smoke: bool
+
+    def seconds(self, full: float) -> float:
+        return 0.5 if self.smoke else full
+
+    def repeats(self, full: int) -> int:
+        return 1 if self.smoke else full
+
+    def model(self, name: str) -> str:
+        return "gaussian" if self.smoke else name
+
+
+def median_seconds(function: Callable[[], Any], repeats: int) -> float:
+    """The median wall time of a call."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times))
+
+
+def run_ensemble(
+    log_density: Callable[[np.ndarray], np.ndarray],
+    start: np.ndarray,
+    move: str,
+    seconds: float,
+    seed: int,
+) -> tuple[np.ndarray, float]:
+    """Run emcee on a batched density for about `seconds`: (steps, walkers, dimensions), time."""
+    import emcee
+
+    moves = emcee.moves.StretchMove() if move == "stretch" else emcee.moves.DEMove()
+    sampler = emcee.EnsembleSampler(*start.shape, log_density, moves=moves, vectorize=True)
+    state = emcee.State(start, random_state=np.random.RandomState(seed).get_state())
+    steps, started = [], time.perf_counter()
+    for step in sampler.sample(state, iterations=None, store=False):
+        steps.append(step.coords.copy())
+        if time.perf_counter() - started > seconds and len(steps) >= 20:
+            break
+    return np.array(steps), time.perf_counter() - started
+
+
+def ensemble_rate(runs: list[tuple[np.ndarray, float]]) -> dict[str, Any]:
+    """Effective draws a second of the worst parameter, over ensembles that ran side by side.
+
+    This is emcee's own estimate. Below 50 autocorrelation times it is too high.
+    """
+    from emcee.autocorr import integrated_time
+
+    effective, lengths = 0.0, []
+    for whole, _ in runs:
+        # A walker that stands still has no autocorrelation time, and is not held against emcee.
+        chain = whole[:, np.ptp(whole[len(whole) // 4 :, :, 0], axis=0) > 0]
+        burn = min(int(2 * np.max(integrated_time(chain, tol=0))), len(chain) // 4)
+        taus = np.maximum(integrated_time(chain[burn:], tol=0), 1)
+        effective = effective + (len(chain) - burn) * chain.shape[1] / taus
+        lengths.append((len(chain) - burn) / taus.max())
+    seconds = max(seconds for _, seconds in runs)
+    return {
+        "rate": float(np.min(effective) / seconds),
+        "effective": float(np.min(effective)),
+        "seconds": seconds,
+        "autocorrelation_times": float(min(lengths)),
+    }
+
+
+def serve(measurements: Mapping[str, Callable[..., dict[str, Any]]]) -> None:
+    """Run the measurement that the command line names, and leave its figures in a file."""
+    output, folder, mode, name, *arguments = sys.argv[1:]
+    figures = measurements[name](Setting(Path(folder), mode == "smoke"), *arguments)
+    Path(output).write_text(json.dumps(figures))
