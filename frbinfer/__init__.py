@@ -16,6 +16,7 @@ _HOMES = {
     "numpyro_model": "frbinfer.api.fitting",
     "Result": "frbinfer.api.result",
     "load": "frbinfer.api.result",
+    "catalog": "frbinfer.api.catalog",
     "compare": "frbinfer.api.comparing",
     "fit_batch": "frbinfer.api.batch",
     "fit_repeater": "frbinfer.api.repeater",

@@ -5,6 +5,7 @@ import sys
 import typer
 
 from frbinfer.cli.batch import batch
+from frbinfer.cli.catalog import catalog
 from frbinfer.cli.check import check, compare
 from frbinfer.cli.export import export
 from frbinfer.cli.fit import demo, fit
@@ -26,6 +27,7 @@ app.command()(fit)
 app.command()(check)
 app.command()(compare)
 app.command()(simulate)
+app.command()(catalog)
 app.command()(spectrum)
 app.command()(export)
 app.command()(batch)

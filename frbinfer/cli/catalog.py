@@ -1,0 +1,118 @@
+"""The catalog command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from frbinfer.cli import options
+from frbinfer.cli.fit import NOT_CONVERGED, Folder
+from frbinfer.errors import InputError
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def _columns(pairs: list[str] | None) -> dict[str, str]:
+    columns = {}
+    for pair in pairs or ():
+        field, _, heading = (part.strip() for part in pair.partition("="))
+        if not (field and heading):
+            raise InputError(f"Cannot read --column {pair!r}. Write it as FIELD=HEADING.")
+        columns[field] = heading
+    return columns
+
+
+def _bands(texts: list[str] | None) -> dict[str, list[str]]:
+    bands = {}
+    for text in texts or ():
+        telescope, _, edges = text.rpartition("=")
+        if edges.count(":") != 1:
+            raise InputError(f"Cannot read --band {text!r}. Write it as LOW:HIGH, in MHz.")
+        bands[telescope] = edges.split(":")
+    return bands
+
+
+def _print(record: dict[str, Any], folder: Path) -> None:
+    from frbinfer.report.catalog import wording
+
+    lines = [wording.headline(record)[0] + ".", "", *wording.findings(record), ""]
+    groups = dict(record["population"])
+    if len(groups) == 2:
+        del groups["all"]
+    row = "{:<14}{:>7}{:>21}{:>21}{:>21}"
+    if groups:
+        lines.append(row.format("Group", "Bursts", "Unsaturated", "Saturated", "Too narrow"))
+        for name, group in groups.items():
+            shares = map(wording.percent, group["shares"].values())
+            lines.append(row.format(name, group["bursts"], *shares))
+        lines.append("Brackets are 95% intervals. The page has the caveats.")
+    lines += [f"Warning: {warning}" for warning in record["warnings"]]
+    for line in (*lines, f"Wrote {folder}"):
+        print("".join(letter if letter.isprintable() else " " for letter in line))
+
+
+def catalog(
+    table: Annotated[Path, typer.Argument(help="CSV, xlsx, FITS, ECSV or VOTable.")],
+    out: Folder,
+    column: Annotated[
+        list[str] | None,
+        _option(
+            "FIELD=HEADING[:UNIT]",
+            "Name a column: name, peak, fwhm, sigma, low, high, fwhm_error, drift and more.",
+        ),
+    ] = None,
+    band: Annotated[
+        list[str] | None, _option("[TELESCOPE=]LOW:HIGH", "The observing band in MHz.")
+    ] = None,
+    telescope: Annotated[str | None, _option("chime|fast|arecibo", "Where none is named.")] = None,
+    pivot: Annotated[float | None, _option("MHZ", "Of a running power law.")] = None,
+    edge_level: Annotated[
+        float | None, _option("SHARE", "The share of the maximum at which edges are listed.")
+    ] = None,
+    scintle_width: Annotated[
+        float | None, _option("MHZ", "At 1 GHz, or 0. By default, the Milky Way's at random.")
+    ] = None,
+    threshold: Annotated[float | None, _option("SNR", "The survey's least S/N.")] = None,
+    integration_time: Annotated[
+        float | None, _option("MS", "The shortest boxcar. By default, the median duration.")
+    ] = None,
+    settings: options.Settings = None,
+    priors: options.PriorFile = None,
+    engine: Annotated[str, typer.Option(metavar="emulator|closed-form")] = "emulator",
+    scintillation_scan: Annotated[
+        bool, typer.Option(help="Repeat the fit for a range of scintle widths.")
+    ] = True,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Ask whether a table's bursts are narrower than the theory allows."""
+    columns, bands = _columns(column), _bands(band)
+
+    from frbinfer.api import catalog as api
+    from frbinfer.api.cache import use_compilation_cache
+
+    api.check_destination(out, overwrite)
+    if table.resolve().parent == out.resolve():
+        raise InputError(f"{table} lies in {out}, which would be replaced. Choose another folder.")
+    use_compilation_cache()
+    result = api.catalog(
+        table,
+        columns=columns,
+        band=bands,
+        telescope=telescope,
+        pivot=pivot,
+        edge_level=edge_level,
+        scintle_width=scintle_width,
+        threshold=threshold,
+        integration_time=integration_time,
+        priors=options.parse_settings(settings, priors),
+        engine=engine,
+        scintillation_scan=scintillation_scan,
+        seed=seed,
+    )
+    result.save(out, overwrite=overwrite)
+    _print(result.as_dict(), out)
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)

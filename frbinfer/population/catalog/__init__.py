@@ -1,0 +1,1 @@
+"""A catalogue's spectral widths and drift rates, compared with the theory's."""

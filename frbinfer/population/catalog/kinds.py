@@ -1,0 +1,91 @@
+"""The kinds of burst that a population mixes: the theory's, and ones too narrow for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from frbinfer.io.catalog.widths import FWHM_PER_SIGMA
+from frbinfer.population.catalog.library import GAIN_EDGES, LOG_W, PHASES, PULSES, Library
+from frbinfer.population.catalog.survey import COUNT_SLOPE, Search, Survey, search, sight, spectra
+
+CLASSES = ("unsaturated", "saturated", "too_narrow")
+THEORY_SHAPE = (2, len(PULSES), len(GAIN_EDGES) - 1)  # regime, pulse, gain
+THEORY_KINDS = int(np.prod(THEORY_SHAPE))
+NARROW_KINDS = 3
+KINDS = THEORY_KINDS + NARROW_KINDS
+KIND_CLASS = np.repeat(np.arange(3), (THEORY_KINDS // 2, THEORY_KINDS // 2, NARROW_KINDS))
+NARROWEST_SHARE = 0.003  # of the library: the explosions that are kindest to the theory
+_LEAST_WIDTH = 0.04
+_NARROW_COUNT = 240
+_FEWEST = 3  # explosions that can stand for a kind
+
+
+class Cast(NamedTuple):
+    """The library's explosions, followed by steady Gaussian spectra that are too narrow."""
+
+    library: Library
+    light: np.ndarray
+    duration_ms: np.ndarray
+    kind: np.ndarray
+    narrowest: np.ndarray  # the indices of the theory's narrowest explosions
+    floor: float  # their median width
+
+    @property
+    def counts(self) -> np.ndarray:
+        """Members of each kind."""
+        return np.bincount(self.kind, minlength=KINDS)
+
+
+def _ideal_widths(library: Library, shape: str, integration_ms: float) -> np.ndarray:
+    """Each explosion's width in an octave band with no noise or scintillation; inf if cut."""
+    survey = Survey((1e3, 2e3), shape, integration_ms=integration_ms)
+    found = search(survey, library.light, library.duration_ms)
+    each = np.repeat(np.arange(len(library.gain)), 4)
+    seen = sight(found, each, np.random.default_rng(0))
+    extent = survey.extent(survey.fit(spectra(survey, library.light, seen).astype(float)))
+    return np.where(extent.cut, np.inf, extent.fractional_width()).reshape(-1, 4).min(axis=1)
+
+
+def make_cast(library: Library, shape: str, integration_ms: float) -> Cast:
+    """Find the theory's floor under this estimator, and fill the widths below it."""
+    widths = _ideal_widths(library, shape, integration_ms)
+    narrowest = np.argsort(widths)[: max(round(NARROWEST_SHARE * len(widths)), _FEWEST)]
+    floor = float(np.median(widths[narrowest]))
+    sigmas = np.geomspace(_LEAST_WIDTH, floor, _NARROW_COUNT) / FWHM_PER_SIGMA
+    centres = np.linspace(-0.5, -0.48, _NARROW_COUNT)[np.arange(_NARROW_COUNT) * 77 % _NARROW_COUNT]
+    narrow = np.exp(-0.5 * ((LOG_W - centres[:, None]) / sigmas[:, None]) ** 2)
+    gain_bin = np.searchsorted(GAIN_EDGES[1:-1], library.gain)
+    theory = np.ravel_multi_index((library.saturated * 1, library.pulse, gain_bin), THEORY_SHAPE)
+    others = THEORY_KINDS + np.arange(_NARROW_COUNT) * NARROW_KINDS // _NARROW_COUNT
+    return Cast(
+        library,
+        np.concatenate([library.light, narrow[:, None] * PHASES[:, None]], dtype=np.float32),
+        np.concatenate([library.duration_ms, np.full(_NARROW_COUNT, integration_ms)]),
+        np.concatenate([theory, others]),
+        narrowest,
+        floor,
+    )
+
+
+def explosion_shares(cast: Cast) -> np.ndarray:
+    """What each of the library's explosions counts for, among all of its pulse and gain."""
+    cell = cast.kind[: len(cast.library.gain)] % (THEORY_KINDS // 2)
+    return 1 / np.bincount(cell)[cell]
+
+
+def detection_chances(cast: Cast, found: Search) -> np.ndarray:
+    """Each of the library's explosions' relative chance of being detected."""
+    brightness = cast.library.log_brightness
+    shape = found.chance[: len(brightness)].sum(axis=1)
+    return shape * np.exp(COUNT_SLOPE * (brightness - brightness.max()))
+
+
+def log_selection(cast: Cast, found: Search) -> np.ndarray:
+    """ln of the relative chance that an explosion of a pulse and gain is seen, in each regime.
+
+    It is −inf for a kind with too few members, such as saturated bursts of low gain.
+    """
+    chances = detection_chances(cast, found) * explosion_shares(cast)
+    totals = np.bincount(cast.kind[: len(chances)], chances, THEORY_KINDS)
+    usable = cast.counts[:THEORY_KINDS] >= _FEWEST
+    return np.where(usable, np.log(totals + 1e-300), -np.inf).reshape(THEORY_SHAPE)

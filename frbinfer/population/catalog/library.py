@@ -1,0 +1,115 @@
+"""Thousands of explosions, spread over what the theory allows, with their dynamic spectra."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+
+from frbinfer.errors import InputError, unknown_name
+from frbinfer.forward.batched import over_draws
+from frbinfer.forward.parameters import checked_value
+from frbinfer.forward.spec import BEYOND_EMULATOR, BurstModel
+from frbinfer.forward.stimulated import emission_engine, make_source
+from frbinfer.inference import priors as fit_priors
+from frbinfer.inference.derived import regime
+from frbinfer.physics import scales
+
+# Bins are finest where saturation sets in. Each holds equally many explosions of each pulse.
+GAIN_EDGES = np.array([20, 30, 40, 50, 60, 70, 80, 90, 105, 125, 160, 220, 320, 480, 750, 1200.0])
+PULSES = ("peaked", "blunt", "flat")
+PLATEAU_EDGES = np.array([0.0, 0.3, 0.9, 1.0])
+LOG_STEP = 0.02
+LOG_W = np.log(0.02) + LOG_STEP * np.arange(320)
+# Edges of the time bins, as shares of the duration. The last bin takes all that comes later.
+PHASES = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
+_DRAWN = ("gamma_max", "nu0", "r_out", "q_seed", "redshift", "duration", "rise")
+
+
+class Library(NamedTuple):
+    """One entry for each explosion."""
+
+    light: np.ndarray  # (n, phases, w): spectral fluence up to each phase; its total peaks at 1
+    duration_ms: np.ndarray  # as observed
+    log_brightness: np.ndarray  # ln of the peak of ∫ℓ dt, in ms
+    log_luminosity: np.ndarray  # ln of the mean L / Lmax
+    gain: np.ndarray
+    saturated: np.ndarray
+    pulse: np.ndarray  # index into PULSES
+    engine: str
+    dropped: int  # explosions beyond the emulator's range, which were left out
+
+
+def _standard_prior(name: str) -> fit_priors.Prior:
+    if name in fit_priors._LOG_NORMAL:
+        return fit_priors._log_normal(*fit_priors._LOG_NORMAL[name])
+    return fit_priors._normal(*fit_priors._NORMAL[name], "duration")
+
+
+def _draw(
+    given: Mapping[str, Any], per_cell: int, rng: np.random.Generator
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Parameter values and gains: a fit's default priors, but for the gain and the plateau."""
+    bins, shapes, _ = np.indices((len(GAIN_EDGES) - 1, len(PULSES), per_cell)).reshape(3, -1)
+    gain = np.exp(rng.uniform(np.log(GAIN_EDGES[bins]), np.log(GAIN_EDGES[bins + 1])))
+    values = {"plateau": rng.uniform(PLATEAU_EDGES[shapes], PLATEAU_EDGES[shapes + 1])}
+    for name in (*_DRAWN, *(name for name in given if name not in _DRAWN)):
+        choice = given.get(name, fit_priors.FREE)
+        if isinstance(choice, dist.Distribution):
+            checked = fit_priors._checked_distribution(name, choice)
+            values[name] = fit_priors.sample(checked, rng, len(gain))
+        elif not (isinstance(choice, str) and choice == fit_priors.FREE):
+            triangle = name == "plateau" and str(choice) in ("0", "0.0")
+            values[name] = np.full(len(gain), 0.0 if triangle else checked_value(name, choice))
+        elif name != "plateau":
+            prior = _standard_prior(name)
+            values[name] = prior.value(
+                fit_priors.sample(prior.distribution, rng, len(gain)), values, np
+            )
+    per_eps = scales.log_gain(0.0, np.log(values["nu0"]), np.log(values["r_out"]))
+    return values | {"eps_out": gain / np.exp(per_eps)}, gain
+
+
+def _light(model: BurstModel, values: Mapping[str, Any]) -> tuple[Any, Any]:
+    emission = emission_engine(model.engine)(make_source(model, values), jnp.exp(LOG_W.copy()))
+    ends = values["duration"] * np.append(PHASES[:-1], 1e6)[:, None]
+    passed = jnp.clip((ends - emission.edges_ms[:-1]) / jnp.diff(emission.edges_ms), 0, 1)
+    return passed @ emission.fluence, emission.log_scale
+
+
+def build_library(priors: Mapping[str, Any], engine: str, seed: int, per_cell: int = 64) -> Library:
+    """Draw explosions and compute their light. `priors` fixes or frees parameters as in a fit."""
+    settable = (*_DRAWN, "plateau", *BEYOND_EMULATOR)
+    for name in priors:
+        if name not in settable:
+            raise unknown_name("parameter of a catalogue's explosions", name, settable)
+    model = BurstModel(pulse="flat-top", engine=engine).serving(priors)
+    values, gain = _draw(priors, per_cell, np.random.default_rng([seed, 0]))
+    state = regime(model, values)
+    usable = values["rise"] <= 0.95 * values["duration"]
+    for outside in state["outside"].values():
+        usable &= outside == 0
+    if usable.mean() < 0.3:
+        raise InputError(
+            "Most explosions under these priors peak after their end or lie beyond the emulator's "
+            "range. Change the priors, or pass --engine closed-form."
+        )
+    values = {name: value[usable] for name, value in values.items()}
+    light, log_scale = over_draws(_light, model, values)
+    peak = light[:, -1].max(axis=1)
+    light = (light / peak[:, None, None]).astype(np.float32)
+    unit = scales.log_spectrum_unit(np.log(values["q_seed"]), np.log(values["gamma_max"]))
+    log_brightness = log_scale + unit + np.log(peak)
+    breadth = light[:, -1] @ np.exp(LOG_W) * LOG_STEP
+    return Library(
+        light=light,
+        duration_ms=values["duration"] * (1 + values["redshift"]),
+        log_brightness=log_brightness,
+        log_luminosity=log_brightness + np.log(breadth / values["duration"]),
+        gain=gain[usable],
+        saturated=state["log_depth"][usable] > 0,
+        pulse=np.searchsorted(PLATEAU_EDGES[1:-1], values["plateau"], "right"),
+        engine=model.engine,
+        dropped=int((~usable).sum()),
+    )

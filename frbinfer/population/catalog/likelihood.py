@@ -1,0 +1,120 @@
+"""The chance of each row's width, or of its limit, under each kind of burst.
+
+Model detections are counted in cells: fine ones in ln(width) for bursts that lie inside the band,
+and a few coarse ones for those that it cuts. A row's own error then blurs the fine cells.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from frbinfer.io.catalog.widths import Extent
+from frbinfer.population.catalog.kinds import KINDS, Cast
+from frbinfer.population.catalog.survey import Search, Survey, observe, sight, spectra
+
+LEAST_WIDTH = 0.05  # narrower bursts count as this wide
+_STEP = 0.02
+LOG_WIDTHS = np.log(LEAST_WIDTH) + _STEP * np.arange(200)
+# Cut bursts by ln(high / low). All below the first share a cell, so a sliver at the band's edge
+# never counts as narrow. The last cell is for bursts that are cut at both ends.
+_SPAN_EDGES = np.array([0.3, 0.45, 0.7])
+CUT_CELLS = len(_SPAN_EDGES) + 2
+CELLS = len(LOG_WIDTHS) + CUT_CELLS
+MODEL_ERROR = 0.04  # of ln(width), for the engine and the library's finite size
+STRAY_SHARE = 1e-3  # of rows, which may lie anywhere
+_NARROWEST_DETECTIONS = 600  # for each detection of every other explosion
+
+
+class Mock(NamedTuple):
+    """A survey's detections of each kind, as shares in cells. The last row is the narrowest's."""
+
+    clean: np.ndarray  # (kinds + 1, cells): widths before noise, cut or not as noise decided
+    noisy: np.ndarray  # widths as the survey would list them
+
+
+def cells_of(extent: Extent, width: np.ndarray, band: tuple) -> np.ndarray:
+    """The cell of each burst."""
+    fine = np.rint((np.log(np.maximum(width, LEAST_WIDTH)) - LOG_WIDTHS[0]) / _STEP)
+    both = (extent.low <= band[0] * 1.0001) & (extent.high >= band[1] * 0.9999)
+    coarse = np.searchsorted(_SPAN_EDGES, np.log(extent.high / extent.low))
+    coarse = np.where(both, CUT_CELLS - 1, coarse)
+    inside = np.minimum(fine, len(LOG_WIDTHS) - 1)
+    return np.where(extent.cut, len(LOG_WIDTHS) + coarse, inside).astype(int)
+
+
+def row_cells(rows: pd.DataFrame) -> np.ndarray:
+    """The cell of each row of a catalogue."""
+    peak, low, high, width, *band = (
+        rows[name].to_numpy()
+        for name in ("peak_mhz", "low_mhz", "high_mhz", "fractional_width")
+        + ("band_low_mhz", "band_high_mhz")
+    )
+    return cells_of(Extent(peak, low, high, rows.band_limited.to_numpy(bool)), width, tuple(band))
+
+
+def shares_by_kind(
+    kind: np.ndarray, cell: np.ndarray, weight: np.ndarray, shape: tuple[int, int]
+) -> np.ndarray:
+    """A weighted histogram over cells for each kind, each summing to 1 or, if empty, to 0."""
+    counts = np.bincount(kind * shape[1] + cell, weight, shape[0] * shape[1]).reshape(shape)
+    return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+
+
+def run_mock(survey: Survey, cast: Cast, found: Search, repeats: int, seed: int) -> Mock:
+    """Detect every member of the cast `repeats` times, and measure it as the survey does."""
+    rng = np.random.default_rng([seed, 1])
+    members = np.concatenate(
+        [np.arange(len(cast.kind)), np.resize(cast.narrowest, _NARROWEST_DETECTIONS)]
+    )
+    kinds = np.concatenate([cast.kind, np.full(_NARROWEST_DETECTIONS, KINDS)])
+    seen = sight(found, np.tile(members, repeats), rng)
+    observed = observe(survey, spectra(survey, cast.light, seen), rng)
+
+    listed = survey.extent(survey.fit(observed.noisy))
+    noisy = cells_of(listed, listed.fractional_width(survey.level), survey.band)
+    clean, inside = noisy.copy(), ~listed.cut
+    if inside.any():
+        ideal = survey.extent(survey.fit(observed.clean[inside]))
+        cells = cells_of(ideal, ideal.fractional_width(survey.level), survey.band)
+        clean[inside] = np.where(ideal.cut, noisy[inside], cells)
+    kinds, shape = np.tile(kinds, repeats), (KINDS + 1, CELLS)
+    return Mock(*(shares_by_kind(kinds, cell, observed.weight, shape) for cell in (clean, noisy)))
+
+
+def _deviations(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """(rows, widths): by how many errors each row exceeds each width; and its mean error."""
+    up, down = (
+        np.hypot(rows[name].to_numpy()[:, None], MODEL_ERROR)
+        for name in ("log_error_up", "log_error_down")
+    )
+    listed = np.clip(np.log(rows.fractional_width.to_numpy()), LOG_WIDTHS[0], LOG_WIDTHS[-1])
+    excess = listed[:, None] - LOG_WIDTHS
+    return excess / np.where(excess < 0, up, down), (up + down) / 2
+
+
+def row_kernels(rows: pd.DataFrame) -> np.ndarray:
+    """(rows, cells): the likelihood of each row if its burst belongs in each cell."""
+    cut = rows.band_limited.to_numpy(bool)
+    deviations, error = _deviations(rows[~cut])
+    density = np.exp(-(deviations**2) / 2) / (np.sqrt(2 * np.pi) * error)
+    below = rows.upper_limit.to_numpy()[~cut, None]
+    kernels = np.zeros((len(rows), CELLS))
+    kernels[~cut, : len(LOG_WIDTHS)] = np.where(below, ndtr(deviations), density)
+    kernels[cut, row_cells(rows[cut])] = 1.0
+    return kernels
+
+
+def likelihoods(kernels: np.ndarray, mock: Mock) -> np.ndarray:
+    """(rows, kinds), given that a burst of that kind was detected."""
+    anywhere = np.repeat([0.5 / len(LOG_WIDTHS), 0.5 / CUT_CELLS], [len(LOG_WIDTHS), CUT_CELLS])
+    return kernels @ ((1 - STRAY_SHARE) * mock.clean[:KINDS] + STRAY_SHARE * anywhere).T
+
+
+def narrowness(rows: pd.DataFrame, mock: Mock) -> np.ndarray:
+    """How often the theory's narrowest bursts are measured as narrow as each row; NaN if cut."""
+    inside = mock.clean[KINDS, : len(LOG_WIDTHS)]
+    # In a band that can hardly hold the theory's narrowest burst, lying inside is itself rare.
+    chances = ndtr(_deviations(rows)[0]) @ inside / max(inside.sum(), 0.05)
+    return np.where(rows.band_limited.to_numpy(bool), np.nan, chances)

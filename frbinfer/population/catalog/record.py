@@ -1,0 +1,151 @@
+"""A comparison as plain data: what summary.json and bursts.csv hold."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from frbinfer.io.catalog.read import FORMAT_VERSION, Catalog
+from frbinfer.population.catalog import predictions
+from frbinfer.population.catalog.analysis import Analysis, Group, overall
+from frbinfer.population.catalog.kinds import CLASSES
+from frbinfer.population.catalog.library import PULSES
+from frbinfer.population.catalog.verdicts import VERDICTS
+
+# A population is called too narrow if its share is surely above this. Nothing can show it is 0.
+NOTABLE_SHARE = 0.02
+RAW_FLOOR = 0.2  # the floor that is usually quoted, for the raw count
+_DRAWS = 2000
+_COLUMNS = (
+    *("name", "component", "fractional_width", "error_up", "error_down", "band_limited"),
+    *("verdict", "p_value", "prob_too_narrow", "prob_unsaturated", "prob_saturated"),
+    *("gain_low", "gain_high", "left_out", "upper_limit", "peak_mhz", "low_mhz", "high_mhz"),
+    *("band_low_mhz", "band_high_mhz", "source", "group", "telescope", "snr", "duration_ms"),
+    *("fluence_jy_ms", "row"),
+)
+
+
+def interval(draws: np.ndarray) -> dict[str, float]:
+    """The median, and the 95% interval from `low` to `high`."""
+    median, low, high = np.quantile(draws, [0.5, 0.025, 0.975]).tolist()
+    return {"median": median, "low": low, "high": high}
+
+
+def burst_table(catalog: Catalog, analysis: Analysis | None) -> pd.DataFrame:
+    """A row for every row of the catalogue, used or not."""
+    rows = catalog.rows if analysis is None else catalog.rows.join(analysis.verdicts)
+    rows = rows.assign(
+        error_up=rows.fractional_width * np.expm1(np.minimum(rows.log_error_up, 10)),
+        error_down=-rows.fractional_width * np.expm1(-rows.log_error_down),
+    )
+    drifts = [name for name in rows if name.startswith(("drift", "sweep")) and "sweep" in rows]
+    table = rows.reindex(columns=[*_COLUMNS, *drifts])
+    verdict = table.verdict.astype(object).where(table.left_out == "", "left out")
+    return table.assign(verdict=verdict, format_version=FORMAT_VERSION)
+
+
+def _raw_count(rows: pd.DataFrame) -> dict[str, Any]:
+    """Widths as listed, with no errors or selection, and with rows that the catalogue flags."""
+    inside = rows[~rows.band_limited.fillna(True)]
+    groups = {
+        name: {"rows": len(own), "median": float(own.fractional_width.median())}
+        for name, own in inside.groupby("group")
+    }
+    below = int((inside.fractional_width < RAW_FLOOR).sum())
+    return {"inside_band": len(inside), "below_0.2": below, "groups": groups}
+
+
+def _population(groups: dict[str, Group]) -> dict[str, Any]:
+    shares = overall(groups, "shares", _DRAWS)
+    return {
+        "bursts": round(sum(group.bursts for group in groups.values())),
+        "shares": {name: interval(shares[:, n]) for n, name in enumerate(CLASSES)},
+        "detected_gain": interval(predictions.median_gains(overall(groups, "weights"))),
+    }
+
+
+def _group(group: Group) -> dict[str, Any]:
+    pulses = group.draws["pulse_mix"]
+    return _population({"": group}) | {
+        "gain_median": interval(group.draws["gain_median"]),
+        "gain_spread": interval(group.draws["gain_spread"]),
+        "pulse_mix": {
+            regime: {pulse: interval(pulses[..., r, p]) for p, pulse in enumerate(PULSES)}
+            for r, regime in enumerate(CLASSES[:2])
+        },
+        "r_hat": max(group.diagnostics.r_hat.values()),
+        "ess": min(group.diagnostics.ess_bulk.values()),
+    }
+
+
+def _contrast(groups: dict[str, Group]) -> dict[str, Any] | None:
+    """Repeaters' shares less those of one-offs."""
+    if not {"repeaters", "one-offs"} <= set(groups):
+        return None
+    first, second = (groups[name].thinned("shares", _DRAWS) for name in ("repeaters", "one-offs"))
+    return {
+        name: interval(excess) | {"probability_above_0": float(np.mean(excess > 0))}
+        for name, excess in zip(CLASSES, (first - second).T, strict=True)
+    }
+
+
+def _findings(analysis: Analysis, seed: int) -> dict[str, Any]:
+    library, everything = analysis.cast.library, _population(analysis.groups)
+    unsaturated, saturated = analysis.luminosities.explosions.sum(axis=2).T
+    failures = [
+        f"The population of {name} did not converge: {failure}."
+        for name, group in analysis.groups.items()
+        for failure in group.diagnostics.failures
+    ]
+    return {
+        "converged": not failures,
+        "warnings": failures,
+        "engine": library.engine,
+        "explosions": {"used": len(library.gain), "beyond_range": library.dropped},
+        "floor": analysis.cast.floor,
+        "surveys": [asdict(p.survey) | {"rows": int(p.members.sum())} for p in analysis.parts],
+        "too_narrow": everything["shares"]["too_narrow"]["low"] > NOTABLE_SHARE,
+        "population": {"all": everything} | {n: _group(g) for n, g in analysis.groups.items()},
+        "repeaters_less_one_offs": _contrast(analysis.groups),
+        "histogram_p_value": predictions.histogram_p_value(
+            analysis.observed, analysis.expected, seed
+        ),
+        "unsaturated_per_saturated_explosion": interval(unsaturated / saturated),
+        "scintillation": [
+            {
+                "scintle_share": trial.scintle_share,
+                "too_narrow_share": interval(trial.too_narrow_share),
+                "too_narrow_rows": trial.too_narrow_rows,
+            }
+            for trial in analysis.trials
+        ],
+    }
+
+
+def make_record(
+    catalog: Catalog, analysis: Analysis | None, table: pd.DataFrame, seed: int
+) -> dict[str, Any]:
+    """The summary. Without an analysis, `population` is empty."""
+    reasons = table.left_out[table.left_out != ""].value_counts()
+    record = {
+        "format_version": FORMAT_VERSION,
+        "table": catalog.label,
+        "layout": catalog.layout.title,
+        "seed": seed,
+        "rows": len(table),
+        "used": int((table.left_out == "").sum()),
+        "left_out": {reason: int(count) for reason, count in reasons.items()},
+        "notes": list(catalog.notes),
+        "raw_count": _raw_count(catalog.rows),
+        "verdicts": {verdict: int((table.verdict == verdict).sum()) for verdict in VERDICTS},
+        "drift_verdicts": {},
+        "converged": True,
+        "warnings": [],
+        "population": {},
+    }
+    if "drift_verdict" in table:
+        record["drift_verdicts"] = {
+            v: int(n) for v, n in table.drift_verdict.value_counts().items()
+        }
+    return record if analysis is None else record | _findings(analysis, seed)

@@ -1,0 +1,74 @@
+"""Catalogues with known shares, as a survey would list them."""
+
+import numpy as np
+import pandas as pd
+
+from frbinfer.io.catalog.widths import FWHM_PER_SIGMA
+from frbinfer.population.catalog.kinds import CLASSES, KIND_CLASS, NARROW_KINDS, Cast, log_selection
+from frbinfer.population.catalog.library import GAIN_EDGES
+from frbinfer.population.catalog.survey import Survey, observe, search, sight, spectra
+from frbinfer.population.estimator import Fit, curvature_error
+from frbinfer.population.measure import FLATTEST
+
+_CANDIDATES = 8  # for each burst, among which scintillation picks the one that is detected
+
+
+def _listed(survey: Survey, fit: Fit, snr: np.ndarray) -> dict[str, np.ndarray | float]:
+    """The fits in fitburst's terms or in burstfit's."""
+    (low, high), (_, slope, curvature) = survey.band, fit.coefficients.T
+    error = curvature_error(fit) / snr
+    if survey.shape == "running":
+        half = np.log(high / low) / 2
+        return {
+            "pivot_mhz": np.sqrt(low * high),
+            "spectral_index": slope / half,
+            "spectral_running": curvature / half**2,
+            "spectral_running_error": error / half**2,
+        }
+    half, curvature = (high - low) / 2, np.minimum(curvature, FLATTEST)
+    fwhm = half * FWHM_PER_SIGMA / np.sqrt(-2 * curvature)
+    return {
+        "peak_mhz": low + half * (1 - slope / (2 * curvature)),
+        "fwhm_mhz": fwhm,
+        "fwhm_mhz_error": fwhm * error / (-2 * curvature),
+    }
+
+
+def simulate_catalog(
+    cast: Cast,
+    survey: Survey,
+    count: int,
+    shares: tuple[float, float, float],
+    rng: np.random.Generator,
+    gain: tuple[float, float] = (100.0, 0.5),
+    pulses: tuple[float, float, float] = (1 / 3, 1 / 3, 1 / 3),
+) -> pd.DataFrame:
+    """A table of detections, with each one's class in the column `truth`.
+
+    `shares` are of unsaturated, saturated and too narrow detections, and `pulses` of peaked, blunt
+    and flat ones. `gain` is the explosions' median gain and the spread of its logarithm.
+    """
+    found, edges = search(survey, cast.light, cast.duration_ms), np.log(GAIN_EDGES)
+    offsets = ((edges[1:] + edges[:-1]) / 2 - np.log(gain[0])) / gain[1]
+    gains = np.diff(edges) * np.exp(log_selection(cast, found) - offsets**2 / 2)
+    theory = gains / gains.sum(axis=2, keepdims=True) * np.outer(shares[:2], pulses)[..., None]
+    kinds = np.append(theory, np.full(NARROW_KINDS, shares[2] / NARROW_KINDS))
+    chances = kinds[cast.kind] / cast.counts[cast.kind]
+    members = rng.choice(len(chances), count, p=chances / chances.sum())
+
+    seen = sight(found, np.repeat(members, _CANDIDATES), rng)
+    observed = observe(survey, spectra(survey, cast.light, seen), rng)
+    luck = np.log(observed.weight).reshape(count, -1) + rng.gumbel(size=(count, _CANDIDATES))
+    chosen = _CANDIDATES * np.arange(count) + luck.argmax(axis=1)
+    snr = observed.snr[chosen]
+    return pd.DataFrame(
+        {
+            "name": [f"simulated {number + 1}" for number in range(count)],
+            **_listed(survey, survey.fit(observed.noisy[chosen]), snr),
+            "band_low_mhz": survey.band[0],
+            "band_high_mhz": survey.band[1],
+            "snr": snr,
+            "duration_ms": survey.integration_ms,
+            "truth": np.array(CLASSES)[KIND_CLASS[cast.kind[members]]],
+        }
+    )

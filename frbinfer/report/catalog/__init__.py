@@ -1,0 +1,1 @@
+"""The figures, the sentences and the page of a catalogue."""
