@@ -15,6 +15,8 @@ _LOOPBACK = "127.0.0.1"
 _WORKER_BYTES = 1.5e9
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 1.0
+# Ctrl-C reaches every process of a terminal. Only the first should answer it, and close the rest.
+_IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 _LOCAL_SETTINGS = {
     # Dask opens an HTTP port even without a dashboard. This leaves nothing to serve on it.
     "distributed.scheduler.http.routes": [],
@@ -74,6 +76,7 @@ def local_client(workers: int | None, jobs: int) -> Iterator[Any]:
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
             memory_limit=0,  # Dask would pause a worker for ever over memory that it cannot spill
+            preload=[_IGNORE_INTERRUPTS],
             silence_logs=logging.CRITICAL,
         )
         stack.enter_context(cluster)

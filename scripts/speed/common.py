@@ -1,4 +1,4 @@
-"""What the measurements share. This runs in the peers' environment too, so it needs only NumPy."""
+"""What the measurements share. This runs in the peers' environment too, without frbinfer."""
 
 import json
 import os
@@ -15,6 +15,7 @@ SHARED = Path(os.environ.get("FRBINFER_SHARED", ROOT.parent / "shared")).resolve
 B58, B58_DM = SHARED / "bursts/frb20121102a_b58_arecibo.fil", 565.3
 PEERS = ROOT / "runs/benchmark/peers"
 CORES = 2
+LONG_RUN = 50  # autocorrelation times
 MOVES = ("stretch", "differential evolution")
 
 
@@ -68,23 +69,28 @@ def run_ensemble(
 def ensemble_rate(runs: list[tuple[np.ndarray, float]]) -> dict[str, Any]:
     """Effective draws a second of the worst parameter, over ensembles that ran side by side.
 
-    This is emcee's own estimate. Below 50 autocorrelation times it is too high.
+    emcee's own estimate holds only for long runs: it credits any walk, however slow, with about
+    ten draws a walker. Short runs get the bulk ESS across walkers, as frbinfer's chains do.
     """
+    from arviz_stats.base import array_stats
     from emcee.autocorr import integrated_time
 
-    effective, lengths = 0.0, []
+    own, across, lengths = 0.0, 0.0, []
     for whole, _ in runs:
         # A walker that stands still has no autocorrelation time, and is not held against emcee.
         chain = whole[:, np.ptp(whole[len(whole) // 4 :, :, 0], axis=0) > 0]
-        burn = min(int(2 * np.max(integrated_time(chain, tol=0))), len(chain) // 4)
-        taus = np.maximum(integrated_time(chain[burn:], tol=0), 1)
-        effective = effective + (len(chain) - burn) * chain.shape[1] / taus
-        lengths.append((len(chain) - burn) / taus.max())
+        chain = chain[min(int(2 * integrated_time(chain, tol=0).max()), len(chain) // 4) :]
+        taus = np.maximum(integrated_time(chain, tol=0), 1)
+        own = own + len(chain) * chain.shape[1] / taus
+        across = across + array_stats.ess(chain.T, method="bulk")
+        lengths.append(len(chain) / taus.max())
     seconds = max(seconds for _, seconds in runs)
+    effective = float(np.min(own if min(lengths) >= LONG_RUN else across))
     return {
-        "rate": float(np.min(effective) / seconds),
-        "effective": float(np.min(effective)),
+        "rate": effective / seconds,
+        "effective": effective,
         "seconds": seconds,
+        "own_rate": float(np.min(own) / seconds),
         "autocorrelation_times": float(min(lengths)),
     }
 

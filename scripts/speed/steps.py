@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from speed.common import B58, B58_DM, PEERS, ROOT, Setting
 
 # burstfit calls numpy.trapz, which NumPy 2.4 removed.
-PEER_PACKAGES = ("burstfit==0.1.0", "flits==1.6.0", "emcee>=3.1", "numpy<2.4")
+PEER_PACKAGES = ("burstfit==0.1.0", "flits==1.6.0", "emcee>=3.1", "arviz-stats>=0.8", "numpy<2.4")
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _COMMAND = (sys.executable, "-m", "frbinfer")
 Figures = dict[str, Any]

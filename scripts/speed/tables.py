@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from speed.common import LONG_RUN
+
 Results = Mapping[str, Mapping[str, Any]]
 _SAMPLERS = {
     "gaussian-draws": "frbinfer `gaussian`, code compiled",
@@ -121,8 +123,8 @@ def _sampler_rows(results: Results) -> Iterator[tuple[str, ...]]:
         result = results[step]
         for move, run in result.get("samplers", {"": result}).items():
             note = "" if run.get("converged", True) else "not converged"
-            if run.get("autocorrelation_times", 50) < 50:
-                note = f"too high: only {run['autocorrelation_times']:.0f} autocorrelation times"
+            if run.get("autocorrelation_times", LONG_RUN) < LONG_RUN:
+                note = f"a short run; emcee's own estimate is {_number(run['own_rate'])} a second"
             figures = (run["seconds"], run["effective"], run["rate"], result["peak_gb"])
             yield ", ".join(filter(None, (_SAMPLERS[step], move))), *map(_number, figures), note
 

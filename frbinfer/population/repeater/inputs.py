@@ -34,7 +34,8 @@ class Single(NamedTuple):
 
 def read_singles(fits: Mapping[str, Fitted]) -> tuple[list[Single], SourcePrior]:
     """The fits' draws, and the prior that they share."""
-    singles, priors, pixels = [], {}, {}
+    singles, priors = [], {}
+    pixels: dict[bytes, str] = {}
     for name, fitted in fits.items():
         record = fitted.record
         if not fitted.model.is_stimulated or fitted.model.components > 1:
