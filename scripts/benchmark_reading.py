@@ -129,7 +129,9 @@ def in_errors(shifts: np.ndarray) -> str:
 def same_fit(folder: Path, arguments: argparse.Namespace) -> None:
     """Shifts from the 32-bit fit, in errors. Versions with the same pixels share a fit."""
     groups: list[tuple[PreparedBurst, list[str]]] = []
-    for name, _, make in formats.every_format(folder):
+    # Many channels keep each sample faint, so that even one bit adds noise and does not clip.
+    freq = 1200 + 0.25 * np.arange(1024)
+    for name, _, make in formats.every_format(folder, freq, sigma=3, snr=25):
         burst = frbinfer.prepare_burst(make(), smearing="off")
         for first, names in groups:
             if (first.data.shape, first.start_ms) == (burst.data.shape, burst.start_ms):

@@ -37,8 +37,8 @@ class _Folded:
         stored = stored.reshape(-1, self.subint.channels, self.bins)
 
         def product(index: int) -> np.ndarray:
-            scale, offset = self.subint.calibration(row, index, 0.0)
-            return stored[index, rows] * scale[rows, None] + offset[rows, None]
+            scale, offset = self.subint.calibration(row, index, 0.0, rows)
+            return stored[index, rows] * scale[:, None] + offset[:, None]
 
         return combine(self.subint.products, stokes, product)
 

@@ -65,8 +65,8 @@ def read_list(path: str | Path) -> np.ndarray:
         table = table[~empty]
         table = table[:, ~np.isnan(table).all(0)] if len(table) > 1 else table
     if table.ndim == 2 and table.shape[1] == 2 and len(table) > 1:
-        counts = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
-        table = table[:, 1] if counts else table
+        counts = np.isin(table[0], (0, 1)) & (np.diff(table, axis=0) == 1).all(0)
+        table = table[:, 1 - counts.argmax()] if counts.any() else table
     if table.squeeze().ndim > 1:
         raise InputError(f"{path} holds a table of shape {table.shape}. Give a single column.")
     return table.ravel()

@@ -67,10 +67,12 @@ class _Search:
                 if row is None:
                     part[:] = np.nan
                     continue
-                scale, offset = self.subint.calibration(row, index, self.zero)
+                scale, offset = self.subint.calibration(row, index, self.zero, rows)
                 part[:] = self._stored(row, slice(first - begin, last - begin), index, rows)
-                part *= scale[rows]
-                part += offset[rows]
+                if (scale != 1).any():
+                    part *= scale
+                if offset.any():
+                    part += offset
             return values
 
         return combine(self.subint.products, stokes, product).T

@@ -1,5 +1,7 @@
 """Where a dynamic spectrum's values come from. Nothing is read until it is asked for."""
 
+import math
+import mmap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +27,7 @@ class Samples(Protocol):
         """The Stokes parameters held, "I" first."""
 
     def read(self, rows: slice, start: int, stop: int, stokes: str) -> np.ndarray:
-        """A block that lies inside the array, as floats, with NaN where masked."""
+        """A new block from inside the array, as floats, with NaN where masked."""
 
 
 def check_size(channels: int, samples: int) -> None:
@@ -95,8 +97,10 @@ class MappedArray:
     order: Literal["C", "F"] = "C"
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        mapped = np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)
-        return np.asarray(mapped)[key]
+        with open(self.path, "rb") as file:  # np.memmap takes ten times as long to open
+            pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        flat = np.frombuffer(pages, self.dtype, math.prod(self.shape), self.offset)
+        return flat.reshape(self.shape, order=self.order)[key]
 
 
 @dataclass(frozen=True, eq=False)

@@ -172,9 +172,14 @@ class DynamicSpectrum:
         span = slice(int(rows.min()), int(rows.max()) + 1)
         try:
             with np.errstate(invalid="ignore", over="ignore"):
-                values = self.source.read(span, start, stop, stokes)[rows - span.start]
+                values = self.source.read(span, start, stop, stokes)
         except (OSError, ValueError, IndexError) as error:
             raise damaged(self.meta.get("file", "The file"), error) from error
+        steps = np.diff(rows)
+        if (steps == -1).all():
+            values = values[::-1]
+        elif (steps != 1).any():
+            values = values[rows - span.start]
         values[np.isinf(values)] = np.nan
         return values
 

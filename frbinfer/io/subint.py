@@ -81,19 +81,23 @@ class Subint:
             return None
         return self.raw(row, name).view(self.columns[name][0].base.newbyteorder(">"))
 
-    def per_channel(self, row: int, name: str, product: int, default: float) -> np.ndarray:
-        """A scale, offset or weight for each channel of one product."""
-        values = self.cell(row, name)
-        if values is None:
-            return np.full(self.channels, default, np.float32)
-        values = values.reshape(-1, self.channels)
-        return values[product if len(values) > 1 else 0].astype(np.float32)
-
-    def calibration(self, row: int, product: int, zero: float) -> tuple[np.ndarray, np.ndarray]:
+    def calibration(
+        self, row: int, product: int, zero: float, rows: slice
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The factor and the term that turn stored numbers into values; NaN where masked."""
-        scale = self.per_channel(row, "DAT_SCL", product, 1)
-        offset = self.per_channel(row, "DAT_OFFS", product, 0) + (self.data_zero - zero) * scale
-        offset[self.per_channel(row, "DAT_WTS", 0, 1) == 0] = np.nan
+        raw = self.table[row]
+
+        def per_channel(name: str, default: float) -> np.ndarray:
+            if name not in self.columns:
+                return np.full(rows.stop - rows.start, default, np.float32)
+            dtype, offset = self.columns[name]
+            values = raw[offset : offset + dtype.itemsize].view(dtype.base.newbyteorder(">"))
+            values = values.reshape(-1, self.channels)
+            return values[product if len(values) > 1 else 0, rows].astype(np.float32)
+
+        scale = per_channel("DAT_SCL", 1)
+        offset = per_channel("DAT_OFFS", 0) + (self.data_zero - zero) * scale
+        offset[per_channel("DAT_WTS", 1) == 0] = np.nan
         return scale * self.data_scale, offset
 
 

@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?)")
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
 
 
@@ -56,6 +57,7 @@ def _is_small(path: str | Path) -> bool:
 def content_lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines without comments, quotes, blank lines and typographic signs."""
     text = text.translate({0x2212: "-", 0xA0: " ", 0xFEFF: None, 0x200B: None, ord('"'): None})
+    text = _SPREADSHEET_ERROR.sub("nan", text).replace("```", "#")
     lines = (line.partition("#")[0] for line in text.split("\n"))
     return [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
 
@@ -86,10 +88,15 @@ def _cells(lines: list[str], one_column: bool) -> list[list[str]]:
 
 def _is_title(line: str) -> bool:
     """Whether a line is words rather than numbers, a few of which may be mistyped."""
+    line = line.replace(",", ".") if re.search(r"[;\t]", line.strip()) else line
     words = re.split(r"[\s,;|]+", line.strip(" \t,;|"))[:50]
-    known = [_number(word) is not None for word in words]
-    starts_as_number = known[0] or re.match(r"[+-]?\.?\d", words[0])
-    return not (words[0] and starts_as_number and (len(words) == 1 or 2 * sum(known) > len(known)))
+    values = [_number(word) for word in words]
+    numbers = [value for value in values if value is not None]
+    if not words[0] or len(words) == 1:
+        return not (words[0] and (numbers or re.match(r"[+-]?\.?[0-9]", words[0])))
+    if values[0] is None and (len(numbers) < 8 or np.ptp(np.sign(np.diff(numbers))) == 0):
+        return True  # perhaps a label, then an axis
+    return 2 * len(numbers) <= len(words)
 
 
 def read_numbers(path: str | Path, *, one_column: bool = False) -> tuple[np.ndarray, np.ndarray]:

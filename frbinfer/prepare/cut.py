@@ -90,7 +90,8 @@ def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: 
         cleaned = clean(raw, spectrum, chosen, slice(guarded[0], guarded[-1] + 1))
         clear = quiet
         bands, quiet = search.against_quiet(cleaned.values, quiet, 30 * (stop - start) + 256)
-        box = search.refine(bands, search.strongest(bands, widest, *core)[0])
+        plain = replace(bands, skewness=0.0)  # the S/N that is reported is the usual one
+        box = search.refine(bands, search.strongest(plain, widest, *core)[0])
         reach = extent(bands, box)
         start, stop = _leave_quiet(bands, *reach)
         crowded = (start, stop) != reach

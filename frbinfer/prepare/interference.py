@@ -12,7 +12,7 @@ from frbinfer.prepare.statistics import (
 )
 
 OUTLIER = 6.0  # standard deviations
-_SAMPLED = 512  # of each channel's samples, for its median and spread
+_SAMPLED = 256  # of each channel's samples, for its median and spread
 _SCALES = (1, 4, 16, 64)
 
 
@@ -24,11 +24,12 @@ def robust_scores(values: np.ndarray, quiet: np.ndarray) -> tuple[np.ndarray, fl
     if sample.shape[1] < 64:  # so few can make a channel look much stiller than it is
         spread = np.fmax(spread, nan_median(spread[:, 0]))
     with np.errstate(invalid="ignore"):
-        sample[(np.abs(sample - nan_median(sample)[:, None]) > 7 * spread) & (spread > 0)] = np.nan
+        sample[(np.abs(sample - nan_median(sample)[:, None]) > 5 * spread) & (spread > 0)] = np.nan
     count, mean, variance = moments(sample)
     sigma = np.sqrt(pooled_variance(variance, count - 1))
     scale = 1 / np.where(sigma > 0, sigma, np.nan)[:, None]
-    cubes = moments(((sample - mean[:, None]) * scale) ** 3)[1][sigma > 0]
+    some = ((sample - mean[:, None]) * scale)[sigma > 0][:: len(sample) // 256 + 1]
+    cubes = moments(some * some * some)[1]
     scores = (values - mean[:, None].astype(values.dtype)) * scale.astype(values.dtype)
     skewness = max(float(np.median(cubes)), 0.0) if cubes.size else 0.0
     return np.clip(scores, -1e9, 1e9).astype(np.float32, copy=False), skewness
@@ -36,7 +37,7 @@ def robust_scores(values: np.ndarray, quiet: np.ndarray) -> tuple[np.ndarray, fl
 
 def _limit(skewness: float) -> float:
     """`OUTLIER` for skewed noise, such as the power of a few voltages (Wilson and Hilferty)."""
-    skewness = max(1.3 * skewness, 1e-3)  # clipping takes about that much off the estimate
+    skewness = max(1.6 * skewness, 1e-3)  # clipping takes about that much off the estimate
     return 2 / skewness * ((1 - skewness**2 / 36 + OUTLIER * skewness / 6) ** 3 - 1)
 
 
@@ -136,6 +137,8 @@ def undispersed_spikes(
         snr, present = _running_snr(np.where(flagged, 0, total), np.where(flagged, 0, count), width)
         snr /= max(np.nan_to_num(robust_sigma(snr[present])), 1) if present.any() else 1
         broad = (voters[index] >= 6) & (votes[index] >= np.maximum(0.55 * voters[index], 5))
+        # Beside a spike that is flagged already, the votes are that spike's.
+        broad &= np.convolve(flagged, np.ones(width), "same") == 0
         for start, stop in _runs((snr > 5) & broad):
             seeing = lags[(lags <= start) & (lags + samples > start)]
             # A burst lasts at least as long as its sweep across these channels.
@@ -202,7 +205,8 @@ def bad_channels(off_pulse: np.ndarray, flashes: np.ndarray) -> np.ndarray:
     wide = wide.repeat(step)[: len(variance)]
     loud = (variance > 9 * wide) & (_surprise(variance / wide, count - 1) > 5)
     loud |= variance > 30 * np.median(variance)
-    still = (variance < near / 25) & (_surprise(variance / near, count - 1) < -5)
+    usual = np.minimum(np.minimum(near, wide), np.median(variance))
+    still = (variance < usual / 25) & (_surprise(variance / usual, count - 1) < -5)
     bad[live] = loud | still
     events = (np.diff(flashes, axis=1, prepend=False) & flashes).sum(1)
     bad |= (events >= 4) & (flashes.mean(1) > 0.01) & (events > 4 * np.median(events[live]))

@@ -1,6 +1,7 @@
 """Scan a recording for its strongest burst, in pieces of bounded size."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -11,10 +12,15 @@ from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare import search
 from frbinfer.prepare.clean import clean
 from frbinfer.prepare.selection import Selection
-from frbinfer.prepare.stretch import Stretch, longest_stretch, read_stretch, recorded_span
+from frbinfer.prepare.stretch import (
+    Stretch,
+    longest_stretch,
+    read_stretch,
+    recorded_span,
+    skim_stretch,
+)
 
 NEAR_MS = (20.0, 250.0)  # how far from the given time to look, first and at most
-_COARSEST_MS = 0.5  # the scan never averages beyond this
 _QUICK_SAMPLES = 2**14
 MIN_SAMPLES = 8
 
@@ -65,15 +71,19 @@ def locate(spectrum: DynamicSpectrum, chosen: Selection) -> Candidate:
     if spectrum.cyclic:
         first = (sum(spans[-1]) - spectrum.samples) // 2
         last = first + spectrum.samples
-    coarsest = max(int(_COARSEST_MS / spectrum.sample_ms), 1)
-    finest, quick = (
-        min(max(math.ceil((last - first) / samples), 1), coarsest)
-        for samples in (longest_stretch(spectrum), _QUICK_SAMPLES)
-    )
+
+    def factor(samples: int, longest_ms: float) -> int:
+        """The averaging that leaves so many samples, unless each would last longer than that."""
+        return max(
+            min(math.ceil((last - first) / samples), int(longest_ms / spectrum.sample_ms)), 1
+        )
+
+    finest = factor(longest_stretch(spectrum), 0.5)
+    quick = factor(min(longest_stretch(spectrum), _QUICK_SAMPLES), 1.0)
     if quick > finest:  # most bursts show at a resolution that is much quicker to search
         with suppress(search.NoBurstError):
-            return _scan(spectrum, chosen, spans, first, last, quick)
-    return _scan(spectrum, chosen, spans, first, last, finest)
+            return _scan(spectrum, chosen, spans, first, last, quick, skim_stretch)
+    return _scan(spectrum, chosen, spans, first, last, finest, read_stretch)
 
 
 def _scan(
@@ -83,6 +93,7 @@ def _scan(
     first: int,
     last: int,
     factor: int,
+    reader: Callable[..., Stretch],
 ) -> Candidate:
     """Search samples `first` to `last`, averaged by `factor`, in overlapping pieces."""
     total = (last - first) // factor
@@ -91,7 +102,7 @@ def _scan(
     best, trials = [Candidate(0.0, 0, 0)] * len(spans), [0] * len(spans)
     for offset in [*range(0, total - piece, piece - overlap), total - piece]:
         begin = first + offset * factor
-        stretch = read_stretch(spectrum, begin, piece, factor, chosen.wanted)
+        stretch = reader(spectrum, begin, piece, factor, chosen.wanted)
         bands = searchable(stretch, spectrum, chosen)
         if bands is None:
             continue

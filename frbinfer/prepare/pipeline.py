@@ -8,6 +8,7 @@ import numpy as np
 from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare.average import Rows, average_channels, average_samples, group_channels
+from frbinfer.prepare.cautions import cautions
 from frbinfer.prepare.cut import Cut, cut_out
 from frbinfer.prepare.level import Levelled, level
 from frbinfer.prepare.locate import locate
@@ -120,13 +121,7 @@ def assemble(
             name: np.where(usable, _polarised(spectrum, cut, name, gain, rows, white), 0)
             for name in spectrum.stokes[1:]
         },
-        warnings=(
-            *spectrum.warnings,
-            *stretch.warnings,
-            *_edge_warnings(spectrum, chosen, cut),
-            *_event_warnings(cut),
-            *_gain_warnings(spectrum, chosen, variance[used]),
-        ),
+        warnings=cautions(spectrum, chosen, cut, variance[used]),
         meta={
             **spectrum.meta,
             "start_mjd": spectrum.start_mjd,
@@ -168,48 +163,3 @@ def _polarised(
     quiet, window = cut.quiet[start:stop], replace(window, first=window.first - start)
     mean = moments(values[:, quiet])[1]
     return np.nan_to_num(_pixels(values, mean, gain, rows, window, quiet, white).data)
-
-
-def _edge_warnings(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut) -> list[str]:
-    stretch, notes = cut.cleaned, []
-    guard = max(cut.box.width // 4, 1)
-    start, stop = cut.start - guard, cut.stop + guard
-    first, last = (stretch.first + edge * stretch.factor + stretch.shifts for edge in (start, stop))
-    lost = chosen.wanted & ((first < 0) | (last > spectrum.samples)) & (not spectrum.cyclic)
-    live = np.isfinite(stretch.values).any(1)
-    # Padding ends a recording as surely as the end of the file does.
-    lost |= live & np.isnan(stretch.values[:, cut.stop :]).all(1)
-    if lost.any():
-        freq = spectrum.freq_mhz[lost]
-        notes.append(
-            f"The edge of the file cuts the burst from {freq[0]:.0f} to {freq[-1]:.0f} MHz. "
-            "Give a longer recording if there is one."
-        )
-    if cut.start < cut.window.start or cut.stop > cut.window.stop:
-        seconds = [stretch.time_ms(edge) / 1e3 for edge in (cut.start, cut.stop)]
-        notes.append(
-            f"The edge of the window cuts the burst, which lasts from {seconds[0]:.5f} to "
-            f"{seconds[1]:.5f} s. Widen --window."
-        )
-    return notes
-
-
-def _event_warnings(cut: Cut) -> list[str]:
-    others = cut.others[(cut.others < cut.window.start) | (cut.others >= cut.window.stop)]
-    if not others.size:
-        return []
-    nearest = others[np.abs(others - cut.box.start).argmin()]
-    return [
-        f"Something else stands out near {cut.cleaned.time_ms(nearest) / 1e3:.3f} s, and is left "
-        "out. If it belongs to the burst, give a --window that holds both."
-    ]
-
-
-def _gain_warnings(spectrum: DynamicSpectrum, chosen: Selection, variance: np.ndarray) -> list[str]:
-    low, high = np.sqrt(np.quantile(variance, [0.1, 0.9]))
-    if spectrum.unit or chosen.flatten or chosen.gain is not None or high < 2 * low:
-        return []
-    return [
-        f"The noise varies by a factor of {high / low:.1f} across the band. If the gain does too, "
-        "it shapes the spectrum: give --bandpass FILE or --bandpass noise."
-    ]

@@ -55,6 +55,7 @@ class SubBands:
     sums: np.ndarray  # (sub-bands, samples)
     counts: np.ndarray  # the pixels in each sum, which is its variance in white noise
     edges: np.ndarray  # (sub-bands + 1,) channel indices
+    skewness: float = 0.0  # of one pixel's noise
 
 
 def threshold(trials: float) -> float:
@@ -96,7 +97,21 @@ def sub_bands(scores: np.ndarray, level_samples: int, quiet: np.ndarray | None =
     length = min(level_samples // 2, samples // 8)
     while length >= _SHORTEST_LEVEL and _wanders(np.where(np.isnan(means), np.nan, levelled)):
         levelled, length = sums - counts * _level(means, length), length // 2
-    return SubBands(levelled, counts, edges)
+    return SubBands(
+        levelled, counts, edges, _skewness(scores if quiet is None else scores[::4, quiet])
+    )
+
+
+def _skewness(scores: np.ndarray) -> float:
+    """The lesser of two estimates: a burst misleads the moments, and few bits the quantiles."""
+    sample = scores[:: len(scores) // 64 + 1, :: scores.shape[1] // 512 + 1]
+    sample = sample[np.isfinite(sample)].astype(float)
+    if sample.size < 1000:
+        return 0.0
+    low, middle, high = np.quantile(sample, [0.1, 0.5, 0.9])
+    lopsided = (high + low - 2 * middle) / max(high - low, 1e-9) / 0.2136
+    least = min(lopsided, np.mean(sample * sample * sample), 2.0)
+    return float(least) if least > 0.2 else 0.0
 
 
 def _level(means: np.ndarray, length: int) -> np.ndarray:
@@ -148,6 +163,9 @@ def _boxcars(bands: SubBands, widest: int) -> Iterator[tuple[int, int, np.ndarra
             for i in range(1, length):
                 total, count = total + sums[:, i : i + starts], count + counts[:, i : i + starts]
             snr = total / np.sqrt(np.maximum(count, 1))
+            if bands.skewness:  # the Gaussian S/N that is as unlikely (Wilson and Hilferty)
+                skew = bands.skewness / np.sqrt(np.maximum(count, 1))
+                snr = 6 / skew * (np.cbrt(1 + skew * snr / 2) - 1) + skew / 6
             if starts >= 32 * length:
                 every = max(length, starts // 1024)
                 sample = np.where(count[:, ::every] > 0, snr[:, ::every], np.nan)
@@ -215,7 +233,7 @@ def against_quiet(
     if not np.isfinite(scores).any():
         raise no_burst(0, threshold(1000))
     bands = sub_bands(scores, level_samples, quiet)
-    rest = SubBands(bands.sums * quiet, bands.counts * quiet, bands.edges)
+    rest = SubBands(bands.sums * quiet, bands.counts * quiet, bands.edges, bands.skewness)
     calm = quiet & ~bright_samples(rest, max(len(quiet) // 32, 1))
     if not quiet.sum() / 2 < calm.sum() < quiet.sum():
         return bands, quiet

@@ -7,6 +7,7 @@ import numpy as np
 from frbinfer.io.spectrum import DynamicSpectrum
 
 _GROUP_CHANNELS = 256
+_SKIM_CHANNELS, _SKIM_PIXELS = 2048, 2**20
 _STRETCH_PIXELS = 2**23
 _BLOCK_PIXELS = 2**24  # of the file, mapped at once
 
@@ -53,13 +54,13 @@ def longest_stretch(spectrum: DynamicSpectrum) -> int:
     return max(_STRETCH_PIXELS // spectrum.channels, 512)
 
 
-def _groups(shifts: np.ndarray, wanted: np.ndarray, slack: int) -> list[slice]:
+def _groups(shifts: np.ndarray, wanted: np.ndarray, slack: int, most: int) -> list[slice]:
     """Runs of channels whose shifts differ by at most `slack`, to be read together."""
     groups: list[slice] = []
     low = high = 0
     for channel, shift in zip(np.flatnonzero(wanted), shifts[wanted].tolist(), strict=True):
         low, high = min(low, shift), max(high, shift)
-        if groups and channel - groups[-1].start < _GROUP_CHANNELS and high - low <= slack:
+        if groups and channel - groups[-1].start < most and high - low <= slack:
             groups[-1] = slice(groups[-1].start, channel + 1)
         else:
             groups.append(slice(channel, channel + 1))
@@ -80,7 +81,9 @@ def read_stretch(
     dtype = spectrum.block(0, 1, slice(0, 1), stokes).dtype
     values = np.full((spectrum.channels, samples), np.nan, dtype)
     step = max(min(_BLOCK_PIXELS // spectrum.channels, 2**14) // factor, 1)
-    for group in _groups(shifts, wanted, max(min(step, samples) * factor // 4, 64)):
+    for group in _groups(
+        shifts, wanted, max(min(step, samples) * factor // 4, 64), _GROUP_CHANNELS
+    ):
         channels = np.flatnonzero(wanted[group])
         moves = shifts[group][channels]
         low, high = int(moves.min()), int(moves.max())
@@ -98,3 +101,26 @@ def read_stretch(
                 )
             values[group.start + channels, start : start + step] = aligned
     return Stretch(values, first, factor, factor * spectrum.sample_ms, shifts)
+
+
+def skim_stretch(
+    spectrum: DynamicSpectrum, first: int, samples: int, factor: int, wanted: np.ndarray
+) -> Stretch:
+    """Like `read_stretch`, but averaged first and shifted after: rougher, and much quicker."""
+    moves = np.rint(whole_shifts(spectrum) / factor).astype(np.int64)
+    dtype = spectrum.block(0, 1, slice(0, 1)).dtype
+    values = np.full((spectrum.channels, samples), np.nan, dtype)
+    for group in _groups(moves, wanted, samples // 4, _SKIM_CHANNELS):
+        channels = np.flatnonzero(wanted[group])
+        own = moves[group][channels]
+        begin, width = first + int(own.min()) * factor, group.stop - group.start
+        means = np.full((width, samples + np.ptp(own)), np.nan, dtype)
+        step = max(_SKIM_PIXELS // (width * factor), 1)
+        for start in range(0, means.shape[1], step):
+            part, at = means[:, start : start + step], begin + start * factor
+            if spectrum.cyclic or -step * factor < at < spectrum.samples:
+                block = spectrum.block(at, at + part.shape[1] * factor, group)
+                part[:] = np.einsum("ijk->ij", block.reshape(width, -1, factor)) / factor
+        runs = np.lib.stride_tricks.sliding_window_view(means, samples, axis=1)
+        values[group.start + channels] = runs[channels, own - own.min()]
+    return Stretch(values, first, factor, factor * spectrum.sample_ms, moves * factor)

@@ -1,7 +1,7 @@
 """How far a burst reaches, and the window and resolution that suit it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def extent(bands: SubBands, box: Box) -> tuple[int, int]:
         if before or after:
             continue
         reach = max(12 * box.width, stop - start, 24)
-        rest = SubBands(bands.sums.copy(), bands.counts.copy(), bands.edges)
+        rest = replace(bands, sums=bands.sums.copy(), counts=bands.counts.copy())
         rest.sums[:, start:stop] = rest.counts[:, start:stop] = 0
         other, trials = strongest(rest, 4 * box.width, start - reach, stop + reach)
         if other.snr < threshold(trials):

@@ -153,6 +153,12 @@ def test_text_as_people_save_it(tmp_path, raw):
     assert_read(read(tmp_path / "a", **AXES))
 
 
+def test_a_spreadsheet_error_is_a_masked_pixel_and_not_a_comment(tmp_path):
+    (tmp_path / "a").write_text("#DIV/0!,2,3\n4,#N/A,6\n")
+    spectrum = read(tmp_path / "a", freqs="400:800", sample_time=1)
+    np.testing.assert_array_equal(spectrum.data, [[np.nan, 2, 3], [4, np.nan, 6]])
+
+
 def test_text_with_a_column_of_frequencies_and_empty_cells(tmp_path):
     data = DATA.copy()
     data[0], data[9, 3] = np.nan, np.nan
@@ -169,6 +175,7 @@ def test_text_with_a_column_of_frequencies_and_empty_cells(tmp_path):
     [
         ("1 2 3\n4 5\n", "Line 2 .* has 2 values"),
         ("1 2 3o\n4 5 6\n7 8 9\n", "Line 1 .* holds '3o'"),
+        ("about 1,7,3,9,2,8,1,5,4\n" + "1,7,3,9,2,8,1,5,4\n" * 3, "Line 1 .* holds 'about 1'"),
         ("Dear colleague,\nthe burst is attached.\n", "no rows of numbers"),
     ],
 )

@@ -85,6 +85,10 @@ def test_skewed_noise_keeps_its_tail():
     power = np.random.default_rng(0).gamma(2, size=(128, 4096)) + pulse(BAND, 4096, sigma=8, snr=60)
     found = examine(spectrum_of(power, BAND))
     assert np.isnan(found.cleaned.values).sum() <= 2
+    assert not found.warnings
+    for seed in range(5):
+        with pytest.raises(NoBurstError):
+            prepare(spectrum_of(np.random.default_rng(seed).exponential(size=(64, 2048))))
 
 
 @pytest.mark.parametrize("bits", [1, 2, 8])
@@ -95,6 +99,9 @@ def test_padding_goes_and_coarse_or_saturated_data_stay(bits):
     lost = np.isnan(found.cleaned.values)
     assert lost[:, 1800:].all()
     assert not lost[:, :1780].any()
+    assert any("highest level" in warning for warning in found.warnings)
+    faint = quantise(observed(BAND, 2048, sigma=8, snr=12), bits)[0]
+    assert not prepare(spectrum_of(faint, BAND)).warnings
 
 
 def test_drifting_baselines_are_followed():

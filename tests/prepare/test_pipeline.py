@@ -8,6 +8,7 @@ import pytest
 from frbinfer.errors import InputError
 from frbinfer.io.read import read
 from frbinfer.io.spectrum import DM_CONSTANT
+from frbinfer.prepare.inspection import examine
 from frbinfer.prepare.pipeline import prepare
 from frbinfer.prepare.search import NoBurstError
 from tests.recordings import FREQ, noise, observed, pulse, spectrum_of
@@ -67,8 +68,10 @@ def test_noise_of_a_short_file_is_unbiased(samples, scatter):
     ratios = []
     for seed in range(8):
         data = pulse(freq, samples, sigma=0.4) + sigma[:, None] * noise((2048, samples), seed)
-        burst = prepare(spectrum_of(data, freq))
-        true = np.sqrt(np.bincount(burst.native_row, (burst.native_weight * sigma) ** 2))
+        found = examine(spectrum_of(data, freq))
+        burst, kept = found.burst, sigma[~found.masked]
+        assert len(kept) > 2040
+        true = np.sqrt(np.bincount(burst.native_row, (burst.native_weight * kept) ** 2))
         ratios.append(burst.noise / true)
     assert np.mean(ratios) == pytest.approx(1, abs=0.015)
     assert np.std(ratios) < 0.05

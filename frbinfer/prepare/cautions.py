@@ -1,0 +1,84 @@
+"""What the user should know about a cut before trusting its fit."""
+
+import numpy as np
+
+from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.prepare.cut import Cut
+from frbinfer.prepare.selection import Selection
+from frbinfer.prepare.statistics import block_sums
+
+
+def cautions(
+    spectrum: DynamicSpectrum, chosen: Selection, cut: Cut, variance: np.ndarray
+) -> tuple[str, ...]:
+    """Every warning, given the noise `variance` of each channel that is used."""
+    return (
+        *spectrum.warnings,
+        *cut.cleaned.warnings,
+        *_edge_warnings(spectrum, chosen, cut),
+        *_event_warnings(cut),
+        *_clipping_warnings(cut),
+        *_gain_warnings(spectrum, chosen, variance),
+    )
+
+
+def _edge_warnings(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut) -> list[str]:
+    stretch, notes = cut.cleaned, []
+    guard = max(cut.box.width // 4, 1)
+    start, stop = cut.start - guard, cut.stop + guard
+    first, last = (stretch.first + edge * stretch.factor + stretch.shifts for edge in (start, stop))
+    lost = chosen.wanted & ((first < 0) | (last > spectrum.samples)) & (not spectrum.cyclic)
+    live = np.isfinite(stretch.values).any(1)
+    # Padding ends a recording as surely as the end of the file does.
+    lost |= live & np.isnan(stretch.values[:, cut.stop :]).all(1)
+    if lost.any():
+        freq = spectrum.freq_mhz[lost]
+        notes.append(
+            f"The edge of the file cuts the burst from {freq[0]:.0f} to {freq[-1]:.0f} MHz. "
+            "Give a longer recording if there is one."
+        )
+    if cut.start < cut.window.start or cut.stop > cut.window.stop:
+        seconds = [stretch.time_ms(edge) / 1e3 for edge in (cut.start, cut.stop)]
+        notes.append(
+            f"The edge of the window cuts the burst, which lasts from {seconds[0]:.5f} to "
+            f"{seconds[1]:.5f} s. Widen --window."
+        )
+    return notes
+
+
+def _event_warnings(cut: Cut) -> list[str]:
+    others = cut.others[(cut.others < cut.window.start) | (cut.others >= cut.window.stop)]
+    if not others.size:
+        return []
+    nearest = others[np.abs(others - cut.box.start).argmin()]
+    return [
+        f"Something else stands out near {cut.cleaned.time_ms(nearest) / 1e3:.3f} s, and is left "
+        "out. If it belongs to the burst, give a --window that holds both."
+    ]
+
+
+def _gain_warnings(spectrum: DynamicSpectrum, chosen: Selection, variance: np.ndarray) -> list[str]:
+    low, high = np.sqrt(np.quantile(variance, [0.1, 0.9]))
+    if spectrum.unit or chosen.flatten or chosen.gain is not None or high < 2 * low:
+        return []
+    return [
+        f"The noise varies by a factor of {high / low:.1f} across the band. If the gain does too, "
+        "it shapes the spectrum: give --bandpass FILE or --bandpass noise."
+    ]
+
+
+def _clipping_warnings(cut: Cut) -> list[str]:
+    """A clipped burst sits at its channels' highest value far more often than noise does."""
+    values = cut.cleaned.values
+    at_top = values == np.fmax.reduce(values, axis=1, keepdims=True)
+    on, size = slice(cut.box.start, cut.box.stop), -(-len(values) // 16)
+    # Some sample has to be the highest, so each channel's first does not count.
+    hits = block_sums(np.maximum(at_top[:, on].sum(1) - 1, 0), size)
+    pixels = np.maximum(block_sums(np.isfinite(values[:, on]).sum(1), size), 1)
+    usual = at_top[:, cut.quiet].sum() / max(np.isfinite(values[:, cut.quiet]).sum(), 1)
+    if not (hits / pixels > usual + 0.1 + 4 * np.sqrt(usual * (1 - usual) / pixels)).any():
+        return []
+    return [
+        "The burst reaches the digitiser's highest level, so it will seem fainter and wider than "
+        "it is. Use data with more bits if there are any."
+    ]
