@@ -6,6 +6,7 @@ the training runs have to be made again.
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -39,62 +40,117 @@ class Scales(NamedTuple):
     """Estimates of where a burst's features lie."""
 
     exponent: Array  # the greatest G0
-    reached: Array  # the greatest G
-    rise: Array
-    early_rise: Array  # that of the triangle that starts as the pulse does
-    duration: Array
+    log_drain: Array  # ln of the rate at which e^(−G) grows with σ/S
     front_depth: Array  # of the first light to arrive
     onset: Array  # its arrival time
     knee: Array  # the depth at which the front and the rise are both over
     decay: Array  # the depth from there to the end
+    stretch: Array  # the pulse's own depth over that measured here; 1 unless the rise is very fast
+    spacing: Array  # (5,), see `_spacing_basis`
+    features: Array  # what the networks are told of the whole burst
 
     @classmethod
     def of(cls, source: Source) -> "Scales":
-        pulse = source.pulse
-        rise, duration = (jnp.asarray(t) / source.advection_ms for t in pulse[:2])
-        early_rise = rise
+        pulse, unit = source.pulse, source.advection_ms
+        rise = early_rise = pulse.rise
         if not isinstance(pulse, Triangle):
-            probe = rise / (2 + rise / 2)
-            gained = pulse.power(probe * source.advection_ms) - pulse.power(0.0)
-            slope = jnp.hypot(gained / probe, 1e-2 / rise + 1e-4)
+            # The front sees the triangle that starts as this pulse does.
+            probe = rise / (2 + rise / unit / 2)
+            start, later = pulse.power(jnp.stack([0 * probe, probe]))
+            slope = jnp.hypot((later - start) / probe, 1e-2 / rise + 1e-4 / unit)
             early_rise = (1 - LEADING_POWER) / slope
+        times = jnp.stack([rise, early_rise, pulse.duration - rise]) / unit
+        logs = jnp.log(jnp.append(times, source.gain))
+        values = _scalars(jnp.append(logs, source.log_seed / _SEED_UNIT))
+        return cls._make([*values[:7], values[7:12], values[12:]])
 
-        # The front forms where G, limited by advection, first saturates the kHz waves.
-        exponent = PEAK_EXPONENT * jnp.asarray(source.gain)
-        reached = soft_min(exponent, jnp.hypot(source.log_seed, 8.0))
-        share = reached / exponent
-        tau = (1 / jnp.sqrt(jnp.sqrt(1 - share * reached / (reached + 3))) - 1) / 2
-        depth = tau / jnp.sqrt(soft_min(1.0, LEADING_POWER + jnp.cbrt(tau / early_rise) ** 2))
-        # Deeper light can overtake it, since the delay speed/g² falls as the pulse rises.
-        speed = 0.48 * jnp.sqrt(share) * reached / (reached + 3)
-        caustic = jnp.cbrt(speed**2 * early_rise / 4) / (1 + early_rise / 400)
-        depth = soft_max(depth, soft_min(caustic, early_rise))
-        onset = depth + speed / jnp.sqrt(soft_min(1.0, LEADING_POWER + depth / early_rise))
-        knee = soft_max(rise, 2.5 * onset + 0.5)
-        decay = (duration - rise) / (1 + (knee - rise) / (duration - rise))
-        return cls(exponent, reached, rise, early_rise, duration, depth, onset, knee, decay)
+
+_SEED_UNIT = 10.0  # of ln S, over which the scales change as they do in an e-fold of the rest
+_MARGIN = 0.04  # bins shrink towards the pulse's end until this share of the decay is left
+
+
+@jax.custom_jvp
+def _scalars(logs: Array) -> Array:
+    """The fields of `Scales` end to end, along the first axis."""
+    (rise, early_rise, fall, gain), log_seed = jnp.exp(logs[:4]), logs[4] * _SEED_UNIT
+
+    # The front forms where G, limited by advection, first saturates the kHz waves.
+    exponent = PEAK_EXPONENT * gain
+    reached = soft_min(exponent, jnp.sqrt(log_seed**2 + 64))
+    share, firmness = reached / exponent, reached / (reached + 3)
+    tau = (1 / jnp.sqrt(jnp.sqrt(1 - share * firmness)) - 1) / 2
+    depth = tau / jnp.sqrt(soft_min(1.0, LEADING_POWER + (tau / early_rise) ** (2 / 3)))
+    # Deeper light can overtake it, since the delay speed/g² falls as the pulse rises.
+    speed = 0.48 * jnp.sqrt(share) * firmness
+    caustic = (speed**2 * early_rise / 4) ** (1 / 3) / (1 + early_rise / 400)
+    depth = soft_max(depth, soft_min(caustic, early_rise))
+    onset = depth + speed / jnp.sqrt(soft_min(1.0, LEADING_POWER + depth / early_rise))
+    settled = 2.5 * onset + 0.5
+    knee = soft_max(rise, settled)
+    overrun = settled / (knee + rise) * settled**3 / (knee**2 + rise**2)  # knee − rise
+    decay = fall / (1 + overrun / fall)
+
+    start = knee / (decay + knee)
+    early = jnp.log((knee + 0.5) / onset)
+    late = jnp.log((1 + _MARGIN) * (1 - LAST_POWER + start) / (start * (LAST_POWER + _MARGIN)))
+    early_even = early / jnp.sqrt(1 + (early / 3.5) ** 2)
+    late_even = late / jnp.sqrt(1 + (late / 10) ** 2)
+    log_drain = log_seed + 2.8 - 1.5 * jnp.log(reached + 2)
+    return jnp.stack(
+        [
+            *(exponent, log_drain, depth, onset, knee, decay, (rise + fall) / (knee + decay)),
+            *(early_even, early - early_even, late_even, late - late_even, start),
+            *(logs[3], logs[4], logs[1], logs[2], jnp.log(knee), share, 1 / (1 + early_rise / 10)),
+        ]
+    )
+
+
+@_scalars.defjvp
+def _scalars_by_differences(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # The function is smooth on a scale of 1, so central differences are good to 1e-4 in single
+    # precision. Differentiating the chain instead makes a hundred small kernels, slow to compile.
+    (logs,), count = primals, primals[0].size
+    step = float(jnp.finfo(logs.dtype).eps) ** (1 / 3) * 2
+    shifts = step * np.hstack([np.eye(count), -np.eye(count), np.zeros((count, 1))])
+    values = _scalars.fun(logs[:, None] + shifts.astype(logs.dtype))
+    slopes = (values[:, :count] - values[:, count:-1]) / (2 * step)
+    return values[:, -1], slopes @ tangents[0]
+
+
+def _spacing_basis() -> np.ndarray:
+    """Shapes (4, 2, HALF + 1) from which the logarithmic steps between edges are made.
+
+    Up to the knee the steps are in ln t, and widen in the middle where there are many decades to
+    cover. After it they are in a logit, and so geometric at both ends; the early ones widen.
+    """
+    s = np.linspace(0, 1, HALF + 1)
+    none = np.zeros_like(s)
+    return np.array([[s, none], [betainc(4.0, 2.2, s), none], [none, s], [none, 1 - (1 - s) ** 3]])
+
+
+def _halves(scales: Scales) -> tuple[Array, Array]:
+    """Arrival times (2, HALF + 1) of the edges, and the depths that shine at those times."""
+    early, late = jnp.exp(jnp.tensordot(scales.spacing[:4], _spacing_basis(), 1))
+    start = scales.spacing[4]
+    done = jnp.stack(
+        [
+            (early - 1) * scales.onset / (scales.knee + 0.5 - scales.onset),
+            (late - 1) * start / (1 + late * start / (1 + _MARGIN)),
+        ]
+    )
+    firsts = jnp.stack([scales.front_depth, scales.knee])[:, None]
+    depths = firsts + done * jnp.stack([scales.knee - scales.front_depth, scales.decay])[:, None]
+    return jnp.stack([early * scales.onset, depths[1] + 0.5 / jnp.sqrt(1 - done[1])]), depths
+
+
+def _joined(halves: Array) -> Array:
+    return jnp.concatenate([halves[0, :-1], halves[1]])
 
 
 def edges(scales: Scales) -> tuple[Array, Array]:
     """Arrival times of the edges, from the onset on, and the depths that shine at those times."""
-    s = np.linspace(0, 1, HALF + 1)
-    first, last = scales.onset, scales.knee + 0.5
-    span = jnp.log(last / first)
-    even = span / jnp.sqrt(1 + (span / 3.5) ** 2)
-    early = first * jnp.exp(even * s[:-1] + (span - even) * betainc(4.0, 2.2, s[:-1]))
-    done = (early - first) / (last - first)
-    early_depth = scales.front_depth + (scales.knee - scales.front_depth) * done
-
-    # Even steps in a logit are geometric at both ends of the decay; the early ones widen first.
-    margin = 0.04
-    start = scales.knee / (scales.decay + scales.knee)
-    span = jnp.log((1 + margin) * (1 - LAST_POWER + start) / (start * (LAST_POWER + margin)))
-    even = span / jnp.sqrt(1 + (span / 10) ** 2)
-    odds = start / (1 + margin) * jnp.exp(span - even * (1 - s) - (span - even) * (1 - s) ** 3)
-    done = (odds * (1 + margin) - start) / (1 + odds)
-    late_depth = scales.knee + scales.decay * done
-    late = late_depth + 0.5 / jnp.sqrt(1 - done)
-    return jnp.concatenate([early, late]), jnp.concatenate([early_depth, late_depth])
+    times, depths = _halves(scales)
+    return _joined(times), _joined(depths)
 
 
 class Estimate(NamedTuple):
@@ -105,36 +161,35 @@ class Estimate(NamedTuple):
     log_w: Array  # of the peak
 
 
-def _power(source: Source, scales: Scales, depth: Array) -> Array:
-    to_ms = source.advection_ms * scales.duration / (scales.knee + scales.decay)
-    return source.pulse.power(depth * to_ms)
+def _log_powers(source: Source, scales: Scales, first: Array, last: Array) -> Array:
+    """ln(Lp/Lmax) at the start, middle and end of each row."""
+    depths = first + np.array([0, 0.5, 1])[:, None, None] * (last - first)
+    return jnp.log(source.pulse.power(depths * (scales.stretch * source.advection_ms)))
+
+
+def _columns(scales: Scales, log_power: Array, widths: Array) -> Array:
+    """σ/S at the middle of each bin."""
+    lengths = widths.ravel() + 2 * scales.front_depth * (np.arange(2 * HALF) == 0)
+    ahead = np.tri(2 * HALF) - np.eye(2 * HALF) / 2
+    return (ahead @ (jnp.exp(-log_power.ravel() / 2) * lengths)).reshape(2, HALF)
 
 
 def _estimate(
-    source: Source, scales: Scales, first: Array, last: Array, column: Array, place: Any
+    scales: Scales, depth: Array, width: Array, log_powers: Array, column: Array, place: Any
 ) -> Estimate:
-    """For rows from the depths ``first`` to ``last``, with σ/S and the count of bins ahead."""
-    depth = (first + last) / 2
-    log_first, log_power, log_last = (
-        jnp.log(_power(source, scales, y)) for y in (first, depth, last)
-    )
+    """For rows of a given depth and width, with σ/S and the count of bins ahead of them."""
+    log_first, log_power, log_last = log_powers
     drift = (log_last - log_first) / 2
-    advected = drift * jnp.exp(-log_power / 2) / (last - first)
+    advected = 100 * drift * jnp.exp(-log_power / 2) / width
+    age = jnp.log(depth / scales.front_depth)
 
     # Without advection, e^(−G) grows in step with the seed column.
-    log_drained = source.log_seed + jnp.log(column) + 2.8 - 1.5 * jnp.log(scales.reached + 2)
+    log_drained = scales.log_drain + jnp.log(column)
     excess = scales.exponent + log_drained
     left = -jnp.logaddexp(-scales.exponent, log_drained)
-    log_share = jnp.log((left**2 + 4) / (scales.exponent**2 + 4)) / 2
-    log_v = jnp.log(0.24 + 0.36 * jnp.exp(2 * log_share)) / 2 + log_share / 2
-    age = jnp.log(depth / scales.front_depth)
-    features = [
-        jnp.log(scales.exponent),
-        source.log_seed,
-        jnp.log(scales.early_rise),
-        jnp.log(scales.decay),
-        jnp.log(scales.knee / depth),
-        jnp.log(depth),
+    share = (left**2 + 4) / (scales.exponent**2 + 4)
+    log_v = jnp.log(share * (0.24 + 0.36 * share) ** 2) / 4
+    own = [
         age,
         1 / (1 + age),
         place,
@@ -142,44 +197,39 @@ def _estimate(
         log_power,
         drift,
         log_first + log_last - 2 * log_power,
-        jnp.arcsinh(100 * advected),
+        jnp.arcsinh(advected),
         excess / jnp.sqrt(excess**2 + 16),
-        log_share,
-        scales.reached / scales.exponent,
-        1 / (1 + scales.early_rise / 10),
+        left,
+        log_v,
     ]
-    log_height = left + 2.1 - 1.5 * jnp.log(scales.reached + 2) - 2 * log_v - log_power / 2
-    stacked = jnp.stack([jnp.broadcast_to(feature, depth.shape) for feature in features], axis=-1)
-    return Estimate(stacked, log_height, log_v + log_power / 2)
-
-
-def _columns(source: Source, scales: Scales, depths: Array) -> Array:
-    """σ/S at the middle of each bin."""
-    seeding = 1 / jnp.sqrt(_power(source, scales, (depths[1:] + depths[:-1]) / 2))
-    ahead = np.tri(2 * HALF) - np.eye(2 * HALF) / 2
-    return depths[0] * seeding[0] + ahead @ (seeding * jnp.diff(depths))
+    shared = jnp.broadcast_to(scales.features, (*depth.shape, scales.features.size))
+    features = jnp.concatenate([jnp.stack(own, axis=-1), shared], axis=-1)
+    log_height = left - 2 * log_v - log_power / 2 - 3
+    return Estimate(features, log_height, log_v + log_power / 2)
 
 
 def binned(source: Source) -> tuple[Array, Estimate]:
     """The bins' edges, and their fluences in two rows of HALF."""
     scales = Scales.of(source)
-    times, depths = edges(scales)
-    first, last = depths[:-1].reshape(2, HALF), depths[1:].reshape(2, HALF)
-    column = _columns(source, scales, depths).reshape(2, HALF)
-    estimate = _estimate(source, scales, first, last, column, np.arange(2.0 * HALF).reshape(2, -1))
-    return times, estimate._replace(log_height=estimate.log_height + jnp.log(last - first))
+    times, depths = _halves(scales)
+    first, last = depths[:, :-1], depths[:, 1:]
+    log_powers, widths = _log_powers(source, scales, first, last), last - first
+    column = _columns(scales, log_powers[1], widths)
+    place = np.arange(2.0 * HALF).reshape(2, HALF)
+    estimate = _estimate(scales, (first + last) / 2, widths, log_powers, column, place)
+    return _joined(times), estimate._replace(log_height=estimate.log_height + jnp.log(widths))
 
 
 def instantaneous(source: Source, at: Array) -> Estimate:
     """Spectra at the depths ``at[0]`` and at the arrival times ``at[1]``."""
     scales = Scales.of(source)
     times, depths = edges(scales)
-    depth = jnp.stack(
-        [at[0] * (scales.knee + scales.decay) / scales.duration, jnp.interp(at[1], times, depths)]
-    )
+    first, last = depths[:-1].reshape(2, HALF), depths[1:].reshape(2, HALF)
+    columns = _columns(scales, _log_powers(source, scales, first, last)[1], last - first)
+
+    depth = jnp.stack([at[0] / scales.stretch, jnp.interp(at[1], times, depths)])
     depth = jnp.clip(depth, depths[0], depths[-1])
     place = jnp.interp(jnp.log(depth), jnp.log(depths), np.arange(2.0 * HALF + 1))
-    log_column = jnp.interp(
-        place, np.arange(2 * HALF) + 0.5, jnp.log(_columns(source, scales, depths))
-    )
-    return _estimate(source, scales, 0.999 * depth, 1.001 * depth, jnp.exp(log_column), place)
+    column = jnp.interp(depth, (first + last).ravel() / 2, columns.ravel())
+    log_powers = _log_powers(source, scales, 0.999 * depth, 1.001 * depth)
+    return _estimate(scales, depth, 0.002 * depth, log_powers, column, place)

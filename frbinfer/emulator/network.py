@@ -45,15 +45,16 @@ class Network(NamedTuple):
 
 def log_shape(parameters: Array, offset: Array) -> Array:
     """ln of the spectrum over its height, at ``offset`` in ln w from the first corner."""
-    column = [parameters[..., index, None] for index in range(OUTPUTS)]
-    rising, falling = 0.5 + jnp.exp(column[2]), 0.5 + jnp.exp(column[3])
-    places: list[Any] = [0.0, *column[8:11]]
-    turns = [(rising + falling) / 2 - sum(column[11:]), *column[11:]]
-    total = (rising - falling) / 2 * offset
-    for log_width, place, turn in zip(column[4:8], places, turns, strict=True):
-        width2 = jnp.exp(2 * log_width)
-        total += turn * (jnp.sqrt(place**2 + width2) - jnp.sqrt((offset - place) ** 2 + width2))
-    return total
+    columns = jnp.moveaxis(parameters, -1, 0)
+    positive = jnp.exp(columns[2:8])
+    rising, falling, widths = 0.5 + positive[0], 0.5 + positive[1], positive[2:]
+    places = jnp.pad(columns[8:11], [(1, 0), (0, 0), (0, 0)])
+    turns = jnp.concatenate([((rising + falling) / 2 - columns[11:].sum(0))[None], columns[11:]])
+    level = jnp.sum(turns * jnp.sqrt(places**2 + widths**2), axis=0)
+    corners = turns[..., None] * jnp.sqrt(
+        (offset - places[..., None]) ** 2 + widths[..., None] ** 2
+    )
+    return level[..., None] + (rising - falling)[..., None] / 2 * offset - sum(corners)
 
 
 def evaluate(network: Network, estimate: Estimate, log_w: Array) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ Run = tuple[Source, dict[str, Any]]
 HIDDEN = {"bins": (64, 64, 64), "points": (96, 96, 96)}
 BATCH = 256
 LEARNING_RATE = 3e-3
+WEIGHT_DECAY = 0.2
 _STAGE = 500  # steps between saves
 _REFRESH = 20  # steps between updates of the optimiser's axes
 _OFFSETS = 0.14 * np.sinh(np.linspace(-3.3, 4.2, 56))  # in ln w, from a spectrum's low edge
@@ -126,7 +127,9 @@ def _stage(state: Any, net: Network, rows: Rows, key: Array, first: int, steps: 
         )
         rate = LEARNING_RATE * jnp.minimum(count / 200, 1) * (1 - done)
         stepped = [m.step(g, count) for m, g in zip(moments, gradients, strict=True)]
-        matrices = [w - rate * (u + 0.01 * w) for w, (_, u) in zip(matrices, stepped, strict=True)]
+        matrices = [
+            w - rate * (u + WEIGHT_DECAY * w) for w, (_, u) in zip(matrices, stepped, strict=True)
+        ]
         return (matrices, [m for m, _ in stepped]), value
 
     def block(state: Any, counts: Array) -> tuple[Any, Array]:
