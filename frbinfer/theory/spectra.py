@@ -17,6 +17,7 @@ from frbinfer.theory.inputs import positive
 
 _AXES = ("depth", "arrival")
 _closed_form = jax.jit(closed_form.log_spectrum)
+_emulator = jax.jit(emulator.log_spectrum, static_argnums=3)
 
 
 def _checked(explosion: Explosion) -> Explosion:
@@ -108,7 +109,14 @@ def _emulated(explosion: Explosion, w: np.ndarray, times: np.ndarray, by: str) -
                 "Use the kinetic engine.",
                 stacklevel=3,
             )
-    return emulator.log_spectrum(explosion._source, w, times, by)
+    logs = np.asarray(_emulator(explosion._source, w, times, by))
+    if np.isnan(logs).any():
+        first, last = np.asarray(emulator.time_range(explosion._source, by))
+        raise InputError(
+            f"By {by}, the emulator covers this burst from {first:.3g} to {last:.4g} ms. "
+            "Choose a time between them, or use the kinetic engine."
+        )
+    return logs
 
 
 def spectrum(

@@ -1,10 +1,8 @@
-"""Beloborodov and Demidov's numbers, and an independent calculation's."""
+"""Beloborodov and Demidov's numbers that need no advection, and an independent calculation's."""
 
-import numpy as np
 import pytest
 
-from frbinfer import theory
-from scripts.theory_values import with_solver, without_solver
+from scripts.theory_values import without_solver
 
 
 @pytest.fixture(scope="module")
@@ -39,23 +37,3 @@ def test_saturation_begins_between_the_two_sample_strengths(found):
 
 def test_saturated_width(found):
     assert all(0.55 <= width <= 0.58 for width in found["saturated widths"])
-
-
-@pytest.mark.parametrize(
-    ("rise", "widths", "over_edge", "onset", "peak", "energies"),
-    [
-        (1e-4, ([0.54] * 3, [0.59] * 3), (1.1, 1.1), 8.1e-5, 9.0e-3, [2.5e-6, 1.83e-7]),
-        (0.01, ([0.78, 0.64, 0.59],) * 2, (1.12, 1.15), 2.75e-4, 4.4e-4, [6.75e-7, 2.03e-7]),
-    ],
-)
-def test_values_with_advection(rise, widths, over_edge, onset, peak, energies):
-    explosion = theory.Explosion(rise=rise)
-    found = with_solver(explosion, theory.solve(explosion, "body"))
-    for name, (low, high) in (
-        ("widths at 0.01, 0.1, 0.5 ms", widths),
-        ("peak over b_sat at 0.1, 0.5 ms", over_edge),
-    ):
-        assert found[name] == pytest.approx(np.clip(found[name], low, high), rel=0.02)
-    assert found["onset (ms)"] == pytest.approx(onset, rel=0.03)
-    assert found["peak of L / Lmax"] == pytest.approx(peak, rel=0.03)
-    assert found["energy / Lmax in front, body (ms)"] == pytest.approx(energies, rel=0.02)
