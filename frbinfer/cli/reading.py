@@ -21,6 +21,10 @@ _READING: dict[str, tuple[Any, str | None, str]] = {
     "dataset": (str, "NAME", "Which array to take from an HDF5, npz or FITS file."),
     "dispersed": (bool, None, "A plain array still holds the dispersion sweep."),
     "time_axis": (int, "0|1", "The axis of a plain array along which time runs."),
+    **{
+        f"stokes_{name.lower()}": (str, "FILE", f"Stokes {name}, if it has a file of its own.")
+        for name in "QUV"
+    },
 }
 _PREPARING: dict[str, tuple[Any, str | None, str]] = {
     "smearing": (str, "auto|on|off", "Whether channels still hold their dispersion smearing."),
@@ -79,6 +83,9 @@ def reads_burst(command: Callable[..., Any]) -> Callable[..., Any]:
     def wrapper(**values: Any) -> Any:
         popped = [{name: values.pop(name) for name in table} for table in (_READING, _PREPARING)]
         given = [{k: v for k, v in p.items() if v is not None and v is not False} for p in popped]
+        files = {name: given[0].pop(f"stokes_{name.lower()}", None) for name in "QUV"}
+        if any(files.values()):
+            given[0]["stokes"] = {name: file for name, file in files.items() if file}
         return command(burst=BurstOptions(*given), **values)
 
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -1,6 +1,6 @@
-"""One observation that was recorded as several files."""
+"""One observation that is kept in several files: end to end, or by Stokes parameter."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -65,3 +65,36 @@ def join(spectra: Sequence[DynamicSpectrum]) -> DynamicSpectrum:
         source=_Joined(tuple(part.source for part in spectra), tuple(starts)),
         warnings=(*first.warnings, gap) if lost else first.warnings,
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _Polarised:
+    main: Samples
+    others: Mapping[str, Samples]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.main.shape
+
+    @property
+    def stokes(self) -> tuple[str, ...]:
+        return tuple(name for name in "IQUV" if name in self.others or name in self.main.stokes)
+
+    def read(self, rows: slice, start: int, stop: int, stokes: str) -> np.ndarray:
+        if stokes in self.others:
+            return self.others[stokes].read(rows, start, stop, "I")
+        return self.main.read(rows, start, stop, stokes)
+
+
+def with_stokes(
+    spectrum: DynamicSpectrum, others: Mapping[str, DynamicSpectrum]
+) -> DynamicSpectrum:
+    """Attach Q, U or V that were read as spectra of their own."""
+    for name, other in others.items():
+        if name not in ("Q", "U", "V"):
+            raise InputError(f"{name!r} is not a Stokes parameter to add. Give Q, U or V.")
+        same = (other.samples, other.sample_ms) == (spectrum.samples, spectrum.sample_ms)
+        if not same or not np.array_equal(other.row_freq_mhz, spectrum.row_freq_mhz):
+            raise InputError(f"Stokes {name} and I differ in their axes. Give them on one grid.")
+    sources = {name: other.source for name, other in others.items()}
+    return replace(spectrum, source=_Polarised(spectrum.source, sources))

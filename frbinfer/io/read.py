@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,9 +21,9 @@ from frbinfer.io import (
     psrfits,
     sigproc,
 )
-from frbinfer.io.joined import join
+from frbinfer.io.joined import join, with_stokes
 from frbinfer.io.options import ReadOptions, parse_freqs
-from frbinfer.io.samples import damaged
+from frbinfer.io.samples import ArraySamples, damaged
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.units import DM_UNIT, plain
 
@@ -79,6 +79,7 @@ def read(
     dataset: str | None = None,
     dispersed: bool = False,
     time_axis: int | None = None,
+    stokes: Mapping[str, Any] | None = None,
 ) -> DynamicSpectrum:
     """Open a file, or take an array. Each option is needed only where the data are silent.
 
@@ -92,6 +93,7 @@ def read(
         dataset: which array to take from an HDF5, npz or FITS file.
         dispersed: a plain array still holds the dispersion sweep.
         time_axis: 0 or 1, the axis of a plain array along which time runs.
+        stokes: "Q", "U" or "V", each a file or array laid out like `source`.
     """
     if time_axis not in (None, 0, 1):
         raise InputError(f"--time-axis {time_axis} is not an axis. Give 0 (rows) or 1 (columns).")
@@ -103,12 +105,11 @@ def read(
         time_axis=time_axis,
         **parse_freqs(freqs),
     )
-    if isinstance(source, DynamicSpectrum):
-        spectrum = source
-    elif paths := _paths(source):
-        spectrum = join([_read_file(path, options) for path in paths])
-    else:
-        spectrum = arrays.from_memory(source, options)
+    spectrum = _open(source, options)
+    if stokes:
+        if isinstance(spectrum.source, ArraySamples):
+            options = replace(options, time_axis=0 if spectrum.source.time_first else 1)
+        spectrum = with_stokes(spectrum, {k: _open(v, options) for k, v in stokes.items()})
     changes: dict[str, Any] = {}
     if dispersed:
         changes["dm_removed"] = 0.0
@@ -117,6 +118,14 @@ def read(
     if time is not None:
         changes["burst_time_s"] = time
     return replace(spectrum, **changes)
+
+
+def _open(source: Any, options: ReadOptions) -> DynamicSpectrum:
+    if isinstance(source, DynamicSpectrum):
+        return source
+    if paths := _paths(source):
+        return join([_read_file(path, options) for path in paths])
+    return arrays.from_memory(source, options)
 
 
 def _paths(source: Any) -> list[Path]:

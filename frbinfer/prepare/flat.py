@@ -26,7 +26,9 @@ def mask_padding(values: np.ndarray) -> None:
         again = np.mean(lengths[known] > 1)
         longest = np.log(_CHANCE) / np.log(np.clip(2 * again, 0.003, 0.5 + again / 2.001))
         padding = (lengths > longest) & (row[starts] < np.fmax.reduce(row))
-        if again < 0.3 and padding.any():
-            row[np.repeat(padding, lengths)] = np.nan
-        elif padding.any():
-            row[np.repeat(padding & (lengths > 30 * lengths[known].mean()), lengths)] = np.nan
+        if again >= 0.3:
+            padding &= lengths > 30 * lengths[known].mean()
+        padded = np.repeat(padding, lengths)
+        if again >= 0.05:  # a run's neighbour differs from it, which in few bits is a bias
+            padded = np.convolve(padded, [1, 1, 1], "same") > 0
+        row[padded] = np.nan

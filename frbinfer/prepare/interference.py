@@ -111,13 +111,15 @@ def undispersed_spikes(
     length = samples + int(lags.max())
     if not 8 <= lags.max() <= 200 * samples:
         return found
+    variance = moments(scores if burst is None else np.delete(scores, burst, axis=1))[2]
+    steady = variance < 1.5 * np.median(variance)  # flickering channels would vote by chance
     total, count = np.zeros((2, length), np.float32)
     widths = [width for width in (1, 3, 9) if 8 * width <= lags.max()]
     votes, voters = np.zeros((2, len(widths), length), np.int16)
     for group in _sweep_groups(lags, samples):
         first = lags[group].min()
         sums, counts = np.zeros((2, samples + lags[group].max() - first), np.float32)
-        known = np.isfinite(scores[group])
+        known = np.isfinite(scores[group]) & steady[group, None]
         if burst is not None:
             known[:, burst] = False
         for row, present, lag in zip(

@@ -113,6 +113,7 @@ def assemble(
         width_ms=cut.box.width * stretch.sample_ms,
         snr=cut.box.snr,
         native_sample_ms=stretch.sample_ms,
+        native_freq_mhz=freq[used],
         native_row=rows.row,
         native_weight=rows.weight,
         native_delay_ms=(spectrum.delay_ms() - stretch.shifts * spectrum.sample_ms)[used],

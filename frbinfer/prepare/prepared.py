@@ -52,6 +52,7 @@ class PreparedBurst:
     meta: dict[str, Any] = field(default_factory=dict)  # JSON-ready: name, file, telescope, MJD
     # (channels,) standard deviation of the baseline taken from each row, common to its samples
     baseline_error: np.ndarray | None = None
+    native_freq_mhz: np.ndarray | None = None  # the centre of each recorded channel that was used
 
     @property
     def time_ms(self) -> np.ndarray:

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from frbinfer.errors import InputError
 from frbinfer.prepare.statistics import (
     block_sums,
+    moments,
     pooled_variance,
     robust_sigma,
     slow_level,
@@ -125,10 +126,17 @@ def _wanders(sums: np.ndarray) -> bool:
     """Whether the band, or most sub-bands, vary much more than they do over a few samples."""
     rows = np.vstack([np.nansum(sums, axis=0), sums[::4]])
     rows[0, np.isnan(sums).all(0)] = np.nan
+    rows = block_sums(rows, 4)
     every = rows.shape[1] // 1024 + 1
-    slow, fast = (robust_sigma(a[:, ::every]) for a in (rows, rows[:, 8:] - rows[:, :-8]))
-    wandering = slow > 1.3 * fast / np.sqrt(2)
+    slow, fast = (_lower_spread(a[:, ::every]) for a in (rows, rows[:, 3:] - rows[:, :-3]))
+    wandering = slow > 1.7 * fast / np.sqrt(2)
     return bool(wandering[0] or wandering[1:].mean() > 0.5)
+
+
+def _lower_spread(rows: np.ndarray) -> np.ndarray:
+    """The spread of each row's lower half, which a drift widens and a burst hardly does."""
+    lower = np.arange(rows.shape[1]) < np.isfinite(rows).sum(1, keepdims=True) / 2
+    return np.sqrt(moments(np.where(lower, np.sort(rows), np.nan))[2])
 
 
 def band_choices(count: int) -> np.ndarray:

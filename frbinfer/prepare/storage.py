@@ -15,6 +15,7 @@ _PIXELS = ("channel", "sample")
 _DIMS = {
     "data": _PIXELS,
     "usable": _PIXELS,
+    "native_freq_mhz": ("native_channel",),
     "off_pulse": ("channel", "off_pulse_sample"),
     **dict.fromkeys(("noise", "baseline_error", "freq_mhz", "width_mhz"), ("channel",)),
     **dict.fromkeys(

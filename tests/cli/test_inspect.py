@@ -42,3 +42,11 @@ def test_a_file_without_a_burst_is_still_described(tmp_path):
     facts = json.loads(run(path, "--dm", 0, "--json", "--plot", tmp_path / "a.png"))
     assert (facts["samples"], facts["snr"], facts["burst_time_s"]) == (300, None, None)
     assert "No burst" in facts["warnings"][0]
+
+
+def test_stokes_parameters_from_files_of_their_own(shared):
+    i, q, u = (shared / f"bursts/frb20220610a_askap_stokes_{name}.npy" for name in "iqu")
+    words = i, "--freqs", "1437.5:1105.5", "--sample-time", 0.05, "--json"
+    assert json.loads(run(*words, "--stokes-q", q, "--stokes-u", u))["stokes"] == "IQU"
+    with pytest.raises(InputError, match="one grid"):
+        run(*words, "--stokes-q", shared / "bursts/frb20121102a_b6_arecibo_frbgui.npz")

@@ -120,6 +120,13 @@ def test_default_window_holds_and_resolves_the_burst(sigma):
     assert not burst.warnings
 
 
+@pytest.mark.parametrize("snr", [30, 1000])
+def test_a_burst_that_fills_much_of_the_file_is_not_taken_for_a_drift(snr):
+    signal = pulse(FREQ, 512, sigma=15, snr=snr)
+    burst = prepare(spectrum_of(signal + noise(signal.shape)))
+    assert burst.data.sum() * burst.sample_ms == pytest.approx(0.5 * signal.sum(), rel=4 / snr)
+
+
 def test_window_holds_a_scattering_tail_at_the_bottom_of_the_band():
     freq = np.linspace(400, 800, 64)
     lag, tau = np.arange(2048) - 500, 40 * (freq[:, None] / 400) ** -4
@@ -227,7 +234,8 @@ def test_real_bursts(shared, name, options, time_ms, masked, smeared):
     # One of the channels whose baseline wanders in the ASKAP filterbank may go.
     assert masked <= burst.meta["masked_channels"] <= masked + smeared
     assert burst.native_smear_ms.any() == smeared
-    assert not burst.warnings
+    # B6 saturates the 8-bit recording: 179 of its pixels hold the one highest value.
+    assert ["highest level" in warning for warning in burst.warnings] == [True] * ("b6" in name)
 
 
 def test_filterbank_and_padded_psrfits_give_the_same_pixels(shared):
