@@ -70,8 +70,8 @@ def fit(
     verify: Annotated[bool, _flag("--verify", "Check the engine against the solver.")] = False,
     seed: options.Seed = 0,
     chains: Annotated[int, typer.Option(metavar="N")] = 4,
-    draws: Annotated[int, typer.Option(metavar="N", help="Least draws in a chain.")] = 256,
-    max_draws: Annotated[int, typer.Option(metavar="N", help="Most draws in a chain.")] = 2500,
+    draws: Annotated[int, typer.Option(metavar="N", help="Least draws in a chain.")] = 384,
+    max_draws: Annotated[int, typer.Option(metavar="N", help="Most draws in a chain.")] = 4000,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Fit a burst. --set NAME=VALUE fixes a parameter, and --set NAME=free frees one."""

@@ -9,7 +9,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 _SINE = [(-1) ** n * pi ** (2 * n + 1) / factorial(2 * n + 1) for n in range(7)]
@@ -54,21 +53,19 @@ def _spherical_bessel(turns: Array) -> tuple[Array, Array]:
     return j0, jnp.where(small, series, (j0 - cosine) * inverse)
 
 
-def _slope_operator(widths: Array) -> Array:
-    """Entry (i, j): what bin i's fluence adds to bin j's slope times its width squared."""
-    padded = jnp.concatenate([widths[:1], widths, widths[-1:]])
-    count = len(widths)
-    index = np.arange(count)
-    has_before, has_after = index > 0, index < count - 1
-    span = (has_before * (padded[:-2] + widths) + has_after * (padded[2:] + widths)) / 2
+def _with_slopes(flat: Array, tilted: Array, widths: Array) -> Array:
+    """Add to each bin's transform the tilt that its fluence gives to the bins beside it.
+
+    A slope is the central difference of the neighbours' intensities. The end bins have none.
+    """
+    inner = widths[1:-1]
+    lever = inner / (inner + (widths[:-2] + widths[2:]) / 2)
     # A far narrower neighbour, such as a front, says little about this bin's slope.
     before, after = (
-        jnp.minimum(widths / other, _MAX_WIDTH_RATIO) * widths / span
-        for other in (padded[:-2], padded[2:])
+        (jnp.minimum(inner / other, _MAX_WIDTH_RATIO) * lever)[:, None] * tilted[1:-1]
+        for other in (widths[:-2], widths[2:])
     )
-    pick_after = np.minimum(index + 1, count - 1) == index[:, None]
-    pick_before = np.maximum(index - 1, 0) == index[:, None]
-    return after * pick_after - before * pick_before
+    return flat + jnp.pad(after, ((2, 0), (0, 0))) - jnp.pad(before, ((0, 2), (0, 0)))
 
 
 def bin_transforms(edges: Array, first: Any, last: Any, rates: Any) -> tuple[Array, Array]:
@@ -86,8 +83,7 @@ def bin_transforms(edges: Array, first: Any, last: Any, rates: Any) -> tuple[Arr
     j0, j1 = _spherical_bessel(kept_widths[:, None] / 2 * rates)
     cosine, sine = cos_sin((kept[1:] + kept[:-1])[:, None] / 2 * rates)
     real, imag, tilt = share * j0 * cosine, -share * j0 * sine, share**2 / 2 * j1
-    slopes = _slope_operator(widths)
     return (
-        real + slopes @ (shift * real - tilt * sine),
-        imag + slopes @ (shift * imag - tilt * cosine),
+        _with_slopes(real, shift * real - tilt * sine, widths),
+        _with_slopes(imag, shift * imag - tilt * cosine, widths),
     )

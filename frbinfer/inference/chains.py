@@ -16,6 +16,9 @@ import numpy as np
 from frbinfer.inference.mixture import Mixture
 from frbinfer.inference.posterior import Posterior
 
+# A NUTS transition costs as much as several jumps, and is needed only where the mixture is poor.
+NUTS_EVERY = 4
+
 
 class Guide(NamedTuple):
     """What steers the chains. It is frozen while draws are kept."""
@@ -32,7 +35,7 @@ class Run(NamedTuple):
     points: np.ndarray
     log_density: np.ndarray
     acceptance: np.ndarray
-    steps: np.ndarray
+    steps: np.ndarray  # 0 where the draw had a jump alone
     diverged: np.ndarray
     proposals: np.ndarray  # every draw of the mixture, taken or not
     log_ratios: np.ndarray  # ln of posterior over mixture at each of them
@@ -59,17 +62,26 @@ def advance(
     log_ratios = densities - guide.proposal.log_density(proposals)
     density = -posterior.potential_and_gradient(point)[0]
     records = []
-    for first in range(0, len(proposals), guide.jumps):
-        here = density - guide.proposal.log_density(point[None])
-        ratios = np.concatenate([np.maximum(here, -1e30), log_ratios[first : first + guide.jumps]])
-        if choice := _pick(np.exp(ratios - ratios.max()), rng):
-            point, density = proposals[first + choice - 1], densities[first + choice - 1]
-
-        shares = _softened_shares(guide.metric, point)
-        label = _pick(shares, rng)
-        move = posterior.transition(point, guide.step * guide.metric.roots[label], rng)
-        if rng.random() * shares[label] < _softened_shares(guide.metric, move.point)[label]:
-            point, density = move.point, move.log_density
-        records.append((point, density, move.acceptance, move.steps, move.diverged))
+    for draw in range(draws):
+        first = draw * guide.jumps
+        if draw % NUTS_EVERY == 0:
+            shares = _softened_shares(guide.metric, point)
+            label = _pick(shares, rng)
+            move = posterior.transition(point, guide.step * guide.metric.roots[label], rng)
+            if rng.random() * shares[label] < _softened_shares(guide.metric, move.point)[label]:
+                point, density = move.point, -move.potential
+            here = max(density - guide.proposal.log_density(point[None])[0], -1e30)
+            statistics = (move.acceptance, move.steps, move.diverged)
+        else:
+            statistics = (np.nan, 0, False)
+        ratios = np.append(log_ratios[first : first + guide.jumps], here)
+        choice = _pick(np.exp(ratios - ratios.max()), rng)
+        if choice < guide.jumps:
+            point, density, here = (
+                proposals[first + choice],
+                densities[first + choice],
+                ratios[choice],
+            )
+        records.append((point, density, *statistics))
     points, densities, acceptance, steps, diverged = map(np.array, zip(*records, strict=True))
     return Run(points, densities, acceptance, steps, diverged, proposals, log_ratios)

@@ -37,7 +37,7 @@ def suggest_components(
         for count in range(1, MAX_COMPONENTS + 1):
             progress(f"Counting components, trying {count}")
             posterior = Posterior(burst, replace(model, components=count), noise, given)
-            posterior.compile(workers, for_sampling=False)
+            posterior.compile(workers)
             modes = find_modes(posterior, rng, workers)
             evidence = np.logaddexp.reduce([mode.log_mass for mode in modes])
             if evidence < best + _STRONG_EVIDENCE:

@@ -45,7 +45,7 @@ class Diagnostics(NamedTuple):
 
 
 def diagnose(quantities: dict[str, np.ndarray], diverged: np.ndarray) -> Diagnostics:
-    """Judge (chains, draws) arrays. One that cannot be judged counts as failing."""
+    """Judge (chains, draws) arrays, and a flag for each transition. NaN counts as failing."""
     from arviz_stats.base import array_stats
 
     stack = np.stack(list(quantities.values()))

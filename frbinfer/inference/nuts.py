@@ -1,60 +1,94 @@
-"""One transition of NumPyro's No-U-Turn sampler, with a metric chosen by the caller."""
+"""NumPyro's No-U-Turn sampler, one transition at a time, with a metric chosen by the caller."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kinetic_energy
 
-MAX_TREE_DEPTH = 5
+MAX_TREE_DEPTH = 4
+_UNKNOWN = 1e30  # a potential that any finite one beats
 
 
 class Transition(NamedTuple):
     """Where a transition ended, and how it went."""
 
     point: np.ndarray
-    log_density: float
+    gradient: np.ndarray  # of the potential
+    potential: float  # minus the log density
     acceptance: float
     steps: int
     diverged: bool
 
-    @classmethod
-    def unpack(cls, packed: np.ndarray) -> "Transition":
-        """From the array that `nuts_transition` returns."""
-        potential, acceptance, steps, diverged = packed[-4:]
-        return cls(packed[:-4], -potential, acceptance, int(steps), bool(diverged))
 
+def compile_nuts(log_density: Callable[[Array, Any], Array]) -> Callable[..., Array]:
+    """The kernel for `Nuts`, from a function of a point and of further inputs.
 
-def nuts_transition(
-    gradient_and_potential: Callable[[Array], Array], state: Array, root: Array, key: Array
-) -> Array:
-    """Run NUTS in the space that `root` whitens, with unit step and unit mass.
-
-    `state` joins the point, its gradient, the momentum and the potential: one array in and one
-    out keeps the cost of a call from Python small.
+    It works in the space that `root` whitens, with unit step and mass. Its arguments are joined
+    into few arrays, since each adds to the cost of a call from Python.
     """
-    point, gradient, momentum = state[:-1].reshape(3, -1)
 
-    def leapfrog(step: Array, _mass: Array, at: IntegratorState) -> IntegratorState:
-        position, push, _, slope = at
-        halfway = push - step / 2 * (slope @ root)
-        moved = position + step * (root @ halfway)
-        packed = gradient_and_potential(moved)
-        return IntegratorState(
-            moved, halfway - step / 2 * (packed[:-1] @ root), packed[-1], packed[:-1]
+    @jax.jit
+    def kernel(state: Array, root: Array, control: Array, inputs: Any) -> Array:
+        point, gradient, momentum = state[:-1].reshape(3, -1)
+
+        def leapfrog(step: Array, _mass: Array, at: IntegratorState) -> IntegratorState:
+            position, push, _, slope = at
+            push -= step / 2 * (slope @ root)
+            position += step * (root @ push)
+            potential, slope = jax.value_and_grad(lambda x: -log_density(x, inputs))(position)
+            return IntegratorState(position, push - step / 2 * (slope @ root), potential, slope)
+
+        tree = build_tree(
+            leapfrog,
+            euclidean_kinetic_energy,
+            IntegratorState(point, momentum, state[-1], gradient),
+            jnp.ones_like(point),
+            1.0,
+            jax.random.wrap_key_data(control[:2], impl="threefry2x32"),
+            max_tree_depth=(control[2].astype(int), MAX_TREE_DEPTH),
+        )
+        acceptance = tree.sum_accept_probs / tree.num_proposals
+        report = [tree.z_proposal_pe, acceptance, tree.num_proposals, tree.diverging]
+        return jnp.concatenate(
+            [tree.z_proposal, tree.z_proposal_grad, jnp.array(report, point.dtype)]
         )
 
-    tree = build_tree(
-        leapfrog,
-        euclidean_kinetic_energy,
-        IntegratorState(point, momentum, state[-1], gradient),
-        jnp.ones_like(point),
-        1.0,
-        key,
-        max_tree_depth=MAX_TREE_DEPTH,
-    )
-    acceptance = tree.sum_accept_probs / tree.num_proposals
-    report = [tree.z_proposal_pe, acceptance, tree.num_proposals, tree.diverging]
-    return jnp.concatenate([tree.z_proposal, jnp.array(report, point.dtype)])
+    return kernel
+
+
+class Nuts:
+    """A compiled kernel with its inputs, taking and giving NumPy values."""
+
+    def __init__(self, kernel: Callable[..., Array], inputs: Any) -> None:
+        self._kernel, self._inputs, self._dtype = kernel, inputs, jnp.result_type(float)
+
+    def _run(self, state: list[Any], root: np.ndarray, control: list[Any]) -> Transition:
+        joined = np.concatenate(state).astype(self._dtype)
+        arguments = joined, root.astype(self._dtype), np.array(control, np.uint32), self._inputs
+        packed = np.asarray(self._kernel(*arguments), float)
+        (point, gradient), (potential, acceptance, steps, diverged) = (
+            packed[:-4].reshape(2, -1),
+            packed[-4:],
+        )
+        return Transition(point, gradient, potential, acceptance, int(steps), bool(diverged))
+
+    def potential_and_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log density and its gradient; infinite where either cannot be computed.
+
+        A single step of no length gives both, which spares compiling the gradient a second time.
+        """
+        size = len(point)
+        here = self._run([point, np.zeros(2 * size), [_UNKNOWN]], np.zeros((size, size)), [0, 0, 1])
+        return here.potential if here.potential < _UNKNOWN / 2 else np.inf, here.gradient
+
+    def transition(
+        self, point: np.ndarray, root: np.ndarray, rng: np.random.Generator
+    ) -> Transition:
+        """One transition, whose leapfrog step is `root` times a standard normal momentum."""
+        potential, gradient = self.potential_and_gradient(point)
+        state = [point, gradient, rng.standard_normal(len(point)), [potential]]
+        return self._run(state, root, [*rng.integers(2**32, size=2), MAX_TREE_DEPTH])

@@ -19,7 +19,7 @@ from frbinfer.forward.propagation import propagate
 from frbinfer.forward.spec import BurstModel
 from frbinfer.inference.coordinates import decode, emit_all, tied_fluences, unbounded
 from frbinfer.inference.likelihood import NoiseModel, Pixels, log_likelihood, make_pixels
-from frbinfer.inference.nuts import Transition, nuts_transition
+from frbinfer.inference.nuts import Nuts, compile_nuts
 from frbinfer.inference.priors import Prior, draw_priors, resolve_priors
 from frbinfer.inference.workers import Workers
 from frbinfer.prepare.prepared import PreparedBurst
@@ -47,18 +47,12 @@ class Evaluation(NamedTuple):
     power: Any  # model · model
 
 
-class _Kernels(NamedTuple):
-    """Each takes and returns few arrays, since every one adds to the cost of a call."""
-
-    batch: Callable[..., Array]
-    potential_and_gradient: Callable[..., Array]
-    transition: Callable[..., Array]
-
-
 @lru_cache(maxsize=32)
 def _kernels(
     model: BurstModel, noise: NoiseModel, names: tuple[str, ...], flux_tied: bool, layout: Any
-) -> _Kernels:
+) -> tuple[Callable[..., Array], Callable[..., Array]]:
+    """The compiled functions for a batch of points and for NUTS."""
+
     @jax.jit
     def evaluate(point: Array, packed: Any) -> tuple[Array, Array]:
         grid, pixels, priors, fixed, power = unpack(packed, layout)
@@ -71,19 +65,11 @@ def _kernels(
         values = [at.values[name] for name in (*model.names, *noise.names)]
         return density, jnp.stack([likelihood, *products, *values, *at.numbers])
 
-    @jax.jit
-    def potential_and_gradient(point: Array, packed: Any) -> Array:
-        value, gradient = jax.value_and_grad(lambda x: -evaluate(x, packed)[0])(point)
-        return jnp.append(gradient, value)
-
     def batch(points: Array, packed: Any) -> Array:
         density, rest = jax.lax.map(lambda point: evaluate(point, packed), points)
         return jnp.column_stack([jnp.where(jnp.isnan(density), -jnp.inf, density), rest])
 
-    def transition(state: Array, root: Array, key: Array, packed: Any) -> Array:
-        return nuts_transition(lambda x: potential_and_gradient(x, packed), state, root, key)
-
-    return _Kernels(jax.jit(batch), potential_and_gradient, jax.jit(transition))
+    return jax.jit(batch), compile_nuts(lambda point, packed: evaluate(point, packed)[0])
 
 
 def _fluences(model: BurstModel, values: dict[str, Any], grid: Grid) -> dict[str, Any]:
@@ -118,7 +104,9 @@ class Posterior:
         )
         self._dtype = jnp.result_type(float)
         self._packed, layout = pack(inputs)
-        self._kernels = _kernels(self.model, noise, self.names, self.priors.flux_tied, layout)
+        self._batch, kernel = _kernels(self.model, noise, self.names, self.priors.flux_tied, layout)
+        nuts = Nuts(kernel, self._packed)
+        self.potential_and_gradient, self.transition = nuts.potential_and_gradient, nuts.transition
 
     @cached_property
     def prior_numbers(self) -> np.ndarray:
@@ -136,21 +124,15 @@ class Posterior:
         """The fluences that draws of the priors imply, where they follow from mu."""
         return over_draws(_fluences, self.model, values, self.grid)
 
-    def compile(self, workers: Workers, *, for_sampling: bool) -> None:
+    def compile(self, workers: Workers, *, for_sampling: bool = True) -> None:
         """Compile what a fit needs, side by side."""
         point = np.median(self.prior_numbers, axis=0)
-        state = np.zeros(3 * len(point) + 1, self._dtype)
-        root, key = np.eye(len(point), dtype=self._dtype), np.zeros(2, np.uint32)
-        jobs: list[Callable[[], Any]] = [
-            lambda: self._kernels.transition(state + np.nan, root, key, self._packed),
-            lambda: self.potential_and_gradient(point),
-            lambda: self.log_density(point[None]),
-        ]
-        workers.map(lambda job: job(), jobs if for_sampling else jobs[1:])
+        jobs = (lambda: self.potential_and_gradient(point), lambda: self.log_density(point[None]))
+        workers.map(lambda job: job(), jobs)
 
     def _table(self, points: np.ndarray) -> np.ndarray:
         padded = np.resize(points, (-(-len(points) // _BATCH), _BATCH, len(self.names)))
-        parts = [self._kernels.batch(part, self._packed) for part in padded.astype(self._dtype)]
+        parts = [self._batch(part, self._packed) for part in padded.astype(self._dtype)]
         return np.concatenate(parts, dtype=float)[: len(points)]
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
@@ -163,20 +145,3 @@ class Posterior:
         density, likelihood, overlap, power, *columns = table[:, :-size].T
         values = dict(zip((*self.model.names, *self.noise.names), columns, strict=True))
         return Evaluation(density, likelihood, table[:, -size:], values, overlap, power)
-
-    def potential_and_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the log density at one point, and its gradient."""
-        packed = self._kernels.potential_and_gradient(point.astype(self._dtype), self._packed)
-        result = np.asarray(packed, float)
-        return float(result[-1]), result[:-1]
-
-    def transition(
-        self, point: np.ndarray, root: np.ndarray, rng: np.random.Generator
-    ) -> Transition:
-        """One NUTS transition, whose leapfrog step is `root` times a standard normal momentum."""
-        potential, gradient = self.potential_and_gradient(point)
-        momentum = rng.standard_normal(len(point))
-        state = np.concatenate([point, gradient, momentum, [potential]]).astype(self._dtype)
-        key = rng.integers(2**32, size=2, dtype=np.uint32)
-        packed = self._kernels.transition(state, root.astype(self._dtype), key, self._packed)
-        return Transition.unpack(np.asarray(packed, float))

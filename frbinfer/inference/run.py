@@ -37,8 +37,8 @@ class Sampling:
 
     seed: int = 0
     chains: int = 4
-    draws: int = 256
-    max_draws: int = 2500
+    draws: int = 384
+    max_draws: int = 4000
     quick: bool = False
 
     def __post_init__(self) -> None:
@@ -133,7 +133,7 @@ def run_fit(
     sampled = None
     with start_workers(threads) as workers:
         progress("Compiling the model")
-        posterior.compile(workers, for_sampling=not sampling.quick)
+        posterior.compile(workers)
         progress("Searching for modes")
         modes = find_modes(posterior, rng, workers, quick=sampling.quick)
         if sampling.quick:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frbinfer.inference.adaptation import Survey
 from frbinfer.inference.chains import Guide, Run, advance
 from frbinfer.inference.diagnostics import MAX_DIVERGENT_SHARE, Diagnostics, diagnose
-from frbinfer.inference.mixture import Mixture, effective_size
+from frbinfer.inference.mixture import effective_size
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.search import Mode, laplace_mixture
 from frbinfer.inference.workers import Workers
@@ -15,13 +16,11 @@ from frbinfer.inference.workers import Workers
 Progress = Callable[[str], None]
 Quantities = Callable[[np.ndarray], dict[str, np.ndarray]]
 
-_TARGET_ACCEPTANCE = 0.88
-_MODES_SHARE = 0.06  # of all jumps, always offered to the modes that the search found
-_WARMUP_DRAWS, _WARMUP_JUMPS = 16, 48
-_MAX_ROUNDS = 12
-_MAX_MIXTURE = 16
-_POINTS_PER_COMPONENT = 120
-_FITTED_POINTS = 4000
+_TARGET_ACCEPTANCE = 0.92
+_MODES_SHARE = 0.05  # of all jumps, always offered to the modes that the search found
+_WARMUP_DRAWS, _WARMUP_JUMPS = 12, 32
+_MAX_ROUNDS = 16
+_ENOUGH_PER_DIMENSION = 110  # independent points from which the mixture is fitted
 _BLOCK = 128  # draws between two reports of progress
 _ATTEMPTS = 3
 
@@ -38,32 +37,6 @@ class Sampled(NamedTuple):
 def efficiency(log_ratios: np.ndarray) -> float:
     """The share of a mixture's draws that count as independent draws of the posterior."""
     return effective_size(np.exp(log_ratios - log_ratios.max())) / log_ratios.size
-
-
-def _weighted_points(run: Run) -> tuple[np.ndarray, np.ndarray]:
-    """A run's proposals and draws, each set weighted by how many independent points it is worth."""
-    size = run.points.shape[-1]
-    log_ratios = run.log_ratios.ravel()
-    # Capping the largest weights keeps one lucky proposal from taking over the fit.
-    finite = np.sort(log_ratios[np.isfinite(log_ratios)])
-    cap = finite[-int(np.sqrt(len(finite)) / 2 + 1)] if len(finite) else 0.0
-    weights = np.exp(np.minimum(log_ratios - cap, 0))
-    if weights.any():
-        weights *= effective_size(weights) / weights.sum()
-    points = np.concatenate([run.proposals.reshape(-1, size), run.points.reshape(-1, size)])
-    return points, np.append(weights, np.full(run.log_density.size, 0.6))
-
-
-def _refitted(mixture: Mixture, runs: list[Run], rng: np.random.Generator, grow: bool) -> Mixture:
-    points, weights = map(np.concatenate, zip(*map(_weighted_points, runs), strict=True))
-    # Thin out the light points without bias, to bound the cost.
-    floor = weights.sum() / _FITTED_POINTS
-    kept = rng.random(len(weights)) * floor < weights
-    points, weights = points[kept], np.maximum(weights[kept], floor)
-    wanted = min(effective_size(weights) / _POINTS_PER_COMPONENT, _MAX_MIXTURE) if grow else 0
-    for _ in range(min(int(wanted) - len(mixture.weights), 3)):
-        mixture = mixture.split(rng)
-    return mixture.refitted(points, weights, 10)
 
 
 def _joined(runs: list[Run]) -> Run:
@@ -85,6 +58,7 @@ class _Chains:
         self.streams = rng.spawn(count)
         self.points = [modes[n % len(modes)].point for n in range(count)]
         self.modes = laplace_mixture(modes, flattening=0.2)
+        self.survey = Survey(len(self.points[0]))
         self.draws = 0
 
     def run(self, guide: Guide, draws: int) -> Run:
@@ -96,23 +70,24 @@ class _Chains:
         self.draws += draws
         return Run(*map(np.stack, zip(*runs, strict=True)))
 
-    def warm_up(self, guide: Guide, runs: list[Run], progress: Progress) -> Guide:
-        """Fit the mixture and the step in rounds, until the jumps stop getting better."""
+    def warm_up(self, guide: Guide, progress: Progress) -> Guide:
+        """Fit the mixture and the step in rounds, until enough is known of the posterior."""
         scores: list[float] = []
         metric, step = guide.metric, guide.step
         for done in range(_MAX_ROUNDS):
             progress(f"Warming up, round {done + 1}")
             guide = Guide(metric, metric.joined(self.modes, _MODES_SHARE), step, _WARMUP_JUMPS)
             run = self.run(guide, _WARMUP_DRAWS)
-            runs = [*runs, run]
+            self.survey.add(guide.proposal, run)
             scores.append(efficiency(run.log_ratios))
-            miss = run.acceptance.mean() - _TARGET_ACCEPTANCE - 2 * run.diverged.mean()
-            step *= float(np.exp(np.clip(2 * miss, -0.7, 0.25)))
-            metric = _refitted(metric, runs[-5:] if done > 3 else runs, self.rng, scores[-1] < 0.45)
-            # Poor jumps may mean that the mixture is still spreading, so they get more rounds.
-            if done >= 2 and min(scores[-2:]) > 0.6 / done:
+            miss = np.nanmean(run.acceptance - 2 * run.diverged) - _TARGET_ACCEPTANCE
+            step = min(step * float(np.exp(np.clip(2 * miss, -0.4, 0.15))), 0.5)
+            metric = self.survey.refitted(metric, self.rng, grow=scores[-1] < 0.45)
+            if done >= 2 and self.survey.effective_size > _ENOUGH_PER_DIMENSION * len(
+                self.points[0]
+            ):
                 break
-        jumps = int(np.clip(1.5 / np.median(scores[-3:]), 4, 16))
+        jumps = int(np.clip(2 / np.median(scores[-3:]), 4, 16))
         return Guide(metric, metric.joined(self.modes, _MODES_SHARE), step, jumps)
 
 
@@ -135,7 +110,7 @@ def sample_posterior(
     """
     state = _Chains(posterior, modes, rng, workers, chains)
     start = laplace_mixture(modes, flattening=0.3)
-    guide = state.warm_up(Guide(start, start, 0.3, 0), [], progress)
+    guide = state.warm_up(Guide(start, start, 0.25, 0), progress)
     for attempt in range(_ATTEMPTS):
         last_attempt, warmup_draws = attempt == _ATTEMPTS - 1, state.draws
         runs: list[Run] = []
@@ -149,7 +124,7 @@ def sample_posterior(
                 done += runs[-1].points.shape[1]
             run = _joined(runs)
             named = {name: np.concatenate([part[name] for part in seen], 1) for name in seen[0]}
-            diagnostics = diagnose(named, run.diverged)
+            diagnostics = diagnose(named, run.diverged[run.steps > 0])
             diverging = diagnostics.divergent_share >= MAX_DIVERGENT_SHARE
             if diagnostics.converged or (last_attempt and done >= max_draws):
                 return Sampled(run, guide, diagnostics, warmup_draws)
@@ -157,6 +132,9 @@ def sample_posterior(
             if not last_attempt and (hopeless or done >= max_draws):
                 break
             goal = min(int(done * np.clip(1.1 * diagnostics.shortfall, 1.25, 2)), max_draws)
-        guide = state.warm_up(guide, runs, progress)
-        guide = guide._replace(step=guide.step * (0.6 ** (attempt + 1) if diverging else 1))
+        state.survey.add(guide.proposal, run)
+        step = guide.step * (0.5 if diverging else 1)
+        metric = state.survey.refitted(guide.metric, rng, grow=True)
+        guide = state.warm_up(guide._replace(metric=metric), progress)
+        guide = guide._replace(step=min(step, guide.step))
     raise AssertionError("the last attempt always returns")

@@ -1,6 +1,5 @@
 """The sampler on targets whose answers are known."""
 
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +10,7 @@ from scipy import stats
 from frbinfer.inference.diagnostics import diagnose
 from frbinfer.inference.evidence import bridge_evidence, label_modes
 from frbinfer.inference.mixture import DOF, Mixture
-from frbinfer.inference.nuts import Transition, nuts_transition
+from frbinfer.inference.nuts import Nuts, compile_nuts
 from frbinfer.inference.sampling import sample_posterior
 from frbinfer.inference.search import Mode
 from frbinfer.inference.summary import prior_share
@@ -33,25 +32,12 @@ class KnownTarget:
     """Offers the sampler what a Posterior does."""
 
     def __init__(self):
-        def packed(x):
-            value, gradient = jax.value_and_grad(lambda y: -two_modes(y))(x)
-            return jnp.append(gradient, value)
-
-        self._packed, self._batch = jax.jit(packed), jax.jit(jax.vmap(two_modes))
-        self._nuts = jax.jit(partial(nuts_transition, packed))
+        self._batch = jax.jit(jax.vmap(two_modes))
+        nuts = Nuts(compile_nuts(lambda x, _: two_modes(x)), ())
+        self.potential_and_gradient, self.transition = nuts.potential_and_gradient, nuts.transition
 
     def log_density(self, points):
         return np.asarray(self._batch(points), float)
-
-    def potential_and_gradient(self, point):
-        packed = np.asarray(self._packed(point), float)
-        return packed[-1], packed[:-1]
-
-    def transition(self, point, root, rng):
-        potential, gradient = self.potential_and_gradient(point)
-        state = np.concatenate([point, gradient, rng.standard_normal(3), [potential]])
-        key = rng.integers(2**32, size=2, dtype=np.uint32)
-        return Transition.unpack(np.asarray(self._nuts(state, root, key), float))
 
 
 @pytest.fixture(scope="module")
