@@ -16,7 +16,7 @@ from frbinfer.io.catalog.read import FORMAT_VERSION, Catalog, read_catalog
 from frbinfer.io.csvfile import write_csv
 from frbinfer.population.catalog.analysis import Analysis, Options, analyse
 from frbinfer.population.catalog.kinds import CLASSES
-from frbinfer.population.catalog.library import PULSES, build_library
+from frbinfer.population.catalog.library import PULSES, build_library, standard_library
 from frbinfer.population.catalog.record import burst_table, make_record
 
 _FIGURES = ("widths", "population", "luminosity", "scintillation", "drift")
@@ -69,7 +69,7 @@ class CatalogResult:
         for name, group in self._analysis.groups.items() if self._analysis else ():
             variables = {
                 site: (["chain", "draw", *dims.get(site, [])], group.draws[site])
-                for site in (*dims, "gain_median", "gain_spread")
+                for site in (*dims, "gain_median", "gain_spread", "onset_share")
             }
             nodes[f"{name}/posterior"] = xr.Dataset(variables, coords)
         return xr.DataTree.from_dict(nodes)
@@ -162,6 +162,7 @@ def catalog(
     integration_time: Any = None,
     priors: Mapping[str, Any] | str | Path | None = None,
     engine: str = "emulator",
+    pulse_end: bool = False,
     scintillation_scan: bool = True,
     seed: int = 0,
 ) -> CatalogResult:
@@ -179,6 +180,7 @@ def catalog(
         integration_time: The shortest boxcar in ms. By default, the table's median duration.
         priors: Of the explosions, as in `fit`.
         engine: "emulator" or "closed-form". The latter takes over where a prior needs it.
+        pulse_end: Whether to count the microsecond flash with which an unsaturated pulse ends.
         scintillation_scan: Whether to repeat the fit for a range of scintle widths.
         seed: The random seed.
     """
@@ -200,5 +202,9 @@ def catalog(
     given = read_priors(priors) if isinstance(priors, str | Path) else priors or {}
     analysis = None
     if (read.rows.left_out == "").any():
-        analysis = analyse(read, build_library(given, engine, options.seed), options)
+        if given:
+            library = build_library(given, engine, options.seed, pulse_end=pulse_end)
+        else:
+            library = standard_library(engine, options.seed, pulse_end)
+        analysis = analyse(read, library, options)
     return CatalogResult(read, analysis, options.seed, given)

@@ -81,6 +81,9 @@ def catalog(
     settings: options.Settings = None,
     priors: options.PriorFile = None,
     engine: Annotated[str, typer.Option(metavar="emulator|closed-form")] = "emulator",
+    pulse_end: Annotated[
+        bool, typer.Option("--pulse-end", help="Count the microsecond flash that ends a pulse.")
+    ] = False,
     scintillation_scan: Annotated[
         bool, typer.Option(help="Repeat the fit for a range of scintle widths.")
     ] = True,
@@ -110,6 +113,7 @@ def catalog(
         priors=options.parse_settings(settings, priors),
         engine=engine,
         scintillation_scan=scintillation_scan,
+        pulse_end=pulse_end,
         seed=seed,
     )
     result.save(out, overwrite=overwrite)

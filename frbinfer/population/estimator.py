@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+# Fits start from curves no narrower than this share of their frequency, and narrow from there.
+# The best fit of all may be one bright scintle, which no survey would list as the burst.
+_LEAST_STARTING_SIGMA = 0.08
 _CHUNK = 1024
 _HANKEL = np.add.outer(np.arange(3), np.arange(3))
 
@@ -19,10 +22,10 @@ class Fit(NamedTuple):
     information: np.ndarray  # (spectra, 3, 3)
 
 
-def _templates(t: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Coefficients and curves of unit norm, from a channel's width to flat."""
+def _templates(t: np.ndarray, weights: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients and curves of unit norm, from a standard deviation of `least` to flat."""
     shapes = [(slope, 0.0) for slope in (-12, -6, -3, -1.5, -0.7, 0, 0.7, 1.5, 3, 6, 12)]
-    for sigma in np.geomspace(max(2 / len(t), 0.01), 0.9, 8):
+    for sigma in np.geomspace(min(least, 0.6), 0.9, 5):
         centres = np.linspace(t.min(), t.max(), int(2.5 / sigma) + 2)
         shapes += [(centre / sigma**2, -0.5 / sigma**2) for centre in centres]
     logs = np.array(shapes) @ np.stack([t, t**2])
@@ -55,9 +58,15 @@ def _polish(
     return Fit(best, information)
 
 
-def fit_parabolas(spectra: np.ndarray, t: np.ndarray, weights: np.ndarray, steps: int = 5) -> Fit:
-    """Fit (spectra, channels). Each starts from its best template, so the best mode is found."""
-    shapes, curves = _templates(t, weights)
+def fit_parabolas(
+    spectra: np.ndarray,
+    t: np.ndarray,
+    weights: np.ndarray,
+    band: tuple[float, float],
+    steps: int = 7,
+) -> Fit:
+    """Fit (spectra, channels). `band` holds the frequencies at t = −1 and 1."""
+    shapes, curves = _templates(t, weights, 2 * _LEAST_STARTING_SIGMA / np.log(band[1] / band[0]))
     fits = []
     for first in range(0, len(spectra), _CHUNK):
         some = spectra[first : first + _CHUNK]

@@ -27,7 +27,7 @@ def measure_burst(burst: PreparedBurst) -> dict[str, float]:
     half = (high - low) / 2
     t = (freq - low) / half - 1
 
-    fit = fit_parabolas(spectrum[None], t, weights, steps=25)
+    fit = fit_parabolas(spectrum[None], t, weights, (low, high), steps=40)
     curve = np.exp(np.polyval(fit.coefficients[0, ::-1], t))
     excess = max(1.0, (spectrum - curve) ** 2 @ weights / max(len(t) - 3, 1))
     covariance = excess * np.linalg.pinv(fit.information[0], rcond=1e-14)[1:, 1:]

@@ -10,6 +10,7 @@ from frbinfer.io.catalog.layouts import TEXT_FIELDS, Column
 from frbinfer.io.catalog.sheet import Sheet
 
 _YES = {"1", "1.0", "1,0", "true", "yes", "y", "t"}
+_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "median"}
 # A bad cell in one of these does not cost its row.
 _INESSENTIAL = ("snr", "duration", "sigma_time", "fluence", "drift")
 
@@ -40,7 +41,9 @@ class Fields:
         self._mark = decimal_mark(cell for field in numeric for cell in self._cells(field))
         wanted = len(sheet.headings)
         for row, cells in enumerate(sheet.rows):
-            if any(cells[wanted:]):
+            if next(filter(None, cells)).casefold().strip(": ") in _TOTALS:
+                self.reasons[row] = "it sums up other rows"
+            elif any(cells[wanted:]):
                 self.reasons[row] = "it has more cells than the header; quote text with separators"
 
     def __contains__(self, field: str) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import product
 from typing import NamedTuple
 
 from frbinfer.errors import InputError, unknown_name
@@ -16,9 +17,10 @@ UNITS = {
     "fluence": "Jy ms",
     "drift": "MHz/ms",
 }
-WITH_ERRORS = ("fwhm", "sigma", "fwtm", "low", "high", "fractional_width")
+WITH_ERRORS: tuple[str, ...] = ("fwhm", "sigma", "fwtm", "low", "high", "fractional_width")
 WITH_ERRORS += ("spectral_running", "drift", "duration", "sigma_time")
 ERROR_KINDS = ("error", "error_up", "error_down")
+TEXT_FIELDS: tuple[str, ...]
 TEXT_FIELDS = ("name", "component", "source", "repeater", "telescope", "band_limited")
 TEXT_FIELDS += ("excluded", "sidelobe", "status", "error", "converged", "format_version")
 FIELDS = (*UNITS, *TEXT_FIELDS, *(f"{f}_{kind}" for f in WITH_ERRORS for kind in ERROR_KINDS))
@@ -111,6 +113,7 @@ BLINKVERSE = Layout(
         "high_error": "Freq_high_err",
         "peak": "Freq_peak",
         "duration": "Width",
+        "duration_error": "Width_err",
     },
     ("low", "high"),
 )
@@ -163,7 +166,7 @@ class Header:
         heading, colon, unit = wanted.rpartition(":")
         if not colon or heading_key(wanted) in self._places:
             heading, unit = wanted, ""
-        exact = [place for place, text in enumerate(self.headings) if text == heading]
+        exact = [at for at, text in enumerate(self.headings) if text.lower() == heading.lower()]
         return exact or self._places.get(heading_key(heading) or "?", []), unit
 
     def layout(self) -> Layout:
@@ -175,11 +178,9 @@ class Header:
 
     def matches(self, given: Mapping[str, str]) -> dict[str, str]:
         """Each field's heading: its own name, then the layout's choice, then the user's."""
-        found = {
-            field: self.headings[self._places[spelling][0]]
-            for spelling, field in _SPELLINGS.items()
-            if spelling in self._places
-        }
+        found: dict[str, str] = {}
+        for key in sorted(self._places.keys() & _SPELLINGS, key=lambda key: _SPELLINGS[key][1:]):
+            found.setdefault(_SPELLINGS[key][0], self.headings[self._places[key][0]])
         for chosen in (self.layout().columns, given):
             present = {field: wanted for field, wanted in chosen.items() if self.find(wanted)[0]}
             taken = {self.find(wanted)[0][0] for wanted in present.values()}
@@ -193,7 +194,7 @@ class Header:
                 raise unknown_name("field", field, [*UNITS, *TEXT_FIELDS[:6], "fwhm_error"])
             if not self.find(wanted)[0]:
                 raise unknown_name("column", wanted, [h[:40] for h in self.headings[:60] if h])
-        columns = {}
+        columns: dict[str, Column] = {}
         for field, wanted in self.matches(given).items():
             places, unit = self.find(wanted)
             heading = self.headings[places[0]]
@@ -209,16 +210,19 @@ class Header:
         return columns
 
 
-def _spellings() -> dict[str, str]:
-    """Headings that name a field themselves, such as fwhm, FWHM_GHz or fwhm_mhz_err."""
+def _spellings() -> dict[str, tuple[str, int, bool, str]]:
+    """Headings that name a field themselves, such as fwhm, FWHM_GHz or fwhm_mhz_err.
+
+    After the field comes the order of preference: its own name first, and then with a unit.
+    """
     spellings = {}
     for field in FIELDS:
         stem, error, side = field.partition("_error")
-        for name in (stem, *_OTHER_NAMES.get(stem, ())):
-            for unit in ("", *_scales(field)):
-                for ending in (error + side, error[:4] + side):
-                    spellings[heading_key(name + unit + ending)] = field
-                    spellings[heading_key(name + ending + unit)] = field
+        names = enumerate((stem, *_OTHER_NAMES.get(stem, ())))
+        endings = (error + side, error[:4] + side)
+        for (rank, name), unit, ending in product(names, ("", *_scales(field)), endings):
+            for key in map(heading_key, (name + unit + ending, name + ending + unit)):
+                spellings[key] = (field, rank, not unit, key)
     return spellings
 
 

@@ -41,7 +41,7 @@ def _definition(fields: Fields, given: Mapping[str, str]) -> str | None:
 
 
 def _telescope(name: str) -> Telescope:
-    word = re.split(r"[\W_]+", name.casefold())[0]
+    word = heading_key(re.split(r"[\W_]+", name)[0])
     return TELESCOPES.get(word, _UNKNOWN_TELESCOPE)
 
 
@@ -93,7 +93,7 @@ def _identities(fields: Fields, sheet: Sheet, layout: Layout) -> dict[str, Any]:
         burst = np.array([re.sub(r"\.\d+$", "", text) for text in name], object)
     repeats = source != ""
     if layout is BLINKVERSE:  # it names one-offs as sources too
-        repeats &= pd.Series(source).duplicated(keep=False).to_numpy()
+        repeats &= pd.Series(map(heading_key, source)).duplicated(keep=False).to_numpy()
     repeats = np.where(fields.text("repeater") == "", repeats, fields.flag("repeater"))
     known = "source" in fields or "repeater" in fields
     return {

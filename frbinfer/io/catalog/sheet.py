@@ -17,7 +17,8 @@ from frbinfer.io.text import read_text
 
 _TITLE_ROWS = 60  # the header is looked for in this many rows
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_INVISIBLE = dict.fromkeys((0xFEFF, 0x200B, 0x200E, 0x200F))
+_INVISIBLE = dict.fromkeys((0xFEFF, 0x200B, 0x200E, 0x200F), "") | {0xA0: " "}
+_UNIT = re.compile(r"[kmg]?hz|[mμu]?s|m?jy(ms)?|mhzms1?")
 Rows = list[tuple[int, list[str]]]
 
 
@@ -137,6 +138,21 @@ def _readings(source: Any) -> Iterator[tuple[str, Rows]]:
         yield from (("", _split(text, separator)) for separator in _SEPARATORS)
 
 
+def _holds_units(cells: list[str]) -> bool:
+    named = any(_UNIT.fullmatch(heading_key(cell)) for cell in cells)
+    return named and not any(re.match(r"[<>+-]?\d", cell) for cell in cells)
+
+
+def _encoding_notes(source: Any, rows: Rows) -> list[str]:
+    """A warning if text beyond ASCII was read from a code page, which no file names."""
+    if not isinstance(source, str | Path) or all("".join(cells).isascii() for _, cells in rows):
+        return []
+    raw = Path(source).read_bytes()
+    if 0 in raw or raw.decode(errors="ignore").encode() == raw:
+        return []
+    return ["The file was read as Windows-1252. Save it as UTF-8 if names look wrong."]
+
+
 def read_sheet(source: Any, recognised: Callable[[list[str]], int]) -> Sheet:
     """The table under the row in which `recognised` counts the most headings."""
     best: tuple[tuple[int, int], str, Rows] | None = None
@@ -152,10 +168,17 @@ def read_sheet(source: Any, recognised: Callable[[list[str]], int]) -> Sheet:
         raise InputError("The table is empty. Check that it is the right file.")
     _, name, ((_, headings), *body) = best
     notes = [f"Only the worksheet {name!r} was read."] if name else []
+    notes += _encoding_notes(source, body)
+    if body and _holds_units(body[0][1]):
+        units = [cell.strip("()[]") for cell in body.pop(0)[1]] + [""] * len(headings)
+        headings = [
+            f"{heading} [{unit}]" if heading_key(unit) and heading[-1:] not in ")]" else heading
+            for heading, unit in zip(headings, units, strict=False)
+        ]
     skipped = [
         line
         for line, cells in body
-        if cells == headings or (cells[0].startswith("#") and len(cells) < len(headings))
+        if cells == headings or (cells[0].startswith(("#", "```")) and len(cells) < len(headings))
     ]
     if skipped:
         notes.append(f"Comments or repeated headers were skipped: lines {str(skipped)[1:-1]}.")

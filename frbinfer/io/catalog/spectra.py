@@ -14,8 +14,8 @@ EDGE_MARGIN = 0.05
 EDGE_DEFINITION_ERROR = 0.3
 _TO_FWHM = {"fwhm": 1.0, "sigma": widths.FWHM_PER_SIGMA, "fwtm": widths.to_half_maximum(0.1)}
 DEFINITIONS = {
-    "spectral_running": ("spectral_index",),
     **dict.fromkeys((*_TO_FWHM, "fractional_width"), ("peak",)),
+    "spectral_running": ("spectral_index",),
     "low": ("high",),
     "bandwidth": ("peak",),
 }
@@ -65,7 +65,11 @@ def _edge_pair(fields: Fields, field: str, peak: np.ndarray) -> tuple[np.ndarray
         span = fields.numbers(field)
         return peak - span.value / 2, span
     low, high = fields.numbers("low"), fields.numbers("high")
-    up, down = np.hypot(high.up, low.down), np.hypot(high.down, low.up)
+    # One edge's error stands in for a missing one of the other.
+    up, down = (
+        np.hypot(np.where(np.isnan(a), b, a), np.where(np.isnan(b), a, b))
+        for a, b in ((high.up, low.down), (high.down, low.up))
+    )
     limit = np.where((low.limit == "") & (high.limit == ""), "", ">")
     return low.value, Numbers(high.value - low.value, up, down, limit)
 

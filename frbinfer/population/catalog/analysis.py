@@ -26,7 +26,7 @@ from frbinfer.population.catalog.verdicts import TOO_NARROW_P, judge
 
 # Scintle widths over the band's middle frequency, for which the too narrow share is found again.
 SCINTLE_SHARES = (0.0, 0.003, 0.01, 0.03, 0.1)
-_REPEATS, _SCAN_REPEATS = 24, 6
+REPEATS, _SCAN_REPEATS = 24, 6  # detections of each explosion
 _KEPT_DRAWS = 500
 
 
@@ -79,7 +79,6 @@ class Analysis(NamedTuple):
     observed: np.ndarray  # bursts in each bin of width
     expected: np.ndarray  # (draws, classes, bins)
     luminosities: predictions.Luminosities
-    allowed: np.ndarray  # (regimes, 2) widths
     trials: list[Trial]
     sweeps: np.ndarray | None  # (regimes, pulses, sweeps), where the table has drift rates
 
@@ -155,7 +154,7 @@ def _groups(
     return groups
 
 
-def with_scintles(part: Part, share: float) -> Part:
+def _with_scintles(part: Part, share: float) -> Part:
     """The survey with scintles of this share of its middle frequency."""
     middle = float(np.sqrt(np.prod(part.survey.band)))
     at_one_ghz = share * middle * (1e3 / middle) ** 4
@@ -167,7 +166,7 @@ def _scan(
 ) -> list[Trial]:
     trials = []
     for share in SCINTLE_SHARES:
-        changed = [with_scintles(part, share) for part in parts]
+        changed = [_with_scintles(part, share) for part in parts]
         _, likelihood, p_value = _compare(rows, changed, cast, _SCAN_REPEATS, seed)
         narrow = overall(_groups(rows, likelihood, selection, (2,), seed), "shares", 1000)[:, 2]
         trials.append(Trial(share, narrow, int(np.sum(p_value < TOO_NARROW_P))))
@@ -200,7 +199,7 @@ def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
     if not (present.any(axis=(1, 2)).all() and np.isfinite(cast.floor)):
         raise InputError("These priors leave the theory only one regime, or no peak. Widen them.")
 
-    mocks, likelihood, p_value = _compare(rows, parts, cast, _REPEATS, seed)
+    mocks, likelihood, p_value = _compare(rows, parts, cast, REPEATS, seed)
     groups = _groups(rows, likelihood, selection, (4, 12), seed)
     verdicts, expected = [], []
     for name, group in groups.items():
@@ -210,7 +209,7 @@ def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
             bursts = rows.counted[own & part.members].sum()
             expected.append(predictions.expected_counts(mock, weights, bursts))
     drifts, sweeps = _drifts(rows, parts, cast, present, seed)
-    _, calm, found = with_scintles(parts[0], 0.0)
+    found = parts[0].found
     bins = predictions.BIN_OF_CELL
     return Analysis(
         verdicts=pd.concat(verdicts).join(drifts).loc[rows.index],
@@ -220,7 +219,6 @@ def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
         observed=np.bincount(bins[row_cells(rows)], rows.counted, bins[-1] + 1),
         expected=np.sum(expected, axis=0),
         luminosities=predictions.luminosities(cast, found, selection, overall(groups, "weights")),
-        allowed=predictions.allowed_widths(run_mock(calm, cast, found, 4, seed), present),
         trials=_scan(rows, parts, cast, selection, seed) if options.scan else [],
         sweeps=sweeps,
     )

@@ -57,7 +57,7 @@ def pooled(shares: np.ndarray, present: np.ndarray) -> np.ndarray:
 
 
 def judge_drift(rows: pd.DataFrame, shares: np.ndarray, present: np.ndarray) -> pd.DataFrame:
-    """Verdicts for rows with a drift rate and a duration, by the regime and pulse kindest to each."""
+    """Verdicts for rows with a drift rate and a duration, by the kindest regime and pulse."""
     per_rate = rows.duration_ms / rows.peak_mhz
     sweep = rows.drift_mhz_per_ms * per_rate
     own = (rows.drift_error * per_rate).fillna(_DEFAULT_ERROR * sweep)

@@ -29,6 +29,7 @@ class Cast(NamedTuple):
     kind: np.ndarray
     narrowest: np.ndarray  # the indices of the theory's narrowest explosions
     floor: float  # their median width
+    widths: np.ndarray  # of the library's explosions, in an ideal survey; inf if it cuts them
 
     @property
     def counts(self) -> np.ndarray:
@@ -36,19 +37,21 @@ class Cast(NamedTuple):
         return np.bincount(self.kind, minlength=KINDS)
 
 
-def _ideal_widths(library: Library, shape: str, integration_ms: float) -> np.ndarray:
+def ideal_widths(
+    light: np.ndarray, duration_ms: np.ndarray, shape: str, integration_ms: float
+) -> np.ndarray:
     """Each explosion's width in an octave band with no noise or scintillation; inf if cut."""
     survey = Survey((1e3, 2e3), shape, integration_ms=integration_ms)
-    found = search(survey, library.light, library.duration_ms)
-    each = np.repeat(np.arange(len(library.gain)), 4)
+    found = search(survey, light, duration_ms)
+    each = np.repeat(np.arange(len(light)), 4)
     seen = sight(found, each, np.random.default_rng(0))
-    extent = survey.extent(survey.fit(spectra(survey, library.light, seen).astype(float)))
+    extent = survey.extent(survey.fit(spectra(survey, light, seen).astype(float)))
     return np.where(extent.cut, np.inf, extent.fractional_width()).reshape(-1, 4).min(axis=1)
 
 
 def make_cast(library: Library, shape: str, integration_ms: float) -> Cast:
     """Find the theory's floor under this estimator, and fill the widths below it."""
-    widths = _ideal_widths(library, shape, integration_ms)
+    widths = ideal_widths(library.light, library.duration_ms, shape, integration_ms)
     narrowest = np.argsort(widths)[: max(round(NARROWEST_SHARE * len(widths)), _FEWEST)]
     floor = float(np.median(widths[narrowest]))
     sigmas = np.geomspace(_LEAST_WIDTH, floor, _NARROW_COUNT) / FWHM_PER_SIGMA
@@ -64,6 +67,7 @@ def make_cast(library: Library, shape: str, integration_ms: float) -> Cast:
         np.concatenate([theory, others]),
         narrowest,
         floor,
+        widths,
     )
 
 

@@ -1,6 +1,7 @@
 """Thousands of explosions, spread over what the theory allows, with their dynamic spectra."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ from frbinfer.forward.stimulated import emission_engine, make_source
 from frbinfer.inference import priors as fit_priors
 from frbinfer.inference.derived import regime
 from frbinfer.physics import scales
+from frbinfer.physics.emission import Source
 
 # Bins are finest where saturation sets in. Each holds equally many explosions of each pulse.
 GAIN_EDGES = np.array([20, 30, 40, 50, 60, 70, 80, 90, 105, 125, 160, 220, 320, 480, 750, 1200.0])
@@ -22,8 +24,9 @@ PULSES = ("peaked", "blunt", "flat")
 PLATEAU_EDGES = np.array([0.0, 0.3, 0.9, 1.0])
 LOG_STEP = 0.02
 LOG_W = np.log(0.02) + LOG_STEP * np.arange(320)
-# Edges of the time bins, as shares of the duration. The last bin takes all that comes later.
+# Edges of the time bins, as shares of the time for which light is counted.
 PHASES = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
+_ENDING = 5.0  # advection times
 _DRAWN = ("gamma_max", "nu0", "r_out", "q_seed", "redshift", "duration", "rise")
 
 
@@ -37,6 +40,8 @@ class Library(NamedTuple):
     gain: np.ndarray
     saturated: np.ndarray
     pulse: np.ndarray  # index into PULSES
+    values: dict[str, np.ndarray]  # the physical parameters
+    pulse_end: bool  # whether the flash at the end of the pulse counts
     engine: str
     dropped: int  # explosions beyond the emulator's range, which were left out
 
@@ -71,14 +76,28 @@ def _draw(
     return values | {"eps_out": gain / np.exp(per_eps)}, gain
 
 
-def _light(model: BurstModel, values: Mapping[str, Any]) -> tuple[Any, Any]:
-    emission = emission_engine(model.engine)(make_source(model, values), jnp.exp(LOG_W.copy()))
-    ends = values["duration"] * np.append(PHASES[:-1], 1e6)[:, None]
+def bin_ends(source: Source, pulse_end: Any) -> Any:
+    """The time bins' edges in ms, with or without the light of the pulse's very end.
+
+    As an unsaturated pulse dies, advection makes a flash of some microseconds at a tenth of ν_F0.
+    It hangs on how the power reaches zero, and the emulator draws it narrower than the solver does.
+    """
+    duration = source.pulse.duration
+    last = jnp.maximum(duration - _ENDING * source.advection_ms, duration / 2)
+    return jnp.append(last * PHASES[:-1], jnp.where(pulse_end, 1e3 * duration, last))
+
+
+def _light(model: BurstModel, values: Mapping[str, Any], pulse_end: Any) -> tuple[Any, Any]:
+    source = make_source(model, values)
+    emission = emission_engine(model.engine)(source, jnp.exp(LOG_W.copy()))
+    ends = bin_ends(source, pulse_end)[:, None]
     passed = jnp.clip((ends - emission.edges_ms[:-1]) / jnp.diff(emission.edges_ms), 0, 1)
     return passed @ emission.fluence, emission.log_scale
 
 
-def build_library(priors: Mapping[str, Any], engine: str, seed: int, per_cell: int = 64) -> Library:
+def build_library(
+    priors: Mapping[str, Any], engine: str, seed: int, per_cell: int = 64, pulse_end: bool = False
+) -> Library:
     """Draw explosions and compute their light. `priors` fixes or frees parameters as in a fit."""
     settable = (*_DRAWN, "plateau", *BEYOND_EMULATOR)
     for name in priors:
@@ -96,7 +115,7 @@ def build_library(priors: Mapping[str, Any], engine: str, seed: int, per_cell: i
             "range. Change the priors, or pass --engine closed-form."
         )
     values = {name: value[usable] for name, value in values.items()}
-    light, log_scale = over_draws(_light, model, values)
+    light, log_scale = over_draws(_light, model, values, float(pulse_end))
     peak = light[:, -1].max(axis=1)
     light = (light / peak[:, None, None]).astype(np.float32)
     unit = scales.log_spectrum_unit(np.log(values["q_seed"]), np.log(values["gamma_max"]))
@@ -110,6 +129,14 @@ def build_library(priors: Mapping[str, Any], engine: str, seed: int, per_cell: i
         gain=gain[usable],
         saturated=state["log_depth"][usable] > 0,
         pulse=np.searchsorted(PLATEAU_EDGES[1:-1], values["plateau"], "right"),
+        values=values,
+        pulse_end=pulse_end,
         engine=model.engine,
         dropped=int((~usable).sum()),
     )
+
+
+@lru_cache(maxsize=2)
+def standard_library(engine: str, seed: int, pulse_end: bool) -> Library:
+    """The library under the default priors, kept for the next catalogue."""
+    return build_library({}, engine, seed, pulse_end=pulse_end)

@@ -19,18 +19,20 @@ _STEP = 0.02
 LOG_WIDTHS = np.log(LEAST_WIDTH) + _STEP * np.arange(200)
 # Cut bursts by ln(high / low). All below the first share a cell, so a sliver at the band's edge
 # never counts as narrow. The last cell is for bursts that are cut at both ends.
-_SPAN_EDGES = np.array([0.3, 0.45, 0.7])
-CUT_CELLS = len(_SPAN_EDGES) + 2
+SPAN_EDGES = np.array([0.3, 0.45, 0.7])
+CUT_CELLS = len(SPAN_EDGES) + 2
 CELLS = len(LOG_WIDTHS) + CUT_CELLS
 MODEL_ERROR = 0.04  # of ln(width), for the engine and the library's finite size
 STRAY_SHARE = 1e-3  # of rows, which may lie anywhere
-_NARROWEST_DETECTIONS = 600  # for each detection of every other explosion
+_NARROWEST_DETECTIONS = 8000
+# Scintles grow as ν⁴, so a row's p-value comes from detections in its own part of the band.
+ZONES = 3
 
 
 class Mock(NamedTuple):
-    """A survey's detections of each kind, as shares in cells. The last row is the narrowest's."""
+    """A survey's detections of each kind, as shares in cells. Then the narrowest's, by zone."""
 
-    clean: np.ndarray  # (kinds + 1, cells): widths before noise, cut or not as noise decided
+    clean: np.ndarray  # (kinds + zones, cells): widths before noise, cut or not as noise decided
     noisy: np.ndarray  # widths as the survey would list them
 
 
@@ -38,19 +40,21 @@ def cells_of(extent: Extent, width: np.ndarray, band: tuple) -> np.ndarray:
     """The cell of each burst."""
     fine = np.rint((np.log(np.maximum(width, LEAST_WIDTH)) - LOG_WIDTHS[0]) / _STEP)
     both = (extent.low <= band[0] * 1.0001) & (extent.high >= band[1] * 0.9999)
-    coarse = np.searchsorted(_SPAN_EDGES, np.log(extent.high / extent.low))
+    coarse = np.searchsorted(SPAN_EDGES, np.log(extent.high / extent.low))
     coarse = np.where(both, CUT_CELLS - 1, coarse)
     inside = np.minimum(fine, len(LOG_WIDTHS) - 1)
     return np.where(extent.cut, len(LOG_WIDTHS) + coarse, inside).astype(int)
 
 
+def _zones(peak: np.ndarray, band: tuple) -> np.ndarray:
+    share = np.log(peak / band[0]) / np.log(band[1] / band[0])
+    return np.clip(share * ZONES, 0, ZONES - 1).astype(int)
+
+
 def row_cells(rows: pd.DataFrame) -> np.ndarray:
     """The cell of each row of a catalogue."""
-    peak, low, high, width, *band = (
-        rows[name].to_numpy()
-        for name in ("peak_mhz", "low_mhz", "high_mhz", "fractional_width")
-        + ("band_low_mhz", "band_high_mhz")
-    )
+    names = ["peak_mhz", "low_mhz", "high_mhz", "fractional_width", "band_low_mhz", "band_high_mhz"]
+    peak, low, high, width, *band = rows[names].to_numpy().T
     return cells_of(Extent(peak, low, high, rows.band_limited.to_numpy(bool)), width, tuple(band))
 
 
@@ -65,11 +69,8 @@ def shares_by_kind(
 def run_mock(survey: Survey, cast: Cast, found: Search, repeats: int, seed: int) -> Mock:
     """Detect every member of the cast `repeats` times, and measure it as the survey does."""
     rng = np.random.default_rng([seed, 1])
-    members = np.concatenate(
-        [np.arange(len(cast.kind)), np.resize(cast.narrowest, _NARROWEST_DETECTIONS)]
-    )
-    kinds = np.concatenate([cast.kind, np.full(_NARROWEST_DETECTIONS, KINDS)])
-    seen = sight(found, np.tile(members, repeats), rng)
+    members = np.tile(np.arange(len(cast.kind)), repeats)
+    seen = sight(found, np.append(members, np.resize(cast.narrowest, _NARROWEST_DETECTIONS)), rng)
     observed = observe(survey, spectra(survey, cast.light, seen), rng)
 
     listed = survey.extent(survey.fit(observed.noisy))
@@ -79,7 +80,8 @@ def run_mock(survey: Survey, cast: Cast, found: Search, repeats: int, seed: int)
         ideal = survey.extent(survey.fit(observed.clean[inside]))
         cells = cells_of(ideal, ideal.fractional_width(survey.level), survey.band)
         clean[inside] = np.where(ideal.cut, noisy[inside], cells)
-    kinds, shape = np.tile(kinds, repeats), (KINDS + 1, CELLS)
+    kinds = np.append(cast.kind[members], KINDS + _zones(listed.peak[len(members) :], survey.band))
+    shape = (KINDS + ZONES, CELLS)
     return Mock(*(shares_by_kind(kinds, cell, observed.weight, shape) for cell in (clean, noisy)))
 
 
@@ -114,7 +116,9 @@ def likelihoods(kernels: np.ndarray, mock: Mock) -> np.ndarray:
 
 def narrowness(rows: pd.DataFrame, mock: Mock) -> np.ndarray:
     """How often the theory's narrowest bursts are measured as narrow as each row; NaN if cut."""
-    inside = mock.clean[KINDS, : len(LOG_WIDTHS)]
+    band = rows.band_low_mhz.to_numpy(), rows.band_high_mhz.to_numpy()
+    inside = mock.clean[KINDS + _zones(rows.peak_mhz.to_numpy(), band), : len(LOG_WIDTHS)]
     # In a band that can hardly hold the theory's narrowest burst, lying inside is itself rare.
-    chances = ndtr(_deviations(rows)[0]) @ inside / max(inside.sum(), 0.05)
+    narrower = np.sum(ndtr(_deviations(rows)[0]) * inside, axis=1)
+    chances = narrower / np.maximum(inside.sum(axis=1), 0.05)
     return np.where(rows.band_limited.to_numpy(bool), np.nan, chances)

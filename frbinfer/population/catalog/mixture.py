@@ -23,6 +23,7 @@ _UNCONSTRAINED = {
     "narrow_mix": (NARROW_KINDS - 1,),
     "gain_median": (),
     "gain_spread": (),
+    "onset_share": (),
 }
 
 
@@ -34,11 +35,19 @@ class Evidence(NamedTuple):
     log_selection: Any  # (regimes, pulses, gains)
 
 
+def onset_gains(log_selection: Any) -> Any:
+    """(pulses, gains): equal shares in the three lowest bins of gain that saturate."""
+    present = log_selection[1] > _ABSENT
+    lowest = present & (present.cumsum(axis=1) <= 3)
+    return lowest / (lowest.sum(axis=1, keepdims=True) + 1e-30)
+
+
 def population_model(evidence: Evidence) -> None:
     """Detected bursts are a mixture of unsaturated, saturated and too narrow ones.
 
     Explosions have log-normal gains. Selection turns that into the gains of detected bursts, in
-    each regime and for each shape of pulse. The mix of pulses is free in each regime.
+    each regime and for each shape of pulse. The mix of pulses is free in each regime. So is a share
+    of barely saturated bursts, which are as narrow as unsaturated ones and may stand in for them.
     """
     present = evidence.log_selection.max(axis=-1) > _ABSENT
     shares = numpyro.sample("shares", dist.Dirichlet(jnp.ones(3)))
@@ -46,10 +55,12 @@ def population_model(evidence: Evidence) -> None:
     narrow = numpyro.sample("narrow_mix", dist.Dirichlet(jnp.ones(NARROW_KINDS)))
     median = numpyro.sample("gain_median", dist.LogNormal(np.log(150.0), 1.0))
     spread = numpyro.sample("gain_spread", dist.LogNormal(np.log(0.8), 0.5))
+    onset = numpyro.sample("onset_share", dist.Uniform(0.0, 1.0))
 
     edges = np.log(GAIN_EDGES)
     offsets = ((edges[1:] + edges[:-1]) / 2 - jnp.log(median)) / spread
     gains = jax.nn.softmax(np.log(np.diff(edges)) - offsets**2 / 2 + evidence.log_selection)
+    gains = gains.at[1].set((1 - onset) * gains[1] + onset * onset_gains(evidence.log_selection))
     pulses = pulses * present
     pulses = pulses / (pulses.sum(axis=1, keepdims=True) + 1e-30)
     theory = shares[:2, None, None] * pulses[..., None] * gains

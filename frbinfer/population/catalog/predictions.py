@@ -24,6 +24,7 @@ WIDTH_EDGES = np.exp(
     LOG_WIDTHS[0] + np.diff(LOG_WIDTHS)[0] * (_MERGED * np.arange(WIDTH_BINS + 1) - 0.5)
 )
 BIN_OF_CELL = np.append(np.arange(len(LOG_WIDTHS)) // _MERGED, WIDTH_BINS + np.arange(CUT_CELLS))
+WELL_SATURATED = 125.0  # a gain well past the onset
 LUMINOSITY_EDGES = np.arange(-22.0, -2.9, 1.0)  # log10 of L / Lmax
 
 
@@ -86,8 +87,9 @@ def luminosities(
     return Luminosities(*results)
 
 
-def allowed_widths(mock: Mock, present: np.ndarray) -> np.ndarray:
-    """(regimes, 2): the 1st and 99th percentiles of the widths that lie inside the band."""
-    inside = mock.clean[:THEORY_KINDS, : len(LOG_WIDTHS)].reshape(*THEORY_SHAPE, -1)
-    summed = np.cumsum(np.sum(inside * present[..., None], axis=(1, 2)), axis=1)
-    return np.exp([np.interp(row[-1] * np.array([0.01, 0.99]), row, LOG_WIDTHS) for row in summed])
+def allowed_widths(cast: Cast) -> tuple[float, float]:
+    """The 95th percentile of unsaturated widths, and the 5th of well saturated ones, up to 0.7."""
+    widths, library = np.minimum(cast.widths, 0.7), cast.library
+    unsaturated = widths[~library.saturated & (library.gain > GAIN_EDGES[2])]
+    saturated = widths[library.gain > WELL_SATURATED]
+    return float(np.quantile(unsaturated, 0.95)), float(np.quantile(saturated, 0.05))

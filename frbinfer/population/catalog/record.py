@@ -70,6 +70,7 @@ def _group(group: Group) -> dict[str, Any]:
     return _population({"": group}) | {
         "gain_median": interval(group.draws["gain_median"]),
         "gain_spread": interval(group.draws["gain_spread"]),
+        "onset_share": interval(group.draws["onset_share"]),
         "pulse_mix": {
             regime: {pulse: interval(pulses[..., r, p]) for p, pulse in enumerate(PULSES)}
             for r, regime in enumerate(CLASSES[:2])
@@ -103,6 +104,7 @@ def _findings(analysis: Analysis, seed: int) -> dict[str, Any]:
         "warnings": failures,
         "engine": library.engine,
         "explosions": {"used": len(library.gain), "beyond_range": library.dropped},
+        "pulse_end": library.pulse_end,
         "floor": analysis.cast.floor,
         "surveys": [asdict(p.survey) | {"rows": int(p.members.sum())} for p in analysis.parts],
         "too_narrow": everything["shares"]["too_narrow"]["low"] > NOTABLE_SHARE,

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from frbinfer.io.catalog.widths import FWHM_PER_SIGMA
 from frbinfer.population.catalog.kinds import CLASSES, KIND_CLASS, NARROW_KINDS, Cast, log_selection
 from frbinfer.population.catalog.library import GAIN_EDGES
+from frbinfer.population.catalog.mixture import onset_gains
 from frbinfer.population.catalog.survey import Survey, observe, search, sight, spectra
 from frbinfer.population.estimator import Fit, curvature_error
 from frbinfer.population.measure import FLATTEST
@@ -42,16 +44,20 @@ def simulate_catalog(
     rng: np.random.Generator,
     gain: tuple[float, float] = (100.0, 0.5),
     pulses: tuple[float, float, float] = (1 / 3, 1 / 3, 1 / 3),
+    onset_share: float = 0.0,
 ) -> pd.DataFrame:
     """A table of detections, with each one's class in the column `truth`.
 
     `shares` are of unsaturated, saturated and too narrow detections, and `pulses` of peaked, blunt
     and flat ones. `gain` is the explosions' median gain and the spread of its logarithm.
+    `onset_share` of the saturated detections are only barely so.
     """
     found, edges = search(survey, cast.light, cast.duration_ms), np.log(GAIN_EDGES)
     offsets = ((edges[1:] + edges[:-1]) / 2 - np.log(gain[0])) / gain[1]
-    gains = np.diff(edges) * np.exp(log_selection(cast, found) - offsets**2 / 2)
-    theory = gains / gains.sum(axis=2, keepdims=True) * np.outer(shares[:2], pulses)[..., None]
+    selection = log_selection(cast, found)
+    gains = softmax(np.log(np.diff(edges)) + selection - offsets**2 / 2, axis=2)
+    gains[1] += onset_share * (onset_gains(selection) - gains[1])
+    theory = gains * np.outer(shares[:2], pulses)[..., None]
     kinds = np.append(theory, np.full(NARROW_KINDS, shares[2] / NARROW_KINDS))
     chances = kinds[cast.kind] / cast.counts[cast.kind]
     members = rng.choice(len(chances), count, p=chances / chances.sum())

@@ -49,11 +49,12 @@ class Survey:
     def fit(self, spectra: np.ndarray) -> Fit:
         axis = np.log if self.shape == "running" else np.asarray
         t = np.interp(axis(self.freq), axis(self.band), (-1, 1))
-        return fit_parabolas(spectra, t, self.weights)
+        return fit_parabolas(spectra, t, self.weights, self.band)
 
     def extent(self, fit: Fit) -> Extent:
         """The fitted curves' extents in MHz."""
-        found = parabola_extent(*fit.coefficients.T[1:], -1.0, 1.0, self.level)
+        _, slope, curvature = fit.coefficients.T
+        found = parabola_extent(slope, curvature, -1.0, 1.0, self.level)
         shares, (low, high) = (np.array(found[:3]) + 1) / 2, self.band
         running = self.shape == "running"
         peak, first, last = low * (high / low) ** shares if running else low + (high - low) * shares

@@ -9,8 +9,10 @@ from frbinfer.population.catalog.library import GAIN_EDGES
 TOO_NARROW_P = 0.01
 DOUBTFUL_P = 0.05
 SURE = 0.9
-VERDICTS = ("too narrow", "possibly too narrow", "unsaturated", "saturated", "either regime")
-VERDICTS += ("lower limit", "left out")
+VERDICTS = (
+    *("too narrow", "possibly too narrow", "unsaturated", "saturated", "either regime"),
+    *("lower limit", "left out"),
+)
 
 
 def gain_range(likelihood: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from frbinfer.population.catalog.analysis import Analysis, overall
 from frbinfer.population.catalog.drift import SWEEPS
 from frbinfer.population.catalog.kinds import CLASSES
 from frbinfer.population.catalog.library import GAIN_EDGES
+from frbinfer.population.catalog.likelihood import SPAN_EDGES
 
 _CLASS_COLOURS = ("#009e73", "#0072b2", "#d55e00")
 _CLASS_NAMES = [name.replace("_", " ") for name in CLASSES]
@@ -35,18 +36,21 @@ def _plain_log(axis: Any, subs: tuple[float, ...] = (1, 2, 3, 5)) -> None:
 
 
 def _allowed_bands(axes: Any, analysis: Analysis) -> None:
-    for (low, high), colour, name in zip(analysis.allowed, _CLASS_COLOURS, CLASSES, strict=False):
-        bottom, top = (analysis.cast.floor, high) if name == "unsaturated" else (low, 10)
-        axes.axhspan(bottom, top, color=colour, alpha=0.14, lw=0, label=f"theory, {name}")
+    widest, narrowest = predictions.allowed_widths(analysis.cast)
+    for span, colour, label in (
+        ((analysis.cast.floor, widest), _CLASS_COLOURS[0], "unsaturated or barely saturated"),
+        ((narrowest, 10), _CLASS_COLOURS[1], f"saturated, Λ > {predictions.WELL_SATURATED:.0f}"),
+    ):
+        axes.axhspan(*span, color=colour, alpha=0.16, lw=0, label=label)
     label = f"theory's floor, {analysis.cast.floor:.2f}"
     axes.axhline(analysis.cast.floor, color=_CLASS_COLOURS[2], lw=1.3, label=label)
     for number, (_, survey, _) in enumerate(analysis.parts[:5]):
         peaks = np.geomspace(*survey.band, 300)[1:-1]
         ratios = np.minimum(peaks / survey.band[0], survey.band[1] / peaks)
         room = np.minimum(peaks - survey.band[0], survey.band[1] - peaks) * 2 / peaks
-        widest = ratios - 1 / ratios if survey.shape == "running" else room
+        fitting = ratios - 1 / ratios if survey.shape == "running" else room
         label = "" if number else "widest that fits in the band"
-        axes.plot(peaks, widest * to_half_maximum(survey.level), "--", c="0.4", lw=1, label=label)
+        axes.plot(peaks, fitting * to_half_maximum(survey.level), "--", c="0.4", lw=1, label=label)
 
 
 def widths_figure(table: pd.DataFrame, analysis: Analysis) -> Figure:
@@ -69,7 +73,12 @@ def widths_figure(table: pd.DataFrame, analysis: Analysis) -> Figure:
         (rows[rows.upper_limit], "v", "upper limit"),
     ):
         if len(chosen):
-            style = {"mfc": "none", "mec": _CLASS_COLOURS[2], "ms": 2.1 * size, "label": label}
+            style: dict[str, Any] = {
+                "mfc": "none",
+                "mec": _CLASS_COLOURS[2],
+                "ms": 2.1 * size,
+                "label": label,
+            }
             axes.plot(chosen.peak_mhz, chosen.fractional_width, marker, **style)
     low, high = rows.band_low_mhz.min(), rows.band_high_mhz.max()
     least = min(0.04, 0.8 * rows.fractional_width[~cut].min()) if (~cut).any() else 0.04
@@ -87,7 +96,7 @@ def widths_figure(table: pd.DataFrame, analysis: Analysis) -> Figure:
 def _histogram(inside: Any, cut: Any, analysis: Analysis) -> None:
     count, edges = predictions.WIDTH_BINS, predictions.WIDTH_EDGES
     means, observed = analysis.expected.mean(axis=0), analysis.observed
-    labels = ["<1.35", "<1.57", "<2", ">2", "both\nends"]
+    labels = [f"< {np.exp(span):.3g}" for span in SPAN_EDGES] + ["more", "both\nends"]
     for axes, part, bounds in (
         (inside, slice(count), edges),
         (cut, slice(count, None), np.arange(len(labels) + 1) - 0.5),
@@ -160,7 +169,11 @@ def scintillation_figure(analysis: Analysis) -> Figure:
     low, _, high = np.quantile(overall(analysis.groups, "shares", 2000)[:, 2], _INTERVAL)
     axes.axhspan(low, high, color="0.88", label="with the scintillation that was assumed")
     low, median, high = np.quantile([trial.too_narrow_share for trial in trials], _INTERVAL, axis=1)
-    style = {"fmt": "o-", "c": _CLASS_COLOURS[2], "label": "if all bursts had these scintles"}
+    style: dict[str, Any] = {
+        "fmt": "o-",
+        "c": _CLASS_COLOURS[2],
+        "label": "if all bursts had these scintles",
+    }
     axes.errorbar(range(len(trials)), median, [median - low, high - median], **style)
     shares = [trial.scintle_share for trial in trials]
     labels = [f"{share:.1%} ({share * middle:.3g} MHz)" if share else "none" for share in shares]
@@ -180,7 +193,7 @@ def luminosity_figure(analysis: Analysis) -> Figure:
     ):
         for index, name in enumerate(CLASSES[:2]):
             _band(axes, shares[:, index], predictions.LUMINOSITY_EDGES, _CLASS_COLOURS[index], name)
-        axes.set(yscale="log", ylim=(1e-6, 1.5), xlim=(-20, -3), title=title)
+        axes.set(yscale="log", ylim=(1e-8, 1.5), xlim=(-20, -3), title=title)
         axes.set(
             xlabel="log₁₀ of mean luminosity / explosion's peak power", xticks=range(-20, -3, 2)
         )

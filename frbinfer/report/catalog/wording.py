@@ -73,7 +73,7 @@ def _scintillation(record: dict[str, Any]) -> list[str]:
     if not trials or not record["too_narrow"]:
         return []
     enough = [trial for trial in trials if trial["too_narrow_share"]["low"] <= NOTABLE_SHARE]
-    trial = enough[0] if enough else trials[-1]
+    trial = enough[0] if enough else min(trials, key=lambda t: t["too_narrow_share"]["median"])
     return [
         f"With no scintillation the too narrow share is {percent(trials[0]['too_narrow_share'])}. "
         f"If every burst had scintles {trial['scintle_share']:.1%} of its frequency wide, it would "
@@ -109,8 +109,8 @@ def findings(record: dict[str, Any]) -> list[str]:
         if measured := record["used"] - verdicts["lower limit"]:
             lines.append(
                 f"The theory's floor is {record['floor']:.2f}. Rows too narrow on their own "
-                f"evidence: {verdicts['too narrow']} of {measured}, where chance would give at most "
-                f"{TOO_NARROW_P * measured:.2g} on average. Possibly too narrow: "
+                f"evidence: {verdicts['too narrow']} of {measured}, where chance would give at "
+                f"most {TOO_NARROW_P * measured:.2g} on average. Possibly too narrow: "
                 f"{verdicts['possibly too narrow']}."
             )
         lines += _population_findings(record)

@@ -1,0 +1,89 @@
+"""Fit simulated catalogues with known shares, and count how often the intervals hold them.
+
+The catalogues come from other explosions than the fit's own, with noise in every channel, and pass
+through the same reader as a user's table.
+"""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+
+import frbinfer
+from frbinfer.io.catalog.layouts import TELESCOPES
+from frbinfer.io.catalog.read import read_catalog
+from frbinfer.population.catalog.analysis import REPEATS
+from frbinfer.population.catalog.kinds import CLASSES, Cast, log_selection, make_cast
+from frbinfer.population.catalog.library import build_library
+from frbinfer.population.catalog.likelihood import (
+    Mock,
+    likelihoods,
+    narrowness,
+    row_kernels,
+    run_mock,
+)
+from frbinfer.population.catalog.mixture import Evidence, sample_population
+from frbinfer.population.catalog.record import NOTABLE_SHARE
+from frbinfer.population.catalog.simulate import simulate_catalog
+from frbinfer.population.catalog.survey import Survey, search
+from frbinfer.population.catalog.verdicts import TOO_NARROW_P
+
+SURVEYS = {
+    "chime": (Survey(TELESCOPES["chime"].band, "running", 0.5, 2.0, 9.0), 500),
+    "arecibo": (Survey(TELESCOPES["arecibo"].band, "gaussian", 0.5, 2.0, 6.0, 0.01), 150),
+}
+
+
+def draw(
+    name: str, cast: Cast, narrow: bool, rng: np.random.Generator
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """A catalogue and its shares. The population comes from the fit's priors."""
+    shares = rng.dirichlet(np.ones(3)) if narrow else np.append(rng.dirichlet(np.ones(2)), 0)
+    gain, pulses = rng.lognormal(np.log([150, 0.8]), [1.0, 0.5]), rng.dirichlet(np.ones(3))
+    return simulate_catalog(cast, *SURVEYS[name], shares, rng, gain, pulses, rng.uniform()), shares
+
+
+def score(
+    table: pd.DataFrame, shares: np.ndarray, mock: Mock, selection: np.ndarray
+) -> dict[str, float]:
+    """How the fit of one catalogue compares with the truth."""
+    rows = read_catalog(table).rows.query("left_out == ''")
+    evidence = Evidence(likelihoods(row_kernels(rows), mock), np.ones(len(rows)), selection)
+    draws = sample_population(evidence, 2, 0)["shares"]
+    low, median, high = np.quantile(draws, (0.025, 0.5, 0.975), axis=(0, 1))
+    p_values = narrowness(rows, mock)[table.truth[rows.index] != "too_narrow"]
+    scores = {
+        "too_narrow, median less truth": median[2] - shares[2],
+        "allowed rows inside the band": np.isfinite(p_values).sum(),
+        "of those, called too narrow": np.sum(p_values < TOO_NARROW_P),
+    }
+    if shares[2] == 0:
+        return scores | {"population too narrow": low[2] > NOTABLE_SHARE, "upper bound": high[2]}
+    inside = (low <= shares) & (shares <= high)
+    return scores | {f"{name} inside": hit for name, hit in zip(CLASSES, inside, strict=True)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=25, help="for each survey and population")
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    frbinfer.use_compilation_cache()
+    rng = np.random.default_rng(arguments.seed)
+    libraries = [build_library({}, "emulator", seed) for seed in (0, 1000 + arguments.seed)]
+    for name, (survey, count) in SURVEYS.items():
+        own, other = (make_cast(each, survey.shape, survey.integration_ms) for each in libraries)
+        found = search(survey, own.light, own.duration_ms)
+        model = run_mock(survey, own, found, REPEATS, 0), log_selection(own, found)
+        for narrow in (True, False):
+            scores = [
+                score(*draw(name, other, narrow, rng), *model) for _ in range(arguments.trials)
+            ]
+            kind = "with narrow bursts" if narrow else "from the theory alone"
+            print(f"\n{name}, {arguments.trials} catalogues of {count} rows, {kind}")
+            summary = pd.DataFrame(scores, dtype=float).agg(["sum", "mean", "std", "max"])
+            print(summary.T.round(3).to_string(), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import frbinfer
+from frbinfer.physics import closed_form, pulses
+from frbinfer.physics.emission import Source
+from frbinfer.population.catalog import drift
+from frbinfer.population.catalog.kinds import make_cast
+from frbinfer.population.catalog.library import LOG_W, PHASES, build_library, standard_library
+from frbinfer.population.catalog.scintillation import channel_gains
+from frbinfer.population.catalog.simulate import simulate_catalog
+from frbinfer.population.catalog.survey import Sightings, Survey, search, sight, spectra
+
+CHIME = Survey((400.0, 800.0), "running", 0.5, 2.0, 9.0)
+
+
+@pytest.fixture(scope="module")
+def other_cast():
+    """Other explosions than those that the fit draws."""
+    return make_cast(build_library({}, "emulator", 7, per_cell=32), "running", 2.0)
+
+
+def fitted(table):
+    return frbinfer.catalog(table, telescope="chime", scintillation_scan=False)
+
+
+def gaussian_light(log_centres, sigma):
+    """One explosion whose spectrum is at these ln w in its successive time bins."""
+    rows = np.exp(-(((LOG_W - log_centres[:, None]) / sigma) ** 2) / 2) * np.diff(PHASES)[:, None]
+    return np.pad(np.cumsum(rows, axis=0), ((1, 0), (0, 0)))[None].astype(np.float32)
+
+
+def test_known_shares_are_recovered(other_cast):
+    shares, rng = (0.3, 0.45, 0.25), np.random.default_rng(0)
+    result = fitted(simulate_catalog(other_cast, CHIME, 500, shares, rng, onset_share=0.3))
+    found = result.summary().loc["all"]
+    assert result.converged and result.as_dict()["too_narrow"]
+    assert (found.low.to_numpy() < shares).all() and (found.high.to_numpy() > shares).all()
+    assert found.high.too_narrow - found.low.too_narrow < 0.15
+
+
+def test_the_theorys_own_population_is_not_too_narrow(other_cast):
+    rng, flat = np.random.default_rng(0), (0.1, 0.2, 0.7)
+    table = simulate_catalog(other_cast, CHIME, 500, (0.6, 0.4, 0), rng, (80, 0.3), flat, 0.5)
+    result = fitted(table)
+    record = result.as_dict()
+    assert not record["too_narrow"] and result.summary().high["all", "too_narrow"] < 0.06
+    assert record["verdicts"]["too narrow"] <= 0.01 * record["raw_count"]["inside_band"]
+
+
+def test_floor_is_near_the_exact_width_of_a_steady_pulse_at_the_onset():
+    library = standard_library("emulator", 0, False)
+    cast = make_cast(library, "gaussian", 2.0)
+    source = Source(np.median(library.gain[cast.narrowest]), 1e-3, -70.0, pulses.Triangle(0.5, 1.0))
+    w = np.linspace(0.5, 1.2, 141)
+    logs = np.asarray(closed_form.log_spectrum(source, w, np.array(0.5)))
+    exact = np.ptp(w[logs > logs.max() - np.log(2)]) / w[logs.argmax()]
+    assert cast.floor == pytest.approx(exact, rel=0.15)
+
+
+def test_selection_favours_the_band_as_its_flux_to_the_power_of_one_and_a_half():
+    light = gaussian_light(np.zeros(12), 0.1)
+    found = search(CHIME, light, np.ones(1))
+    freq = np.linspace(400, 800, 4001)
+    slow = [
+        np.exp(-(((p + np.log(freq / 400)) / 0.1) ** 2) / 2).mean() ** 1.5 for p in found.places
+    ]
+    np.testing.assert_allclose(found.chance[0] * 2**0.75, slow, atol=0.01 * max(slow))
+    seen = sight(found, np.zeros(400, int), np.random.default_rng(0))
+    extent = CHIME.extent(CHIME.fit(spectra(CHIME, light, seen).astype(float)))
+    assert 0.2 < extent.cut.mean() < 0.45
+    np.testing.assert_allclose(extent.fractional_width()[~extent.cut], 0.236, rtol=0.01)
+
+
+def test_scintles_are_fully_modulated_and_lorentzian():
+    edges = 1000 + 0.05 * np.arange(42)
+    gains = channel_gains(edges, np.ones(20000), np.random.default_rng(0))
+    assert (gains.mean(), gains.var()) == pytest.approx((1, 1), abs=0.05)
+    assert np.corrcoef(gains[:, 0], gains[:, 20])[0, 1] == pytest.approx(0.5, abs=0.04)
+
+
+def test_sweep_of_a_steady_linear_drift():
+    light = gaussian_light(np.log(1 - 0.2 * (PHASES[1:] + PHASES[:-1]) / 2), 0.05)
+    seen = Sightings(*np.array([[0], [0], [0], [12]]))._replace(place=np.array([-0.45]))
+    sweep, width = drift.sweeps(CHIME, light, seen)
+    assert width[0] == pytest.approx(2.355 / 12**0.5, rel=0.01)
+    assert sweep[0] == pytest.approx(-0.2 / 0.9 * width[0], rel=0.02)
+
+
+def test_errors_limits_and_scintillation_soften_a_verdict():
+    table = pd.DataFrame({"peak": [600, 600, 600, 410], "fwhm": ["48±2", "48±40", "<48", "48±2"]})
+    verdicts = fitted(table).bursts.verdict
+    assert list(verdicts[[0, 3]]) == ["too narrow", "lower limit"] and verdicts[1] != "too narrow"
+    patchy = frbinfer.catalog(table, band=(400, 800), scintle_width=100, scintillation_scan=False)
+    assert patchy.bursts.p_value[0] > 0.05
