@@ -34,7 +34,7 @@ class CheckedResult(Assessment):
         found = (
             self.plot(),
             check_figures.prior_predictive_figure(self._fitted),
-            check_figures.sensitivity_figure(self.sensitivity),
+            self.sensitivity and check_figures.sensitivity_figure(self.sensitivity),
             self.polarisation and check_figures.polarisation_figure(self.polarisation),
         )
         return {name: figure for name, figure in zip(_FIGURES, found, strict=True) if figure}

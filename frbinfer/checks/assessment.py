@@ -54,8 +54,8 @@ class Assessment:
         return measure_polarisation(self._fitted)
 
     @cached_property
-    def sensitivity(self) -> Sensitivity:
-        """How far each parameter follows the priors."""
+    def sensitivity(self) -> Sensitivity | None:
+        """How far each parameter follows the priors; None for a quick fit."""
         return prior_sensitivity(self._fitted)
 
     def table(self) -> pd.DataFrame:

@@ -145,8 +145,10 @@ def _regime_sentence(parts: Sequence[Score]) -> str:
         gap = f"at least {other['evidence_gap']:.1f}, the most that these draws can show,"
     if not lead["trusted"]:
         state = "the fit did not converge, so this is rough"
-    elif other["upper_limit"] or _is_decisive(other):
+    elif _is_decisive(other):
         state = "the data favour it"
+    elif other["upper_limit"]:
+        state = "the posterior holds almost nothing of the other regime"
     else:
         state = "that does not settle the regime"
     return f"Within the theory, '{lead['label']}' leads by {gap} in ln evidence: {state}."

@@ -54,8 +54,13 @@ def log_prior(fitted: Fitted) -> np.ndarray:
     return (stats["lp"] - stats["total_log_likelihood"]).to_numpy().ravel()
 
 
-def prior_sensitivity(fitted: Fitted) -> Sensitivity:
-    """Scale all priors together, and then the likelihood, and see which posteriors move."""
+def prior_sensitivity(fitted: Fitted) -> Sensitivity | None:
+    """Scale all priors together, and then the likelihood, and see which posteriors move.
+
+    None for a quick fit, whose draws do not follow the posterior closely enough to be reweighted.
+    """
+    if fitted.record["approximate"]:
+        return None
     prior = log_prior(fitted)
     possible = np.isfinite(prior)
     likelihood = fitted.idata["sample_stats"]["total_log_likelihood"].to_numpy().ravel()

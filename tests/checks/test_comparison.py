@@ -33,7 +33,7 @@ def test_the_true_model_wins(comparison):
     assert json.loads(json.dumps(comparison.as_dict(), allow_nan=False))["ranking"][1]["beaten"]
 
 
-def test_the_regimes_add_up_to_the_whole(comparison):
+def test_the_true_regime_leads(comparison):
     regimes = comparison.regimes.set_index("label")["log_evidence"]
     whole = comparison.ranking["log_evidence"][0]
     assert regimes["stimulated (unsaturated)"] > whole > regimes["stimulated (saturated)"]
@@ -102,6 +102,13 @@ def test_loo_matches_the_exact_answer_for_a_normal_mean():
     np.testing.assert_allclose(found.elpd, np.append(exact, 0), atol=0.04)
     assert not found.unreliable.any()
     assert psis_loo(-2 * rng.normal(size=(1000, 1)) ** 2).unreliable.all()
+
+
+def test_only_a_few_draws_of_the_pixels_are_held(gaussian_result, monkeypatch):
+    sizes, means = [], Fitted.means
+    monkeypatch.setattr(Fitted, "means", lambda f, v: sizes.append(len(v["t0"])) or means(f, v))
+    frbinfer.compare([gaussian_result] * 2)
+    assert sum(sizes) >= 2048 and max(sizes) <= 32
 
 
 def test_independent_channels_add_up_to_the_likelihood(gaussian_result):

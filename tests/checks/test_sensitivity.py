@@ -4,6 +4,7 @@ from scipy.stats import norm
 
 from frbinfer.checks.sensitivity import THRESHOLD, log_prior, power_sensitivity, prior_sensitivity
 from frbinfer.inference.fitted import Fitted
+from tests.edited import edited
 
 
 def test_the_log_prior_is_that_of_the_logarithms(gaussian_result):
@@ -27,3 +28,4 @@ def test_what_the_data_cannot_see_is_flagged(stimulated_result):
     diagnosis = found.table()["diagnosis"]
     assert diagnosis["fluence"] == "set by the data" != diagnosis["mu"]
     assert "mu" in found.sentence and "fluence" not in found.sentence
+    assert prior_sensitivity(edited(stimulated_result, approximate=True)) is None
