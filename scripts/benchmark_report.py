@@ -1,8 +1,8 @@
-"""Times the validity entry and the report, in CPU seconds, as a fit meets them.
+"""Times the report and the validity entry of a saved fit, in CPU seconds.
 
 Run it twice and quote the second run, which finds its compiled code on disk:
 
-    python scripts/benchmark_report.py [gaussian|stimulated]
+    python scripts/benchmark_report.py DIR
 """
 
 import sys
@@ -14,6 +14,7 @@ from typing import Any
 import frbinfer
 from frbinfer.checks.validity import with_validity
 from frbinfer.inference.fitted import Fitted
+from frbinfer.report.rerun import python_call
 
 
 def timed(label: str, step: Callable[[], Any]) -> Any:
@@ -23,16 +24,20 @@ def timed(label: str, step: Callable[[], Any]) -> Any:
     return outcome
 
 
-def main(model: str = "gaussian") -> None:
+def main(folder: str) -> None:
     frbinfer.use_compilation_cache()
-    burst = frbinfer.simulate("fast", 40, model)
-    result = timed("fit", lambda: frbinfer.fit(burst, model, threads=1, progress=False))
+    fitted = Fitted(frbinfer.load(folder).idata)
+    import_module("arviz_stats.base")
+    timed(
+        "what the fit leaves ready", lambda: (fitted.means(fitted.best_values), python_call(fitted))
+    )
     export = timed("importing the report", lambda: import_module("frbinfer.report.export"))
     for label in ("figure, checks and page", "the same again"):
-        files = timed(label, lambda: export.report_files(Fitted(result.idata)))
-    timed("validity, again", lambda: with_validity(Fitted(result.idata)))
+        files = timed(label, lambda: export.report_files(Fitted(fitted.idata)))
+    for label in ("validity", "the same again") if fitted.model.is_stimulated else ():
+        timed(label, lambda: with_validity(fitted))
     print(f"report.html has {len(files['report.html']) / 1e3:.0f} kB")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:2])
+    main(sys.argv[1])

@@ -20,7 +20,7 @@ from frbinfer.inference.fitted import Fitted
 from frbinfer.physics import khz, scales, validity
 from frbinfer.physics.plasma import ASSUMED_PARTICLES
 
-_DRAWS = 128
+_DRAWS = {"emulator": 512, "closed-form": 128}  # fewer where a draw costs more
 _LOG_W = np.linspace(np.log(0.005), np.log(40.0), 96)
 _WORTH_SAYING = 0.1
 
@@ -144,7 +144,7 @@ def with_validity(fitted: Fitted) -> Fitted:
     model = fitted.model
     if not model.is_stimulated:
         return fitted
-    values = fitted.values(_DRAWS)
+    values = fitted.values(_DRAWS[model.engine])
     entries: dict[str, Any] = {
         numbered("validity", index): _component(fitted, model.component(values, index))
         for index in range(model.components)

@@ -6,6 +6,7 @@ import pytest
 
 import frbinfer
 from frbinfer.api import fitting, result
+from frbinfer.cli.fit import _with_command
 from frbinfer.forward.spec import BurstModel
 from frbinfer.inference import priors
 from frbinfer.inference.likelihood import NoiseModel
@@ -59,3 +60,9 @@ def test_the_script_asks_for_the_same_fit(gaussian_result, monkeypatch, model, g
     assert (asked["model"], asked["components"]) == (model.name, model.components)
     assert set(asked.get("priors", {})) == set(given)
     assert described(model, burst, asked.get("priors", {})) == record
+
+
+def test_the_command_line_is_recorded_as_a_shell_would_read_it(gaussian_result, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["/any/frbinfer", "fit", "my burst.fil", "--out", "a"])
+    recorded = _with_command(gaussian_result).as_dict()["command"]
+    assert recorded == "frbinfer fit 'my burst.fil' --out a"

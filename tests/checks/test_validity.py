@@ -1,0 +1,91 @@
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.cosmology import Planck18
+
+from frbinfer import theory
+from frbinfer.checks.validity import with_validity
+from frbinfer.inference.fitted import Fitted
+from tests.edited import edited
+
+STANDARD = {**theory.Explosion().values, "redshift": 0.5, "fluence": 2.0}
+
+
+def validity(result, flux_tied=True, **draws):
+    fitted = edited(result, draws=STANDARD | draws, flux_tied=flux_tied)
+    return with_validity(fitted).record["validity"]
+
+
+def test_every_fit_of_the_theory_has_it_and_no_other(stimulated_result, gaussian_result):
+    entry = stimulated_result.as_dict()["validity"]
+    assert entry["energetics"] is None
+    assert "mu's prior" in entry["sentence"]
+    assert "validity" not in gaussian_result.as_dict()
+
+
+def test_the_standard_explosion_starves_only_its_front(stimulated_result):
+    entry = validity(stimulated_result)
+    shares = {name: row["broken_share"] for name, row in entry["conditions"].items()}
+    assert shares.pop("front_charges") == 1
+    assert set(shares.values()) == {0}
+    assert "front in 100%" in entry["sentence"]
+    assert 1e38 < entry["particles_needed"]["body"]["median"] < 1e39
+
+
+@pytest.mark.parametrize(
+    ("rise", "ratio", "energy_ms"), [(0.01, 0.27, 8.78e-7), (1e-4, 0.06, 2.68e-6)]
+)
+def test_front_and_energy_match_an_independent_solver(stimulated_result, rise, ratio, energy_ms):
+    entry = validity(stimulated_result, rise=rise)
+    # Fits know the luminosity by arrival time, which spreads the peak by depth that gave `ratio`.
+    assert ratio < 1e39 / entry["particles_needed"]["front"]["median"] < 1.7 * ratio
+    energetics = {name: row["median"] for name, row in entry["energetics"].items()}
+    assert energetics["peak_power"] == pytest.approx(7.495e47, rel=1e-3)
+    assert energetics["explosion_energy"] == pytest.approx(7.495e47 / 2e3, rel=5e-3)
+    assert energetics["burst_energy"] == pytest.approx(7.495e44 * energy_ms, rel=0.06)
+    assert energetics["efficiency"] == pytest.approx(2 * energy_ms, rel=0.06)
+
+
+def test_the_plasma_needed_follows_the_solvers_light_curve(stimulated_result):
+    explosion = theory.Explosion(eps_out=0.05, nu0=15, r_out=2e10, rise=0.05)
+    frequency = np.geomspace(0.005, 40, 200) * explosion.nu_f0
+    edges = np.geomspace(0.1, 100, 61) * explosion.advection_time
+    energy = theory.solve(explosion, "draft").energy_spectrum(frequency, edges)
+    light = np.trapezoid(energy, frequency) / np.diff(edges)
+    needed = validity(stimulated_result, **explosion.values)["particles_needed"]
+    for part, peak in (("front", light[:40].max()), ("body", light[40:].max())):
+        ratio = theory.starvation_ratio(peak, 2e10, 15, needed[part]["median"])
+        assert ratio == pytest.approx(1, abs=0.2)
+
+
+def test_energy_in_the_band_is_the_usual_formula(stimulated_result):
+    area = 4 * np.pi * Planck18.luminosity_distance(0.5) ** 2
+    expected = (area * 2 * u.Jy * u.ms * 500 * u.MHz / 1.5).to_value(u.erg)
+    found = validity(stimulated_result)["energetics"]["band_energy"]["median"]
+    assert found == pytest.approx(expected, rel=0.01)
+
+
+def test_a_share_is_that_of_the_draws(stimulated_result):
+    shape = stimulated_result.idata["sample_stats"]["lp"].shape
+    strong = np.arange(np.prod(shape)).reshape(shape) < np.prod(shape) / 4
+    entry = validity(stimulated_result, eps_out=np.where(strong, 0.35, 0.1))
+    assert entry["conditions"]["weak_turbulence"]["broken_share"] == pytest.approx(0.25, abs=0.01)
+
+
+def test_the_fit_that_was_given_is_left_alone(stimulated_result):
+    before = edited(stimulated_result, validity="earlier")
+    assert with_validity(before).record["validity"] != "earlier"
+    assert Fitted(before.idata).record["validity"] == "earlier"
+
+
+def test_each_component_is_judged_alone(stimulated_result):
+    record = stimulated_result.as_dict()
+    record["settings"]["model"]["components"] = 2
+    second = {
+        f"{name}_2": STANDARD.get(name, 0.0)
+        for name in Fitted(stimulated_result.idata).model.own_names
+    }
+    draws = STANDARD | second | {"eps_out_2": 0.4}
+    both = with_validity(edited(stimulated_result, draws=draws, settings=record["settings"])).record
+    strong = [both[key]["conditions"]["weak_turbulence"] for key in ("validity", "validity_2")]
+    assert [row["broken_share"] for row in strong] == [0, 1]
