@@ -11,7 +11,7 @@ from typing import Any
 
 from frbinfer.errors import InputError
 from frbinfer.population.batch_table import FORMAT_VERSION, failed_row, fitted_row
-from frbinfer.population.manifest import LABELS, Entry
+from frbinfer.population.manifest import LABELS, STOKES, Entry
 from frbinfer.version import __version__
 
 RECEIPT_FILE = "batch.json"
@@ -82,6 +82,8 @@ def _fit(entry: Entry) -> tuple[Any, dict[str, Any]]:
     from frbinfer.prepare.pipeline import prepare
 
     options = {name: value for name, value in entry.options.items() if name not in LABELS}
+    if stokes := {name[-1].upper(): options.pop(name) for name in STOKES if name in options}:
+        options["stokes"] = stokes
     reading, preparing = (
         {name: options.pop(name) for name in inspect.signature(step).parameters if name in options}
         for step in (read, prepare)

@@ -52,10 +52,10 @@ def _fit(burst: PreparedBurst, model: str, **options: Any) -> tuple[Any, float]:
     return result, time.perf_counter() - started
 
 
-def _compiled(burst: PreparedBurst, model: str, *, for_sampling: bool) -> Posterior:
+def _compiled(burst: PreparedBurst, model: str) -> Posterior:
     posterior = Posterior(burst, BurstModel(model), NoiseModel(), {})
     with start_workers(CORES) as workers:
-        posterior.compile(workers, for_sampling=for_sampling)
+        posterior.compile(workers)
     return posterior
 
 
@@ -84,8 +84,9 @@ def draws(setting: Setting, model: str) -> dict[str, Any]:
     _fit(burst, model, quick=True)
     quick = median_seconds(lambda: _fit(burst, model, quick=True), setting.repeats(5))
     reading = median_seconds(lambda: _burst(setting, "b58"), setting.repeats(3))
-    _compiled(burst, model, for_sampling=True)
     fits = []
+    if not setting.smoke:
+        _fit(burst, model, seed=9)  # compiles whatever sampling needs beyond a quick fit
     for seed in range(setting.repeats(3 if model == "gaussian" else 2)):
         result, seconds = _fit(burst, model, seed=seed)
         fits.append((result.summary()["ess"].min(), seconds, result.converged))
@@ -111,7 +112,7 @@ def _borrow_emcee() -> None:
 def emcee(setting: Setting) -> dict[str, Any]:
     """emcee on our compiled posterior, in our coordinates, started round the best mode."""
     _borrow_emcee()
-    posterior = _compiled(_burst(setting, "b58"), setting.model("stimulated"), for_sampling=False)
+    posterior = _compiled(_burst(setting, "b58"), setting.model("stimulated"))
     rng = np.random.default_rng(0)
     with start_workers(CORES) as workers:
         best = find_modes(posterior, rng, workers, quick=False)[0]
@@ -151,7 +152,7 @@ def pixels(setting: Setting, size: str) -> dict[str, Any]:
     _fit(burst, "gaussian", quick=True)
     quick = median_seconds(lambda: _fit(burst, "gaussian", quick=True), setting.repeats(3))
     if not setting.smoke:
-        _compiled(burst, "gaussian", for_sampling=True)
+        _fit(burst, "gaussian", seed=9)
     result, seconds = _fit(burst, "gaussian", quick=setting.smoke)
     return figures | {"quick_seconds": quick, "seconds": seconds, "converged": result.converged}
 
