@@ -84,7 +84,8 @@ def _scalars(logs: Array) -> Array:
     speed = 0.48 * jnp.sqrt(share) * firmness
     caustic = (speed**2 * early_rise / 4) ** (1 / 3) / (1 + early_rise / 400)
     depth = soft_max(depth, soft_min(caustic, early_rise))
-    onset = depth + speed / jnp.sqrt(soft_min(1.0, LEADING_POWER + depth / early_rise))
+    risen = soft_min(1.0, LEADING_POWER + depth / early_rise)
+    onset = depth + speed / jnp.sqrt(risen)
     settled = 2.5 * onset + 0.5
     knee = soft_max(rise, settled)
     overrun = settled / (knee + rise) * settled**3 / (knee**2 + rise**2)  # knee − rise
@@ -100,7 +101,8 @@ def _scalars(logs: Array) -> Array:
         [
             *(exponent, log_drain, depth, onset, knee, decay, (rise + fall) / (knee + decay)),
             *(early_even, early - early_even, late_even, late - late_even, start),
-            *(logs[3], logs[4], logs[1], logs[2], jnp.log(knee), share, 1 / (1 + early_rise / 10)),
+            *(logs[3], logs[4], share, jnp.log(onset), early, 1 / jnp.sqrt(1 + fall / 30)),
+            *(1 / jnp.sqrt(1 + early_rise / 30), jnp.log1p(1 / early_rise), risen),
         ]
     )
 
@@ -175,9 +177,15 @@ def _columns(scales: Scales, log_power: Array, widths: Array) -> Array:
 
 
 def _estimate(
-    scales: Scales, depth: Array, width: Array, log_powers: Array, column: Array, place: Any
+    scales: Scales,
+    time: Array,
+    depth: Array,
+    width: Array,
+    log_powers: Array,
+    column: Array,
+    place: Any,
 ) -> Estimate:
-    """For rows of a given depth and width, with σ/S and the count of bins ahead of them."""
+    """For rows of a given arrival time, depth and width, with σ/S and the count of bins ahead of them."""
     log_first, log_power, log_last = log_powers
     drift = (log_last - log_first) / 2
     advected = 100 * drift * jnp.exp(-log_power / 2) / width
@@ -188,7 +196,11 @@ def _estimate(
     excess = scales.exponent + log_drained
     left = -jnp.logaddexp(-scales.exponent, log_drained)
     share = (left**2 + 4) / (scales.exponent**2 + 4)
-    log_v = jnp.log(share * (0.24 + 0.36 * share) ** 2) / 4
+    # The front chirps down to the body's frequency: its first light is made furthest out.
+    nearness = jnp.exp(-log_power / 2) / time
+    body = share * (0.24 + 0.36 * share) ** 2
+    chirp = (1 - share) * (0.22 * nearness) ** 4 / (1 + (0.15 * nearness) ** 2)
+    log_v = jnp.log(body + chirp) / 4
     own = [
         age,
         1 / (1 + age),
@@ -196,15 +208,18 @@ def _estimate(
         1 / (1 + place) ** 2,
         log_power,
         drift,
+        width / depth,
         log_first + log_last - 2 * log_power,
         jnp.arcsinh(advected),
         excess / jnp.sqrt(excess**2 + 16),
         left,
         log_v,
+        chirp / (body + chirp),
+        nearness / (1 + nearness),
     ]
     shared = jnp.broadcast_to(scales.features, (*depth.shape, scales.features.size))
     features = jnp.concatenate([jnp.stack(own, axis=-1), shared], axis=-1)
-    log_height = left - 2 * log_v - log_power / 2 - 3
+    log_height = left - jnp.log(body) / 2 - log_power / 2 - 3
     return Estimate(features, log_height, log_v + log_power / 2)
 
 
@@ -216,7 +231,8 @@ def binned(source: Source) -> tuple[Array, Estimate]:
     log_powers, widths = _log_powers(source, scales, first, last), last - first
     column = _columns(scales, log_powers[1], widths)
     place = np.arange(2.0 * HALF).reshape(2, HALF)
-    estimate = _estimate(scales, (first + last) / 2, widths, log_powers, column, place)
+    middles = (times[:, 1:] + times[:, :-1]) / 2
+    estimate = _estimate(scales, middles, (first + last) / 2, widths, log_powers, column, place)
     return _joined(times), estimate._replace(log_height=estimate.log_height + jnp.log(widths))
 
 
@@ -232,4 +248,6 @@ def instantaneous(source: Source, at: Array) -> Estimate:
     place = jnp.interp(jnp.log(depth), jnp.log(depths), np.arange(2.0 * HALF + 1))
     column = jnp.interp(depth, (first + last).ravel() / 2, columns.ravel())
     log_powers = _log_powers(source, scales, 0.999 * depth, 1.001 * depth)
-    return _estimate(scales, depth, 0.002 * depth, log_powers, column, place)
+    return _estimate(
+        scales, jnp.interp(depth, depths, times), depth, 0.002 * depth, log_powers, column, place
+    )

@@ -60,7 +60,7 @@ def time_range(source: Source, by: str = "depth") -> Array:
         raise unknown_name("time axis", by, _AXES)
     scales = layout.Scales.of(source)
     times, depths = layout.edges(scales)
-    covered = times if by == "arrival" else depths * scales.duration / (scales.knee + scales.decay)
+    covered = times if by == "arrival" else depths * scales.stretch
     return covered[:: 2 * layout.HALF] * source.advection_ms
 
 

@@ -61,12 +61,13 @@ def record(source: Source, rng: np.random.Generator, accuracy: Any = "body") -> 
     """Solves one source, and keeps the logarithms of its binned and instantaneous spectra.
 
     The first bin takes all the light that arrives before it, and ``early`` is that light's sum.
+    ``late`` sums what arrives after the last bin.
     """
     solution, w = kinetic.solve(source, accuracy), np.exp(LOG_W)
     with jax.enable_x64():
         times, depths = (np.asarray(edges) for edges in _edges(source))
-    binned = solution.emission(w, np.append(0, times))
-    fluence = np.array(binned.fluence[1:])
+    binned = solution.emission(w, np.concatenate([[0], times, [2 * times[-1] + 100]]))
+    fluence = np.array(binned.fluence[1:-1])
     fluence[0] += binned.fluence[0]
 
     place = 2 * layout.HALF * (np.arange(POINTS) + rng.random((2, POINTS))) / POINTS
@@ -78,6 +79,7 @@ def record(source: Source, rng: np.random.Generator, accuracy: Any = "body") -> 
     return {
         "bins": (np.log(fluence + 1e-30) + binned.log_scale).astype(np.float32),
         "early": np.log(binned.fluence[0] @ w) + binned.log_scale,
+        "late": np.log(binned.fluence[-1] @ w + 1e-30) + binned.log_scale,
         "at": np.stack([at_depth, at_time]),
         "points": np.array(
             [solution.log_spectrum(w, at_depth), solution.log_spectrum(w, at_time, "arrival")],

@@ -17,10 +17,10 @@ from frbinfer.physics.emission import Source
 
 Run = tuple[Source, dict[str, Any]]
 
-HIDDEN = {"bins": (64, 64, 64), "points": (96, 96, 96)}
+HIDDEN = {"bins": (64, 64, 64), "points": (80, 80, 80)}
 BATCH = 256
-LEARNING_RATE = 3e-3
-WEIGHT_DECAY = 0.2
+LEARNING_RATE = 5e-3
+WEIGHT_DECAY = 0.03
 _STAGE = 500  # steps between saves
 _REFRESH = 20  # steps between updates of the optimiser's axes
 _OFFSETS = 0.14 * np.sinh(np.linspace(-3.3, 4.2, 56))  # in ln w, from a spectrum's low edge
@@ -164,9 +164,9 @@ def fit(rows: Rows, hidden: tuple[int, ...], steps: int, seed: int, checkpoint: 
 
 
 def train(solved: list[Run], steps: int, seed: int, work: Path, out: Path) -> None:
-    """Trains every network and writes the weights. Those for plots get a third of the steps."""
+    """Trains every network and writes the weights. Those for plots get a quarter of the steps."""
     networks = {}
-    for name, count in (("bins", steps), ("points", steps // 3)):
+    for name, count in (("bins", steps), ("points", steps // 4)):
         checkpoint = work / f"checkpoint-{name}-{len(solved)}-{count}-{seed}.npz"
         networks[name] = fit(rows_of(solved, name), HIDDEN[name], count, seed, checkpoint)
     weights.save(out, networks)
