@@ -16,7 +16,7 @@ def depth_edges(pulse: Any, bins: int) -> Array:
     """
     rising = bins // 3
     early = np.log1p(np.exp(np.linspace(-4.6, 3.0, rising)))
-    early *= np.tanh(3.5 * np.linspace(1 / rising, 1, rising))  # the front needs a thin first bin
+    early *= np.tanh(4.5 * np.linspace(1 / rising, 1, rising)) ** 2  # thin, for the front
     early = np.concatenate([[0.0], early[:-1] / early[-1]])
 
     # Even steps in the logit of the depth are geometric at both ends. Where there are many

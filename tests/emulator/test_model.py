@@ -1,0 +1,101 @@
+from itertools import product
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from frbinfer.emulator import accuracy, model, runs
+from frbinfer.errors import InputError
+from frbinfer.physics import closed_form
+from frbinfer.physics.emission import Source
+from frbinfer.physics.pulses import Triangle
+
+LIGHT = 2.99792458e10
+ADVECTION_MS = 1e13 / LIGHT / 500**2
+STANDARD = Source(
+    1e13 / LIGHT, ADVECTION_MS, np.log(1e-15 * 2 * np.pi * ADVECTION_MS), Triangle(0.01, 1.0)
+)
+log_spectrum = jax.jit(model.log_spectrum, static_argnames="by")
+
+
+def misses(logs, true):
+    return np.abs(np.exp(np.asarray(logs, float)) - true).max(axis=-1) / true.max(axis=-1)
+
+
+@pytest.mark.parametrize(
+    ("name", "rise"), [("fast_rise", 1e-4), ("standard", 0.01), ("slow_rise", 0.4)]
+)
+def test_meets_the_reference_spectra(shared, name, rise):
+    table = np.loadtxt(shared / "reference" / f"kinetic_{name}.csv", delimiter=",", skiprows=1).T
+    source = STANDARD._replace(pulse=Triangle(rise, 1.0))
+    logs = log_spectrum(source, table[0], np.array([0.03, 0.1, 0.5, 0.8]))
+    assert misses(logs + np.log(1e-16 / (np.pi * 500**2)), table[4:8]).max() < 0.03
+
+
+def test_the_shipped_weights_follow_a_fresh_solver_run():
+    source = Source(280.0, 1.0, -41.0, Triangle(20.0, 2000.0))
+    errors = accuracy.compare(source, runs.record(source, np.random.default_rng(0)))
+    assert errors.body < 0.01
+    assert errors.front < 0.03
+    assert errors.front_fluence < 0.05
+
+
+@pytest.mark.parametrize("gain", [15.0, 30.0, 60.0])
+def test_low_gain_gives_the_unsaturated_solution(gain):
+    source = STANDARD._replace(gain=gain, advection_ms=1e-5, log_seed=-50.0)
+    w, depths = np.geomspace(0.012, 5, 300), np.array([0.03, 0.1, 0.5, 0.8])
+    exact = np.exp(np.asarray(jax.jit(closed_form.log_spectrum)(source, w, depths), float))
+    assert misses(log_spectrum(source, w, depths), exact).max() < 0.03
+
+
+def score(logs, w):
+    gain, advection, seed, rise, fall, stretch = jnp.exp(logs)
+    source = Source(gain, advection, -seed, Triangle(rise, rise + fall))
+    result = model.emission(source, stretch * w)
+    timed = jnp.sqrt(result.edges_ms[1:]) @ result.fluence
+    return timed @ np.cos(np.arange(w.size) / 9) + result.log_scale, result
+
+
+def test_gradients_match_finite_differences():
+    with jax.enable_x64():
+        point, w = np.log([150.0, 2e-3, 38.0, 0.02, 1.0, 1.0]), np.geomspace(0.1, 2, 64)
+        both = jax.jit(jax.value_and_grad(lambda logs: score(logs, w)[0]))
+        differences = [(both(point + d)[0] - both(point - d)[0]) / 2e-6 for d in 1e-6 * np.eye(6)]
+        np.testing.assert_allclose(both(point)[1], differences, rtol=1e-5, atol=1e-7)
+
+
+def test_single_precision_stays_sensible_far_outside_the_range():
+    both, w = jax.jit(jax.value_and_grad(score, has_aux=True)), np.geomspace(1e-3, 1e3, 600)
+    for gain, duration, seed, share in product(
+        (1.0, 8.0, 80.0, 1e4), (1.0, 1e3, 1e8), (12.0, 40.0, 75.0), (1e-8, 1e-2, 0.99)
+    ):
+        point = np.log([gain, 1 / duration, seed, share, 1 - share, 1.0])
+        (_, result), slopes = both(point, w)
+        assert np.isfinite(slopes).all(), point
+        assert result.edges_ms[0] == 0
+        assert (np.diff(result.edges_ms) > 0).all(), point
+        assert 0.02 < result.fluence.sum(axis=0).max() < 20, point
+
+
+def test_it_says_which_input_is_outside_its_range():
+    def flagged(**change):
+        return {k for k, out in model.outside_range(STANDARD._replace(**change)).items() if out}
+
+    assert flagged() == set()
+    assert flagged(gain=10.0) == flagged(gain=2e3) == flagged(gain=np.nan) == {"gain"}
+    assert flagged(log_seed=-60.0) == {"q_seed"}
+    assert flagged(pulse=Triangle(0.97, 1.0)) == flagged(pulse=Triangle(1e-5, 1.0)) == {"rise"}
+    assert flagged(pulse=Triangle(0.01, 0.03)) == {"duration"}
+
+
+def test_times_that_it_does_not_cover_give_nan():
+    first, last = jax.jit(model.time_range)(STANDARD)
+    times = np.array([0.9 * first, 1.1 * first, 0.99 * last, 1.01 * last])
+    logs = log_spectrum(STANDARD, np.geomspace(0.012, 5, 300), times)
+    assert np.isnan(logs).any(axis=1).tolist() == [True, False, False, True]
+
+
+def test_a_freed_slope_is_refused():
+    with pytest.raises(InputError, match="cannot change alpha_seed"):
+        model.emission(STANDARD._replace(alpha_seed=1.0), np.ones(3))
