@@ -2,10 +2,10 @@
 
     python scripts/benchmark_reading.py large [--gigabytes 2]   # time and memory on large files
     python scripts/benchmark_reading.py formats                 # one burst in every format
-    python scripts/benchmark_reading.py interference [--seeds 3]
+    python scripts/benchmark_reading.py interference [--seeds 5]
     python scripts/benchmark_reading.py noise                   # false alarms, and B58's time
 
-Files are written to a temporary folder and deleted. The last three need the test extra.
+Files are written to a temporary folder and deleted. It runs from a checkout, on Linux.
 """
 
 import argparse
@@ -187,8 +187,8 @@ def main() -> None:
     parts = {"large": large, "formats": same_fit, "interference": interference, "noise": noise}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--gigabytes", type=float, nargs="+", default=[1, 2])
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--gigabytes", type=float, nargs="+", default=[0.5, 2])
+    parser.add_argument("--seeds", type=int, default=5)
     arguments = parser.parse_args()
     if arguments.part in ("formats", "interference"):
         frbinfer.use_compilation_cache()
