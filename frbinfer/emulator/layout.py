@@ -185,7 +185,7 @@ def _estimate(
     column: Array,
     place: Any,
 ) -> Estimate:
-    """For rows of a given arrival time, depth and width, with σ/S and the count of bins ahead of them."""
+    """For rows of a given arrival time, depth and width, with σ/S and the bins ahead of them."""
     log_first, log_power, log_last = log_powers
     drift = (log_last - log_first) / 2
     advected = 100 * drift * jnp.exp(-log_power / 2) / width
