@@ -19,7 +19,6 @@ from frbinfer.population.catalog.likelihood import (
     Mock,
     likelihoods,
     narrowness,
-    row_kernels,
     run_mock,
 )
 from frbinfer.population.catalog.mixture import Evidence, sample_population
@@ -48,7 +47,7 @@ def score(
 ) -> dict[str, float]:
     """How the fit of one catalogue compares with the truth."""
     rows = read_catalog(table).rows.query("left_out == ''")
-    evidence = Evidence(likelihoods(row_kernels(rows), mock), np.ones(len(rows)), selection)
+    evidence = Evidence(likelihoods(rows, mock), np.ones(len(rows)), selection)
     draws = sample_population(evidence, 2, 0)["shares"]
     low, median, high = np.quantile(draws, (0.025, 0.5, 0.975), axis=(0, 1))
     p_values = narrowness(rows, mock)[table.truth[rows.index] != "too_narrow"]

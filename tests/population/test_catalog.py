@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import binom
 
 import frbinfer
 from frbinfer.physics import closed_form, pulses
@@ -32,11 +33,12 @@ def gaussian_light(log_centres, sigma):
 
 
 def test_known_shares_are_recovered(other_cast):
-    shares, rng = (0.3, 0.45, 0.25), np.random.default_rng(0)
-    result = fitted(simulate_catalog(other_cast, CHIME, 500, shares, rng, onset_share=0.3))
+    rng = np.random.default_rng(0)
+    table = simulate_catalog(other_cast, CHIME, 500, (0.3, 0.45, 0.25), rng, onset_share=0.3)
+    result, shares = fitted(table), table.truth.value_counts(normalize=True)
     found = result.summary().loc["all"]
     assert result.converged and result.as_dict()["too_narrow"]
-    assert (found.low.to_numpy() < shares).all() and (found.high.to_numpy() > shares).all()
+    assert shares[found.index].between(found.low, found.high).all()
     assert found.high.too_narrow - found.low.too_narrow < 0.15
 
 
@@ -46,7 +48,9 @@ def test_the_theorys_own_population_is_not_too_narrow(other_cast):
     result = fitted(table)
     record = result.as_dict()
     assert not record["too_narrow"] and result.summary().high["all", "too_narrow"] < 0.06
-    assert record["verdicts"]["too narrow"] <= 0.01 * record["raw_count"]["inside_band"]
+    assert record["verdicts"]["too narrow"] <= binom.ppf(
+        0.99, record["raw_count"]["inside_band"], 0.01
+    )
 
 
 def test_floor_is_near_the_exact_width_of_a_steady_pulse_at_the_onset():

@@ -17,7 +17,6 @@ from frbinfer.population.catalog.likelihood import (
     likelihoods,
     narrowness,
     row_cells,
-    row_kernels,
     run_mock,
 )
 from frbinfer.population.catalog.mixture import Evidence, sample_population
@@ -25,7 +24,7 @@ from frbinfer.population.catalog.survey import Search, Survey, search
 from frbinfer.population.catalog.verdicts import TOO_NARROW_P, judge
 
 # Scintle widths over the band's middle frequency, for which the too narrow share is found again.
-SCINTLE_SHARES = (0.0, 0.003, 0.01, 0.03, 0.1)
+SCINTLE_SHARES = (0.0, 0.001, 0.003, 0.01, 0.03)
 REPEATS, _SCAN_REPEATS = 24, 6  # detections of each explosion
 _KEPT_DRAWS = 500
 
@@ -122,7 +121,7 @@ def _compare(
     mocks, likelihood, p_value = [], np.empty((len(rows), KINDS)), np.empty(len(rows))
     for members, survey, found in parts:
         mocks.append(run_mock(survey, cast, found, max(round(repeats * members.mean()), 3), seed))
-        likelihood[members] = likelihoods(row_kernels(rows[members]), mocks[-1])
+        likelihood[members] = likelihoods(rows[members], mocks[-1])
         p_value[members] = narrowness(rows[members], mocks[-1])
     return mocks, likelihood, p_value
 

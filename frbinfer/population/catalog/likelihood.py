@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import gammaln, stdtr
 
+from frbinfer.io.catalog.read import ERROR_TIMES_SNR
 from frbinfer.io.catalog.widths import Extent
 from frbinfer.population.catalog.kinds import KINDS, Cast
 from frbinfer.population.catalog.survey import Search, Survey, observe, sight, spectra
@@ -34,6 +35,13 @@ class Mock(NamedTuple):
 
     clean: np.ndarray  # (kinds + zones, cells): widths before noise, cut or not as noise decided
     noisy: np.ndarray  # widths as the survey would list them
+    crossed: np.ndarray  # the part of `clean` that only noise brought inside the band
+    typical_error: float  # of ln(width)
+
+    def spared(self, rows: pd.DataFrame) -> np.ndarray:
+        """(rows, 1): how much less noise each row has than these detections, from 0 to 1."""
+        errors = rows.log_error_up.fillna(np.inf).to_numpy()[:, None]
+        return np.maximum(1 - errors / self.typical_error, 0)
 
 
 def cells_of(extent: Extent, width: np.ndarray, band: tuple) -> np.ndarray:
@@ -79,46 +87,72 @@ def run_mock(survey: Survey, cast: Cast, found: Search, repeats: int, seed: int)
     if inside.any():
         ideal = survey.extent(survey.fit(observed.clean[inside]))
         cells = cells_of(ideal, ideal.fractional_width(survey.level), survey.band)
-        clean[inside] = np.where(ideal.cut, noisy[inside], cells)
+        clean[inside] = np.where(ideal.cut, noisy[inside] + CELLS, cells)
     kinds = np.append(cast.kind[members], KINDS + _zones(listed.peak[len(members) :], survey.band))
-    shape = (KINDS + ZONES, CELLS)
-    return Mock(*(shares_by_kind(kinds, cell, observed.weight, shape) for cell in (clean, noisy)))
+    both = shares_by_kind(kinds, clean, observed.weight, (KINDS + ZONES, 2 * CELLS))
+    sure, crossed = np.split(both, 2, axis=1)
+    listed_shares = shares_by_kind(kinds, noisy, observed.weight, (KINDS + ZONES, CELLS))
+    typical_error = ERROR_TIMES_SNR / float(np.median(observed.snr))
+    return Mock(sure + crossed, listed_shares, crossed, typical_error)
 
 
-def _deviations(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """(rows, widths): by how many errors each row exceeds each width; and its mean error."""
-    up, down = (
-        np.hypot(rows[name].to_numpy()[:, None], MODEL_ERROR)
-        for name in ("log_error_up", "log_error_down")
-    )
-    listed = np.clip(np.log(rows.fractional_width.to_numpy()), LOG_WIDTHS[0], LOG_WIDTHS[-1])
-    excess = listed[:, None] - LOG_WIDTHS
-    return excess / np.where(excess < 0, up, down), (up + down) / 2
+class _Errors(NamedTuple):
+    """Student's t errors of ln(width). A faint burst's fit can settle on a spike of noise, so the
+    tails grow with the error: its reciprocal gives the degrees of freedom."""
+
+    deviations: np.ndarray  # (rows, widths): by how many errors each row exceeds each width
+    size: np.ndarray  # (rows, 1)
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "_Errors":
+        up, down = (
+            np.hypot(rows[name].to_numpy()[:, None], MODEL_ERROR)
+            for name in ("log_error_up", "log_error_down")
+        )
+        listed = np.clip(np.log(rows.fractional_width.to_numpy()), LOG_WIDTHS[0], LOG_WIDTHS[-1])
+        excess = listed[:, None] - LOG_WIDTHS
+        return cls(excess / np.where(excess < 0, up, down), (up + down) / 2)
+
+    @property
+    def dof(self) -> np.ndarray:
+        return np.maximum(1 / self.size, 2.0)
+
+    def density(self) -> np.ndarray:
+        dof = self.dof
+        top = np.exp(gammaln((dof + 1) / 2) - gammaln(dof / 2)) / np.sqrt(np.pi * dof)
+        return top / self.size * (1 + self.deviations**2 / dof) ** (-(dof + 1) / 2)
+
+    def below(self) -> np.ndarray:
+        """The chance that each width is listed as the row's or less."""
+        return stdtr(self.dof, self.deviations)
 
 
 def row_kernels(rows: pd.DataFrame) -> np.ndarray:
     """(rows, cells): the likelihood of each row if its burst belongs in each cell."""
-    cut = rows.band_limited.to_numpy(bool)
-    deviations, error = _deviations(rows[~cut])
-    density = np.exp(-(deviations**2) / 2) / (np.sqrt(2 * np.pi) * error)
-    below = rows.upper_limit.to_numpy()[~cut, None]
+    cut, upper = rows.band_limited.to_numpy(bool), rows.upper_limit.to_numpy()
     kernels = np.zeros((len(rows), CELLS))
-    kernels[~cut, : len(LOG_WIDTHS)] = np.where(below, ndtr(deviations), density)
+    kernels[~cut, : len(LOG_WIDTHS)] = _Errors.of(rows[~cut]).density()
+    kernels[upper, : len(LOG_WIDTHS)] = _Errors.of(rows[upper]).below()
     kernels[cut, row_cells(rows[cut])] = 1.0
     return kernels
 
 
-def likelihoods(kernels: np.ndarray, mock: Mock) -> np.ndarray:
+def likelihoods(rows: pd.DataFrame, mock: Mock) -> np.ndarray:
     """(rows, kinds), given that a burst of that kind was detected."""
+    kernels = row_kernels(rows)
     anywhere = np.repeat([0.5 / len(LOG_WIDTHS), 0.5 / CUT_CELLS], [len(LOG_WIDTHS), CUT_CELLS])
-    return kernels @ ((1 - STRAY_SHARE) * mock.clean[:KINDS] + STRAY_SHARE * anywhere).T
+    own = kernels @ mock.clean[:KINDS].T - mock.spared(rows) * (kernels @ mock.crossed[:KINDS].T)
+    return (1 - STRAY_SHARE) * own + STRAY_SHARE * (kernels @ anywhere)[:, None]
 
 
 def narrowness(rows: pd.DataFrame, mock: Mock) -> np.ndarray:
     """How often the theory's narrowest bursts are measured as narrow as each row; NaN if cut."""
+    measured = ~rows.band_limited.to_numpy(bool)
+    rows, chances = rows[measured], np.full(len(rows), np.nan)
     band = rows.band_low_mhz.to_numpy(), rows.band_high_mhz.to_numpy()
-    inside = mock.clean[KINDS + _zones(rows.peak_mhz.to_numpy(), band), : len(LOG_WIDTHS)]
+    own = KINDS + _zones(rows.peak_mhz.to_numpy(), band), slice(len(LOG_WIDTHS))
+    inside = np.maximum(mock.clean[own] - mock.spared(rows) * mock.crossed[own], 0)
+    narrower = np.sum(_Errors.of(rows).below() * inside, axis=1)
     # In a band that can hardly hold the theory's narrowest burst, lying inside is itself rare.
-    narrower = np.sum(ndtr(_deviations(rows)[0]) * inside, axis=1)
-    chances = narrower / np.maximum(inside.sum(axis=1), 0.05)
-    return np.where(rows.band_limited.to_numpy(bool), np.nan, chances)
+    chances[measured] = narrower / np.maximum(inside.sum(axis=1), 0.05)
+    return chances

@@ -37,10 +37,9 @@ def judge(
 ) -> pd.DataFrame:
     """Verdicts for one group's rows. "Too narrow" rests on the row's own p-value alone."""
     unsaturated, saturated, narrow = class_probabilities(likelihood, weights).T
-    excluded = p_value < TOO_NARROW_P
     rules = {
         "lower limit": rows.band_limited.to_numpy(bool),
-        "too narrow": excluded,
+        "too narrow": p_value < TOO_NARROW_P,
         "possibly too narrow": (p_value < DOUBTFUL_P) | (narrow > 0.5),
         "unsaturated": unsaturated > SURE * (1 - narrow),
         "saturated": saturated > SURE * (1 - narrow),
@@ -52,7 +51,7 @@ def judge(
         "prob_too_narrow": narrow,
         "prob_unsaturated": unsaturated,
         "prob_saturated": saturated,
-        "gain_low": np.where(excluded, np.nan, low),
-        "gain_high": np.where(excluded, np.nan, high),
+        "gain_low": np.where(p_value < DOUBTFUL_P, np.nan, low),
+        "gain_high": np.where(p_value < DOUBTFUL_P, np.nan, high),
     }
     return pd.DataFrame(columns, index=rows.index)

@@ -212,6 +212,7 @@ def drift_figure(table: pd.DataFrame, sweeps: np.ndarray) -> Figure:
         ends = [SWEEPS[np.searchsorted(row, (0.01, 0.99))] for row in summed if row[-1] > 0.99]
         if ends:
             bounds = np.min(ends) / durations, np.max(ends) / durations
+            axes.plot(durations, np.transpose(bounds), c=colour, lw=1)
             axes.fill_between(
                 durations, *bounds, color=colour, alpha=0.2, lw=0, label=f"theory, {name}"
             )

@@ -3,6 +3,7 @@
 from typing import Any
 
 from frbinfer.population.catalog.record import NOTABLE_SHARE
+from frbinfer.population.catalog.scintillation import POLAR_SCINTLE_MHZ
 from frbinfer.population.catalog.verdicts import TOO_NARROW_P
 
 _POOR_FIT_P = 0.01
@@ -74,11 +75,16 @@ def _scintillation(record: dict[str, Any]) -> list[str]:
         return []
     enough = [trial for trial in trials if trial["too_narrow_share"]["low"] <= NOTABLE_SHARE]
     trial = enough[0] if enough else min(trials, key=lambda t: t["too_narrow_share"]["median"])
+    survey = record["surveys"][0]
+    given = survey["scintle_mhz"]
+    at_one_ghz = POLAR_SCINTLE_MHZ if given is None else given
+    share = at_one_ghz * (survey["band"][0] * survey["band"][1]) ** 1.5 / 1e12
+    assumed = ("the Galaxy's, up to about " if given is None else "") + f"{100 * share:.1g}%"
     return [
         f"With no scintillation the too narrow share is {percent(trials[0]['too_narrow_share'])}. "
         f"If every burst had scintles {trial['scintle_share']:.1%} of its frequency wide, it would "
         + ("no longer be clear: " if enough else "still be ")
-        + f"{percent(trial['too_narrow_share'])}."
+        + f"{percent(trial['too_narrow_share'])}. The scintles assumed are {assumed}."
     ]
 
 
