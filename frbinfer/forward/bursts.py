@@ -88,7 +88,9 @@ def bright_time(light: Light, grid: Grid) -> Array:
     """A centroid, in ms after t0, that gives little weight to a long tail."""
     if light.profile is not None:
         return jnp.zeros(())
-    shares = grid.band_weight @ light.spectra + 1e-12
+    shares = grid.band_weight @ light.spectra + 1e-6
     middles = (light.edges[1:] + light.edges[:-1]) / 2
-    weights = shares / (middles + 2 * grid.burst_width)
+    # Data time a burst by its compact parts, so weigh each bin by the light near it.
+    nearness = 1 / (1 + ((middles[:, None] - middles) * (8 / grid.burst_width)) ** 2)
+    weights = shares * (nearness @ shares)
     return weights @ middles / weights.sum()

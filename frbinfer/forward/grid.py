@@ -10,6 +10,7 @@ SCATTERING_FREQ_MHZ = 1000.0
 # A channel wider than this share of its frequency is integrated over at several nodes.
 _NODE_SPACING = 0.02
 _ALIAS_CHOICES = (2, 4)
+_LOST_CHI2 = 4.0  # what the modes left out may hold
 _LONGEST_WITHOUT_FFT = 192
 
 
@@ -61,10 +62,12 @@ def _highest_mode(burst: PreparedBurst) -> float:
     if burst.is_averaged:
         return 1 + ROLLOFF
     nyquists = np.arange(0.125, 8, 0.25)
-    power = np.mean(np.abs(burst.response(nyquists * np.pi / burst.sample_ms)) ** 2, axis=0)
+    omega = nyquists * np.pi / burst.sample_ms
+    # The sharpest burst of this width: a spike with a scattering tail.
+    tail = max(burst.width_ms - burst.sample_ms, 0) / 1.25
+    power = np.mean(np.abs(burst.response(omega)) ** 2, axis=0) / (1 + (omega * tail) ** 2)
     for choice in _ALIAS_CHOICES:
-        # What an unresolved spike would lose, in χ².
-        if power[nyquists > choice].sum() / power.sum() * burst.snr**2 < 1:
+        if power[nyquists > choice].sum() / power.sum() * burst.snr**2 < _LOST_CHI2:
             break
     return choice
 

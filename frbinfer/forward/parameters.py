@@ -39,7 +39,7 @@ PARAMETERS = {
     "distance": Parameter("Mpc", "luminosity distance"),
     "mu": Parameter("G cm3", "magnetic dipole moment", 1e33, 0, 1e38),
     "alpha_seed": Parameter("", "spectral slope of the GHz seeds", 0.0, -3, 3),
-    "alpha_rise": Parameter("", "rising slope of the kHz spectrum", 3.0, -1),
+    "alpha_rise": Parameter("", "rising slope of the kHz spectrum", 3.0),
     "alpha_fall": Parameter("", "falling slope of the kHz spectrum", 3.0, 1),
     "seed_radius": Parameter("cm", "radius of the source of the GHz seeds"),
     "plateau": Parameter("", "share of the time after the rise that is flat", 0.5, 0, 1),

@@ -4,12 +4,14 @@ import numpy as np
 
 from frbinfer.inference.chains import Run
 from frbinfer.inference.mixture import Mixture, effective_size
+from frbinfer.inference.posterior import Posterior
+from frbinfer.inference.search import local_root
 
-_MAX_COMPONENTS = 14
-_POINTS_PER_COMPONENT = 100
-_FITTED_POINTS = 3000
-_DRAW_WORTH = 0.3  # independent points for each draw of a chain
-_SCOUTS, _SCOUT_SHARE = 3, 0.025
+_MAX_COMPONENTS = 28
+_POINTS_PER_COMPONENT = 120
+_FITTED_POINTS = 8000
+_DRAW_WORTH = 0.2  # independent points for each draw of a chain
+_SCOUTS, _SCOUT_SHARE = 3, 0.02
 
 
 class Survey:
@@ -19,7 +21,8 @@ class Survey:
     made a fluke stops being one as soon as another covers it.
     """
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, posterior: Posterior, size: int) -> None:
+        self._posterior = posterior
         self._tried: list[tuple[Mixture, float]] = []
         self._points, self._draws = np.empty((0, size)), np.empty((0, size))
         self._log_posterior, self._log_coverage = np.empty(0), np.empty(0)
@@ -56,30 +59,39 @@ class Survey:
         """The mixture fitted to all that is known, with more components if `grow`."""
         log_weights = self._log_posterior - self._log_coverage
         weights = np.exp(np.minimum(log_weights - self._cap(log_weights), 0))
-        weights *= weights.sum() / max((weights**2).sum(), 1e-30)
+        size = effective_size(weights) if len(weights) else 0.0
+        if size:
+            # Chains stick where the mixture is too thin, so such points count for more.
+            thinness = self._log_posterior - mixture.log_density(self._points)
+            thinness -= np.average(thinness, weights=weights)
+            weights *= np.exp(np.clip(thinness, 0, 5) / 2)
+            weights *= size / weights.sum()
         points = np.concatenate([self._points, self._draws])
         weights = np.append(weights, np.full(len(self._draws), _DRAW_WORTH))
         # Thin out the light points without bias, to bound the cost.
-        floor = weights.sum() / _FITTED_POINTS
+        floor = weights.sum() / min(_FITTED_POINTS, 4 * weights.sum())
         kept = rng.random(len(weights)) * floor < weights
         points, weights = points[kept], np.maximum(weights[kept], floor)
-        wanted = min(effective_size(weights) / _POINTS_PER_COMPONENT, _MAX_COMPONENTS) * grow
+        wanted = min(size / _POINTS_PER_COMPONENT, _MAX_COMPONENTS - _SCOUTS) * grow
         for _ in range(min(int(wanted) - len(mixture.weights), 2)):
-            mixture = mixture.split(rng)
-        return self._with_scouts(mixture.refitted(points, weights, 8))
+            mixture = mixture.split(int(mixture.weights.argmax()), rng)
+        return self._with_scouts(mixture.refitted(points, weights, 5).flattened(0.7))
 
     def _with_scouts(self, mixture: Mixture) -> Mixture:
         """Add light components at the points that this mixture would cover worst."""
         if not len(self._points):
             return mixture
         log_weights = self._log_posterior - self._log_coverage
-        for _ in range(min(_SCOUTS, 2 * _MAX_COMPONENTS - len(mixture.weights))):
+        for _ in range(min(_SCOUTS, _MAX_COMPONENTS + 8 - len(mixture.weights))):
             # Each point's part in the variance of the weights that this mixture would give.
             harm = log_weights + self._log_posterior - mixture.log_density(self._points)
             harm = np.exp(harm - harm.max())
             if harm.max() < 0.04 * harm.sum():
                 break
             worst = self._points[[harm.argmax()]]
-            nearest = mixture.covariances[[mixture.log_terms(worst).argmax()]]
-            mixture = mixture.joined(Mixture(np.ones(1), worst, nearest), _SCOUT_SHARE)
+            nearest = mixture.roots[mixture.log_terms(worst).argmax()]
+            root, _ = local_root(self._posterior, worst[0], nearest, 0.05)
+            mixture = mixture.joined(
+                Mixture(np.ones(1), worst, (root @ root.T)[None]), _SCOUT_SHARE
+            )
         return mixture

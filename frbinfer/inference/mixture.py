@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
-DOF = 10.0
+DOF = 7.0
+_LEAST_WEIGHT = 5e-4
 
 
 def log_sum(terms: np.ndarray) -> np.ndarray:
@@ -77,18 +78,22 @@ class Mixture:
             np.concatenate([self.covariances, other.covariances]),
         )
 
-    def split(self, rng: np.random.Generator) -> "Mixture":
-        """This mixture with its heaviest component cut in two, in a random direction."""
-        heaviest = int(self.weights.argmax())
+    def flattened(self, power: float) -> "Mixture":
+        """This mixture with its weights raised to a power, which favours the light components."""
+        weights = self.weights**power
+        return Mixture(weights / weights.sum(), self.means, self.covariances)
+
+    def split(self, chosen: int, rng: np.random.Generator) -> "Mixture":
+        """This mixture with one component cut in two, in a random direction."""
         direction = rng.standard_normal(self.means.shape[1])
-        step = 0.6 * self.roots[heaviest] @ direction / np.linalg.norm(direction)
-        order = np.append(np.arange(len(self.weights)), heaviest)
+        step = 0.6 * self.roots[chosen] @ direction / np.linalg.norm(direction)
+        order = np.append(np.arange(len(self.weights)), chosen)
         weights, means, covariances = (
             self.weights[order],
             self.means[order],
             self.covariances[order],
         )
-        for index, sign in ((heaviest, 1), (-1, -1)):
+        for index, sign in ((chosen, 1), (-1, -1)):
             weights[index] /= 2
             means[index] += sign * step
             covariances[index] -= np.outer(step, step)
@@ -101,7 +106,7 @@ class Mixture:
         little support cannot collapse.
         """
         size = points.shape[1]
-        weights = weights / weights.sum() * effective_size(weights)
+        weights = weights / weights.sum()
         centre = np.average(points, axis=0, weights=weights)
         centred = points - centre
         squares = (centred[:, :, None] * centred[:, None, :]).reshape(len(points), -1)
@@ -109,12 +114,13 @@ class Mixture:
         for _ in range(iterations):
             terms = mixture._whitening[2] - mixture.squared_distances(points) / 2
             shares = np.exp(terms - log_sum(terms)) * weights
-            counts = shares.sum(axis=1)
-            kept = counts >= min(2.0, counts.max())
-            shares, counts, anchors = shares[kept], counts[kept], anchors[kept]
-            means = shares @ centred / counts[:, None]
+            masses = shares.sum(axis=1) + 1e-30
+            kept = masses > _LEAST_WEIGHT
+            shares, masses, anchors = shares[kept] / masses[kept, None], masses[kept], anchors[kept]
+            means = shares @ centred
             scatter = (shares @ squares).reshape(-1, size, size)
-            scatter -= counts[:, None, None] * means[:, :, None] * means[:, None, :]
-            covariances = (scatter + size * anchors) / (counts + size)[:, None, None]
-            mixture = Mixture(counts / counts.sum(), means + centre, covariances)
+            scatter -= means[:, :, None] * means[:, None, :]
+            trust = (1 / (1 + size * (shares**2).sum(axis=1)))[:, None, None]
+            covariances = trust * scatter + (1 - trust) * anchors
+            mixture = Mixture(masses / masses.sum(), means + centre, covariances)
         return mixture

@@ -77,13 +77,15 @@ class Nuts:
         return Transition(point, gradient, potential, acceptance, int(steps), bool(diverged))
 
     def potential_and_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the log density and its gradient; infinite where either cannot be computed.
+        """Minus the log density and its gradient; infinity and 0 where they cannot be computed.
 
         A single step of no length gives both, which spares compiling the gradient a second time.
         """
         size = len(point)
         here = self._run([point, np.zeros(2 * size), [_UNKNOWN]], np.zeros((size, size)), [0, 0, 1])
-        return here.potential if here.potential < _UNKNOWN / 2 else np.inf, here.gradient
+        if here.potential < _UNKNOWN / 2 and np.isfinite(here.gradient).all():
+            return here.potential, here.gradient
+        return np.inf, np.zeros(size)
 
     def transition(
         self, point: np.ndarray, root: np.ndarray, rng: np.random.Generator

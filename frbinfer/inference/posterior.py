@@ -115,6 +115,11 @@ class Posterior:
         numbers = np.column_stack([unbounded(p, draws[n]) for n, p in self.priors.free.items()])
         return numbers[np.isfinite(numbers).all(axis=1)]
 
+    @cached_property
+    def prior_spread(self) -> np.ndarray:
+        """The standard deviation of each prior's unbounded number."""
+        return self.prior_numbers.std(axis=0)
+
     @property
     def log_prior_mass(self) -> float:
         """ln of the share of the priors in which every rise fits in its duration."""

@@ -8,7 +8,7 @@ import numpy as np
 from frbinfer.inference.adaptation import Survey
 from frbinfer.inference.chains import Guide, Run, advance
 from frbinfer.inference.diagnostics import MAX_DIVERGENT_SHARE, Diagnostics, diagnose
-from frbinfer.inference.mixture import effective_size
+from frbinfer.inference.mixture import Mixture, effective_size
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.search import Mode, laplace_mixture
 from frbinfer.inference.workers import Workers
@@ -17,12 +17,13 @@ Progress = Callable[[str], None]
 Quantities = Callable[[np.ndarray], dict[str, np.ndarray]]
 
 _TARGET_ACCEPTANCE = 0.92
-_MODES_SHARE = 0.05  # of all jumps, always offered to the modes that the search found
+_MODES_SHARE = 0.08  # of all jumps, always offered to the modes that the search found
 _WARMUP_DRAWS, _WARMUP_JUMPS = 12, 32
-_MAX_ROUNDS = 16
+_MAX_ROUNDS = 20
 _ENOUGH_PER_DIMENSION = 110  # independent points from which the mixture is fitted
+_STEADY_EFFICIENCY = 0.08
 _BLOCK = 128  # draws between two reports of progress
-_ATTEMPTS = 3
+_ATTEMPTS = 4
 
 
 class Sampled(NamedTuple):
@@ -37,6 +38,19 @@ class Sampled(NamedTuple):
 def efficiency(log_ratios: np.ndarray) -> float:
     """The share of a mixture's draws that count as independent draws of the posterior."""
     return effective_size(np.exp(log_ratios - log_ratios.max())) / log_ratios.size
+
+
+def _widened(mixture: Mixture, prior_spread: np.ndarray) -> Mixture:
+    """The mixture stretched up to threefold, within the priors, where it is already wide.
+
+    The curvature at a mode says little about how far a loosely constrained direction reaches.
+    """
+    scale = np.outer(prior_spread, prior_spread)
+    variances, axes = np.linalg.eigh(mixture.covariances / scale)
+    stretched = variances * (1 + 2 * variances / (variances + 0.01)) ** 2
+    variances = np.maximum(variances, np.minimum(stretched, 1.0))
+    covariances = (axes * variances[:, None]) @ axes.transpose(0, 2, 1) * scale
+    return Mixture(mixture.weights, mixture.means, covariances)
 
 
 def _joined(runs: list[Run]) -> Run:
@@ -57,8 +71,9 @@ class _Chains:
         self.posterior, self.workers, self.rng = posterior, workers, rng
         self.streams = rng.spawn(count)
         self.points = [modes[n % len(modes)].point for n in range(count)]
-        self.modes = laplace_mixture(modes, flattening=0.2)
-        self.survey = Survey(len(self.points[0]))
+        narrow = laplace_mixture(modes, flattening=0.25)
+        self.modes = narrow.joined(_widened(narrow, posterior.prior_spread), 0.6)
+        self.survey = Survey(posterior, len(self.points[0]))
         self.draws = 0
 
     def run(self, guide: Guide, draws: int) -> Run:
@@ -81,11 +96,10 @@ class _Chains:
             self.survey.add(guide.proposal, run)
             scores.append(efficiency(run.log_ratios))
             miss = np.nanmean(run.acceptance - 2 * run.diverged) - _TARGET_ACCEPTANCE
-            step = min(step * float(np.exp(np.clip(2 * miss, -0.4, 0.15))), 0.5)
+            step = float(np.clip(step * np.exp(np.clip(2 * miss, -0.3, 0.15)), 0.05, 0.5))
             metric = self.survey.refitted(metric, self.rng, grow=scores[-1] < 0.45)
-            if done >= 2 and self.survey.effective_size > _ENOUGH_PER_DIMENSION * len(
-                self.points[0]
-            ):
+            informed = self.survey.effective_size > _ENOUGH_PER_DIMENSION * len(self.points[0])
+            if done >= 2 and informed and min(scores[-3:]) > _STEADY_EFFICIENCY:
                 break
         jumps = int(np.clip(2 / np.median(scores[-3:]), 4, 16))
         return Guide(metric, metric.joined(self.modes, _MODES_SHARE), step, jumps)
@@ -109,8 +123,7 @@ def sample_posterior(
     the warm-up and starts again, with the mixture refitted to what it found.
     """
     state = _Chains(posterior, modes, rng, workers, chains)
-    start = laplace_mixture(modes, flattening=0.3)
-    guide = state.warm_up(Guide(start, start, 0.25, 0), progress)
+    guide = state.warm_up(Guide(state.modes, state.modes, 0.2, 0), progress)
     for attempt in range(_ATTEMPTS):
         last_attempt, warmup_draws = attempt == _ATTEMPTS - 1, state.draws
         runs: list[Run] = []
@@ -133,8 +146,8 @@ def sample_posterior(
                 break
             goal = min(int(done * np.clip(1.1 * diagnostics.shortfall, 1.25, 2)), max_draws)
         state.survey.add(guide.proposal, run)
-        step = guide.step * (0.5 if diverging else 1)
+        step = guide.step * (0.6 if diverging else 1)
         metric = state.survey.refitted(guide.metric, rng, grow=True)
         guide = state.warm_up(guide._replace(metric=metric), progress)
-        guide = guide._replace(step=min(step, guide.step))
+        guide = guide._replace(step=min(step, guide.step) if diverging else guide.step)
     raise AssertionError("the last attempt always returns")

@@ -15,6 +15,7 @@ _TEMPLATES_PER_DIMENSION = 128
 # Modes with less than exp(-this) of the best one's Laplace mass are forgotten.
 _FORGOTTEN = 20.0
 _MAX_MODES = 10
+_STAGES = 10
 
 
 class Mode(NamedTuple):
@@ -41,23 +42,19 @@ def _scored(posterior: Posterior, points: np.ndarray) -> np.ndarray:
     return np.column_stack([points, np.where(np.isfinite(score), score, -np.inf)])
 
 
-def _local_root(
+def local_root(
     posterior: Posterior, point: np.ndarray, root: np.ndarray, step: float
-) -> np.ndarray:
-    """A root of the inverse Hessian, from gradients `step` away along the columns of `root`."""
-    gradients = [
-        [posterior.potential_and_gradient(point + sign * step * axis)[1] for axis in root.T]
-        for sign in (1, -1)
-    ]
-    with np.errstate(all="ignore"):
-        hessian = np.subtract(gradients[0], gradients[1]) @ root / (2 * step)
-    if not np.isfinite(hessian).all():
-        return root
+) -> tuple[np.ndarray, np.ndarray]:
+    """A root of the inverse Hessian, from steps along the columns of `root`, and the gradient."""
+    here, *others = (
+        posterior.potential_and_gradient(point + step * axis)[1] for axis in (0 * point, *root.T)
+    )
+    hessian = (np.array(others) - here) @ root / step
     # Where it is flat or a saddle, the priors' own width is the limit.
-    to_prior = posterior.prior_numbers.std(axis=0)[:, None] * np.eye(len(point))
+    to_prior = np.diag(posterior.prior_spread)
     change = np.linalg.solve(root, to_prior)
     curvatures, axes = np.linalg.eigh(change.T @ (hessian + hessian.T) @ change / 2)
-    return to_prior @ axes / np.sqrt(np.maximum(np.abs(curvatures), 0.7))
+    return to_prior @ axes / np.sqrt(np.clip(np.abs(curvatures), 0.7, 1e12)), here
 
 
 def _descend(
@@ -65,7 +62,7 @@ def _descend(
 ) -> tuple[np.ndarray, float]:
     def objective(move: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = posterior.potential_and_gradient(point + root @ move)
-        if not np.isfinite(value + gradient.sum()):
+        if not np.isfinite(value):
             return 1e12, np.zeros_like(move)
         return value, gradient @ root
 
@@ -74,27 +71,57 @@ def _descend(
     return point + root @ found.x, -float(found.fun)
 
 
-def polish(posterior: Posterior, point: np.ndarray) -> Mode:
-    """Climb from a point to a mode, in coordinates whitened by the curvature on the way."""
-    root = np.diag(posterior.prior_numbers.std(axis=0))
-    root, height = _local_root(posterior, point, root, 1e-3), -np.inf
-    for _ in range(6):
-        point, reached = _descend(posterior, point, root, 3 * len(point))
-        root = _local_root(posterior, point, root, 0.2)
-        settled, height = reached - height < 0.2, reached
-        slope = posterior.potential_and_gradient(point)[1] @ root
-        if settled or slope @ slope < 0.05:
-            break
-    return Mode(point, height, root @ root.T)
+class _Climber(NamedTuple):
+    point: np.ndarray
+    height: float
+    root: np.ndarray
+    climbed: float  # in the last stage
+    settled: bool
+
+    @property
+    def mode(self) -> Mode:
+        return Mode(self.point, self.height, self.root @ self.root.T)
+
+
+def _climb(posterior: Posterior, climber: _Climber) -> _Climber:
+    """One stage of L-BFGS, in coordinates whitened by the curvature where it starts."""
+    if climber.settled:
+        return climber
+    point, height = _descend(posterior, climber.point, climber.root, 2 * len(climber.point))
+    root, gradient = local_root(posterior, point, climber.root, 0.05)
+    climbed = height - climber.height
+    settled = climbed < 0.2 or np.sum((gradient @ root) ** 2) < 0.1
+    return _Climber(point, height, root, climbed, bool(settled))
+
+
+def _polish(posterior: Posterior, starts: np.ndarray, workers: Workers) -> list[Mode]:
+    """Climb from all starts in stages, dropping those that meet or fall hopelessly behind."""
+
+    def begin(point: np.ndarray) -> _Climber:
+        root, _ = local_root(posterior, point, np.diag(posterior.prior_spread), 1e-3)
+        return _Climber(point, -np.inf, root, np.inf, False)
+
+    climbers = workers.map(begin, starts)
+    for _ in range(_STAGES):
+        climbers = workers.map(lambda climber: _climb(posterior, climber), climbers)
+        floor = max(climber.height for climber in climbers) - 2 * _FORGOTTEN
+        hopeful = [c for c in climbers if c.height + 5 * c.climbed > floor]
+        climbers = [hopeful[n] for n in _apart([climber.mode for climber in hopeful])]
+    return [climber.mode for climber in climbers]
+
+
+def _apart(modes: list[Mode]) -> list[int]:
+    """The indices of the modes that do not lie on a higher one."""
+    kept: list[int] = []
+    for n in sorted(range(len(modes)), key=lambda n: -modes[n].log_density):
+        gaps = [(modes[n].point - modes[other].point, modes[other].covariance) for other in kept]
+        if all(gap @ np.linalg.solve(covariance, gap) > 3 for gap, covariance in gaps):
+            kept.append(n)
+    return kept
 
 
 def _distinct(modes: list[Mode]) -> list[Mode]:
-    kept: list[Mode] = []
-    for mode in sorted(modes, key=lambda mode: -mode.log_density):
-        gaps = [(mode.point - other.point, other.covariance) for other in kept]
-        if all(gap @ np.linalg.solve(covariance, gap) > 1.5 for gap, covariance in gaps):
-            kept.append(mode)
-    kept.sort(key=lambda mode: -mode.log_mass)
+    kept = sorted((modes[n] for n in _apart(modes)), key=lambda mode: -mode.log_mass)
     return [mode for mode in kept if mode.log_mass > kept[0].log_mass - _FORGOTTEN][:_MAX_MODES]
 
 
@@ -105,7 +132,7 @@ def _best_starts(
     order = np.argsort(-scored[:, -1], kind="stable")
     _, firsts = np.unique(strata(posterior, templates)[order], return_index=True)
     chosen = order[np.union1d(firsts, [0, 1, 2])][:starts]
-    return workers.map(lambda point: polish(posterior, point), scored[chosen, :-1])
+    return _polish(posterior, scored[chosen, :-1], workers)
 
 
 def find_modes(

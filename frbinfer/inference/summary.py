@@ -34,7 +34,7 @@ def parameter_rows(
     diagnostics: Diagnostics | None,
 ) -> dict[str, dict[str, Any]]:
     """A row for each quantity. One that is fixed has an interval of no width."""
-    scores = numbers / posterior.prior_numbers.std(axis=0)
+    scores = numbers / posterior.prior_spread
     rows = {}
     for name, draws in quantities.items():
         low, low68, median, high68, high = np.quantile(draws, [0.025, 0.16, 0.5, 0.84, 0.975])

@@ -90,7 +90,7 @@ def test_saturated_fluence_is_conserved_at_any_resolution(sample_ms):
 
 def test_front_and_long_tail_match_a_fine_convolution():
     """A 1/t burst that runs past the window, given as coarse bins, scattered and sampled."""
-    burst, tau, t0 = replace(window(channels=64), snr=50.0), 0.8, 6.1
+    burst, tau, t0 = replace(window(channels=64), snr=100.0), 0.8, 6.1
     edges = np.concatenate([[0], np.geomspace(1e-4, 200, 48)])
 
     def cumulative(t):

@@ -1,6 +1,5 @@
 """The sampler on targets whose answers are known."""
 
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -30,6 +29,8 @@ def two_modes(x):
 
 class KnownTarget:
     """Offers the sampler what a Posterior does."""
+
+    prior_spread = np.full(3, 10.0)
 
     def __init__(self):
         self._batch = jax.jit(jax.vmap(two_modes))
