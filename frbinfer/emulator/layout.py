@@ -119,20 +119,20 @@ def _scalars_by_differences(primals: tuple[Array], tangents: tuple[Array]) -> tu
     return values[:, -1], slopes @ tangents[0]
 
 
-def _spacing_basis() -> np.ndarray:
-    """Shapes (4, 2, HALF + 1) from which the logarithmic steps between edges are made.
+def _spacing_basis(split: int) -> np.ndarray:
+    """Shapes (4, 2, edges) from which the logarithmic steps between edges are made.
 
     Up to the knee the steps are in ln t, and widen in the middle where there are many decades to
     cover. After it they are in a logit, and so geometric at both ends; the early ones widen.
     """
-    s = np.linspace(0, 1, HALF + 1)
+    s = np.linspace(0, 1, split * HALF + 1)
     none = np.zeros_like(s)
     return np.array([[s, none], [betainc(4.0, 2.2, s), none], [none, s], [none, 1 - (1 - s) ** 3]])
 
 
-def _halves(scales: Scales) -> tuple[Array, Array]:
-    """Arrival times (2, HALF + 1) of the edges, and the depths that shine at those times."""
-    early, late = jnp.exp(jnp.tensordot(scales.spacing[:4], _spacing_basis(), 1))
+def _halves(scales: Scales, split: int = 1) -> tuple[Array, Array]:
+    """Arrival times (2, split × HALF + 1) of the edges, and the depths that shine at those times."""
+    early, late = jnp.exp(jnp.tensordot(scales.spacing[:4], _spacing_basis(split), 1))
     start = scales.spacing[4]
     done = jnp.stack(
         [
@@ -149,9 +149,9 @@ def _joined(halves: Array) -> Array:
     return jnp.concatenate([halves[0, :-1], halves[1]])
 
 
-def edges(scales: Scales) -> tuple[Array, Array]:
+def edges(scales: Scales, split: int = 1) -> tuple[Array, Array]:
     """Arrival times of the edges, from the onset on, and the depths that shine at those times."""
-    times, depths = _halves(scales)
+    times, depths = _halves(scales, split)
     return _joined(times), _joined(depths)
 
 

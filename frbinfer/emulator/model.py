@@ -33,20 +33,32 @@ def _refuse_freed(source: Source) -> None:
             )
 
 
-def emission(source: Source, w: ArrayLike) -> Emission:
+def _halving(source: Source, log_w: Array, estimate: layout.Estimate) -> Array:
+    """The shares (2, HALF, 2, w) of each bin's fluence that arrive in its two halves."""
+    parameters = network.absolute(_network("bins"), estimate)
+    change = np.gradient(np.eye(layout.HALF), axis=0) @ parameters
+    growth = jax.jvp(lambda p: network.log_spectra(p, log_w), (parameters,), (change,))[1]
+    return (1 + jnp.tanh(growth / 4)[:, :, None] * np.array([[-1], [1]])) / 2
+
+
+def emission(source: Source, w: ArrayLike, halved: bool = False) -> Emission:
     """The fluence in bins of arrival time.
 
     The first bin is the wait for the first light. It is empty: the little that arrives in it is
-    counted in the second.
+    counted in the second. ``halved`` cuts each later bin in two, which follows the drift of a
+    sharp edge more closely and costs more.
     """
     _refuse_freed(source)
     times, estimate = layout.binned(source)
     log_height, log_shape = network.evaluate(_network("bins"), estimate, jnp.log(w))
     level = logsumexp(log_height) - 0.7
     fluence = jnp.exp(jnp.clip(log_shape, _FAINTEST, 5.0) + (log_height - level)[..., None])
+    if halved:
+        fluence = fluence[:, :, None] * _halving(source, jnp.log(w), estimate)
+        times = layout.edges(layout.Scales.of(source), 2)[0]
     return Emission(
         jnp.pad(times * source.advection_ms, (1, 0)),
-        jnp.pad(fluence.reshape(2 * layout.HALF, -1), ((1, 0), (0, 0))),
+        jnp.pad(fluence.reshape(times.size - 1, -1), ((1, 0), (0, 0))),
         level + jnp.log(source.advection_ms),
     )
 

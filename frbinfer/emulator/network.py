@@ -57,6 +57,17 @@ def log_shape(parameters: Array, offset: Array) -> Array:
     return level[..., None] + (rising - falling)[..., None] / 2 * offset - sum(corners)
 
 
+def absolute(network: Network, estimate: Estimate) -> Array:
+    """The network's parameters, with the estimates of height and place added in."""
+    known = jnp.stack([estimate.log_height, estimate.log_w], axis=-1)
+    return network(estimate.features) + jnp.pad(known, [(0, 0), (0, 0), (0, OUTPUTS - 2)])
+
+
+def log_spectra(parameters: Array, log_w: Array) -> Array:
+    """ln of the spectra that absolute parameters describe."""
+    return parameters[..., :1] + log_shape(parameters, log_w - parameters[..., 1:2])
+
+
 def evaluate(network: Network, estimate: Estimate, log_w: Array) -> tuple[Array, Array]:
     """ln of each row's height, and ln of its spectrum over that height."""
     parameters = network(estimate.features)
