@@ -62,7 +62,7 @@ def comparison(fits: dict[str, Any], joint: Any, seed: int) -> dict[str, dict[st
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--bursts", type=int, default=6)
+    parser.add_argument("--bursts", type=int, default=3)
     parser.add_argument("--draws", type=int, default=512, help="in each chain of a single fit")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 _PANELS = {
     "eps_out_ratio": "ε_out over the bursts' mean",
@@ -37,7 +37,7 @@ def repeater_figure(record: dict[str, Any]) -> Figure:
         axes.set(xscale="log", xlabel=label)
         span = np.log10(max(column["high"]) / min(column["low"]))
         ticks = (1, 2, 5) if span > 0.7 else (1, 1.2, 1.5, 2, 3, 4, 6, 8)
-        axes.xaxis.set_major_locator(LogLocator(subs=ticks))
+        axes.xaxis.set_major_locator(LogLocator(subs=ticks) if span > 0.35 else MaxNLocator(5))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
     panels[0].set_yticks(places, [name[:30] for name in bursts], parse_math=False)

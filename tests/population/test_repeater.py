@@ -1,5 +1,7 @@
 """The second stage against exact answers, on bursts whose likelihoods are normal."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
@@ -9,12 +11,14 @@ from frbinfer.errors import InputError
 from frbinfer.population.repeater.combinations import SourcePrior, combinations
 from frbinfer.population.repeater.inputs import Single, resolve_spreads
 from frbinfer.population.repeater.joint import fit_jointly
+from frbinfer.population.repeater.quantities import observables
 
 MEDIANS = {"eps_out": 0.05, "gamma_max": 350, "nu0": 10, "mu": 1e33, "r_out": 1e10, "redshift": 0.3}
 SPREADS = {"eps_out": 0.8, "gamma_max": 0.5, "nu0": 0.6, "mu": 1.15, "r_out": 0.6, "redshift": 0}
 SCATTERS = {"eps_out_scatter": 0.4, "gamma_max_scatter": 0.2, "nu0_scatter": 0.2, "flux_error": 0.4}
 # A burst measures its gain, its frequency and its flux well, and the front's length hardly at all.
 SEEN = np.array([[1, 0, 1, 0], [0, 2, 1, 0], [0, 0, -1, 1], [0, 1, 0, 0]])
+OFFSET = np.array([0.3, 0.1, -0.2, 0.3])  # of the simulated source from the prior's centre
 ERRORS = np.array([0.2, 0.1, 0.1, 0.5])
 
 
@@ -24,7 +28,7 @@ def prior_with(medians=MEDIANS, **spreads):
 
 def normal_bursts(prior, rng, count=3, draws=1024):
     """Exact draws of each burst's own posterior, and the measurements behind them."""
-    typical = prior.means[0] + [0.3, 0.1, -0.2, 0.3]
+    typical = prior.means[0] + OFFSET
     truths = typical + [0.4, 0.2, 0.2, 0.2] * rng.standard_normal((count, 4))
     measured = truths @ SEEN.T + ERRORS * rng.standard_normal((count, 4))
     precision = np.linalg.inv(prior.covariance)
@@ -35,7 +39,7 @@ def normal_bursts(prior, rng, count=3, draws=1024):
 
 
 def exact(prior, measured):
-    """The mean and standard deviation of the typical combinations, and then of each burst's."""
+    """Means and spreads of the source's combinations and each burst's; the source's covariance."""
     count = len(measured)
     own = np.diag(np.array([0.4, 0.2, 0.2, 0.2]) ** 2)
     covariance = np.tile(prior.covariance, (count + 1, count + 1))
@@ -45,15 +49,12 @@ def exact(prior, measured):
     gain = covariance @ design.T @ np.linalg.inv(design @ covariance @ design.T + noise)
     mean = np.tile(prior.means[0], count + 1)
     mean += gain @ (measured.ravel() - design @ mean)
-    return mean.reshape(-1, 4), np.sqrt(np.diag(covariance - gain @ design @ covariance)).reshape(
-        -1, 4
-    )
+    covariance -= gain @ design @ covariance
+    return mean.reshape(-1, 4), np.sqrt(np.diag(covariance)).reshape(-1, 4), covariance[:4, :4]
 
 
 def record_of(idata):
-    from frbinfer.api.repeater import RepeaterResult
-
-    return RepeaterResult(idata).as_dict()
+    return json.loads(idata.attrs["joint"])
 
 
 @pytest.mark.parametrize("distance", [{}, {"distance": 0.3}])
@@ -78,13 +79,29 @@ def test_the_prior_of_the_combinations_is_that_of_the_parameters(distance):
     assert np.corrcoef(after.T) == pytest.approx(np.corrcoef(before.T), abs=0.05)
 
 
-def test_the_joint_posterior_is_the_exact_one():
+@pytest.fixture(scope="module")
+def three_bursts():
     prior = prior_with()
     singles, measured = normal_bursts(prior, np.random.default_rng(0))
-    idata = fit_jointly(singles, prior, SCATTERS)
+    return prior, measured, fit_jointly(singles, prior, SCATTERS)
+
+
+def test_what_data_can_fix_is_recovered_more_tightly_than_by_any_burst(three_bursts):
+    prior, measured, idata = three_bursts
+    truth = observables(prior.means[0] + OFFSET)
+    for row, name in zip(SEEN, ("gain", "nu_f0", "mu_per_nu0_r2_d"), strict=False):
+        draws = idata["posterior"][name].to_numpy()
+        low, high = np.quantile(draws, [0.025, 0.975])
+        assert low < truth[name] < high
+        alone = min(row @ exact(prior, one[None])[2] @ row for one in measured) ** 0.5
+        assert np.log(draws).std() < 0.8 * alone
+
+
+def test_the_joint_posterior_is_the_exact_one(three_bursts):
+    prior, measured, idata = three_bursts
     assert record_of(idata)["converged"]
     draws = {name: v.to_numpy() for name, v in idata["posterior"].data_vars.items()}
-    means, spreads = exact(prior, measured)
+    means, spreads, _ = exact(prior, measured)
     typical = combinations(draws | {"redshift": 0.3}).reshape(-1, 4)
     assert np.abs((typical.mean(axis=0) - means[0]) / spreads[0]).max() < 0.25
     assert typical.std(axis=0) == pytest.approx(spreads[0], rel=0.15)
