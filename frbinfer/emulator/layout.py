@@ -131,7 +131,7 @@ def _spacing_basis(split: int) -> np.ndarray:
 
 
 def _halves(scales: Scales, split: int = 1) -> tuple[Array, Array]:
-    """Arrival times (2, split × HALF + 1) of the edges, and the depths that shine at those times."""
+    """Arrival times (2, split × HALF + 1) of the edges, and the depths that shine then."""
     early, late = jnp.exp(jnp.tensordot(scales.spacing[:4], _spacing_basis(split), 1))
     start = scales.spacing[4]
     done = jnp.stack(

@@ -36,7 +36,7 @@ def _refuse_freed(source: Source) -> None:
 def _halving(source: Source, log_w: Array, estimate: layout.Estimate) -> Array:
     """The shares (2, HALF, 2, w) of each bin's fluence that arrive in its two halves."""
     parameters = network.absolute(_network("bins"), estimate)
-    change = np.gradient(np.eye(layout.HALF), axis=0) @ parameters
+    change = np.asarray(np.gradient(np.eye(layout.HALF), axis=0)) @ parameters
     growth = jax.jvp(lambda p: network.log_spectra(p, log_w), (parameters,), (change,))[1]
     return (1 + jnp.tanh(growth / 4)[:, :, None] * np.array([[-1], [1]])) / 2
 

@@ -7,7 +7,7 @@ import pytest
 
 from frbinfer.emulator import accuracy, model, runs
 from frbinfer.errors import InputError
-from frbinfer.physics import closed_form
+from frbinfer.physics import closed_form, kinetic
 from frbinfer.physics.emission import Source
 from frbinfer.physics.pulses import Triangle
 
@@ -31,6 +31,20 @@ def test_meets_the_reference_spectra(shared, name, rise):
     source = STANDARD._replace(pulse=Triangle(rise, 1.0))
     logs = log_spectrum(source, table[0], np.array([0.03, 0.1, 0.5, 0.8]))
     assert misses(logs + np.log(1e-16 / (np.pi * 500**2)), table[4:8]).max() < 0.03
+
+
+def test_halved_bins_follow_the_solver_and_add_up_to_whole_ones():
+    source, w = Source(120.0, 1.0, -41.0, Triangle(20.0, 2000.0)), np.geomspace(0.03, 3, 200)
+    whole, halved = jax.jit(lambda s: [model.emission(s, w, flag) for flag in (False, True)])(
+        source
+    )
+    np.testing.assert_allclose(halved.edges_ms[1::2], whole.edges_ms[1:], rtol=1e-5)
+    pairs = np.asarray(halved.fluence[1:]).reshape(-1, 2, w.size)
+    np.testing.assert_allclose(pairs.sum(axis=1), whole.fluence[1:], rtol=1e-4, atol=1e-9)
+    solved = kinetic.solve(source).emission(w, halved.edges_ms)
+    logs = np.log(np.asarray(halved.fluence, float) + 1e-30) + float(halved.log_scale)
+    # The first bin also holds earlier light, and the last drifts too far to be halved well.
+    assert misses(logs - solved.log_scale, solved.fluence)[3:-2].mean() < 0.03
 
 
 def test_the_shipped_weights_follow_a_fresh_solver_run():

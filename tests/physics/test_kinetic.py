@@ -151,9 +151,12 @@ def test_a_flat_pulse_does_not_drift_and_a_falling_one_drifts_down():
 
 
 def test_beaming_fades_an_unsaturated_burst_and_spares_a_saturated_one():
+    # A ray is lit where it sets out. Slight advection keeps that close to where it leaves.
+    source = STANDARD._replace(advection_ms=1e-5)
+
     def dimming(gain):
         plain, beamed = (
-            solve(STANDARD._replace(gain=gain, beaming=b), "draft").log_luminosity([0.1, 0.95])
+            solve(source._replace(gain=gain, beaming=b), "draft").log_luminosity([0.1, 0.95])
             for b in (None, 1.5)
         )
         return np.exp(beamed - plain)
@@ -164,8 +167,9 @@ def test_beaming_fades_an_unsaturated_burst_and_spares_a_saturated_one():
     light *= rays.weight / rays.h
     g = np.asarray(STANDARD.pulse.power(np.array([0.1, 0.95])))[:, None] ** 0.25
     impact = np.sqrt((1 + rays.m) / (1 - rays.m)) / (1.5 * g)
-    assert dimming(40.0) == pytest.approx(1 / (1 + impact**8) @ light / light.sum(), rel=0.15)
-    assert dimming(334.0)[0] == pytest.approx(1, abs=0.02)
+    assert dimming(40.0) == pytest.approx(1 / (1 + impact**8) @ light / light.sum(), rel=0.03)
+    # Saturated, it goes as the seeds over their column, of which the unlit rise held a tenth.
+    assert 1 < dimming(334.0)[0] < 1.1
 
 
 @pytest.mark.parametrize(
