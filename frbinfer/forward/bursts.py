@@ -69,7 +69,7 @@ def binned_light(edges: Array, fluence: Array, log_scale: Array, grid: Grid) -> 
 def emit(model: BurstModel, values: Mapping[str, Any], grid: Grid) -> Light:
     """The light of one component, whose `values` come from `BurstModel.component`."""
     if model.is_stimulated:
-        engine = emission_engine(model.engine)
+        engine = emission_engine(model.engine, model.fine_bins)
         return binned_light(*observed_emission(engine, model, values, grid.freq), grid)
     return (_gaussian if model.name == "gaussian" else _powerlaw)(values, grid)
 

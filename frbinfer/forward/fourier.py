@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 _SINE = [(-1) ** n * pi ** (2 * n + 1) / factorial(2 * n + 1) for n in range(7)]
@@ -53,19 +54,20 @@ def _spherical_bessel(turns: Array) -> tuple[Array, Array]:
     return j0, jnp.where(small, series, (j0 - cosine) * inverse)
 
 
-def _with_slopes(flat: Array, tilted: Array, widths: Array) -> Array:
-    """Add to each bin's transform the tilt that its fluence gives to the bins beside it.
+def _slope_operator(widths: Array) -> Array:
+    """Entry (i, j): what bin i's fluence adds to bin j's slope times its width squared.
 
     A slope is the central difference of the neighbours' intensities. The end bins have none.
+    It is a matrix because XLA makes a slow loop of shifted rows.
     """
-    inner = widths[1:-1]
-    lever = inner / (inner + (widths[:-2] + widths[2:]) / 2)
+    index = np.arange(len(widths))
+    inner = (index > 0) & (index < index[-1])
+    before, after = (np.eye(len(index), k=k) * inner for k in (1, -1))
+    span = widths + widths @ (before + after) / 2
     # A far narrower neighbour, such as a front, says little about this bin's slope.
-    before, after = (
-        (jnp.minimum(inner / other, _MAX_WIDTH_RATIO) * lever)[:, None] * tilted[1:-1]
-        for other in (widths[:-2], widths[2:])
+    return (
+        (after - before) * jnp.minimum(widths / widths[:, None], _MAX_WIDTH_RATIO) * widths / span
     )
-    return flat + jnp.pad(after, ((2, 0), (0, 0))) - jnp.pad(before, ((0, 2), (0, 0)))
 
 
 def bin_transforms(edges: Array, first: Any, last: Any, rates: Any) -> tuple[Array, Array]:
@@ -83,7 +85,8 @@ def bin_transforms(edges: Array, first: Any, last: Any, rates: Any) -> tuple[Arr
     j0, j1 = _spherical_bessel(kept_widths[:, None] / 2 * rates)
     cosine, sine = cos_sin((kept[1:] + kept[:-1])[:, None] / 2 * rates)
     real, imag, tilt = share * j0 * cosine, -share * j0 * sine, share**2 / 2 * j1
+    slopes = _slope_operator(widths)
     return (
-        _with_slopes(real, shift * real - tilt * sine, widths),
-        _with_slopes(imag, shift * imag - tilt * cosine, widths),
+        real + slopes @ (shift * real - tilt * sine),
+        imag + slopes @ (shift * imag - tilt * cosine),
     )

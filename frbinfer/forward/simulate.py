@@ -113,7 +113,7 @@ def simulate_burst(
     telescope = telescope_preset(telescope) if isinstance(telescope, str) else telescope
     if snr is not None and not 0 < snr < 1e6:
         raise InputError(f"An S/N of {snr:g} is impossible. Give one between 0 and a million.")
-    model, freq = model.serving(given), telescope.freq_mhz
+    model, freq = replace(model.serving(given), fine_bins=True), telescope.freq_mhz
     middle = float(np.sqrt(freq[0] * freq[-1]))
     defaults = {"center": middle, "sigma_freq": 0.08 * middle, "gamma_max": telescope.gamma_max}
     truth = complete_values(model, given, defaults | {"dm": _STANDARD_DM, "fluence": 1.0})

@@ -44,6 +44,7 @@ class BurstModel:
     components: int = 1
     shared_dm: bool = True
     extras: tuple[str, ...] = ()  # the optional parameters in use
+    fine_bins: bool = False  # twice as many bins of time, for bright bursts
 
     def __post_init__(self) -> None:
         for kind, value, known in (

@@ -1,7 +1,7 @@
 """From the theory's physical parameters to an engine's source, and back to the observer."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -16,13 +16,15 @@ Engine = Callable[[Source, Any], Emission]
 _REDSHIFT_SPAN = np.log(21.0)
 
 
-def emission_engine(name: str) -> Engine:
+def emission_engine(name: str, fine_bins: bool = False) -> Engine:
     """The emission function of a differentiable engine."""
     if name == "emulator":
-        from frbinfer.emulator.model import emission
-    else:
-        from frbinfer.physics.closed_form import emission
-    return emission
+        from frbinfer.emulator import model
+
+        return partial(model.emission, halved=fine_bins)
+    from frbinfer.physics import closed_form
+
+    return partial(closed_form.emission, bins=96) if fine_bins else closed_form.emission
 
 
 def make_pulse(shape: str, values: Mapping[str, Any]) -> Any:

@@ -1,97 +1,94 @@
-"""Learns the posterior's shape from every proposal and draw of the warm-up."""
+"""Learns the posterior's shape from the proposals and draws of the warm-up."""
 
 import numpy as np
 
 from frbinfer.inference.chains import Run
-from frbinfer.inference.mixture import Mixture, effective_size
-from frbinfer.inference.posterior import Posterior
-from frbinfer.inference.search import local_root
+from frbinfer.inference.mixture import Mixture, Proposal
 
-_MAX_COMPONENTS = 28
-_POINTS_PER_COMPONENT = 120
-_FITTED_POINTS = 8000
+_MAX_COMPONENTS = 20
+_POINTS_PER_COMPONENT = 130
+_FITTED_POINTS = 6000
 _DRAW_WORTH = 0.2  # independent points for each draw of a chain
-_SCOUTS, _SCOUT_SHARE = 3, 0.02
+_MODES_SHARE = 0.06  # of all jumps, always offered to the modes that the search found
+_LOOSE = 0.08  # the least width, over the prior's, of a coordinate that gets kicks
+
+
+def widened(mixture: Mixture, prior_spread: np.ndarray) -> Mixture:
+    """The mixture stretched up to threefold, within the priors, where it is already wide.
+
+    The curvature at a mode says little about how far a loosely constrained direction reaches.
+    """
+    scale = np.outer(prior_spread, prior_spread)
+    variances, axes = np.linalg.eigh(mixture.covariances / scale)
+    stretched = variances * (1 + 2 * variances / (variances + 0.01)) ** 2
+    variances = np.maximum(variances, np.minimum(stretched, 1.0))
+    covariances = (axes * variances[:, None]) @ axes.transpose(0, 2, 1) * scale
+    return Mixture(mixture.weights, mixture.means, covariances)
+
+
+def _best_cut(
+    mixture: Mixture, points: np.ndarray, weights: np.ndarray
+) -> list[tuple[int, np.ndarray]]:
+    """(component, direction) pairs, first the one whose points are most skewed or curved."""
+    found = []
+    shares = mixture.shares(points) * weights
+    for index, (standard, share) in enumerate(zip(mixture.whitened(points), shares, strict=True)):
+        heavy = np.argsort(-share)[:1000]
+        standard, share = standard[:, heavy], share[heavy] / share[heavy].sum()
+        squares = (standard[:, None] * standard).reshape(-1, len(heavy))
+        third = (standard * share) @ squares.T
+        strengths, axes = np.linalg.eigh(third @ third.T)
+        excess = np.log1p(max(strengths[-1] - 2 * np.median(strengths), 0) + 0.2)
+        found.append((-excess * mixture.weights[index], index, axes[:, -1]))
+    return [cut[1:] for cut in sorted(found, key=lambda cut: cut[0])]
 
 
 class Survey:
-    """Adaptive multiple importance sampling (Cornuet et al. 2012).
+    """Weighted points that stand for the posterior, gathered run by run."""
 
-    Each proposal is weighed against all the mixtures tried so far, so a point that one mixture
-    made a fluke stops being one as soon as another covers it.
-    """
-
-    def __init__(self, posterior: Posterior, size: int) -> None:
-        self._posterior = posterior
-        self._tried: list[tuple[Mixture, float]] = []
-        self._points, self._draws = np.empty((0, size)), np.empty((0, size))
-        self._log_posterior, self._log_coverage = np.empty(0), np.empty(0)
-
-    def add(self, proposal: Mixture, run: Run) -> None:
-        """Take in a run whose jumps were drawn from `proposal`."""
-        size = self._points.shape[1]
-        points, ratios = run.proposals.reshape(-1, size), run.log_ratios.ravel()
-        log_count = float(np.log(len(points)))
-        self._tried.append((proposal, log_count))
-        terms = [mixture.log_density(points) + count for mixture, count in self._tried]
-        earlier = np.logaddexp(self._log_coverage, proposal.log_density(self._points) + log_count)
-        log_posterior = np.append(self._log_posterior, ratios + terms[-1] - log_count)
-        log_coverage = np.append(earlier, np.logaddexp.reduce(terms))
-        # Forget points far too light to matter, even once the heaviest have been capped.
-        kept = log_posterior - log_coverage >= self._cap(log_posterior - log_coverage) - 9
-        self._points = np.concatenate([self._points, points])[kept]
-        self._log_posterior, self._log_coverage = log_posterior[kept], log_coverage[kept]
-        self._draws = np.concatenate([self._draws[-128:], run.points.reshape(-1, size)])
-
-    @staticmethod
-    def _cap(log_weights: np.ndarray) -> float:
-        """A ceiling that keeps a few lucky proposals from taking over."""
-        finite = np.sort(log_weights[np.isfinite(log_weights)])
-        return float(finite[-min(12, len(finite))]) if len(finite) else 0.0
+    def __init__(self, modes: Mixture, prior_spread: np.ndarray) -> None:
+        self.modes = modes.joined(widened(modes, prior_spread), 0.5)
+        self._prior_spread = prior_spread
+        self._points, self._weights = np.empty((0, len(prior_spread))), np.empty(0)
 
     @property
     def effective_size(self) -> float:
-        """How many independent draws the proposals are worth."""
-        log_weights = self._log_posterior - self._log_coverage
-        return effective_size(np.exp(log_weights - log_weights.max())) if len(log_weights) else 0.0
+        """How many independent draws the points are worth."""
+        return float(self._weights.sum())
 
-    def refitted(self, mixture: Mixture, rng: np.random.Generator, grow: bool) -> Mixture:
-        """The mixture fitted to all that is known, with more components if `grow`."""
-        log_weights = self._log_posterior - self._log_coverage
-        weights = np.exp(np.minimum(log_weights - self._cap(log_weights), 0))
-        size = effective_size(weights) if len(weights) else 0.0
-        if size:
-            # Chains stick where the mixture is too thin, so such points count for more.
-            thinness = self._log_posterior - mixture.log_density(self._points)
-            thinness -= np.average(thinness, weights=weights)
-            weights *= np.exp(np.clip(thinness, 0, 5) / 2)
-            weights *= size / weights.sum()
-        points = np.concatenate([self._points, self._draws])
-        weights = np.append(weights, np.full(len(self._draws), _DRAW_WORTH))
+    def add(self, run: Run, rng: np.random.Generator) -> None:
+        """Take in a run's proposals and draws, each set weighted by what it is worth."""
+        size, ratios = self._points.shape[1], run.log_ratios.ravel()
+        # Cap the few largest weights, so that one lucky proposal cannot take over.
+        cap = max(np.sort(ratios)[-int(np.sqrt(len(ratios)) / 6 + 1)], -1e30)
+        weights = np.exp(np.minimum(ratios - cap, 0))
+        weights *= weights.sum() / max((weights**2).sum(), 1e-30)
+        draws = run.points.reshape(-1, size)[-1000:]
+        points = np.concatenate([self._points, run.proposals.reshape(-1, size), draws])
+        # Older runs fade a little, since their mixtures may have missed a part.
+        weights = np.concatenate([0.9 * self._weights, weights, np.full(len(draws), _DRAW_WORTH)])
         # Thin out the light points without bias, to bound the cost.
-        floor = weights.sum() / min(_FITTED_POINTS, 4 * weights.sum())
+        floor = max(weights.sum() / _FITTED_POINTS, 0.1)
         kept = rng.random(len(weights)) * floor < weights
-        points, weights = points[kept], np.maximum(weights[kept], floor)
-        wanted = min(size / _POINTS_PER_COMPONENT, _MAX_COMPONENTS - _SCOUTS) * grow
-        for _ in range(min(int(wanted) - len(mixture.weights), 2)):
-            mixture = mixture.split(int(mixture.weights.argmax()), rng)
-        return self._with_scouts(mixture.refitted(points, weights, 5).flattened(0.7))
+        self._points, self._weights = points[kept], np.maximum(weights[kept], floor)
 
-    def _with_scouts(self, mixture: Mixture) -> Mixture:
-        """Add light components at the points that this mixture would cover worst."""
-        if not len(self._points):
-            return mixture
-        log_weights = self._log_posterior - self._log_coverage
-        for _ in range(min(_SCOUTS, _MAX_COMPONENTS + 8 - len(mixture.weights))):
-            # Each point's part in the variance of the weights that this mixture would give.
-            harm = log_weights + self._log_posterior - mixture.log_density(self._points)
-            harm = np.exp(harm - harm.max())
-            if harm.max() < 0.04 * harm.sum():
-                break
-            worst = self._points[[harm.argmax()]]
-            nearest = mixture.roots[mixture.log_terms(worst).argmax()]
-            root, _ = local_root(self._posterior, worst[0], nearest, 0.05)
-            mixture = mixture.joined(
-                Mixture(np.ones(1), worst, (root @ root.T)[None]), _SCOUT_SHARE
-            )
-        return mixture
+    def refitted(self, mixture: Mixture, grow: bool) -> Mixture:
+        """The mixture fitted to all that is known, with more components if `grow`."""
+        wanted = min(self.effective_size / _POINTS_PER_COMPONENT, _MAX_COMPONENTS)
+        more = min(int(wanted) - len(mixture.weights), 2) * grow
+        for cut in _best_cut(mixture, self._points, self._weights)[:more] if more > 0 else ():
+            mixture = mixture.split(*cut)
+        return mixture.refitted(self._points, self._weights, 6)
+
+    def proposal(self, mixture: Mixture) -> Proposal:
+        """Jumps from a fitted mixture, generous to its light components and to the modes."""
+        offsets = mixture.means - mixture.weights @ mixture.means
+        variances = np.diagonal(mixture.covariances, 0, 1, 2) + offsets**2
+        widths = np.sqrt(mixture.weights @ variances) / self._prior_spread
+        # A coordinate that is as wide as its prior everywhere has no further to go.
+        typical = mixture.weights @ np.sqrt(
+            1 / np.diagonal(np.linalg.inv(mixture.covariances), 0, 1, 2)
+        )
+        loose = (widths > _LOOSE) & (typical < 0.8 * self._prior_spread)
+        kicks = np.diag(np.minimum(3 * widths, 1.2) * self._prior_spread)[loose]
+        return Proposal(mixture.flattened(0.7).joined(self.modes, _MODES_SHARE), kicks)

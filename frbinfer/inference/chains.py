@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frbinfer.inference.mixture import Mixture
+from frbinfer.inference.mixture import Mixture, Proposal
 from frbinfer.inference.posterior import Posterior
 
 # A NUTS transition costs as much as several jumps, and is needed only where the mixture is poor.
@@ -24,7 +24,7 @@ class Guide(NamedTuple):
     """What steers the chains. It is frozen while draws are kept."""
 
     metric: Mixture  # fitted to the posterior
-    proposal: Mixture  # the same, with a share kept for every mode that the search found
+    proposal: Proposal  # the same with longer tails, and a share for every mode that was found
     step: float
     jumps: int  # proposals for each draw
 

@@ -2,7 +2,7 @@
 
 Each free parameter has one unbounded number, usually its logarithm. To some of these a shift is
 added that depends only on parameters decoded earlier, which turns them into what data measure:
-the gain, the observed peak frequency, the time of the burst's bright part and the fluence. Such
+the gain, the observed peak frequency and duration, the time of the burst's bright part and the fluence. Such
 shifts have a Jacobian of 1, so the priors carry over exactly.
 """
 
@@ -82,6 +82,8 @@ def _shift(name: str, kind: str, seen: Mapping[str, Any], light: Light | None, g
     if name == "gamma_max" and kind == "log":  # gives half the log of the peak frequency in MHz
         nu_f0 = scales.log_nu_f0_mhz(0.0, jnp.log(seen["nu0"])) - jnp.log1p(seen["redshift"])
         return (nu_f0 + _log_peak_w(seen)) / 2
+    if name in ("duration", "rise") and kind == "log":  # gives the time as observed
+        return jnp.log1p(seen["redshift"])
     if name == "t0" and kind == "linear" and light is not None:
         tau = scattering_at(seen, grid.pivot_freq)
         broadening = tau * grid.burst_width / (tau + grid.burst_width)

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
-DOF = 7.0
+DOF = 12.0
+_CAUTION = 1.4
+_KICKED_SHARE = 0.25
 _LEAST_WEIGHT = 5e-4
 
 
@@ -40,19 +43,34 @@ class Mixture:
         log_heights = np.log(self.weights) + np.log(np.diagonal(inverse, 0, 1, 2)).sum(axis=1)
         return inverse, inverse @ self.means[:, :, None], log_heights[:, None]
 
+    def whitened(self, points: np.ndarray) -> np.ndarray:
+        """(n, d) points in each component's standard coordinates, as (k, d, n)."""
+        inverse, centres, _ = self._whitening
+        flat = inverse.reshape(-1, points.shape[1]) @ points.T
+        return flat.reshape(*centres.shape[:2], -1) - centres
+
     def squared_distances(self, points: np.ndarray) -> np.ndarray:
         """Squared Mahalanobis distances of (n, d) points, as (k, n)."""
-        inverse, centres, _ = self._whitening
-        whitened = inverse @ points.T
-        whitened -= centres
+        whitened = self.whitened(points)
         return np.einsum("kdn,kdn->kn", whitened, whitened)
+
+    def _log_terms_at(self, squared_distances: np.ndarray) -> np.ndarray:
+        size = self.means.shape[1]
+        constant = gammaln((DOF + size) / 2) - gammaln(DOF / 2) - size / 2 * np.log(DOF * np.pi)
+        return constant + self._whitening[2] - (DOF + size) / 2 * np.log1p(squared_distances / DOF)
 
     def log_terms(self, points: np.ndarray) -> np.ndarray:
         """ln of each component's weight times its density, as (k, n)."""
-        size = self.means.shape[1]
-        constant = gammaln((DOF + size) / 2) - gammaln(DOF / 2) - size / 2 * np.log(DOF * np.pi)
-        tails = np.log1p(self.squared_distances(points) / DOF)
-        return constant + self._whitening[2] - (DOF + size) / 2 * tails
+        return self._log_terms_at(self.squared_distances(points))
+
+    def log_stretched(self, points: np.ndarray, kicks: np.ndarray) -> np.ndarray:
+        """ln densities, as (kicks, n), with each row of `kicks` added in turn to the scales."""
+        whitened, pushes = self.whitened(points), self._whitening[0] @ kicks.T
+        growth = 1 + (pushes**2).sum(axis=1)[:, :, None]
+        along = pushes.transpose(0, 2, 1) @ whitened
+        distances = (whitened**2).sum(axis=1)[:, None] - along**2 / growth  # Sherman and Morrison
+        terms = self._log_terms_at(np.maximum(distances, 0).transpose(1, 0, 2))
+        return log_sum(terms.transpose(1, 0, 2) - np.log(growth) / 2)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """ln of the normalised density at (n, d) points."""
@@ -63,12 +81,13 @@ class Mixture:
         terms = self.log_terms(points)
         return np.exp(terms - log_sum(terms))
 
-    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Independent draws, as (count, d)."""
+    def sample(self, rng: np.random.Generator, count: int, kicks: Any = 0.0) -> np.ndarray:
+        """Independent draws, as (count, d), each stretched along its own row of `kicks`."""
         labels = rng.choice(len(self.weights), count, p=self.weights)
-        normal = rng.standard_normal((count, self.means.shape[1]))
+        normal = rng.standard_normal((count, self.means.shape[1] + 1))
         normal *= np.sqrt(DOF / rng.chisquare(DOF, count))[:, None]
-        return self.means[labels] + np.einsum("nij,nj->ni", self.roots[labels], normal)
+        spread = np.einsum("nij,nj->ni", self.roots[labels], normal[:, 1:])
+        return self.means[labels] + spread + kicks * normal[:, :1]
 
     def joined(self, other: "Mixture", share: float) -> "Mixture":
         """This mixture with `share` of its weight given to another."""
@@ -83,10 +102,9 @@ class Mixture:
         weights = self.weights**power
         return Mixture(weights / weights.sum(), self.means, self.covariances)
 
-    def split(self, chosen: int, rng: np.random.Generator) -> "Mixture":
-        """This mixture with one component cut in two, in a random direction."""
-        direction = rng.standard_normal(self.means.shape[1])
-        step = 0.6 * self.roots[chosen] @ direction / np.linalg.norm(direction)
+    def split(self, chosen: int, direction: np.ndarray) -> "Mixture":
+        """This mixture with one component cut in two along a unit vector of its standard space."""
+        step = 0.7 * self.roots[chosen] @ direction
         order = np.append(np.arange(len(self.weights)), chosen)
         weights, means, covariances = (
             self.weights[order],
@@ -102,15 +120,15 @@ class Mixture:
     def refitted(self, points: np.ndarray, weights: np.ndarray, iterations: int) -> "Mixture":
         """Expectation-maximisation on weighted points. Components that find none are dropped.
 
-        Each covariance is drawn towards its old value by a few points' worth, so that one with
-        little support cannot collapse.
+        Each covariance is drawn towards a little more than its old value, by a few points'
+        worth, so that one with little support cannot collapse.
         """
         size = points.shape[1]
         weights = weights / weights.sum()
         centre = np.average(points, axis=0, weights=weights)
         centred = points - centre
         squares = (centred[:, :, None] * centred[:, None, :]).reshape(len(points), -1)
-        mixture, anchors = self, self.covariances
+        mixture, anchors = self, _CAUTION * self.covariances
         for _ in range(iterations):
             terms = mixture._whitening[2] - mixture.squared_distances(points) / 2
             shares = np.exp(terms - log_sum(terms)) * weights
@@ -120,7 +138,35 @@ class Mixture:
             means = shares @ centred
             scatter = (shares @ squares).reshape(-1, size, size)
             scatter -= means[:, :, None] * means[:, None, :]
-            trust = (1 / (1 + size * (shares**2).sum(axis=1)))[:, None, None]
+            trust = (1 / (1 + 2 * size * (shares**2).sum(axis=1)))[:, None, None]
             covariances = trust * scatter + (1 - trust) * anchors
             mixture = Mixture(masses / masses.sum(), means + centre, covariances)
         return mixture
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A mixture, some of whose draws are kicked far along one coordinate.
+
+    Data often bound a parameter from one side only, and leave a long tail along its axis. A
+    mixture's own tails cannot reach it, since they widen every direction at once.
+    """
+
+    mixture: Mixture
+    kicks: np.ndarray  # (any, d), each row along one axis
+
+    @cached_property
+    def _choices(self) -> tuple[np.ndarray, np.ndarray]:
+        count, size = self.kicks.shape
+        shares = np.append(np.full(count, _KICKED_SHARE / max(count, 1)), 1 - _KICKED_SHARE)
+        return np.vstack([self.kicks, np.zeros(size)]), shares / shares.sum()
+
+    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Independent draws, as (count, d)."""
+        kicks, shares = self._choices
+        return self.mixture.sample(rng, count, kicks[rng.choice(len(shares), count, p=shares)])
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """ln of the normalised density at (n, d) points."""
+        kicks, shares = self._choices
+        return log_sum(self.mixture.log_stretched(points, kicks) + np.log(shares)[:, None])

@@ -5,6 +5,7 @@ size share them, in a process and through JAX's cache on disk.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from frbinfer.inference.workers import Workers
 from frbinfer.prepare.prepared import PreparedBurst
 
 _BATCH = 32
+_FINE_BINS_SNR = 50.0  # above this, the usual bins' error of about 2% exceeds the noise
 _PRIOR_DRAWS = 4000
 
 
@@ -91,7 +93,9 @@ class Posterior:
         *,
         likelihood_power: float = 1.0,
     ) -> None:
-        self.burst, self.model, self.noise = burst, model.serving(given), noise
+        fine_bins = model.is_stimulated and bool(burst.snr > _FINE_BINS_SNR)
+        self.burst, self.noise = burst, noise
+        self.model = replace(model.serving(given), fine_bins=fine_bins)
         self.priors = resolve_priors(self.model, noise, burst, given)
         self.names = tuple(self.priors.free)
         self.grid, self.pixels = make_grid(burst), make_pixels(burst)

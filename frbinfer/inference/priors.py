@@ -186,7 +186,8 @@ def resolve_priors(
             raise unknown_name(f"{model.name} parameter", name, {*names, *model.optional_names})
     chosen = {name: v for name, v in given.items() if not (isinstance(v, str) and v == FREE)}
     for rise in [name for name in chosen if base_name(name) == "rise"]:
-        names.insert(0, names.pop(names.index(rise)))
+        names.remove(rise)
+        names.insert(names.index(rise.replace("rise", "duration")), rise)
     origin_of = {"t0": burst.start_ms, "dm": burst.dm or 0.0}
     origins = {name: origin_of[base_name(name)] for name in names if base_name(name) in origin_of}
 

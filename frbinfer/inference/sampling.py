@@ -17,10 +17,9 @@ Progress = Callable[[str], None]
 Quantities = Callable[[np.ndarray], dict[str, np.ndarray]]
 
 _TARGET_ACCEPTANCE = 0.92
-_MODES_SHARE = 0.08  # of all jumps, always offered to the modes that the search found
-_WARMUP_DRAWS, _WARMUP_JUMPS = 12, 32
-_MAX_ROUNDS = 20
-_ENOUGH_PER_DIMENSION = 110  # independent points from which the mixture is fitted
+_WARMUP_DRAWS, _WARMUP_JUMPS = 12, 64
+_MAX_ROUNDS = 16
+_ENOUGH_PER_DIMENSION = 130  # independent points from which the mixture is fitted
 _STEADY_EFFICIENCY = 0.08
 _BLOCK = 128  # draws between two reports of progress
 _ATTEMPTS = 4
@@ -38,19 +37,6 @@ class Sampled(NamedTuple):
 def efficiency(log_ratios: np.ndarray) -> float:
     """The share of a mixture's draws that count as independent draws of the posterior."""
     return effective_size(np.exp(log_ratios - log_ratios.max())) / log_ratios.size
-
-
-def _widened(mixture: Mixture, prior_spread: np.ndarray) -> Mixture:
-    """The mixture stretched up to threefold, within the priors, where it is already wide.
-
-    The curvature at a mode says little about how far a loosely constrained direction reaches.
-    """
-    scale = np.outer(prior_spread, prior_spread)
-    variances, axes = np.linalg.eigh(mixture.covariances / scale)
-    stretched = variances * (1 + 2 * variances / (variances + 0.01)) ** 2
-    variances = np.maximum(variances, np.minimum(stretched, 1.0))
-    covariances = (axes * variances[:, None]) @ axes.transpose(0, 2, 1) * scale
-    return Mixture(mixture.weights, mixture.means, covariances)
 
 
 def _joined(runs: list[Run]) -> Run:
@@ -71,9 +57,7 @@ class _Chains:
         self.posterior, self.workers, self.rng = posterior, workers, rng
         self.streams = rng.spawn(count)
         self.points = [modes[n % len(modes)].point for n in range(count)]
-        narrow = laplace_mixture(modes, flattening=0.25)
-        self.modes = narrow.joined(_widened(narrow, posterior.prior_spread), 0.6)
-        self.survey = Survey(posterior, len(self.points[0]))
+        self.survey = Survey(laplace_mixture(modes, flattening=0.25), posterior.prior_spread)
         self.draws = 0
 
     def run(self, guide: Guide, draws: int) -> Run:
@@ -85,24 +69,23 @@ class _Chains:
         self.draws += draws
         return Run(*map(np.stack, zip(*runs, strict=True)))
 
-    def warm_up(self, guide: Guide, progress: Progress) -> Guide:
+    def warm_up(self, metric: Mixture, step: float, progress: Progress) -> Guide:
         """Fit the mixture and the step in rounds, until enough is known of the posterior."""
         scores: list[float] = []
-        metric, step = guide.metric, guide.step
         for done in range(_MAX_ROUNDS):
             progress(f"Warming up, round {done + 1}")
-            guide = Guide(metric, metric.joined(self.modes, _MODES_SHARE), step, _WARMUP_JUMPS)
+            guide = Guide(metric, self.survey.proposal(metric), step, _WARMUP_JUMPS)
             run = self.run(guide, _WARMUP_DRAWS)
-            self.survey.add(guide.proposal, run)
+            self.survey.add(run, self.rng)
             scores.append(efficiency(run.log_ratios))
             miss = np.nanmean(run.acceptance - 2 * run.diverged) - _TARGET_ACCEPTANCE
             step = float(np.clip(step * np.exp(np.clip(2 * miss, -0.3, 0.15)), 0.05, 0.5))
-            metric = self.survey.refitted(metric, self.rng, grow=scores[-1] < 0.45)
+            metric = self.survey.refitted(metric, grow=scores[-1] < 0.4)
             informed = self.survey.effective_size > _ENOUGH_PER_DIMENSION * len(self.points[0])
             if done >= 2 and informed and min(scores[-3:]) > _STEADY_EFFICIENCY:
                 break
-        jumps = int(np.clip(2 / np.median(scores[-3:]), 4, 16))
-        return Guide(metric, metric.joined(self.modes, _MODES_SHARE), step, jumps)
+        jumps = int(np.clip(4 / np.median(scores[-3:]), 6, 40))
+        return Guide(metric, self.survey.proposal(metric), step, jumps)
 
 
 def sample_posterior(
@@ -123,7 +106,7 @@ def sample_posterior(
     the warm-up and starts again, with the mixture refitted to what it found.
     """
     state = _Chains(posterior, modes, rng, workers, chains)
-    guide = state.warm_up(Guide(state.modes, state.modes, 0.2, 0), progress)
+    guide = state.warm_up(state.survey.modes, 0.2, progress)
     for attempt in range(_ATTEMPTS):
         last_attempt, warmup_draws = attempt == _ATTEMPTS - 1, state.draws
         runs: list[Run] = []
@@ -145,9 +128,8 @@ def sample_posterior(
             if not last_attempt and (hopeless or done >= max_draws):
                 break
             goal = min(int(done * np.clip(1.1 * diagnostics.shortfall, 1.25, 2)), max_draws)
-        state.survey.add(guide.proposal, run)
+        state.survey.add(run, rng)
         step = guide.step * (0.6 if diverging else 1)
-        metric = state.survey.refitted(guide.metric, rng, grow=True)
-        guide = state.warm_up(guide._replace(metric=metric), progress)
+        guide = state.warm_up(state.survey.refitted(guide.metric, grow=True), step, progress)
         guide = guide._replace(step=min(step, guide.step) if diverging else guide.step)
     raise AssertionError("the last attempt always returns")

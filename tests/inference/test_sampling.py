@@ -8,7 +8,7 @@ from scipy import stats
 
 from frbinfer.inference.diagnostics import diagnose
 from frbinfer.inference.evidence import bridge_evidence, label_modes
-from frbinfer.inference.mixture import DOF, Mixture
+from frbinfer.inference.mixture import DOF, Mixture, Proposal
 from frbinfer.inference.nuts import Nuts, compile_nuts
 from frbinfer.inference.sampling import sample_posterior
 from frbinfer.inference.search import Mode
@@ -88,6 +88,16 @@ def test_mixture_density_matches_scipy():
     parts = zip(mixture.weights, mixture.means, mixture.covariances, strict=True)
     expected = sum(w * stats.multivariate_t(m, c, DOF).pdf(points) for w, m, c in parts)
     assert mixture.log_density(points) == pytest.approx(np.log(expected))
+
+
+def test_kicked_proposals_follow_their_stated_density():
+    kick = np.array([0, 4.0])
+    proposal = Proposal(Mixture(np.ones(1), np.zeros((1, 2)), np.eye(2)[None]), kick[None])
+    points = proposal.sample(np.random.default_rng(0), 20000)
+    plain, kicked = (stats.multivariate_t([0, 0], np.diag([1, v]), DOF) for v in (1, 17))
+    expected = 0.75 * plain.pdf(points) + 0.25 * kicked.pdf(points)
+    assert proposal.log_density(points) == pytest.approx(np.log(expected))
+    assert np.mean(plain.pdf(points) / expected) == pytest.approx(1, abs=0.015)
 
 
 def test_bad_runs_are_reported_as_bad():
