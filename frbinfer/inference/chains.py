@@ -41,13 +41,6 @@ class Run(NamedTuple):
     log_ratios: np.ndarray  # ln of posterior over mixture at each of them
 
 
-def _softened_shares(metric: Mixture, point: np.ndarray) -> np.ndarray:
-    """Components' shares at a point, flattened so that fewer moves between them are refused."""
-    terms = metric.log_terms(point[None])[:, 0] / 2
-    shares = np.exp(terms - terms.max())
-    return shares / shares.sum()
-
-
 def _pick(weights: np.ndarray, rng: np.random.Generator) -> int:
     totals = weights.cumsum()
     return int(np.searchsorted(totals, rng.random() * totals[-1], side="right"))
@@ -65,10 +58,10 @@ def advance(
     for draw in range(draws):
         first = draw * guide.jumps
         if draw % NUTS_EVERY == 0:
-            shares = _softened_shares(guide.metric, point)
+            shares = guide.metric.shares(point[None])[:, 0]
             label = _pick(shares, rng)
             move = posterior.transition(point, guide.step * guide.metric.roots[label], rng)
-            if rng.random() * shares[label] < _softened_shares(guide.metric, move.point)[label]:
+            if rng.random() * shares[label] < guide.metric.shares(move.point[None])[label, 0]:
                 point, density = move.point, -move.potential
             here = max(density - guide.proposal.log_density(point[None])[0], -1e30)
             statistics = (move.acceptance, move.steps, move.diverged)

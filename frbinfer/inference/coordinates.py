@@ -2,8 +2,8 @@
 
 Each free parameter has one unbounded number, usually its logarithm. To some of these a shift is
 added that depends only on parameters decoded earlier, which turns them into what data measure:
-the gain, the observed peak frequency and duration, the time of the burst's bright part and the fluence. Such
-shifts have a Jacobian of 1, so the priors carry over exactly.
+the gain, the observed peak frequency and duration, the time of the burst's bright part and the
+fluence. Such shifts have a Jacobian of 1, so the priors carry over exactly.
 """
 
 from collections.abc import Mapping

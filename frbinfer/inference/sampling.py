@@ -16,7 +16,7 @@ from frbinfer.inference.workers import Workers
 Progress = Callable[[str], None]
 Quantities = Callable[[np.ndarray], dict[str, np.ndarray]]
 
-_TARGET_ACCEPTANCE = 0.92
+_TARGET_ACCEPTANCE = 0.95
 _WARMUP_DRAWS, _WARMUP_JUMPS = 12, 64
 _MAX_ROUNDS = 16
 _ENOUGH_PER_DIMENSION = 130  # independent points from which the mixture is fitted
@@ -84,7 +84,7 @@ class _Chains:
             informed = self.survey.effective_size > _ENOUGH_PER_DIMENSION * len(self.points[0])
             if done >= 2 and informed and min(scores[-3:]) > _STEADY_EFFICIENCY:
                 break
-        jumps = int(np.clip(4 / np.median(scores[-3:]), 6, 40))
+        jumps = int(np.clip(6 / np.median(scores[-3:]), 6, 40))
         return Guide(metric, self.survey.proposal(metric), step, jumps)
 
 
@@ -121,7 +121,8 @@ def sample_posterior(
             run = _joined(runs)
             named = {name: np.concatenate([part[name] for part in seen], 1) for name in seen[0]}
             diagnostics = diagnose(named, run.diverged[run.steps > 0])
-            diverging = diagnostics.divergent_share >= MAX_DIVERGENT_SHARE
+            allowed = MAX_DIVERGENT_SHARE * np.count_nonzero(run.steps)
+            diverging = run.diverged.sum() > allowed + np.sqrt(allowed)  # beyond chance
             if diagnostics.converged or (last_attempt and done >= max_draws):
                 return Sampled(run, guide, diagnostics, warmup_draws)
             hopeless = diverging or done * diagnostics.shortfall > max_draws * (attempt + 1) / 2
@@ -129,7 +130,7 @@ def sample_posterior(
                 break
             goal = min(int(done * np.clip(1.1 * diagnostics.shortfall, 1.25, 2)), max_draws)
         state.survey.add(run, rng)
-        step = guide.step * (0.6 if diverging else 1)
+        step = guide.step * (0.5 if diagnostics.divergent_share >= MAX_DIVERGENT_SHARE else 1)
         guide = state.warm_up(state.survey.refitted(guide.metric, grow=True), step, progress)
-        guide = guide._replace(step=min(step, guide.step) if diverging else guide.step)
+        guide = guide._replace(step=min(step, guide.step))
     raise AssertionError("the last attempt always returns")
