@@ -180,7 +180,7 @@ def catalog(
         integration_time: The shortest boxcar in ms. By default, the table's median duration.
         priors: Of the explosions, as in `fit`.
         engine: "emulator" or "closed-form". The latter takes over where a prior needs it.
-        pulse_end: Whether to count the microsecond flash with which an unsaturated pulse ends.
+        pulse_end: Whether to count the very brief flash with which an unsaturated pulse ends.
         scintillation_scan: Whether to repeat the fit for a range of scintle widths.
         seed: The random seed.
     """

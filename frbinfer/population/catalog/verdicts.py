@@ -41,8 +41,8 @@ def judge(
         "lower limit": rows.band_limited.to_numpy(bool),
         "too narrow": p_value < TOO_NARROW_P,
         "possibly too narrow": (p_value < DOUBTFUL_P) | (narrow > 0.5),
-        "unsaturated": unsaturated > SURE * (1 - narrow),
-        "saturated": saturated > SURE * (1 - narrow),
+        "unsaturated": unsaturated > SURE,
+        "saturated": saturated > SURE,
     }
     low, high = gain_range(likelihood, present)
     columns = {

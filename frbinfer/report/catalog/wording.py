@@ -98,6 +98,11 @@ def _population_findings(record: dict[str, Any]) -> list[str]:
             f"{min(max(contrast['too_narrow']['probability_above_0'], 0.001), 0.999):.3f}."
         )
     lines += _scintillation(record)
+    if record["too_narrow"] and not record["pulse_end"]:
+        lines.append(
+            "The brief flash that ends an unsaturated pulse is not counted, and would lower the "
+            "floor. If the narrow bursts may last far under a millisecond, pass --pulse-end."
+        )
     if record["histogram_p_value"] < _POOR_FIT_P:
         lines.append(
             "Even with a too narrow share, the mixture does not reproduce the histogram of widths "
