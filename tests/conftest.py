@@ -1,8 +1,14 @@
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+IN_PARALLEL = "PYTEST_XDIST_WORKER" in os.environ
+if IN_PARALLEL:  # idle library threads spin, and would take the other worker's core
+    os.environ.setdefault("PJRT_NPROC", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -20,28 +26,41 @@ def shared():
     return folder
 
 
+@pytest.fixture(scope="session")
+def common_folder(tmp_path_factory):
+    """A folder for this run that parallel workers share."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if IN_PARALLEL else own
+
+
 @pytest.fixture(scope="session", autouse=True)
-def compilation_cache(tmp_path_factory):
+def compilation_cache(common_folder):
     """One cache for this run and the commands it starts, away from the user's own."""
     import frbinfer
 
-    os.environ.setdefault("FRBINFER_CACHE", str(tmp_path_factory.mktemp("compiled")))
+    os.environ.setdefault("FRBINFER_CACHE", str(common_folder / "compiled"))
     frbinfer.use_compilation_cache()
 
 
-def _fitted(model, values):
+def _fitted(folder, model, values):
     import frbinfer
 
-    return frbinfer.fit(frbinfer.simulate("fast", 40, model, values), model, progress=False)
+    if (folder / model).exists():
+        return frbinfer.load(folder / model)
+    result = frbinfer.fit(frbinfer.simulate("fast", 40, model, values), model, progress=False)
+    with suppress(frbinfer.InputError):  # the other worker was quicker
+        result.save(folder / model, report=False)
+    return result
 
 
 @pytest.fixture(scope="session")
-def gaussian_result():
+def gaussian_result(common_folder):
     """A Gaussian burst of S/N 40 at FAST, fitted with its own model."""
-    return _fitted("gaussian", {"scattering_time": 0.8, "sigma_time": 0.5})
+    return _fitted(common_folder, "gaussian", {"scattering_time": 0.8, "sigma_time": 0.5})
 
 
 @pytest.fixture(scope="session")
-def stimulated_result():
+def stimulated_result(common_folder):
     """An unsaturated burst of S/N 40 at FAST, fitted with its own model."""
-    return _fitted("stimulated", {"eps_out": 0.015, "gamma_max": 420, "duration": 3.0})
+    values = {"eps_out": 0.015, "gamma_max": 420, "duration": 3.0}
+    return _fitted(common_folder, "stimulated", values)

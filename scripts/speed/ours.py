@@ -3,6 +3,7 @@
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -149,6 +150,11 @@ def pixels(setting: Setting, size: str) -> dict[str, Any]:
 
         gradient()
         figures[f"{model}_gradient_seconds"] = median_seconds(gradient, setting.repeats(500))
+        # Steps too short to turn back, so that every transition takes the most.
+        root, rng = 1e-6 * np.eye(len(point)), np.random.default_rng(0)
+        transition = partial(posterior.transition, point, root, rng)
+        gradients = transition().steps + 1
+        figures[f"{model}_step_seconds"] = median_seconds(transition, setting.repeats(50)) / gradients
     _fit(burst, "gaussian", quick=True)
     quick = median_seconds(lambda: _fit(burst, "gaussian", quick=True), setting.repeats(3))
     if not setting.smoke:

@@ -86,6 +86,11 @@ TARGETS = (
     _gradient("gaussian", 0.15),
     _gradient("stimulated", 0.15),
     _gradient("stimulated", 0.5)._replace(measure="The same, outer limit"),
+    _unsampled(
+        "The same, as a step inside NUTS",
+        *(0.5, "ms", "small"),
+        lambda small: 1e3 * small["stimulated_step_seconds"],
+    ),
     _growth("time of a `gaussian` fit", "seconds"),
     _growth("time of a `stimulated` gradient", "stimulated_gradient_seconds"),
     _growth("peak memory", "peak_gb"),
