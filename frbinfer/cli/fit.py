@@ -71,7 +71,7 @@ def fit(
     seed: options.Seed = 0,
     chains: Annotated[int, typer.Option(metavar="N")] = 4,
     draws: Annotated[int, typer.Option(metavar="N", help="Least draws in a chain.")] = 384,
-    max_draws: Annotated[int, typer.Option(metavar="N", help="Most draws in a chain.")] = 4000,
+    max_draws: Annotated[int, typer.Option(metavar="N", help="Most draws in a chain.")] = 2000,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Fit a burst. --set NAME=VALUE fixes a parameter, and --set NAME=free frees one."""

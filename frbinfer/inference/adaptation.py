@@ -5,7 +5,7 @@ import numpy as np
 from frbinfer.inference.chains import Run
 from frbinfer.inference.mixture import Mixture, Proposal
 
-_MAX_COMPONENTS = 20
+_MAX_COMPONENTS = 32
 _POINTS_PER_COMPONENT = 130
 _FITTED_POINTS = 6000
 _DRAW_WORTH = 0.2  # independent points for each draw of a chain
@@ -60,10 +60,10 @@ class Survey:
         """Take in a run's proposals and draws, each set weighted by what it is worth."""
         size, ratios = self._points.shape[1], run.log_ratios.ravel()
         # Cap the few largest weights, so that one lucky proposal cannot take over.
-        cap = max(np.sort(ratios)[-int(np.sqrt(len(ratios)) / 6 + 1)], -1e30)
+        cap = max(np.sort(ratios)[-int(min(np.sqrt(len(ratios)) / 6, 12) + 1)], -1e30)
         weights = np.exp(np.minimum(ratios - cap, 0))
         weights *= weights.sum() / max((weights**2).sum(), 1e-30)
-        draws = run.points.reshape(-1, size)[-1000:]
+        draws = run.points[:, :: run.points.shape[1] // 400 + 1].reshape(-1, size)
         points = np.concatenate([self._points, run.proposals.reshape(-1, size), draws])
         # Older runs fade a little, since their mixtures may have missed a part.
         weights = np.concatenate([0.9 * self._weights, weights, np.full(len(draws), _DRAW_WORTH)])

@@ -38,7 +38,7 @@ class Sampling:
     seed: int = 0
     chains: int = 4
     draws: int = 384
-    max_draws: int = 4000
+    max_draws: int = 2000
     quick: bool = False
 
     def __post_init__(self) -> None:

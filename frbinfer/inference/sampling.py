@@ -22,7 +22,7 @@ _MAX_ROUNDS = 16
 _ENOUGH_PER_DIMENSION = 130  # independent points from which the mixture is fitted
 _STEADY_EFFICIENCY = 0.08
 _BLOCK = 128  # draws between two reports of progress
-_ATTEMPTS = 4
+_ATTEMPTS = 3
 
 
 class Sampled(NamedTuple):
@@ -125,7 +125,7 @@ def sample_posterior(
             diverging = run.diverged.sum() > allowed + np.sqrt(allowed)  # beyond chance
             if diagnostics.converged or (last_attempt and done >= max_draws):
                 return Sampled(run, guide, diagnostics, warmup_draws)
-            hopeless = diverging or done * diagnostics.shortfall > max_draws * (attempt + 1) / 2
+            hopeless = diverging or done * diagnostics.shortfall > max_draws
             if not last_attempt and (hopeless or done >= max_draws):
                 break
             goal = min(int(done * np.clip(1.1 * diagnostics.shortfall, 1.25, 2)), max_draws)

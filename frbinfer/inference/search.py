@@ -14,7 +14,7 @@ from frbinfer.inference.workers import Workers
 _TEMPLATES_PER_DIMENSION = 128
 # Modes with less than exp(-this) of the best one's Laplace mass are forgotten.
 _FORGOTTEN = 20.0
-_MAX_MODES = 10
+_MAX_MODES = 12
 _STAGES = 10
 
 

@@ -13,9 +13,9 @@ from frbinfer.inference.posterior import Posterior
 # unsaturated burst, the saturated body and the bare front each get their turn.
 _STRATA = {
     "eps_out": 3,
-    "gamma_max": 2,
+    "gamma_max": 4,
     "rise": 2,
-    "scattering_time": 2,
+    "sigma_time": 2,
     "center": 2,
     "sigma_freq": 2,
     "spectral_index": 2,
@@ -34,6 +34,8 @@ def _guesses(
     in_band = np.where(rng.random(count) < 0.5, near_burst, rng.uniform(low, high, count))
     # A saturated front peaks well below the body, and its wing reaches far above.
     log_peak = in_band + (rng.random(count) < 0.6) * rng.normal(0.3, 0.7, count)
+    # The very start and end of a pulse shine about ten times lower still.
+    log_peak = np.where(rng.random(count) < 0.25, in_band + rng.normal(2.3, 0.4, count), log_peak)
     log_spread = rng.uniform(log(0.03), log(0.5), count)
     running = -0.5 * np.exp(-2 * log_spread)
     lead = rng.uniform(-1, 0.2, count) if several else rng.normal(0, 0.15, count)
