@@ -52,7 +52,7 @@ def dispersion_sweep(burst: PreparedBurst, freq: np.ndarray | float, top: float)
 
 def _bright_frequency(burst: PreparedBurst) -> float:
     on_pulse = np.abs(burst.time_ms - burst.peak_ms) <= max(burst.width_ms, burst.sample_ms)
-    signal = burst.data[:, on_pulse].sum(axis=1) / burst.noise
+    signal = np.where(burst.usable, burst.data, 0)[:, on_pulse].sum(axis=1) / burst.noise
     weight = np.maximum(signal, 0) ** 2 + 1e-6
     return float(np.average(burst.freq_mhz**-2.0, weights=weight) ** -0.5)
 

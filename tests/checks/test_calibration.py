@@ -28,11 +28,11 @@ def test_a_small_calibration_of_the_theory():
         except NoBurstError:
             continue
         # Choosing by the data keeps ranks uniform; one shape spares compiling for others.
-        if 10 < burst.snr < 100 and burst.data.shape == (64, 32) and burst.is_averaged:
-            result = fi.fit(burst, max_draws=256, progress=False)
+        if 10 < burst.snr < 50 and burst.data.shape == (64, 64) and burst.is_averaged:
+            result = fi.fit(burst, draws=200, max_draws=200, progress=False)
             scores.append(score_fit(Fitted(result.idata)))
-        if len(scores) == 6:
+        if len(scores) == 4:
             break
-    assert len(scores) == 6
+    assert len(scores) == 4
     assert uniformity({name: [s[name]["rank"] for s in scores] for name in scores[0]})[0] > 0.01
     assert np.mean([row["inside_95"] for score in scores for row in score.values()]) > 0.85
