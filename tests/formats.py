@@ -47,7 +47,9 @@ def every_format(folder, freq=r.FREQ, sigma=2, snr=40):
         data, axes = turn(swept[way]), {"freq_mhz": freq[way], "dt_ms": DT}
         options = {"dm": DM, "dispersed": True}
         if kind in ("npz", "hdf5"):
-            r.write_npz(path, a=data, **axes) if kind == "npz" else r.write_hdf5(path, {"a": data, **axes})
+            r.write_npz(path, a=data, **axes) if kind == "npz" else r.write_hdf5(
+                path, {"a": data, **axes}
+            )
         elif kind == "image":
             r.write_image(path, swept[way], freq[way], DT, time_first=turn is np.transpose)
         else:
@@ -65,7 +67,9 @@ def every_format(folder, freq=r.FREQ, sigma=2, snr=40):
         "fold": lambda p, w: read(r.write_folded(p, swept[w], freq[w], DT, 1, DM, False)),
         "pulses": lambda p, w: read(r.write_folded(p, swept[w], freq[w], DT, 4, DM, False)),
         "fitburst": lambda p, w: read(r.write_fitburst(p, swept[w], freq[w], DT, DM, False)),
-        "aligned catalog1": lambda p, w: read(r.write_catalog1(p, aligned, freq, DT, DM, w.step < 0, spec)),
+        "aligned catalog1": lambda p, w: read(
+            r.write_catalog1(p, aligned, freq, DT, DM, w.step < 0, spec)
+        ),
         "aligned catalog2": lambda p, w: read(r.write_catalog2(p, aligned[w], freq[w], DT, DM)),
         "aligned frbgui": lambda p, w: read(
             r.write_npz(p, wfall=aligned[w], dfs=freq[w], DM=DM, duration=0.256, burstSN=None)
@@ -76,7 +80,9 @@ def every_format(folder, freq=r.FREQ, sigma=2, snr=40):
         exact[f"transposed {kind}"] = partial(plain, kind=kind, turn=np.transpose)
     versions = [(name, 32, make) for name, make in exact.items()]
     for bits in (32, 16, 8, 4, 2, 1):
-        versions += [(f"{f.__name__} {bits}", bits, partial(f, bits=bits)) for f in (filterbank, psrfits)]
+        versions += [
+            (f"{f.__name__} {bits}", bits, partial(f, bits=bits)) for f in (filterbank, psrfits)
+        ]
     for name, bits, make in versions:
         for order, step in (("ascending", 1), ("descending", -1)):
             title = f"{name}, {order}"

@@ -11,20 +11,41 @@ import numpy as np
 from frbinfer.forward.spec import BurstModel
 
 
+def _steady_leaves(tree: Any) -> list[Any]:
+    """A tree's leaves, in the same order in every process.
+
+    NumPyro orders a distribution's fields by their hashes, which would defeat the cache on disk.
+    """
+
+    def is_distribution(node: Any) -> bool:
+        return hasattr(node, "gather_pytree_data_fields")
+
+    leaves = []
+    for node in jax.tree.leaves(tree, is_leaf=is_distribution):
+        if is_distribution(node):
+            fields = sorted(node.gather_pytree_data_fields())
+            leaves += _steady_leaves([vars(node).get(field) for field in fields])
+        else:
+            leaves.append(node)
+    return leaves
+
+
 def pack(tree: Any) -> tuple[Any, Any]:
     """A tree of floats as few device arrays, its scalars in one, and a hashable layout."""
     leaves, structure = jax.tree.flatten(tree)
-    leaves = [np.asarray(leaf, jnp.result_type(float)) for leaf in leaves]
+    order = _steady_leaves(jax.tree.unflatten(structure, range(len(leaves))))
+    leaves = [np.asarray(leaves[place], jnp.result_type(float)) for place in order]
     scalars = np.array([leaf for leaf in leaves if not leaf.ndim], jnp.result_type(float))
     packed = jax.device_put((scalars, [leaf for leaf in leaves if leaf.ndim]))
-    return packed, (structure, tuple(leaf.ndim > 0 for leaf in leaves))
+    return packed, (structure, tuple(order), tuple(leaf.ndim > 0 for leaf in leaves))
 
 
 def unpack(packed: Any, layout: Any) -> Any:
     """The inverse of `pack`."""
-    structure, is_array = layout
+    structure, order, is_array = layout
     sources = iter(jnp.unstack(packed[0]) if len(packed[0]) else ()), iter(packed[1])
-    return jax.tree.unflatten(structure, [next(sources[flag]) for flag in is_array])
+    leaves = {place: next(sources[flag]) for place, flag in zip(order, is_array, strict=True)}
+    return jax.tree.unflatten(structure, [leaves[place] for place in range(len(order))])
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))

@@ -84,6 +84,13 @@ def solved_light(model: BurstModel, values: Mapping[str, Any], grid: Grid) -> Li
     return binned_light(*observed_emission(engine, model, values, grid.freq), grid)
 
 
+def band_share(light: Light, grid: Grid) -> Array:
+    """The share of its fluence that a component really has in the band; see `FAINTEST_WING`."""
+    if light.profile is not None:
+        return jnp.ones(())
+    return (grid.band_weight @ light.spectra).sum()
+
+
 def bright_time(light: Light, grid: Grid) -> Array:
     """A centroid, in ms after t0, that gives little weight to a long tail."""
     if light.profile is not None:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.forward.bursts import FAINTEST_WING, bright_time, emit, solved_light
+from frbinfer.forward.bursts import FAINTEST_WING, band_share, bright_time, emit, solved_light
 from frbinfer.forward.grid import make_grid
 from frbinfer.forward.parameters import PARAMETERS, base_name, check_rise, checked_value
 from frbinfer.forward.propagation import propagate
@@ -123,7 +123,7 @@ def simulate_burst(
     grid = jax.tree.map(lambda leaf: np.asarray(leaf, jax.numpy.result_type(float)), grid)
     parts = [model.component(truth, n) for n in range(model.components)]
     lights = [(solved_light if kinetic else _emit)(model, part, grid) for part in parts]
-    in_band = min(float(grid.band_weight @ light.spectra.sum(axis=1)) for light in lights)
+    in_band = min(float(band_share(light, grid)) for light in lights)
     if snr is not None and in_band < 0.7:
         raise InputError(
             f"This burst misses the band: less than {FAINTEST_WING:g} of its peak falls in "

@@ -4,10 +4,15 @@ import numpy as np
 
 from frbinfer.inference.chains import Run
 from frbinfer.inference.mixture import Mixture, Proposal
+from frbinfer.inference.posterior import Posterior
+from frbinfer.inference.scouts import scout
 
 _MAX_COMPONENTS = 32
-_POINTS_PER_COMPONENT = 130
-_FITTED_POINTS = 6000
+_POINTS_PER_COMPONENT = 180
+_FITTED_POINTS = 8000
+_STRESS = 0.5  # 0 fits the mixture to the posterior; 1 minimises the variance of their ratio
+_SCOUTS, _SCOUT_SHARE = 3, 0.04  # in each round
+_WORTH_SCOUTING = 2.5  # ln of posterior over mixture
 _DRAW_WORTH = 0.2  # independent points for each draw of a chain
 _MODES_SHARE = 0.06  # of all jumps, always offered to the modes that the search found
 _LOOSE = 0.08  # the least width, over the prior's, of a coordinate that gets kicks
@@ -46,10 +51,13 @@ def _best_cut(
 class Survey:
     """Weighted points that stand for the posterior, gathered run by run."""
 
-    def __init__(self, modes: Mixture, prior_spread: np.ndarray) -> None:
+    def __init__(self, modes: Mixture, posterior: Posterior) -> None:
+        self._posterior, prior_spread = posterior, posterior.prior_spread
         self.modes = modes.joined(widened(modes, prior_spread), 0.5)
         self._prior_spread = prior_spread
         self._points, self._weights = np.empty((0, len(prior_spread))), np.empty(0)
+        self._densities = np.empty(0)
+        self._scouted: list[float] = []  # the densities at the points already tried
 
     @property
     def effective_size(self) -> float:
@@ -63,22 +71,58 @@ class Survey:
         cap = max(np.sort(ratios)[-int(min(np.sqrt(len(ratios)) / 6, 12) + 1)], -1e30)
         weights = np.exp(np.minimum(ratios - cap, 0))
         weights *= weights.sum() / max((weights**2).sum(), 1e-30)
-        draws = run.points[:, :: run.points.shape[1] // 400 + 1].reshape(-1, size)
+        # A point where a chain stuck counts as one, or a component would collapse onto it.
+        visited, firsts, stays = np.unique(run.log_density, return_index=True, return_counts=True)
+        draws = run.points.reshape(-1, size)[firsts]
+        densities = np.concatenate([self._densities, run.proposed_density.ravel(), visited])
         points = np.concatenate([self._points, run.proposals.reshape(-1, size), draws])
         # Older runs fade a little, since their mixtures may have missed a part.
-        weights = np.concatenate([0.9 * self._weights, weights, np.full(len(draws), _DRAW_WORTH)])
+        weights = np.concatenate([0.9 * self._weights, weights, _DRAW_WORTH * stays])
         # Thin out the light points without bias, to bound the cost.
         floor = max(weights.sum() / _FITTED_POINTS, 0.1)
-        kept = rng.random(len(weights)) * floor < weights
+        kept = (rng.random(len(weights)) * floor < weights) & np.isfinite(densities)
+        self._densities = densities[kept]
         self._points, self._weights = points[kept], np.maximum(weights[kept], floor)
 
     def refitted(self, mixture: Mixture, grow: bool) -> Mixture:
         """The mixture fitted to all that is known, with more components if `grow`."""
         wanted = min(self.effective_size / _POINTS_PER_COMPONENT, _MAX_COMPONENTS)
-        more = min(int(wanted) - len(mixture.weights), 2) * grow
-        for cut in _best_cut(mixture, self._points, self._weights)[:more] if more > 0 else ():
+        more = min(int(wanted) - len(mixture.weights), 1) * grow
+        weights = self._stressed(mixture)
+        for cut in _best_cut(mixture, self._points, weights)[:more] if more > 0 else ():
             mixture = mixture.split(*cut)
-        return mixture.refitted(self._points, self._weights, 6)
+        mixture = mixture.refitted(self._points, weights, 3)
+        return mixture.refitted(self._points, self._stressed(mixture), 3)
+
+    def extended(self, mixture: Mixture) -> Mixture:
+        """The mixture with scouts where it falls shortest, in place of its idlest components."""
+        shortfall = self._shortfall(mixture)
+        needed = shortfall + mixture.log_density(self._points)
+        scouts = []
+        for _ in range(_SCOUTS):
+            worst = np.where(np.isin(self._densities, self._scouted), 0, shortfall).argmax()
+            if shortfall[worst] < _WORTH_SCOUTING:
+                break
+            self._scouted.append(self._densities[worst])
+            scouts.append(scout(self._posterior, mixture, self._points[worst]))
+            gain = scouts[-1].log_density(self._points) + np.log(_SCOUT_SHARE)
+            shortfall = np.minimum(shortfall, needed - gain)
+        while len(mixture.weights) + len(scouts) > _MAX_COMPONENTS:
+            losses = -np.log1p(-0.999 * mixture.shares(self._points)) @ self._weights
+            excess = losses - mixture.weights * self.effective_size  # others would take its weight
+            mixture = mixture.without(int(excess.argmin()))
+        for component in scouts:
+            mixture = mixture.joined(component, _SCOUT_SHARE)
+        return mixture
+
+    def _shortfall(self, mixture: Mixture) -> np.ndarray:
+        """ln of posterior over mixture at each point, less its median."""
+        ratios = self._densities - mixture.log_density(self._points)
+        return ratios - np.median(ratios)
+
+    def _stressed(self, mixture: Mixture) -> np.ndarray:
+        """The weights, raised where the mixture falls short: that is where a chain would stick."""
+        return self._weights * np.exp(_STRESS * np.clip(self._shortfall(mixture), -2, 3))
 
     def proposal(self, mixture: Mixture) -> Proposal:
         """Jumps from a fitted mixture, generous to its light components and to the modes."""

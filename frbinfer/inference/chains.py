@@ -17,7 +17,7 @@ from frbinfer.inference.mixture import Mixture, Proposal
 from frbinfer.inference.posterior import Posterior
 
 # A NUTS transition costs as much as several jumps, and is needed only where the mixture is poor.
-NUTS_EVERY = 4
+NUTS_EVERY = 8
 
 
 class Guide(NamedTuple):
@@ -38,6 +38,7 @@ class Run(NamedTuple):
     steps: np.ndarray  # 0 where the draw had a jump alone
     diverged: np.ndarray
     proposals: np.ndarray  # every draw of the mixture, taken or not
+    proposed_density: np.ndarray  # the log density at each of them
     log_ratios: np.ndarray  # ln of posterior over mixture at each of them
 
 
@@ -76,5 +77,5 @@ def advance(
                 ratios[choice],
             )
         records.append((point, density, *statistics))
-    points, densities, acceptance, steps, diverged = map(np.array, zip(*records, strict=True))
-    return Run(points, densities, acceptance, steps, diverged, proposals, log_ratios)
+    points, visited, acceptance, steps, diverged = map(np.array, zip(*records, strict=True))
+    return Run(points, visited, acceptance, steps, diverged, proposals, densities, log_ratios)

@@ -18,7 +18,7 @@ from jax import Array
 from numpyro.distributions import constraints
 from numpyro.distributions.transforms import ExpTransform, biject_to
 
-from frbinfer.forward.bursts import Light, bright_time, emit
+from frbinfer.forward.bursts import Light, band_share, bright_time, emit
 from frbinfer.forward.grid import Grid
 from frbinfer.forward.parameters import MAX_RISE_FRACTION, base_name, numbered
 from frbinfer.forward.propagation import scattering_at
@@ -28,7 +28,7 @@ from frbinfer.inference.priors import Prior, rise_pairs
 from frbinfer.physics import scales
 
 # These need the burst's light, or another parameter that does.
-_LATE = ("t0", "mu")
+_LATE = ("t0", "mu", "fluence")
 
 
 def axis_kind(prior: Prior) -> str:
@@ -90,6 +90,8 @@ def _shift(name: str, kind: str, seen: Mapping[str, Any], light: Light | None, g
         return bright_time(light, grid) + seen["dm"] * grid.pivot_sweep + broadening
     if name == "mu" and kind == "log" and light is not None:  # gives half the log of the fluence
         return log_fluence_per_mu_squared(seen, light.log_scale) / 2
+    if name == "fluence" and kind == "log" and light is not None:  # gives the fluence as seen
+        return jnp.log(band_share(light, grid) + 1e-3)
     return 0.0
 
 
@@ -136,9 +138,10 @@ def decode(
     entries = dict(zip(priors, jnp.unstack(point), strict=True))
     numbers, densities = {}, []
 
-    def take(name: str, light: Light | None) -> None:
+    def take(name: str, lights: list[Light]) -> None:
         prior, base = priors[name], base_name(name)
         component = int(name.removeprefix(base)[1:] or 1) - 1
+        light = lights[component] if lights else None
         seen = model.component(values, component)
         numbers[name] = entries[name] - _shift(base, axis_kind(prior), seen, light, grid)
         draw, density = _bounded(prior, numbers[name])
@@ -147,11 +150,12 @@ def decode(
 
     for name in priors:
         if base_name(name) not in _LATE:
-            take(name, None)
+            take(name, [])
     lights, barrier = emit_all(model, values, grid)
     for name in priors:
         if base_name(name) in _LATE:
-            take(name, lights[0] if name == "t0" or (name == "mu" and flux_tied) else None)
+            shifted = name == "t0" or base_name(name) == ("mu" if flux_tied else "fluence")
+            take(name, lights if shifted else [])
     if flux_tied:
         values |= tied_fluences(model, values, lights)
     return Decoded(values, jnp.stack([numbers[n] for n in priors]), lights, sum(densities, barrier))

@@ -102,15 +102,20 @@ def gain_covariance(noise: NoiseModel, values: Mapping[str, Any], freq: Any) -> 
     return variance / (1 + ((freq[:, None] - freq) / values["scintle_width"]) ** 2)
 
 
+class _Gains(NamedTuple):
+    best: Array  # the most probable gains, less 1
+    cost: Array  # their χ² under their prior
+    volume: Array  # ln of the factor that integrating over them loses
+
+
 def _integrate_gains(
     noise: NoiseModel, values: Mapping[str, Any], sums: Projections, freq: Any
-) -> tuple[Array, Array]:
-    """The most probable gains less 1, and ln of the volume that integrating over them costs."""
+) -> _Gains:
     if noise.gains != "correlated":
         variance = values.get("modulation", 0.0) ** 2
-        return variance * sums.rm / (1 + variance * sums.mm), jnp.log1p(
-            variance * sums.mm
-        ).sum() / 2
+        pull = sums.rm / (1 + variance * sums.mm)
+        volume = jnp.log1p(variance * sums.mm).sum() / 2
+        return _Gains(variance * pull, (variance * pull * pull).sum(), volume)
     root = jnp.sqrt(jnp.maximum(sums.mm, 0) + 1e-12)
     # The small white part keeps the factorisation stable in single precision.
     covariance = gain_covariance(noise, values, freq)
@@ -118,7 +123,21 @@ def _integrate_gains(
     factor = jnp.linalg.cholesky(jnp.eye(len(freq)) + root[:, None] * covariance * root)
     solved = solve_triangular(factor, sums.rm / root, lower=True)
     solved = solve_triangular(factor.T, solved, lower=False)
-    return (sums.rm / root - solved) / root, jnp.log(jnp.diag(factor)).sum()
+    scaled = sums.rm / root - solved
+    return _Gains(scaled / root, scaled @ solved, jnp.log(jnp.diag(factor)).sum())
+
+
+def _remainder(
+    residual: Array, model: Array, sums: Projections, gains: _Gains, off_pulse_count: Any
+) -> tuple[Array, Array]:
+    """The residual at the best gains and baselines, and the χ² of those under their priors.
+
+    The projections alone would give the χ², but as a difference of large numbers. In single
+    precision a model far too bright could then pass for an excellent one.
+    """
+    baselines = (sums.r_sum - gains.best * sums.m_sum) / sums.baseline_precision
+    left = residual - gains.best[:, None] * model - baselines[:, None]
+    return left, gains.cost + (off_pulse_count * baselines**2).sum()
 
 
 def noise_scale(noise: NoiseModel, values: Mapping[str, Any], model: Any) -> Any:
@@ -143,10 +162,11 @@ def log_likelihood(
     if noise.heavy_tails:
         return total + _student(noise, values, residual, model, precision, pixels)
     sums = project(residual, model, precision, pixels.off_pulse_count)
-    gains, volume = _integrate_gains(noise, values, sums, pixels.freq)
-    baselines = jnp.log(sums.baseline_precision / pixels.off_pulse_count)
-    excess = sums.rr - gains * sums.rm + baselines - pixels.usable.sum(axis=1)
-    return total - excess.sum() / 2 - volume
+    gains = _integrate_gains(noise, values, sums, pixels.freq)
+    left, cost = _remainder(residual, model, sums, gains, pixels.off_pulse_count)
+    excess = (precision * left * left - pixels.usable).sum(axis=1)
+    excess += jnp.log(sums.baseline_precision / pixels.off_pulse_count)
+    return total - (excess.sum() + cost) / 2 - gains.volume
 
 
 def _student(
@@ -162,15 +182,12 @@ def _student(
     weights = precision
     for _ in range(_REWEIGHTINGS):
         sums = project(residual, model, weights, count)
-        gains, _ = _integrate_gains(noise, values, sums, pixels.freq)
-        baselines = (sums.r_sum - gains * sums.m_sum) / sums.baseline_precision
-        left = residual - gains[:, None] * model - baselines[:, None]
+        gains = _integrate_gains(noise, values, sums, pixels.freq)
+        left, cost = _remainder(residual, model, sums, gains, count)
         weights = precision * (dof + 1) / (dof + precision * left * left)
-    # At the best gains, the pull of their prior equals that of the data.
-    prior_cost = gains * (sums.rm - gains * sums.mm) + count * baselines**2
     fisher = project(residual, model, precision * (dof + 1) / (dof + 3), count)
-    _, volume = _integrate_gains(noise, values, fisher, pixels.freq)
+    volume = _integrate_gains(noise, values, fisher, pixels.freq).volume
     volume += jnp.log(fisher.baseline_precision / count).sum() / 2
     constant = (jnp.log(2 * jnp.pi / dof) + 1) / 2 - betaln(dof / 2, 0.5)
     density = pixels.usable * constant - (dof + 1) / 2 * jnp.log1p(precision * left * left / dof)
-    return density.sum(axis=1).sum() - prior_cost.sum() / 2 - volume
+    return density.sum(axis=1).sum() - cost / 2 - volume

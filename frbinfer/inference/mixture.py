@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaln
 
 DOF = 12.0
-_CAUTION = 1.4
+_CAUTION = 1.07
 _KICKED_SHARE = 0.25
 _LEAST_WEIGHT = 5e-4
 
@@ -101,6 +101,12 @@ class Mixture:
         """This mixture with its weights raised to a power, which favours the light components."""
         weights = self.weights**power
         return Mixture(weights / weights.sum(), self.means, self.covariances)
+
+    def without(self, dropped: int) -> "Mixture":
+        """This mixture less one component."""
+        kept = np.arange(len(self.weights)) != dropped
+        weights = self.weights[kept]
+        return Mixture(weights / weights.sum(), self.means[kept], self.covariances[kept])
 
     def split(self, chosen: int, direction: np.ndarray) -> "Mixture":
         """This mixture with one component cut in two along a unit vector of its standard space."""

@@ -1,6 +1,7 @@
 """NumPyro's No-U-Turn sampler, one transition at a time, with a metric chosen by the caller."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +11,7 @@ from jax import Array
 from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kinetic_energy
 
 MAX_TREE_DEPTH = 4
+COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512}  # where the processor has such vectors
 _UNKNOWN = 1e30  # a potential that any finite one beats
 
 
@@ -31,7 +33,7 @@ def compile_nuts(log_density: Callable[[Array, Any], Array]) -> Callable[..., Ar
     into few arrays, since each adds to the cost of a call from Python.
     """
 
-    @jax.jit
+    @partial(jax.jit, compiler_options=COMPILER_OPTIONS)
     def kernel(state: Array, root: Array, control: Array, inputs: Any) -> Array:
         point, gradient, momentum = state[:-1].reshape(3, -1)
 

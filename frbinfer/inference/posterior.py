@@ -15,12 +15,13 @@ import numpy as np
 from jax import Array
 
 from frbinfer.forward.batched import over_draws, pack, unpack
+from frbinfer.forward.bursts import band_share
 from frbinfer.forward.grid import Grid, make_grid
 from frbinfer.forward.propagation import propagate
 from frbinfer.forward.spec import BurstModel
 from frbinfer.inference.coordinates import decode, emit_all, tied_fluences, unbounded
 from frbinfer.inference.likelihood import NoiseModel, Pixels, log_likelihood, make_pixels
-from frbinfer.inference.nuts import Nuts, compile_nuts
+from frbinfer.inference.nuts import COMPILER_OPTIONS, Nuts, compile_nuts
 from frbinfer.inference.priors import Prior, draw_priors, resolve_priors
 from frbinfer.inference.workers import Workers
 from frbinfer.prepare.prepared import PreparedBurst
@@ -47,6 +48,7 @@ class Evaluation(NamedTuple):
     values: dict[str, Any]  # t0 and dm without their origins
     overlap: Any  # data · model, in units of the noise
     power: Any  # model · model
+    band_share: Any  # the least of any component
 
 
 @lru_cache(maxsize=32)
@@ -64,14 +66,16 @@ def _kernels(
         density = at.log_prior + power * likelihood
         whitened = mean * pixels.weight
         products = [(whitened * other).sum(axis=1).sum() for other in (pixels.data, whitened)]
+        share = jnp.stack([band_share(light, grid) for light in at.lights]).min()
         values = [at.values[name] for name in (*model.names, *noise.names)]
-        return density, jnp.stack([likelihood, *products, *values, *at.numbers])
+        return density, jnp.stack([likelihood, *products, share, *values, *at.numbers])
 
     def batch(points: Array, packed: Any) -> Array:
         density, rest = jax.lax.map(lambda point: evaluate(point, packed), points)
         return jnp.column_stack([jnp.where(jnp.isnan(density), -jnp.inf, density), rest])
 
-    return jax.jit(batch), compile_nuts(lambda point, packed: evaluate(point, packed)[0])
+    nuts = compile_nuts(lambda point, packed: evaluate(point, packed)[0])
+    return jax.jit(batch, compiler_options=COMPILER_OPTIONS), nuts
 
 
 def _fluences(model: BurstModel, values: dict[str, Any], grid: Grid) -> dict[str, Any]:
@@ -151,6 +155,6 @@ class Posterior:
     def evaluate(self, points: np.ndarray) -> Evaluation:
         """Everything at (count, dimensions) points."""
         table, size = self._table(points), len(self.names)
-        density, likelihood, overlap, power, *columns = table[:, :-size].T
+        density, likelihood, overlap, power, share, *columns = table[:, :-size].T
         values = dict(zip((*self.model.names, *self.noise.names), columns, strict=True))
-        return Evaluation(density, likelihood, table[:, -size:], values, overlap, power)
+        return Evaluation(density, likelihood, table[:, -size:], values, overlap, power, share)

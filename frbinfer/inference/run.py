@@ -177,7 +177,7 @@ def run_fit(
     findings["warnings"] += [
         *burst.warnings,
         *regime_warnings,
-        *summary.fit_warnings(posterior, found.values, mean, chi2, dof),
+        *summary.fit_warnings(posterior, found, mean, chi2, dof),
     ]
     origins = posterior.priors.origins
     record = {

@@ -16,13 +16,16 @@ from frbinfer.inference.workers import Workers
 Progress = Callable[[str], None]
 Quantities = Callable[[np.ndarray], dict[str, np.ndarray]]
 
-_TARGET_ACCEPTANCE = 0.95
-_WARMUP_DRAWS, _WARMUP_JUMPS = 12, 64
-_MAX_ROUNDS = 16
-_ENOUGH_PER_DIMENSION = 130  # independent points from which the mixture is fitted
+# The warm-up has too few transitions to show rare divergences, so the step is cautious, and
+# only ever shrinks.
+_FIRST_STEP, _LEAST_STEP, _LEAST_ACCEPTANCE = 0.08, 0.02, 0.7
+_WARMUP_DRAWS, _WARMUP_JUMPS = 8, 96
+_MAX_ROUNDS = 24
+_ENOUGH_PER_ENTRY = 18  # independent points for the mixture's fit, for each entry of a covariance
 _STEADY_EFFICIENCY = 0.08
 _BLOCK = 128  # draws between two reports of progress
-_ATTEMPTS = 3
+_ATTEMPTS = 4
+_HOPELESS = 2.2  # a run that must grow by more than this does better with a new mixture
 
 
 class Sampled(NamedTuple):
@@ -57,7 +60,7 @@ class _Chains:
         self.posterior, self.workers, self.rng = posterior, workers, rng
         self.streams = rng.spawn(count)
         self.points = [modes[n % len(modes)].point for n in range(count)]
-        self.survey = Survey(laplace_mixture(modes, flattening=0.25), posterior.prior_spread)
+        self.survey = Survey(laplace_mixture(modes, flattening=0.25), posterior)
         self.draws = 0
 
     def run(self, guide: Guide, draws: int) -> Run:
@@ -74,17 +77,18 @@ class _Chains:
         scores: list[float] = []
         for done in range(_MAX_ROUNDS):
             progress(f"Warming up, round {done + 1}")
+            metric = self.survey.extended(metric) if self.draws else metric
             guide = Guide(metric, self.survey.proposal(metric), step, _WARMUP_JUMPS)
             run = self.run(guide, _WARMUP_DRAWS)
             self.survey.add(run, self.rng)
             scores.append(efficiency(run.log_ratios))
-            miss = np.nanmean(run.acceptance - 2 * run.diverged) - _TARGET_ACCEPTANCE
-            step = float(np.clip(step * np.exp(np.clip(2 * miss, -0.3, 0.15)), 0.05, 0.5))
+            if done >= 2 and np.nanmean(run.acceptance) < _LEAST_ACCEPTANCE:
+                step = max(0.85 * step, min(step, _LEAST_STEP))
             metric = self.survey.refitted(metric, grow=scores[-1] < 0.4)
-            informed = self.survey.effective_size > _ENOUGH_PER_DIMENSION * len(self.points[0])
+            informed = self.survey.effective_size > _ENOUGH_PER_ENTRY * len(self.points[0]) ** 2
             if done >= 2 and informed and min(scores[-3:]) > _STEADY_EFFICIENCY:
                 break
-        jumps = int(np.clip(6 / np.median(scores[-3:]), 6, 40))
+        jumps = int(np.clip(5 / np.median(scores[-3:]), 6, 32))
         return Guide(metric, self.survey.proposal(metric), step, jumps)
 
 
@@ -106,7 +110,7 @@ def sample_posterior(
     the warm-up and starts again, with the mixture refitted to what it found.
     """
     state = _Chains(posterior, modes, rng, workers, chains)
-    guide = state.warm_up(state.survey.modes, 0.2, progress)
+    guide = state.warm_up(state.survey.modes, _FIRST_STEP, progress)
     for attempt in range(_ATTEMPTS):
         last_attempt, warmup_draws = attempt == _ATTEMPTS - 1, state.draws
         runs: list[Run] = []
@@ -125,12 +129,14 @@ def sample_posterior(
             diverging = run.diverged.sum() > allowed + np.sqrt(allowed)  # beyond chance
             if diagnostics.converged or (last_attempt and done >= max_draws):
                 return Sampled(run, guide, diagnostics, warmup_draws)
-            hopeless = diverging or done * diagnostics.shortfall > max_draws
+            hopeless = diverging or diagnostics.shortfall > _HOPELESS
             if not last_attempt and (hopeless or done >= max_draws):
                 break
             goal = min(int(done * np.clip(1.1 * diagnostics.shortfall, 1.25, 2)), max_draws)
         state.survey.add(run, rng)
-        step = guide.step * (0.5 if diagnostics.divergent_share >= MAX_DIVERGENT_SHARE else 1)
-        guide = state.warm_up(state.survey.refitted(guide.metric, grow=True), step, progress)
-        guide = guide._replace(step=min(step, guide.step))
+        if diagnostics.divergent_share >= MAX_DIVERGENT_SHARE:
+            guide = guide._replace(step=guide.step / 2)
+        if diagnostics.shortfall > 1:
+            metric = state.survey.refitted(guide.metric, grow=True)
+            guide = state.warm_up(metric, guide.step, progress)
     raise AssertionError("the last attempt always returns")

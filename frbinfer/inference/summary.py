@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from frbinfer.forward.parameters import base_name, numbered
 from frbinfer.inference.derived import describe, regime
 from frbinfer.inference.diagnostics import Diagnostics, mean_error
-from frbinfer.inference.posterior import Posterior
+from frbinfer.inference.posterior import Evaluation, Posterior
 
 _MOSTLY_PRIOR = 0.5
 _STRONG_MODULATION = 0.5
@@ -100,10 +100,15 @@ def regime_findings(
 
 
 def fit_warnings(
-    posterior: Posterior, values: dict[str, np.ndarray], mean: np.ndarray, chi2: float, dof: int
+    posterior: Posterior, found: Evaluation, mean: np.ndarray, chi2: float, dof: int
 ) -> list[str]:
     """Signs that the model or the window does not suit the burst. `mean` is the best model."""
-    burst, grid, warnings = posterior.burst, posterior.grid, []
+    burst, grid, values, warnings = posterior.burst, posterior.grid, found.values, []
+    if (in_wing := np.mean(found.band_share < 0.9)) > 0.025:
+        warnings.append(
+            f"{in_wing:.0%} of the posterior puts the band in the spectrum's far wing, where the "
+            "model is rough and fluence is overstated. Check the fit with --verify."
+        )
     if chi2 - dof > 4 * np.sqrt(2 * dof):
         warnings.append(
             f"Without channel gains the best model leaves chi2 = {chi2:.0f} for {dof} degrees of "

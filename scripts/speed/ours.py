@@ -154,7 +154,9 @@ def pixels(setting: Setting, size: str) -> dict[str, Any]:
         root, rng = 1e-6 * np.eye(len(point)), np.random.default_rng(0)
         transition = partial(posterior.transition, point, root, rng)
         gradients = transition().steps + 1
-        figures[f"{model}_step_seconds"] = median_seconds(transition, setting.repeats(50)) / gradients
+        figures[f"{model}_step_seconds"] = (
+            median_seconds(transition, setting.repeats(50)) / gradients
+        )
     _fit(burst, "gaussian", quick=True)
     quick = median_seconds(lambda: _fit(burst, "gaussian", quick=True), setting.repeats(3))
     if not setting.smoke:

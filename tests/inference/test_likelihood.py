@@ -57,3 +57,11 @@ def test_heavy_tails_match_quadrature(case):
         expected += logsumexp(prior + stats.t.logpdf(left, 6).sum(axis=-1)) + np.log(0.02 * 0.04)
     found = ours(NoiseModel(heavy_tails=True), model, pixels._replace(data=data))
     assert found == pytest.approx(expected, abs=0.5)
+
+
+@pytest.mark.parametrize("gains", ["independent", "correlated"])
+def test_rounding_cannot_make_a_far_too_bright_model_likely(case, gains):
+    model, pixels = case
+    noise = NoiseModel(gains)
+    too_bright = [ours(noise, model * factor, pixels) for factor in np.geomspace(1e3, 1e7, 40)]
+    assert np.nanmax(too_bright) < ours(noise, model, pixels)
