@@ -42,7 +42,9 @@ def _described(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
     if hasattr(value, "log_prob"):
-        return [type(value).__name__, *value.tree_flatten()[0]]
+        from frbinfer.inference.prior_text import describe_distribution
+
+        return describe_distribution(value)
     return type(value).__name__
 
 
@@ -91,17 +93,12 @@ def _fit(entry: Entry) -> tuple[Any, dict[str, Any]]:
     burst = prepare(read(entry.file, **reading), **preparing)
 
     from frbinfer.api.fitting import fit
-    from frbinfer.inference.prior_text import read_priors
+    from frbinfer.inference.prior_text import given_priors
     from frbinfer.population.measure import measure_burst
 
     use_compilation_cache()
-    priors = options.pop("priors", {})
-    priors = {**(read_priors(priors) if isinstance(priors, Path) else priors)}
-    priors |= options.pop("set", {})
+    priors = {**given_priors(options.pop("priors", None)), **options.pop("set", {})}
     options["shared_dm"] = not options.pop("separate_dm", False)
-    if "max_draws" in options:
-        draws = options.get("draws", inspect.signature(fit).parameters["draws"].default)
-        options["draws"] = min(draws, options["max_draws"])
     result = fit(burst, priors=priors, threads=1, progress=False, **options)
     labels = {"telescope": burst.meta.get("telescope")}
     return result, labels | fitted_row(result.as_dict(), measure_burst(burst))

@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from frbinfer.api.folders import check_folder
 from frbinfer.errors import InputError
-from frbinfer.inference.prior_text import read_priors
-from frbinfer.io.atomic import check_free, new_folder
+from frbinfer.inference.prior_text import given_priors
+from frbinfer.io.atomic import new_folder
 from frbinfer.io.catalog.read import FORMAT_VERSION, Catalog, read_catalog
 from frbinfer.io.csvfile import write_csv
 from frbinfer.population.catalog.analysis import Analysis, Options, analyse
@@ -26,18 +27,9 @@ _OUR_FILES |= {f"{name}.png" for name in _FIGURES}
 
 def check_destination(folder: str | Path, overwrite: bool) -> None:
     """Refuse a folder that saving a catalogue's result would harm."""
-    path = Path(folder)
-    if path.is_file():
-        raise InputError(f"{path} is a file. Give a folder name.")
-    check_free(path, overwrite)
-    held = {file.name for file in path.glob("*")}
     # A lone bursts.csv may well be the user's own table.
-    foreign = sorted(held - _OUR_FILES if {"summary.json", "bursts.csv"} <= held else held)
-    if foreign:
-        raise InputError(
-            f"{path} holds {foreign[0]}, which overwriting would delete. Move it, or choose "
-            "another folder."
-        )
+    is_ours = all(Path(folder, name).exists() for name in ("summary.json", "bursts.csv"))
+    check_folder(folder, overwrite, _OUR_FILES if is_ours else set())
 
 
 class CatalogResult:
@@ -199,7 +191,7 @@ def catalog(
         pivot=_number("The pivot", pivot, "MHz", 1),
         edge_level=_number("The edge level", edge_level, "", 0.001, 0.95),
     )
-    given = read_priors(priors) if isinstance(priors, str | Path) else priors or {}
+    given = given_priors(priors)
     analysis = None
     if (read.rows.left_out == "").any():
         if given:

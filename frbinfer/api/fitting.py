@@ -14,7 +14,7 @@ from frbinfer.forward.spec import ENGINES, BurstModel
 from frbinfer.inference.likelihood import NoiseModel
 from frbinfer.inference.numpyro_model import as_numpyro_model
 from frbinfer.inference.posterior import Posterior
-from frbinfer.inference.prior_text import read_priors
+from frbinfer.inference.prior_text import given_priors
 from frbinfer.inference.run import Sampling, run_fit
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare.pipeline import prepare
@@ -28,10 +28,6 @@ def _prepared(burst: Burst) -> PreparedBurst:
     if not isinstance(burst, DynamicSpectrum | PreparedBurst):
         raise InputError(f"Cannot fit a {type(burst).__name__}. Pass it through frbinfer.read.")
     return burst if isinstance(burst, PreparedBurst) else prepare(burst)
-
-
-def _given(priors: Priors) -> Mapping[str, Any]:
-    return read_priors(priors) if isinstance(priors, str | Path) else priors or {}
 
 
 def fit(
@@ -74,7 +70,7 @@ def fit(
         verify: Run the kinetic solver at the best point, and report the engine's error.
         seed: The same seed gives the same result.
         chains: Four or more.
-        draws: The least that each chain keeps.
+        draws: The least that each chain keeps, unless `max_draws` is less.
         max_draws: The most that each chain keeps while trying to converge.
         threads: By default one for each core, up to four.
         progress: Show the current step on a terminal.
@@ -84,7 +80,7 @@ def fit(
         raise InputError(f"Cannot run on {threads} threads. Give 1 or more.")
     automatic = components == "auto"
     structure = BurstModel(model, pulse, engine, 1 if automatic else components, shared_dm)  # type: ignore[arg-type]
-    noise, given = NoiseModel(gains, self_noise, heavy_tails), _given(priors)
+    noise, given = NoiseModel(gains, self_noise, heavy_tails), given_priors(priors)
     if verify and not structure.is_stimulated:
         raise InputError(f"The {model} model has no solver to verify against. Leave verify out.")
     pixels = _prepared(burst)
@@ -123,7 +119,7 @@ def numpyro_model(
     """
     structure = BurstModel(model, pulse, engine, components, shared_dm)
     noise = NoiseModel(gains, self_noise, heavy_tails)
-    return as_numpyro_model(Posterior(_prepared(burst), structure, noise, _given(priors)))
+    return as_numpyro_model(Posterior(_prepared(burst), structure, noise, given_priors(priors)))
 
 
 def simulate(

@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from frbinfer.api.folders import check_folder, load_tree
 from frbinfer.api.progress import progress_line
 from frbinfer.api.result import POSTERIOR_FILE, Result, load
 from frbinfer.errors import InputError
 from frbinfer.inference.fitted import Fitted
-from frbinfer.inference.prior_text import read_priors
-from frbinfer.io.atomic import check_free, new_folder
+from frbinfer.inference.prior_text import given_priors
+from frbinfer.io.atomic import new_folder
 from frbinfer.io.csvfile import write_csv
 from frbinfer.population.repeater.inputs import read_singles
 from frbinfer.population.repeater.joint import FORMAT_VERSION, fit_jointly
@@ -25,13 +26,7 @@ Fit = Result | str | Path
 
 def check_destination(folder: str | Path, overwrite: bool) -> None:
     """Refuse a folder that saving a joint fit would harm."""
-    if Path(folder).is_file():
-        raise InputError(f"{folder} is a file. Give a folder name.")
-    check_free(folder, overwrite)
-    if foreign := sorted(p.name for p in Path(folder).glob("*") if p.name not in _OUR_FILES):
-        raise InputError(
-            f"{folder} holds {foreign[0]}, which overwriting would delete. Choose another folder."
-        )
+    check_folder(folder, overwrite, _OUR_FILES)
 
 
 class RepeaterResult:
@@ -136,7 +131,7 @@ def fit_repeater(
         raise InputError("A joint fit needs two bursts or more. Give a result folder for each.")
     if not all(isinstance(fit, Fit) for fit in named.values()):
         raise InputError("A joint fit takes fitted bursts. Pass each through frbinfer.fit first.")
-    given = read_priors(priors) if isinstance(priors, str | Path) else priors or {}
+    given = given_priors(priors)
     singles, prior = read_singles(
         {
             n: Fitted((fit if isinstance(fit, Result) else load(fit)).idata)
@@ -150,13 +145,4 @@ def fit_repeater(
 
 def load_repeater(folder: str | Path) -> RepeaterResult:
     """Open a joint fit from its folder, or from its joint.nc."""
-    path = Path(folder)
-    path = path / JOINT_FILE if path.is_dir() else path
-    if not path.is_file():
-        raise InputError(f"There is no joint fit at {path}. Give a folder that one wrote.")
-    try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            idata = tree.load()
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(f"{path} is damaged. Copy it again, or repeat the fit.") from error
-    return RepeaterResult(idata)
+    return RepeaterResult(load_tree(folder, JOINT_FILE, "joint fit"))

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from frbinfer.errors import InputError
+from frbinfer.api.folders import check_folder, load_tree
 from frbinfer.inference.fitted import Fitted
-from frbinfer.io.atomic import check_free, new_folder
+from frbinfer.io.atomic import new_folder
 from frbinfer.prepare.prepared import PreparedBurst
 
 if TYPE_CHECKING:
@@ -22,16 +22,7 @@ _COLUMNS = ["median", "low", "high", "unit", "r_hat", "ess", "prior_dominated"]
 
 def check_destination(folder: str | Path, overwrite: bool) -> None:
     """Refuse a folder that saving a result would harm."""
-    path = Path(folder)
-    if path.is_file():
-        raise InputError(f"{path} is a file. Give a folder name.")
-    check_free(path, overwrite)
-    foreign = sorted(p.name for p in path.glob("*") if p.name not in _OUR_FILES)
-    if foreign:
-        raise InputError(
-            f"{path} holds {foreign[0]}, which overwriting would delete. Move it, or choose "
-            "another folder."
-        )
+    check_folder(folder, overwrite, _OUR_FILES)
 
 
 class Result:
@@ -119,15 +110,4 @@ class Result:
 
 def load(folder: str | Path) -> Result:
     """Open a result from its folder, or from its posterior.nc."""
-    path = Path(folder)
-    path = path / POSTERIOR_FILE if path.is_dir() else path
-    if not path.is_file():
-        raise InputError(f"There is no result at {path}. Give a folder written by a fit.")
-    try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            idata = tree.load()
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(
-            f"{path} is damaged or is not a result. Copy it again, or repeat the fit."
-        ) from error
-    return Result(idata)
+    return Result(load_tree(folder, POSTERIOR_FILE, "result"))

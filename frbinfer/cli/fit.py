@@ -93,7 +93,7 @@ def fit(
         verify=verify,
         seed=seed,
         chains=chains,
-        draws=min(draws, max_draws),
+        draws=draws,
         max_draws=max_draws,
     )
 

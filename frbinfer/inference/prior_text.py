@@ -3,6 +3,7 @@
 import math
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -84,14 +85,19 @@ def read_priors(path: str | Path) -> dict[str, Any]:
     return priors
 
 
-def _numbers(distribution: Any) -> dict[str, Any]:
+def given_priors(priors: Mapping[str, Any] | str | Path | None) -> Mapping[str, Any]:
+    """A user's priors, whether they come as a mapping or in a file."""
+    return read_priors(priors) if isinstance(priors, str | Path) else priors or {}
+
+
+def describe_distribution(distribution: Any) -> dict[str, Any]:
     """A distribution's class and arguments, with those of any distribution inside it."""
     described: dict[str, Any] = {"distribution": type(distribution).__name__}
     keys = [*distribution.arg_constraints, "low", "high"]
     for key in dict.fromkeys(key for key in keys if hasattr(distribution, key)):
         described[key] = np.asarray(getattr(distribution, key), float).tolist()
     if described["distribution"] not in _FAMILIES and hasattr(distribution, "base_dist"):
-        described["base"] = _numbers(distribution.base_dist)
+        described["base"] = describe_distribution(distribution.base_dist)
         for n, transform in enumerate(getattr(distribution, "transforms", ())):
             own = {k: float(v) for k, v in vars(transform).items() if k in ("loc", "scale")}
             described[f"transform{n + 1}"] = {"distribution": type(transform).__name__, **own}
@@ -109,7 +115,7 @@ def _formula(described: Any) -> str:
 
 
 def _record(prior: Prior, origin: float) -> dict[str, Any]:
-    described = _numbers(prior.distribution)
+    described = describe_distribution(prior.distribution)
     text = _LINKS[prior.link].format(draw=_formula(described), partner=prior.partner)
     if origin and prior.link == "plain":
         text = f"{origin:.10g} + {text}"

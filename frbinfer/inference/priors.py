@@ -109,6 +109,14 @@ def _normal(mean: float, sigma: float, link: str = "plain", partner: str = "") -
     return Prior(dist.Normal(mean, sigma, validate_args=False), link, partner)
 
 
+def standard_prior(name: str) -> Prior:
+    """The default prior of a parameter for which that does not depend on the burst."""
+    base = base_name(name)
+    if base in _LOG_NORMAL:
+        return _log_normal(*_LOG_NORMAL[base])
+    return _normal(*_NORMAL[base], name.replace("rise", "duration") if base == "rise" else "")
+
+
 def default_prior(name: str, burst: PreparedBurst, given: Mapping[str, Any]) -> Prior:
     """A parameter's default prior. `given` holds the user's choices for the others."""
     base = base_name(name)
@@ -116,10 +124,8 @@ def default_prior(name: str, burst: PreparedBurst, given: Mapping[str, Any]) -> 
     window = burst.data.shape[1] * burst.sample_ms
     if base == "duration" and f"rise{suffix}" in given:
         return Prior(_log_normal(*_LOG_NORMAL[base]).distribution, "after_rise", f"rise{suffix}")
-    if base in _LOG_NORMAL:
-        return _log_normal(*_LOG_NORMAL[base])
-    if base in _NORMAL:
-        return _normal(*_NORMAL[base], f"duration{suffix}" if base == "rise" else "")
+    if base in _LOG_NORMAL or base in _NORMAL:
+        return standard_prior(name)
     if base.startswith("step"):
         return _normal(0.0, _STEP_SIGMA)
     if name == "t0":
@@ -160,7 +166,7 @@ def _from_origin(distribution: dist.Distribution, origin: float) -> dist.Distrib
     return dist.TransformedDistribution(distribution, shift)
 
 
-def _checked_distribution(name: str, distribution: dist.Distribution) -> dist.Distribution:
+def checked_distribution(name: str, distribution: dist.Distribution) -> dist.Distribution:
     if distribution.shape() != () or distribution.is_discrete:
         raise InputError(f"The prior of {name} is not continuous in one number. Give one that is.")
     parameter = PARAMETERS[base_name(name)]
@@ -197,7 +203,7 @@ def resolve_priors(
         if name not in chosen:
             free[name] = default_prior(name, burst, chosen)
         elif isinstance(chosen[name], dist.Distribution):
-            free[name] = Prior(_from_origin(_checked_distribution(name, chosen[name]), origin))
+            free[name] = Prior(_from_origin(checked_distribution(name, chosen[name]), origin))
         else:
             fixed[name] = checked_value(name, chosen[name]) - origin
     for rise, duration in rise_pairs(model):

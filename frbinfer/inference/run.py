@@ -151,7 +151,7 @@ def run_fit(
                 workers,
                 chains=sampling.chains,
                 draws=sampling.draws,
-                max_draws=max(sampling.max_draws, sampling.draws),
+                max_draws=sampling.max_draws,
                 progress=progress,
             )
             points = sampled.run.points

@@ -56,8 +56,9 @@ class Entry:
 def located(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The options with the files among them made absolute, since workers run elsewhere."""
     found = dict(options)
+    found |= {f"stokes_{name.lower()}": file for name, file in found.pop("stokes", {}).items()}
     for name in FILE_OPTIONS:
-        value = options.get(name)
+        value = found.get(name)
         is_list = isinstance(value, str) and re.fullmatch(r"[\d\s.,;:+eE-]*|noise", value)
         if isinstance(value, str | Path) and not is_list:
             found[name] = (folder / Path(value).expanduser()).absolute()

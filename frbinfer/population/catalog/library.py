@@ -46,12 +46,6 @@ class Library(NamedTuple):
     dropped: int  # explosions beyond the emulator's range, which were left out
 
 
-def _standard_prior(name: str) -> fit_priors.Prior:
-    if name in fit_priors._LOG_NORMAL:
-        return fit_priors._log_normal(*fit_priors._LOG_NORMAL[name])
-    return fit_priors._normal(*fit_priors._NORMAL[name], "duration")
-
-
 def _draw(
     given: Mapping[str, Any], per_cell: int, rng: np.random.Generator
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
@@ -62,13 +56,13 @@ def _draw(
     for name in (*_DRAWN, *(name for name in given if name not in _DRAWN)):
         choice = given.get(name, fit_priors.FREE)
         if isinstance(choice, dist.Distribution):
-            checked = fit_priors._checked_distribution(name, choice)
+            checked = fit_priors.checked_distribution(name, choice)
             values[name] = fit_priors.sample(checked, rng, len(gain))
         elif not (isinstance(choice, str) and choice == fit_priors.FREE):
             triangle = name == "plateau" and str(choice) in ("0", "0.0")
             values[name] = np.full(len(gain), 0.0 if triangle else checked_value(name, choice))
         elif name != "plateau":
-            prior = _standard_prior(name)
+            prior = fit_priors.standard_prior(name)
             values[name] = prior.value(
                 fit_priors.sample(prior.distribution, rng, len(gain)), values, np
             )
