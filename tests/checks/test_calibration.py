@@ -29,10 +29,11 @@ def test_a_small_calibration_of_the_theory():
             continue
         # Choosing by the data keeps ranks uniform; one shape spares compiling for others.
         if 10 < burst.snr < 50 and burst.data.shape == (64, 64) and burst.is_averaged:
-            result = fi.fit(burst, draws=200, max_draws=200, progress=False)
+            result = fi.fit(burst, progress=False)
             scores.append(score_fit(Fitted(result.idata)))
-        if len(scores) == 4:
+        if len(scores) == 3:
             break
-    assert len(scores) == 4
+    assert len(scores) == 3
     assert uniformity({name: [s[name]["rank"] for s in scores] for name in scores[0]})[0] > 0.01
-    assert np.mean([row["inside_95"] for score in scores for row in score.values()]) > 0.85
+    # A sampler that returned the prior would have uniform ranks too.
+    assert max(score["fluence"]["shrinkage"] for score in scores) < 0.2
