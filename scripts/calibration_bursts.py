@@ -1,7 +1,7 @@
 """The simulated bursts of each calibration study. A burst's number fixes its seed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 import frbinfer as fi
 from frbinfer.checks.calibration import draw_burst
 from frbinfer.forward.spec import BurstModel
-from frbinfer.forward.telescopes import telescope_preset
+from frbinfer.forward.telescopes import Telescope, telescope_preset
 
 _SCATTERING = {"scattering_time": 0.2, "duration": 3.0, "redshift": 0.2}
 REGIMES = {
@@ -18,6 +18,8 @@ REGIMES = {
     "unsaturated": {"eps_out": 0.015, "gamma_max": 460, "rise": 0.3, **_SCATTERING},
 }
 FWHM_OVER_SIGMA = 2.3548
+FAST = telescope_preset("fast")
+COARSE = replace(FAST, channels=32)  # half the fitted rows, for the studies that need many fits
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,16 @@ class Case:
     from_prior: bool = False
 
 
-def _of_regime(index: int, snr: float, seed: int, engine: str = "emulator", **more: float) -> Case:
+def _of_regime(
+    telescope: Telescope, index: int, snr: float, seed: int, engine: str = "emulator", **more: float
+) -> Case:
     regime = list(REGIMES)[index % len(REGIMES)]
-    spectrum = fi.simulate("fast", snr, values=REGIMES[regime] | more, seed=seed, engine=engine)
+    spectrum = fi.simulate(telescope, snr, values=REGIMES[regime] | more, seed=seed, engine=engine)
     return Case(spectrum, {"regime": regime, "snr": snr}, judged=engine == "emulator" and not more)
 
 
 def _from_prior(index: int) -> Case:
-    return Case(draw_burst(telescope_preset("fast"), BurstModel(), 1000 + index), from_prior=True)
+    return Case(draw_burst(COARSE, BurstModel(), 1000 + index), from_prior=True)
 
 
 def _narrow_gaussian(index: int) -> Case:
@@ -52,13 +56,13 @@ def _narrow_gaussian(index: int) -> Case:
         "scattering_time": np.exp(rng.uniform(np.log(0.05), np.log(1))),
     }
     return Case(
-        fi.simulate("fast", snr, "gaussian", values, seed=4000 + index), {"snr": snr}, judged=True
+        fi.simulate(COARSE, snr, "gaussian", values, seed=4000 + index), {"snr": snr}, judged=True
     )
 
 
 def _from_solver(index: int) -> Case:
     if index < len(REGIMES):
-        return _of_regime(index, 100, 6000 + index, "kinetic")
+        return _of_regime(FAST, index, 100, 6000 + index, "kinetic")
     # The advection time is 8.3 µs as observed, and the broadening 1.2 µs at 600 MHz.
     known = {"r_out": 2e10, "redshift": 0.1}
     values = {"eps_out": 0.04, "gamma_max": 297, "nu0": 16, "rise": 2e-3, "duration": 1.0}
@@ -71,10 +75,10 @@ def _from_solver(index: int) -> Case:
 
 # name: (the maker of burst number n, how many bursts)
 STUDIES: dict[str, tuple[Callable[[int], Case], int]] = {
-    "recovery": (lambda n: _of_regime(n, 40, 2000 + n), 30),
+    "recovery": (lambda n: _of_regime(FAST, n, 40, 2000 + n), 30),
     "solver": (_from_solver, 4),
-    "bright": (lambda n: _of_regime(n, (80, 120)[n % 2], 3000 + n), 20),
+    "bright": (lambda n: _of_regime(COARSE, n, (80, 120)[n % 2], 3000 + n), 20),
     "narrow": (_narrow_gaussian, 50),
-    "scintillation": (lambda n: _of_regime(n, 40, 5000 + n, modulation=0.5), 30),
+    "scintillation": (lambda n: _of_regime(COARSE, n, 40, 5000 + n, modulation=0.5), 30),
     "prior": (_from_prior, 200),
 }

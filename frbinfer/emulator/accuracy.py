@@ -24,6 +24,7 @@ class Errors(NamedTuple):
     by_arrival: float
     front_fluence: float  # of the front's energy, without sign
     wings: float  # median of the relative error where a bin is at 1e-3 to 1e-2 of its peak
+    profile: float  # mean over frequency of the bins' summed errors over their summed fluence
     early: float  # the front's energy that arrives before its first bin
     late: float  # the burst's energy that arrives after the last bin, and is left out
 
@@ -43,6 +44,8 @@ def compare(source: Source, run: dict[str, Any]) -> Errors:
     energy, true_energy = (np.exp(values[front]).sum(axis=0) @ w for values in (logs, true))
     below_peak = true - true.max(axis=1, keepdims=True)
     wings = (below_peak > np.log(1e-3)) & (below_peak < np.log(1e-2))
+    total = np.exp(true).sum(axis=0)
+    profiles = np.abs(np.exp(logs) - np.exp(true)).sum(axis=0) / total
     by_depth, by_arrival = (
         np.nanmean(_largest(_log_spectrum(source, w, at, by=by), points)[at > FRONT_LENGTH])
         for at, points, by in zip(run["at"], run["points"], ("depth", "arrival"), strict=True)
@@ -54,6 +57,7 @@ def compare(source: Source, run: dict[str, Any]) -> Errors:
         by_arrival=by_arrival,
         front_fluence=abs(energy / true_energy - 1),
         wings=np.median(np.abs(np.expm1(logs - true)[wings])),
+        profile=profiles[total > 1e-3 * total.max()].mean(),
         early=np.exp(run["early"]) / true_energy,
         late=1 / (1 + np.exp(true - run["late"]).sum(axis=0) @ w),
     )

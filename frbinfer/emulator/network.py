@@ -11,17 +11,19 @@ from jax import Array
 
 from frbinfer.emulator.layout import Estimate
 
-# The logarithm of a spectrum is a line with four rounded corners in ln w. These are the typical
-# values of its parameters, and the change in each for a unit of the network's output.
+# The logarithm of a spectrum is a line with four rounded corners in ln w, and a fifth that cuts
+# it off at the top of the saturated band. These are the typical values of its parameters, and the
+# change in each for a unit of the network's output.
 _TYPICAL, _UNIT = np.transpose(
     [
         (0.0, 1.0),  # ln of the height at the first corner, over its estimate
         (0.0, 0.3),  # place of the first corner, from its estimate
         (2.5, 1.0),  # ln of the slope far below the peak
-        (1.3, 1.0),  # ln of minus the slope far above it
-        *[(-2.7, 0.5), (-2.0, 0.5), (-1.0, 0.5), (-1.5, 0.5)],  # ln of each corner's width
-        *[(0.15, 0.2), (1.2, 0.6), (-0.45, 0.2)],  # places of the other corners, from the first
-        *[(-0.5, 3.0), (0.7, 3.0), (-5.0, 5.0)],  # half of the fall in slope at each of them
+        (0.6, 0.6),  # ln of minus the slope between the peak and the cut
+        (1.8, 0.6),  # ln of half the fall in slope at the cut
+        *[(-2.7, 0.5), (-2.0, 0.5), (-1.5, 0.5), (-1.2, 0.5), (-1.8, 0.5)],  # ln of their widths
+        *[(0.15, 0.2), (-0.45, 0.2), (0.7, 0.4), (2.0, 1.0)],  # places, from the first corner
+        *[(0.3, 2.0), (-3.0, 5.0), (0.2, 1.5)],  # half of the fall in slope at the middle three
     ]
 ).tolist()
 OUTPUTS = len(_TYPICAL)
@@ -46,15 +48,16 @@ class Network(NamedTuple):
 def log_shape(parameters: Array, offset: Array) -> Array:
     """ln of the spectrum over its height, at ``offset`` in ln w from the first corner."""
     columns = jnp.moveaxis(parameters, -1, 0)
-    positive = jnp.exp(columns[2:8])
-    rising, falling, widths = 0.5 + positive[0], 0.5 + positive[1], positive[2:]
-    places = jnp.pad(columns[8:11], [(1, 0), (0, 0), (0, 0)])
-    turns = jnp.concatenate([((rising + falling) / 2 - columns[11:].sum(0))[None], columns[11:]])
+    positive = jnp.exp(columns[2:10])
+    rising, falling, cut, widths = 0.5 + positive[0], 0.5 + positive[1], positive[2], positive[3:]
+    places = jnp.pad(columns[10:14], [(1, 0), (0, 0), (0, 0)])
+    first = (rising + falling) / 2 - columns[14:].sum(0)
+    turns = jnp.stack([first, *columns[14:], cut])
     level = jnp.sum(turns * jnp.sqrt(places**2 + widths**2), axis=0)
     corners = turns[..., None] * jnp.sqrt(
         (offset - places[..., None]) ** 2 + widths[..., None] ** 2
     )
-    return level[..., None] + (rising - falling)[..., None] / 2 * offset - sum(corners)
+    return level[..., None] + ((rising - falling) / 2 - cut)[..., None] * offset - sum(corners)
 
 
 def absolute(network: Network, estimate: Estimate) -> Array:

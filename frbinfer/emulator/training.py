@@ -23,7 +23,8 @@ LEARNING_RATE = 5e-3
 WEIGHT_DECAY = 0.03
 _STAGE = 500  # steps between saves
 _REFRESH = 20  # steps between updates of the optimiser's axes
-_OFFSETS = 0.14 * np.sinh(np.linspace(-3.3, 4.2, 56))  # in ln w, from a spectrum's low edge
+# In ln w, from a spectrum's low edge.
+_OFFSETS = np.append(0.14 * np.sinh(np.linspace(-3.1, 2.7, 40)), np.linspace(1.18, 4.7, 24))
 
 
 class Rows(NamedTuple):
@@ -32,10 +33,15 @@ class Rows(NamedTuple):
     estimate: Estimate  # its heights are relative to the true peaks
     log_w: Array
     target: Array  # the spectrum over its peak
+    floor: Array  # below this the spectrum is lost in the rest of the burst's light
     peak_log_w: Array
 
 
 _binned, _instantaneous = jax.jit(layout.binned), jax.jit(layout.instantaneous)
+
+
+def _dimness(log_peaks: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(log_peaks.max() - log_peaks, 30))[..., None]
 
 
 def rows_of(solved: list[Run], name: str) -> Rows:
@@ -50,7 +56,11 @@ def rows_of(solved: list[Run], name: str) -> Rows:
         chosen = np.clip(edge + steps, 0, LOG_W.size - 1)
         estimate = estimate._replace(log_height=np.asarray(estimate.log_height) - top)
         target = np.take_along_axis(spectra, chosen, axis=-1)
-        parts.append(Rows(estimate, LOG_W[chosen], target, LOG_W[edge[..., 0]]))  # type: ignore[arg-type]
+        floor = np.full(target.shape, 3e-3)
+        if name == "bins":
+            total = np.exp(logs - top.max()).sum(axis=(0, 1))
+            floor = 0.05 * (total + 1e-3 * total.max())[chosen] * _dimness(top)
+        parts.append(Rows(estimate, LOG_W[chosen], target, floor, LOG_W[edge[..., 0]]))  # type: ignore[arg-type]
     return jax.tree.map(lambda *leaves: jnp.asarray(np.concatenate(leaves, 1), "float32"), *parts)
 
 
@@ -66,10 +76,15 @@ def _untrained(rows: Rows, hidden: tuple[int, ...], rng: np.random.Generator) ->
 
 
 def _loss(net: Network, rows: Rows, guidance: Array) -> Array:
-    """The mean over rows of an error that is linear near the peak and logarithmic in the wings."""
+    """The mean over rows of an error that is linear near the peak and logarithmic in the wings.
+
+    A telescope's band often lies far above the front's peak, where a faint wing of the front can
+    still outshine the body. So a wing counts for as long as it matters at its own frequency.
+    """
 
     def stretched(spectrum: Array) -> Array:
-        return 1.6 * jnp.log1p(spectrum) + 0.012 * jnp.log(spectrum + 1e-3)
+        wing = 0.07 * jnp.log1p(spectrum / rows.floor) + 0.006 * jnp.log(spectrum + 1e-3)
+        return 1.6 * jnp.log1p(spectrum) + wing
 
     parameters = net(rows.estimate.features)
     log_height = rows.estimate.log_height + parameters[..., 0]
