@@ -81,6 +81,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100, help="with the triangle")
     parser.add_argument("--others", type=int, default=8, help="with each other pulse shape")
+    parser.add_argument("--level", choices=("body", "front"), default="body", help="the solver's")
+    parser.add_argument("--seed", type=int, default=SEED, help="training uses 1")
     parser.add_argument("--work", type=Path, default=Path(__file__).parents[1] / "runs" / "check")
     parser.add_argument("--speed", action="store_true", help="time the gradient instead")
     parser.add_argument("--sampling", action="store_true", help="check the time bins instead")
@@ -95,7 +97,8 @@ def main() -> None:
 
     shapes = ["triangle"] * options.runs
     shapes += [shape for shape in runs.SHAPES[1:] for _ in range(options.others)]
-    errors = [accuracy.compare(*run) for run in runs.runs(options.work, SEED, shapes)]
+    solved = runs.runs(options.work / options.level, options.seed, shapes, accuracy=options.level)
+    errors = [accuracy.compare(*run) for run in solved]
     print(f"| Errors in % | {' | '.join(accuracy.Errors._fields)} |")
     for shape in dict.fromkeys(shapes):
         print_errors(shape, [e for e, own in zip(errors, shapes, strict=True) if own == shape])
