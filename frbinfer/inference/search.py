@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from frbinfer.forward.parameters import base_name, numbered
 from frbinfer.inference.mixture import Mixture
 from frbinfer.inference.posterior import Posterior
-from frbinfer.inference.templates import amplitude_direction, draw_templates, strata
+from frbinfer.inference.templates import amplitude_direction, draw_templates, recentred, strata
 from frbinfer.inference.workers import Workers
 
 _TEMPLATES_PER_DIMENSION = 128
@@ -16,6 +16,8 @@ _TEMPLATES_PER_DIMENSION = 128
 _FORGOTTEN = 20.0
 _MAX_MODES = 12
 _STAGES = 10
+_FURTHER_ROUNDS = 3
+_HIGHER = 1.0  # in ln density; climbs that end on one ridge differ by less
 
 
 class Mode(NamedTuple):
@@ -135,6 +137,24 @@ def _best_starts(
     return _polish(posterior, scored[chosen, :-1], workers)
 
 
+def _searched_again(
+    posterior: Posterior, modes: list[Mode], count: int, workers: Workers
+) -> list[Mode]:
+    """Search round the best mode's DM, time and noise, for as long as that leads higher.
+
+    Templates at a wrong DM match a sharp burst poorly, so the first round can favour a wrong kind.
+    """
+    for _ in range(_FURTHER_ROUNDS):
+        best = max(modes, key=lambda mode: mode.log_density)
+        rng = np.random.default_rng(best.point.view(np.uint64))  # spares the chains' stream
+        templates = recentred(posterior, draw_templates(posterior, rng, count), best.point)
+        found = _best_starts(posterior, templates, None, workers)
+        if not any(mode.log_density > best.log_density + _HIGHER for mode in found):
+            break
+        modes = modes + found
+    return modes
+
+
 def find_modes(
     posterior: Posterior, rng: np.random.Generator, workers: Workers, *, quick: bool = False
 ) -> list[Mode]:
@@ -150,7 +170,7 @@ def find_modes(
         templates = draw_templates(posterior, rng, count)
         templates = np.where(fresh, templates, _distinct(modes)[0].point)
         modes += _best_starts(posterior, templates, 4, workers)
-    return _distinct(modes)
+    return _distinct(modes if quick else _searched_again(posterior, modes, count, workers))
 
 
 def laplace_mixture(modes: list[Mode], flattening: float = 1.0) -> Mixture:

@@ -75,6 +75,15 @@ def draw_templates(posterior: Posterior, rng: np.random.Generator, count: int) -
     return points
 
 
+def recentred(posterior: Posterior, templates: np.ndarray, best: np.ndarray) -> np.ndarray:
+    """The templates at the DM and noise of the `best` point, and every other one at its time."""
+    names, templates = np.array(posterior.names), templates.copy()
+    learned = np.isin(names, ("dm", *posterior.noise.names))
+    templates[:, learned] = best[learned]
+    templates[::2, names == "t0"] = best[names == "t0"]
+    return templates
+
+
 def amplitude_direction(posterior: Posterior) -> np.ndarray:
     """The move that brightens the whole burst by a factor of e; zero if there is none."""
     slopes = {"mu": 0.5} if posterior.priors.flux_tied else {"fluence": 1.0}

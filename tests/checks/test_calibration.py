@@ -22,7 +22,7 @@ def test_the_test_catches_overconfidence_and_bias(spread, shift, passes):
 
 def test_a_small_calibration_of_the_theory():
     scores = []
-    for seed in range(60):
+    for seed in range(200):
         try:
             burst = fi.prepare_burst(draw_burst(telescope_preset("fast"), BurstModel(), seed))
         except NoBurstError:
@@ -31,9 +31,9 @@ def test_a_small_calibration_of_the_theory():
         if 10 < burst.snr < 50 and burst.data.shape == (64, 64) and burst.is_averaged:
             result = fi.fit(burst, progress=False)
             scores.append(score_fit(Fitted(result.idata)))
-        if len(scores) == 3:
+        if len(scores) == 6:
             break
-    assert len(scores) == 3
+    assert len(scores) == 6
     assert uniformity({name: [s[name]["rank"] for s in scores] for name in scores[0]})[0] > 0.01
     # A sampler that returned the prior would have uniform ranks too.
     assert max(score["fluence"]["shrinkage"] for score in scores) < 0.2

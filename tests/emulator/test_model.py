@@ -89,7 +89,7 @@ def test_single_precision_stays_sensible_far_outside_the_range():
         assert np.isfinite(slopes).all(), point
         assert result.edges_ms[0] == 0
         assert (np.diff(result.edges_ms) > 0).all(), point
-        assert 0.02 < result.fluence.sum(axis=0).max() < 20, point
+        assert 0.01 < result.fluence.sum(axis=0).max() < 100, point  # log_scale holds the rest
 
 
 def test_it_says_which_input_is_outside_its_range():

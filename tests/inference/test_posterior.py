@@ -11,6 +11,7 @@ from scipy import stats
 
 import frbinfer as fi
 from frbinfer.forward.spec import BurstModel
+from frbinfer.inference import search
 from frbinfer.inference.likelihood import NoiseModel
 from frbinfer.inference.numpyro_model import as_numpyro_model
 from frbinfer.inference.posterior import Posterior
@@ -88,6 +89,18 @@ def test_gradients_match_finite_differences_and_single_precision_is_enough(poste
             slopes = (exact.log_density(point - steps) - exact.log_density(point + steps)) / 2e-6
             gradient = exact.potential_and_gradient(point)[1]
             assert gradient == pytest.approx(slopes, rel=1e-4, abs=1e-6 * np.abs(slopes).max())
+
+
+def test_the_search_recovers_from_a_first_round_that_missed(posterior, monkeypatch):
+    with start_workers(1) as workers:
+        best = find_modes(posterior, np.random.default_rng(0), workers)[0]
+        point = best.point + 0.5 * (np.array(posterior.names) == "gamma_max")
+        wrong = best._replace(point=point, log_density=posterior.log_density(point[None])[0])
+        assert wrong.log_density < best.log_density - 100
+        first, real = [[wrong]], search._best_starts
+        monkeypatch.setattr(search, "_best_starts", lambda *a: first.pop() if first else real(*a))
+        found = find_modes(posterior, np.random.default_rng(0), workers)[0]
+    assert found.log_density == pytest.approx(best.log_density, abs=2)
 
 
 @pytest.mark.parametrize("given", [{}, {"redshift": 0.3, "rise": 0.05}])

@@ -46,7 +46,7 @@ def described(model, burst, given):
     ],
 )
 def test_the_script_asks_for_the_same_fit(gaussian_result, monkeypatch, model, given):
-    monkeypatch.setattr(priors, "_checked_distribution", lambda _, prior: prior)  # slow to draw
+    monkeypatch.setattr(priors, "checked_distribution", lambda _, prior: prior)  # slow to draw
     burst = edited(gaussian_result, burst={"unit": "Jy"}).burst
     record = described(model, burst, given)
     settings = gaussian_result.as_dict()["settings"] | {"model": asdict(model.serving(given))}
