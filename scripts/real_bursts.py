@@ -26,7 +26,7 @@ FITS: dict[str, dict[str, Any]] = {
     "triangle": {},
     "gaussian": {"model": "gaussian"},
     "two-gaussians": {"model": "gaussian", "components": 2},
-    **{shape: {"pulse": shape} for shape in ("flat-top", "smooth", "two-peaks", "free-form")},
+    **{shape: {"pulse": shape} for shape in ("flat-top", "smooth", "two-peaks")},
 }
 
 
