@@ -79,6 +79,6 @@ STUDIES: dict[str, tuple[Callable[[int], Case], int]] = {
     "solver": (_from_solver, 4),
     "bright": (lambda n: _of_regime(COARSE, n, (80, 120)[n % 2], 3000 + n), 20),
     "narrow": (_narrow_gaussian, 50),
-    "scintillation": (lambda n: _of_regime(COARSE, n, 40, 5000 + n, modulation=0.5), 30),
+    "scintillation": (lambda n: _of_regime(COARSE, n, 40, 5000 + n, modulation=0.5), 15),
     "prior": (_from_prior, 200),
 }
