@@ -97,7 +97,7 @@ def main() -> None:
 
     shapes = ["triangle"] * options.runs
     shapes += [shape for shape in runs.SHAPES[1:] for _ in range(options.others)]
-    solved = runs.runs(options.work / options.level, options.seed, shapes, accuracy=options.level)
+    solved = runs.runs(options.work / options.level, options.seed, shapes, level=options.level)
     errors = [accuracy.compare(*run) for run in solved]
     print(f"| Errors in % | {' | '.join(accuracy.Errors._fields)} |")
     for shape in dict.fromkeys(shapes):

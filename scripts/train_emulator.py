@@ -9,12 +9,10 @@ from pathlib import Path
 from rich.progress import track
 
 from frbinfer.emulator import runs
-from frbinfer.physics.kinetic import Accuracy
 
 ROOT = Path(__file__).parents[1]
 SEED = 1
 MARGIN = 0.04  # training reaches a little beyond the range that is checked
-ACCURACY = Accuracy(0.018, 3.2, 0.16, 0.024, 16)
 
 
 def shape_of(index: int) -> str:
@@ -31,7 +29,7 @@ def main() -> None:
     options = parser.parse_args()
 
     shapes = [shape_of(index) for index in range(options.runs)]
-    solving = runs.runs(options.work, SEED, shapes, MARGIN, ACCURACY)
+    solving = runs.runs(options.work, SEED, shapes, MARGIN)
     solved = list(track(solving, "Solving", total=options.runs))
     if options.steps:
         from frbinfer.emulator import training

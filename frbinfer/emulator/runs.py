@@ -15,7 +15,7 @@ from frbinfer.physics import kinetic
 from frbinfer.physics.emission import Source
 from frbinfer.physics.pulses import FlatTop, FreeForm, Peaks, Smooth, Triangle
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LOG_W = np.linspace(-6.0, 3.6, 481)
 POINTS = 24  # instantaneous spectra kept from each run, by depth and again by arrival
 SHAPES = ("triangle", "flat-top", "smooth", "peaks", "free-form")
@@ -50,6 +50,14 @@ def draw(seed: int, index: int, shape: str = "triangle", margin: float = 0.0) ->
         FreeForm(rise, duration, rng.normal(0, 0.4, 6)),
     )
     return Source(gain, 1.0, log_seed, pulses[SHAPES.index(shape)])
+
+
+def training_accuracy(source: Source) -> kinetic.Accuracy:
+    """The solver's "body" level, less the frequencies and fans that only high gains need."""
+    body, slack = kinetic.ACCURACIES["body"], np.interp(np.log(source.gain), [4.5, 6.0], [1.5, 1])
+    return body._replace(
+        log_depth=0.16, log_frequency=body.log_frequency * slack, fans=round(body.fans / slack)
+    )
 
 
 @jax.jit
@@ -89,15 +97,19 @@ def record(source: Source, rng: np.random.Generator, accuracy: Any = "body") -> 
 
 
 def runs(
-    folder: Path, seed: int, shapes: list[str], margin: float = 0.0, accuracy: Any = "body"
+    folder: Path, seed: int, shapes: list[str], margin: float = 0.0, level: str | None = None
 ) -> Iterator[tuple[Source, dict[str, Any]]]:
-    """Yields a run for each entry of ``shapes``, solving only those that ``folder`` lacks."""
+    """Yields a run for each entry of ``shapes``, solving only those that ``folder`` lacks.
+
+    ``level`` names the solver's accuracy; without it the runs are for training.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     for index, shape in enumerate(shapes):
         source, path = draw(seed, index, shape, margin), folder / f"{seed}-{index}-{shape}.npz"
         if not path.exists():
             partial = path.with_suffix(".part")
             with partial.open("wb") as file:
+                accuracy = level or training_accuracy(source)
                 run = record(source, np.random.default_rng([seed, index, 1]), accuracy)
                 np.savez(file, format_version=FORMAT_VERSION, **run)
             partial.replace(path)

@@ -35,9 +35,9 @@ class Accuracy(NamedTuple):
 
 
 ACCURACIES = {
-    "draft": Accuracy(0.03, 6.0, 0.24, 0.03, 13),
-    "body": Accuracy(0.015, 3.0, 0.12, 0.02, 16),
-    "front": Accuracy(0.0075, 1.5, 0.06, 0.01, 24),
+    "draft": Accuracy(0.03, 6.0, 0.24, 0.03, 16),
+    "body": Accuracy(0.015, 3.0, 0.12, 0.014, 24),
+    "front": Accuracy(0.0075, 1.5, 0.06, 0.008, 30),
 }
 
 

@@ -26,13 +26,14 @@ def _side(count: int, crowding: float) -> tuple[np.ndarray, np.ndarray]:
     return scale * np.sinh(crowding * nodes), scale * crowding * np.cosh(crowding * nodes) * weights
 
 
-def fans(count: int, rays: int) -> Fans:
+def fans(count: int, rays: int, crowding: tuple[float, float] = (1.4, 4.0)) -> Fans:
     """Gauss nodes on each side of m = 0, where the amplified light has a cusp.
 
     Most go to m < 0. Those rays keep up with the leading edge longest, and so lead the front.
+    ``crowding`` draws the nodes of each side towards m = 0.
     """
     behind = int(0.32 * count + 0.5)
-    (minus, d_minus), (plus, d_plus) = _side(count - behind, 2.2), _side(behind, 4.0)
+    (minus, d_minus), (plus, d_plus) = map(_side, (count - behind, behind), crowding)
     m, d_m = np.append(-minus[::-1], plus)[:, None], np.append(d_minus[::-1], d_plus)[:, None]
 
     # With cos θ = √(1 − m²) cos ψ, the solid angle is dm dψ.

@@ -15,7 +15,10 @@ from frbinfer.physics.emission import Emission, Source
 from frbinfer.physics.kinetic import rays
 from frbinfer.physics.kinetic.grid import CELL_SPEED, Profile, Waves, seed_slope
 
-_FANS, _RAYS = 50, 10  # the light is summed over more directions than were marched
+# Light is summed over more directions than were marched. At high gain a fan's brightest rays fill
+# a narrow angle, and each fan arrives at its own time.
+_FANS = rays.fans(112, 20, crowding=(0.7, 2.0))
+_GROWTH = 0.25  # the most that ln ℓ may grow across a slice, where the front lights up
 _SPLIT = 3  # parts into which each of the body's cells is cut when light is put into time bins
 _CHUNK = 128  # depths handled at once
 
@@ -99,11 +102,14 @@ class Solution:
     def _log_b(self) -> np.ndarray:
         return self.log_v - 2 * np.log(self.last_radius)
 
+    @property
+    def _greatest_f(self) -> np.ndarray:
+        return rays.fans(self.m.size, _FANS.f.shape[1]).f.max(axis=1)
+
     @cached_property
     def _level(self) -> float:
         """Taken out of every exponential, to keep single precision in range."""
-        greatest_f = rays.fans(self.m.size, _RAYS).f.max(axis=1)
-        return max(float(np.max(greatest_f * self.exponents.max(axis=(0, 2)))) - 30.0, 0.0)
+        return max(float(np.max(self._greatest_f * self.exponents.max(axis=(0, 2)))) - 30.0, 0.0)
 
     def _optical_depth(self, xi_ms: ArrayLike) -> np.ndarray:
         tau = self.profile.at_y(self.profile.tau, np.ravel(xi_ms) / self._unit)
@@ -142,7 +148,7 @@ class Solution:
         """Each fan's spectrum (depths, fans, u) over e^level, and ln(w/u) at each depth."""
         from frbinfer.physics.kinetic import kernels
 
-        fans, slope = rays.fans(_FANS, _RAYS), seed_slope(self.source)
+        fans, slope = _FANS, seed_slope(self.source)
         tau, log_g2 = (self.profile.at_y(v, y) for v in (self.profile.tau, self.profile.log_g2))
         marched, lag = self._exponents_at(tau)
         across = CubicSpline(self.m, np.eye(self.m.size))(np.clip(fans.m, self.m[0], self.m[-1]))
@@ -156,16 +162,23 @@ class Solution:
         light *= np.exp(slope * self._log_u, dtype=np.float32)
         return light, log_g2 + lag
 
+    def _slice_edges(self) -> np.ndarray:
+        """In τ: a slice to two of the front's cells, but many where its light is growing."""
+        entered = CELL_SPEED * (1 / khz.INNER_RADIUS - 1) * self.advection
+        index = np.arange(self.edges.size)
+        in_front = index[1:] <= np.searchsorted(self.edges, entered * (1 - 1e-9))
+        log_light = (self._greatest_f * self.exponents.max(axis=2)).max(axis=1)
+        growth = np.abs(np.gradient(np.maximum(log_light, log_light.max() - 10)))
+        count = np.append(0, np.cumsum(np.where(in_front, 0.5 + growth / _GROWTH, _SPLIT)))
+        places = np.interp(np.linspace(0, count[-1], int(count[-1]) + 1), count, index)
+        return PchipInterpolator(index, self.edges)(places)
+
     @cached_property
     def _slices(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Thin slices of the pulse: their edges in y, fluence (slices, fans, w) and its ln w."""
         from frbinfer.physics.kinetic import kernels
 
-        entered = CELL_SPEED * (1 / khz.INNER_RADIUS - 1) * self.advection
-        whole = max(int(np.searchsorted(self.edges, entered * (1 - 1e-9))), 3)
-        index = np.arange(self.edges.size)
-        places = np.append(index[:whole], np.arange(whole * _SPLIT, index[-1] * _SPLIT) / _SPLIT)
-        tau = PchipInterpolator(index, self.edges)(places)
+        tau = self._slice_edges()
         y = np.unique(np.minimum(self.profile.at_tau(self.profile.y, tau), self.profile.duration))
         tau = self.profile.at_y(self.profile.tau, y)
         middles = self.profile.at_tau(self.profile.y, (tau[1:] + tau[:-1]) / 2)
@@ -178,7 +191,7 @@ class Solution:
         lowest = int(np.floor(self.profile.log_g2.min() / step)) - 2
         highest = int(np.ceil(self.profile.log_g2.max() / step)) + 2
         log_w = self._log_u[0] + step * np.arange(lowest, size + highest)
-        fluence = np.zeros((middles.size, _FANS, log_w.size), np.float32)
+        fluence = np.zeros((middles.size, _FANS.m.size, log_w.size), np.float32)
         for start in range(0, middles.size, _CHUNK):
             part = slice(start, start + _CHUNK)
             light, log_g2 = self._light(middles[part])
@@ -193,13 +206,12 @@ class Solution:
     def _binned(self, log_w: np.ndarray, starts: Any, ends: Any, arrival: bool) -> np.ndarray:
         """The fluence over e^level between each start and its end."""
         y, fluence, grid = self._slices
-        fans = rays.fans(_FANS, 1)
         delay = np.exp(-self.profile.at_y(self.profile.log_g2, y))[:, None]
         delay *= self._unit * (arrival and self.advection)
-        t = self._unit * y[:, None] + delay * fans.speed
+        t = self._unit * y[:, None] + delay * _FANS.speed
         # A slice's light is spread evenly over the arrival times of its depths and speeds.
         middle = ((t[1:] + t[:-1]) / 2).ravel()
-        width = np.hypot(t[1:] - t[:-1], delay[1:] * fans.spread).ravel()
+        width = np.hypot(t[1:] - t[:-1], delay[1:] * _FANS.spread).ravel()
         early, late = np.maximum(middle - width / 2, 0), middle + width / 2
         bins, parts = np.nonzero((early < ends[:, None]) & (late > starts[:, None]))
         overlap = np.minimum(late[parts], ends[bins]) - np.maximum(early[parts], starts[bins])
