@@ -46,7 +46,7 @@ def fit(
     verify: bool = False,
     seed: int = 0,
     chains: int = 4,
-    draws: int = Sampling.draws,
+    draws: int | None = None,
     max_draws: int = Sampling.max_draws,
     threads: int | None = None,
     progress: bool = True,
@@ -70,7 +70,8 @@ def fit(
         verify: Run the kinetic solver at the best point, and report the engine's error.
         seed: The same seed gives the same result.
         chains: Four or more.
-        draws: The least that each chain keeps, unless `max_draws` is less.
+        draws: The least that each chain keeps, unless `max_draws` is less. By default 384,
+            or more where draws are cheap.
         max_draws: The most that each chain keeps while trying to converge.
         threads: By default one for each core, up to four.
         progress: Show the current step on a terminal.

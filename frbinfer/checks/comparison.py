@@ -111,6 +111,11 @@ def rank(scores: Sequence[Score]) -> pd.DataFrame:
     return pd.DataFrame([_row(score, ordered[0]) for score in ordered])
 
 
+def with_error(value: float, error: float) -> str:
+    """A value to one decimal. A smaller error is shown as 0.1, never as 0."""
+    return f"{value:.1f} ± {max(error, 0.1):.1f}"
+
+
 def verdict(ranking: pd.DataFrame) -> str:
     """What a ranking allows one to say, in a sentence or two."""
     best, rivals = ranking.iloc[0], ranking.iloc[1:]
@@ -120,8 +125,8 @@ def verdict(ranking: pd.DataFrame) -> str:
     standing, beaten = rivals[~rivals["beaten"]], rivals["label"][rivals["beaten"]]
     nearest = (standing if len(standing) else rivals).iloc[0]
     lead = (
-        f"{nearest['evidence_gap']:.1f} ± {nearest['evidence_gap_error']:.1f} in ln evidence and "
-        f"{nearest['elpd_gap']:.1f} ± {nearest['elpd_gap_error']:.1f} in cross-validation"
+        f"{with_error(nearest['evidence_gap'], nearest['evidence_gap_error'])} in ln evidence and "
+        f"{with_error(nearest['elpd_gap'], nearest['elpd_gap_error'])} in cross-validation"
     )
     if standing.empty:
         return f"The data prefer '{best['label']}': it leads '{nearest['label']}' by {lead}."
@@ -140,7 +145,7 @@ def _regime_sentence(parts: Sequence[Score]) -> str:
         return "The priors allow the theory only one regime." if parts else ""
     table = rank(parts)
     lead, other = table.iloc[0], table.iloc[1]
-    gap = f"{other['evidence_gap']:.1f} ± {other['evidence_gap_error']:.1f}"
+    gap = with_error(other["evidence_gap"], other["evidence_gap_error"])
     if other["upper_limit"]:
         gap = f"at least {other['evidence_gap']:.1f}, the most that these draws can show,"
     if not lead["trusted"]:

@@ -61,10 +61,12 @@ def check(
 
 
 def _with_error(row: dict[str, Any], name: str) -> str:
+    from frbinfer.checks.comparison import with_error
+
     value, error = row[name], row[f"{name}_error"]
     if value is None:
         return ""
-    return f"{value:.1f}" if error is None else f"{value:.1f} ± {error:.1f}"
+    return f"{value:.1f}" if error is None else with_error(value, error)
 
 
 def _ranking_table(rows: list[dict[str, Any]]) -> Any:

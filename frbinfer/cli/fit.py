@@ -70,7 +70,7 @@ def fit(
     verify: Annotated[bool, _flag("--verify", "Check the engine against the solver.")] = False,
     seed: options.Seed = 0,
     chains: Annotated[int, typer.Option(metavar="N")] = 4,
-    draws: Annotated[int, typer.Option(metavar="N", help="Least draws in a chain.")] = 384,
+    draws: Annotated[int | None, typer.Option(metavar="N", help="Least draws in a chain.")] = None,
     max_draws: Annotated[int, typer.Option(metavar="N", help="Most draws in a chain.")] = 2000,
     overwrite: options.Overwrite = False,
 ) -> None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from frbinfer.inference.chains import Run
+from frbinfer.inference.descent import Slopes
 from frbinfer.inference.mixture import Mixture, Proposal
-from frbinfer.inference.posterior import Posterior
-from frbinfer.inference.scouts import scout
+from frbinfer.inference.scouts import scouted
 
 _MAX_COMPONENTS = 32
 _POINTS_PER_COMPONENT = 180
@@ -51,8 +51,7 @@ def _best_cut(
 class Survey:
     """Weighted points that stand for the posterior, gathered run by run."""
 
-    def __init__(self, modes: Mixture, posterior: Posterior) -> None:
-        self._posterior, prior_spread = posterior, posterior.prior_spread
+    def __init__(self, modes: Mixture, prior_spread: np.ndarray) -> None:
         self.modes = modes.joined(widened(modes, prior_spread), 0.5)
         self._prior_spread = prior_spread
         self._points, self._weights = np.empty((0, len(prior_spread))), np.empty(0)
@@ -94,25 +93,37 @@ class Survey:
         mixture = mixture.refitted(self._points, weights, 3)
         return mixture.refitted(self._points, self._stressed(mixture), 3)
 
-    def extended(self, mixture: Mixture) -> Mixture:
+    def extended(self, mixture: Mixture, slopes_at: Slopes) -> Mixture:
         """The mixture with scouts where it falls shortest, in place of its idlest components."""
         shortfall = self._shortfall(mixture)
-        needed = shortfall + mixture.log_density(self._points)
-        scouts = []
-        for _ in range(_SCOUTS):
-            worst = np.where(np.isin(self._densities, self._scouted), 0, shortfall).argmax()
-            if shortfall[worst] < _WORTH_SCOUTING:
-                break
-            self._scouted.append(self._densities[worst])
-            scouts.append(scout(self._posterior, mixture, self._points[worst]))
-            gain = scouts[-1].log_density(self._points) + np.log(_SCOUT_SHARE)
-            shortfall = np.minimum(shortfall, needed - gain)
-        while len(mixture.weights) + len(scouts) > _MAX_COMPONENTS:
-            losses = -np.log1p(-0.999 * mixture.shares(self._points)) @ self._weights
+        wanting = (shortfall > _WORTH_SCOUTING) & ~np.isin(self._densities, self._scouted)
+        if not wanting.any():
+            return mixture
+        points, shortfall = self._points[wanting], shortfall[wanting]
+        needed = shortfall + mixture.log_density(points) - np.log(_SCOUT_SHARE)
+        shapes = mixture.covariances[mixture.shares(points).argmax(axis=0)]
+        chosen: list[int] = []
+        while len(chosen) < _SCOUTS and shortfall.max() > _WORTH_SCOUTING:
+            chosen.append(int(shortfall.argmax()))
+            guess = Mixture(np.ones(1), points[chosen[-1:]], shapes[chosen[-1:]])
+            shortfall = np.minimum(shortfall, needed - guess.log_density(points))
+            shortfall[chosen] = 0
+        self._scouted.extend(self._densities[wanting][chosen])
+        even = np.full(len(chosen), 1 / len(chosen))
+        scouts = scouted(slopes_at, Mixture(even, points[chosen], shapes[chosen]))
+        return self._pruned(mixture, _MAX_COMPONENTS - len(chosen)).joined(
+            scouts, _SCOUT_SHARE * len(chosen)
+        )
+
+    def _pruned(self, mixture: Mixture, most: int) -> Mixture:
+        """The mixture less the components that it would miss least."""
+        shares = mixture.shares(self._points) if len(mixture.weights) > most else np.empty(0)
+        while len(mixture.weights) > most:
+            losses = -np.log1p(-0.999 * shares) @ self._weights
             excess = losses - mixture.weights * self.effective_size  # others would take its weight
             mixture = mixture.without(int(excess.argmin()))
-        for component in scouts:
-            mixture = mixture.joined(component, _SCOUT_SHARE)
+            shares = np.delete(shares, excess.argmin(), axis=0) + 1e-30
+            shares /= shares.sum(axis=0)
         return mixture
 
     def _shortfall(self, mixture: Mixture) -> np.ndarray:

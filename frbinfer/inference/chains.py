@@ -1,23 +1,25 @@
-"""A Markov chain that alternates NUTS with jumps, so that it moves within and between modes.
+"""A Markov chain that mixes NUTS with jumps, so that it moves within and between modes.
 
 Both moves leave the posterior exactly invariant, whatever the mixture that guides them:
 
-- A jump picks among the current point and some fresh draws of the mixture, in proportion to
-  posterior over mixture (iterated sampling-importance-resampling).
-- NUTS takes its metric from one component, drawn by its share at the current point. The move
-  is then accepted with the ratio of that share at the new point to the old, since NUTS is
-  reversible.
+- A jump picks one of some fresh draws of the mixture, in proportion to posterior over mixture,
+  and accepts it by the rule of multiple-try Metropolis (Liu, Liang and Wong 2000).
+- NUTS is tried with a chance that grows where the mixture falls short, since jumps seldom leave
+  such places. It takes its metric from one component, drawn by its share at the current point.
+  NUTS is reversible, so the move is accepted with the ratio of chance times share at the new
+  point to that at the old.
 """
 
+from math import exp
 from typing import NamedTuple
 
 import numpy as np
 
-from frbinfer.inference.mixture import Mixture, Proposal
+from frbinfer.inference.mixture import Mixture, Proposal, log_sum
 from frbinfer.inference.posterior import Posterior
 
-# A NUTS transition costs as much as several jumps, and is needed only where the mixture is poor.
-NUTS_EVERY = 8
+# NUTS transitions for each proposal: everywhere, and for each unit of posterior over mixture.
+_USUAL_RATE, _STUCK_RATE = 1 / 640, 1 / 2000
 
 
 class Guide(NamedTuple):
@@ -27,13 +29,20 @@ class Guide(NamedTuple):
     proposal: Proposal  # the same with longer tails, and a share for every mode that was found
     step: float
     jumps: int  # proposals for each draw
+    log_evidence: float  # roughly
+
+    def nuts_chance(self, log_ratio: float) -> float:
+        """The chance of a transition from a point with this ln of posterior over mixture."""
+        excess = exp(min(log_ratio - self.log_evidence, 30.0))
+        return min(self.jumps * (_USUAL_RATE + _STUCK_RATE * excess), 1.0)
 
 
 class Run(NamedTuple):
     """A stretch of one chain; or of several, with a first axis over chains."""
 
     points: np.ndarray
-    log_density: np.ndarray
+    table: np.ndarray  # the posterior's row for each point
+    drawn_ratios: np.ndarray  # ln of posterior over mixture at each point
     acceptance: np.ndarray
     steps: np.ndarray  # 0 where the draw had a jump alone
     diverged: np.ndarray
@@ -41,41 +50,62 @@ class Run(NamedTuple):
     proposed_density: np.ndarray  # the log density at each of them
     log_ratios: np.ndarray  # ln of posterior over mixture at each of them
 
+    @property
+    def log_density(self) -> np.ndarray:
+        return self.table[..., 0]
 
-def _pick(weights: np.ndarray, rng: np.random.Generator) -> int:
-    totals = weights.cumsum()
-    return int(np.searchsorted(totals, rng.random() * totals[-1], side="right"))
+
+def _offers(log_ratios: np.ndarray, rng: np.random.Generator) -> tuple[list[int], list[float]]:
+    """From (draws, jumps) ratios: the proposal offered at each draw, and the ratio it displaces."""
+    draws, jumps = log_ratios.shape
+    ratios = np.maximum(log_ratios, -1e300)
+    picks = jumps * np.arange(draws) + (ratios + rng.gumbel(size=ratios.shape)).argmax(axis=1)
+    # The chance is W / (W − picked + current), where W sums the proposals' ratios.
+    bars = np.logaddexp(log_sum(ratios.T) + rng.logistic(size=draws), ratios.ravel()[picks])
+    return picks.tolist(), bars.tolist()
 
 
 def advance(
     posterior: Posterior, guide: Guide, point: np.ndarray, rng: np.random.Generator, draws: int
 ) -> Run:
-    """Continue a chain from `point` for some draws."""
+    """Continue a chain from `point` for some draws. The first always has a NUTS transition."""
     proposals = guide.proposal.sample(rng, draws * guide.jumps)
-    densities = posterior.log_density(proposals)
-    log_ratios = densities - guide.proposal.log_density(proposals)
-    density = -posterior.potential_and_gradient(point)[0]
-    records = []
+    count, known = len(proposals), np.vstack([proposals, point])
+    table = posterior.table(known)
+    ratios = table[:, 0] - guide.proposal.log_density(known)
+    picks, bars = _offers(ratios[:count].reshape(draws, -1), rng)
+
+    place, here, lots = count, max(float(ratios[count]), -1e30), rng.random(draws).tolist()
+    places, heights = [], []
+    reached: list[np.ndarray] = []
+    acceptance, steps, diverged = (
+        np.full(draws, np.nan),
+        np.zeros(draws, int),
+        np.zeros(draws, bool),
+    )
     for draw in range(draws):
-        first = draw * guide.jumps
-        if draw % NUTS_EVERY == 0:
+        if draw == 0 or lots[draw] < guide.nuts_chance(here):
+            point = known[place] if place <= count else reached[-1]
             shares = guide.metric.shares(point[None])[:, 0]
-            label = _pick(shares, rng)
+            label = int((np.log(shares + 1e-300) + rng.gumbel(size=len(shares))).argmax())
             move = posterior.transition(point, guide.step * guide.metric.roots[label], rng)
-            if rng.random() * shares[label] < guide.metric.shares(move.point[None])[label, 0]:
-                point, density = move.point, -move.potential
-            here = max(density - guide.proposal.log_density(point[None])[0], -1e30)
-            statistics = (move.acceptance, move.steps, move.diverged)
-        else:
-            statistics = (np.nan, 0, False)
-        ratios = np.append(log_ratios[first : first + guide.jumps], here)
-        choice = _pick(np.exp(ratios - ratios.max()), rng)
-        if choice < guide.jumps:
-            point, density, here = (
-                proposals[first + choice],
-                densities[first + choice],
-                ratios[choice],
-            )
-        records.append((point, density, *statistics))
-    points, visited, acceptance, steps, diverged = map(np.array, zip(*records, strict=True))
-    return Run(points, visited, acceptance, steps, diverged, proposals, densities, log_ratios)
+            there = max(-move.potential - guide.proposal.log_density(move.point[None])[0], -1e30)
+            odds = guide.nuts_chance(there) / guide.nuts_chance(here) if draw else 1.0
+            if (
+                rng.random() * shares[label]
+                < odds * guide.metric.shares(move.point[None])[label, 0]
+            ):
+                reached.append(move.point)
+                place, here = count + len(reached), float(there)
+            acceptance[draw], steps[draw], diverged[draw] = move[2:]
+        if here < bars[draw]:
+            place, here = picks[draw], float(ratios[picks[draw]])
+        places.append(place)
+        heights.append(here)
+    if reached:
+        known = np.vstack([known, *reached])
+        table = np.vstack([table, posterior.table(known[count + 1 :])])
+    statistics = np.array(heights), acceptance, steps, diverged
+    return Run(
+        known[places], table[places], *statistics, proposals, table[:count, 0], ratios[:count]
+    )

@@ -1,5 +1,6 @@
 """A mixture of Student's t distributions that maps the posterior's shape."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ DOF = 12.0
 _CAUTION = 1.07
 _KICKED_SHARE = 0.25
 _LEAST_WEIGHT = 5e-4
+_BLOCK = 192  # points whose terms fit in the processor's cache
 
 
 def log_sum(terms: np.ndarray) -> np.ndarray:
@@ -54,23 +56,37 @@ class Mixture:
         whitened = self.whitened(points)
         return np.einsum("kdn,kdn->kn", whitened, whitened)
 
-    def _log_terms_at(self, squared_distances: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _log_peaks(self) -> np.ndarray:
         size = self.means.shape[1]
         constant = gammaln((DOF + size) / 2) - gammaln(DOF / 2) - size / 2 * np.log(DOF * np.pi)
-        return constant + self._whitening[2] - (DOF + size) / 2 * np.log1p(squared_distances / DOF)
+        return constant + self._whitening[2]
+
+    def _log_falls(self, squared_distances: np.ndarray) -> np.ndarray:
+        return -(DOF + self.means.shape[1]) / 2 * np.log(1 + squared_distances / DOF)
 
     def log_terms(self, points: np.ndarray) -> np.ndarray:
         """ln of each component's weight times its density, as (k, n)."""
-        return self._log_terms_at(self.squared_distances(points))
+        return self._log_peaks + self._log_falls(self.squared_distances(points))
 
-    def log_stretched(self, points: np.ndarray, kicks: np.ndarray) -> np.ndarray:
-        """ln densities, as (kicks, n), with each row of `kicks` added in turn to the scales."""
-        whitened, pushes = self.whitened(points), self._whitening[0] @ kicks.T
-        growth = 1 + (pushes**2).sum(axis=1)[:, :, None]
-        along = pushes.transpose(0, 2, 1) @ whitened
-        distances = (whitened**2).sum(axis=1)[:, None] - along**2 / growth  # Sherman and Morrison
-        terms = self._log_terms_at(np.maximum(distances, 0).transpose(1, 0, 2))
-        return log_sum(terms.transpose(1, 0, 2) - np.log(growth) / 2)
+    def stretched(self, kicks: np.ndarray, shares: np.ndarray) -> Callable[..., np.ndarray]:
+        """The ln density of (n, d) points, if each row of `kicks` widens a share of the draws.
+
+        Logarithms are taken in single precision, which is several times faster.
+        """
+        pushes = (self._whitening[0] @ kicks.T).transpose(0, 2, 1)
+        growth = 1 + (pushes**2).sum(axis=2, keepdims=True)
+        pushes = pushes / np.sqrt(growth)
+        peaks = self._log_peaks[:, None] + np.log(shares[:, None] / np.sqrt(growth))
+
+        def log_density(points: np.ndarray) -> np.ndarray:
+            whitened = self.whitened(points)
+            plain = np.einsum("kdn,kdn->kn", whitened, whitened)[:, None]
+            distances = plain - (pushes @ whitened) ** 2  # Sherman and Morrison
+            falls = self._log_falls(np.clip(distances, 0, 1e30).astype(np.float32))
+            return log_sum((peaks.astype(np.float32) + falls).reshape(-1, len(points)))
+
+        return log_density
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """ln of the normalised density at (n, d) points."""
@@ -126,27 +142,31 @@ class Mixture:
     def refitted(self, points: np.ndarray, weights: np.ndarray, iterations: int) -> "Mixture":
         """Expectation-maximisation on weighted points. Components that find none are dropped.
 
-        Each covariance is drawn towards a little more than its old value, by a few points'
-        worth, so that one with little support cannot collapse.
+        Each component is drawn towards its old mean and a little more than its old covariance, by
+        a few points' worth, so that one with little support cannot collapse.
         """
         size = points.shape[1]
         weights = weights / weights.sum()
         centre = np.average(points, axis=0, weights=weights)
         centred = points - centre
         squares = (centred[:, :, None] * centred[:, None, :]).reshape(len(points), -1)
-        mixture, anchors = self, _CAUTION * self.covariances
+        mixture, homes, anchors = self, self.means - centre, _CAUTION * self.covariances
         for _ in range(iterations):
             terms = mixture._whitening[2] - mixture.squared_distances(points) / 2
             shares = np.exp(terms - log_sum(terms)) * weights
             masses = shares.sum(axis=1) + 1e-30
             kept = masses > _LEAST_WEIGHT
-            shares, masses, anchors = shares[kept] / masses[kept, None], masses[kept], anchors[kept]
+            shares, masses = shares[kept] / masses[kept, None], masses[kept]
+            homes, anchors = homes[kept], anchors[kept]
             means = shares @ centred
             scatter = (shares @ squares).reshape(-1, size, size)
             scatter -= means[:, :, None] * means[:, None, :]
             trust = (1 / (1 + 2 * size * (shares**2).sum(axis=1)))[:, None, None]
+            moves = means - homes
+            scatter += (1 - trust) * moves[:, :, None] * moves[:, None, :]
             covariances = trust * scatter + (1 - trust) * anchors
-            mixture = Mixture(masses / masses.sum(), means + centre, covariances)
+            means = centre + homes + trust[:, 0] * moves
+            mixture = Mixture(masses / masses.sum(), means, covariances)
         return mixture
 
 
@@ -167,6 +187,10 @@ class Proposal:
         shares = np.append(np.full(count, _KICKED_SHARE / max(count, 1)), 1 - _KICKED_SHARE)
         return np.vstack([self.kicks, np.zeros(size)]), shares / shares.sum()
 
+    @cached_property
+    def _log_density(self) -> Callable[[np.ndarray], np.ndarray]:
+        return self.mixture.stretched(*self._choices)
+
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Independent draws, as (count, d)."""
         kicks, shares = self._choices
@@ -174,5 +198,5 @@ class Proposal:
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """ln of the normalised density at (n, d) points."""
-        kicks, shares = self._choices
-        return log_sum(self.mixture.log_stretched(points, kicks) + np.log(shares)[:, None])
+        blocks = [points[first : first + _BLOCK] for first in range(0, len(points), _BLOCK)]
+        return np.concatenate([self._log_density(block) for block in blocks], dtype=float)

@@ -26,9 +26,10 @@ from frbinfer.inference.priors import Prior, draw_priors, resolve_priors
 from frbinfer.inference.workers import Workers
 from frbinfer.prepare.prepared import PreparedBurst
 
-_BATCH = 32
+_BATCH = 256  # the most points in one call
 _FINE_BINS_SNR = 50.0  # above this, the usual bins' error of about 2% exceeds the noise
 _PRIOR_DRAWS = 4000
+_FIRST_VALUE = 5  # the column of a table at which the parameters' values start
 
 
 class _Inputs(NamedTuple):
@@ -70,9 +71,13 @@ def _kernels(
         values = [at.values[name] for name in (*model.names, *noise.names)]
         return density, jnp.stack([likelihood, *products, share, *values, *at.numbers])
 
-    def batch(points: Array, packed: Any) -> Array:
-        density, rest = jax.lax.map(lambda point: evaluate(point, packed), points)
-        return jnp.column_stack([jnp.where(jnp.isnan(density), -jnp.inf, density), rest])
+    def row(point: Array, packed: Any) -> Array:
+        density, rest = evaluate(point, packed)
+        return jnp.append(jnp.where(jnp.isnan(density), -jnp.inf, density), rest)
+
+    def batch(points: Array, count: Array, packed: Any) -> Array:
+        table = jnp.zeros((_BATCH, _FIRST_VALUE + len((*model.names, *noise.names, *names))))
+        return jax.lax.fori_loop(0, count, lambda n, t: t.at[n].set(row(points[n], packed)), table)
 
     nuts = compile_nuts(lambda point, packed: evaluate(point, packed)[0])
     return jax.jit(batch, compiler_options=COMPILER_OPTIONS), nuts
@@ -115,6 +120,7 @@ class Posterior:
         self._batch, kernel = _kernels(self.model, noise, self.names, self.priors.flux_tied, layout)
         nuts = Nuts(kernel, self._packed)
         self.potential_and_gradient, self.transition = nuts.potential_and_gradient, nuts.transition
+        self.potentials_and_gradients = nuts.potentials_and_gradients
 
     @cached_property
     def prior_numbers(self) -> np.ndarray:
@@ -137,24 +143,32 @@ class Posterior:
         """The fluences that draws of the priors imply, where they follow from mu."""
         return over_draws(_fluences, self.model, values, self.grid)
 
-    def compile(self, workers: Workers, *, for_sampling: bool = True) -> None:
+    def compile(self, workers: Workers) -> None:
         """Compile what a fit needs, side by side."""
         point = np.median(self.prior_numbers, axis=0)
         jobs = (lambda: self.potential_and_gradient(point), lambda: self.log_density(point[None]))
         workers.map(lambda job: job(), jobs)
 
-    def _table(self, points: np.ndarray) -> np.ndarray:
-        padded = np.resize(points, (-(-len(points) // _BATCH), _BATCH, len(self.names)))
-        parts = [self._batch(part, self._packed) for part in padded.astype(self._dtype)]
-        return np.concatenate(parts, dtype=float)[: len(points)]
+    def table(self, points: np.ndarray) -> np.ndarray:
+        """A row for each of (count, dimensions) points: its log density, then more for `read`."""
+        padded = np.zeros((-(-len(points) // _BATCH), _BATCH, len(self.names)), self._dtype)
+        padded.reshape(-1, len(self.names))[: len(points)] = points
+        counts = np.minimum(len(points) - _BATCH * np.arange(len(padded)), _BATCH).astype(np.int32)
+        parts = [self._batch(*part, self._packed) for part in zip(padded, counts, strict=True)]
+        return np.concatenate([np.asarray(part) for part in parts])[: len(points)].astype(float)
+
+    def read(self, table: np.ndarray) -> Evaluation:
+        """The columns of a `table`, by name."""
+        size = len(self.names)
+        density, likelihood, overlap, power, share = table[:, :_FIRST_VALUE].T
+        names = (*self.model.names, *self.noise.names)
+        values = dict(zip(names, table[:, _FIRST_VALUE:-size].T, strict=True))
+        return Evaluation(density, likelihood, table[:, -size:], values, overlap, power, share)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """ln of prior times likelihood at (count, dimensions) points."""
-        return self._table(points)[:, 0]
+        return self.table(points)[:, 0]
 
     def evaluate(self, points: np.ndarray) -> Evaluation:
         """Everything at (count, dimensions) points."""
-        table, size = self._table(points), len(self.names)
-        density, likelihood, overlap, power, share, *columns = table[:, :-size].T
-        values = dict(zip((*self.model.names, *self.noise.names), columns, strict=True))
-        return Evaluation(density, likelihood, table[:, -size:], values, overlap, power, share)
+        return self.read(self.table(points))

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import cache
 from importlib.metadata import version
 from platform import python_version
 from typing import Any
@@ -19,6 +20,7 @@ from frbinfer.inference.fitted import FORMAT_VERSION, Fitted, mean_pixels
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.prior_text import prior_records
 from frbinfer.inference.priors import draw_priors
+from frbinfer.inference.ridges import ridge_points
 from frbinfer.inference.sampling import Progress, Sampled, efficiency, sample_posterior
 from frbinfer.inference.search import Mode, find_modes, laplace_mixture
 from frbinfer.inference.workers import start_workers
@@ -37,15 +39,23 @@ class Sampling:
 
     seed: int = 0
     chains: int = 4
-    draws: int = 384
+    draws: int | None = None
     max_draws: int = 2000
     quick: bool = False
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("chains", 4), ("draws", 8), ("max_draws", 8)):
             value = getattr(self, name)
+            if name == "draws" and value is None:
+                continue
             if not isinstance(value, int | np.integer) or value < least:
                 raise InputError(f"{name} = {value} is impossible. Give a whole number ≥ {least}.")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"frbinfer": __version__, "python": python_version(), **libraries}
 
 
 def _reported(posterior: Posterior, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -67,9 +77,7 @@ def _sampled_findings(
     posterior: Posterior, sampled: Sampled, quantities: dict[str, np.ndarray]
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     run, guide = sampled.run, sampled.guide
-    flat = run.points.reshape(-1, run.points.shape[-1])
-    ratios = run.log_density - guide.proposal.log_density(flat).reshape(run.log_density.shape)
-    evidence = bridge_evidence(ratios, run.log_ratios)
+    evidence = bridge_evidence(run.drawn_ratios, run.log_ratios)
     labels = label_modes(guide.metric, run.points)
     failures = sampled.diagnostics.failures
     advice = "Do not quote these numbers; allow more draws with --max-draws, or fix a parameter."
@@ -121,16 +129,14 @@ def run_fit(
     started = time.perf_counter()
     rng = np.random.default_rng(sampling.seed)
 
-    def varying(points: np.ndarray) -> dict[str, np.ndarray]:
-        found = _reported(
-            posterior, posterior.evaluate(points.reshape(-1, points.shape[-1])).values
-        )
-        return {n: v.reshape(points.shape[:-1]) for n, v in found.items() if n not in constant}
+    def varying(table: np.ndarray) -> dict[str, np.ndarray]:
+        found = _reported(posterior, posterior.read(table.reshape(-1, table.shape[-1])).values)
+        return {n: v.reshape(table.shape[:-1]) for n, v in found.items() if n not in constant}
 
     _, prior_values = draw_priors(posterior.priors, posterior.model, rng, _PRIOR_DRAWS)
     prior = _reported(posterior, prior_values)
     constant = {name for name, draws in prior.items() if np.ptp(draws) == 0}
-    sampled = None
+    sampled, stimulated = None, posterior.model.is_stimulated
     with start_workers(threads) as workers:
         progress("Compiling the model")
         posterior.compile(workers)
@@ -139,9 +145,10 @@ def run_fit(
         if sampling.quick:
             best = modes[0]
             points = rng.multivariate_normal(
-                best.point, best.covariance, (1, _LAPLACE_DRAWS), method="cholesky"
+                best.point, best.covariance, _LAPLACE_DRAWS, method="cholesky"
             )
-            points[0, 0] = best.point
+            points[0] = best.point
+            table = workers.by_rows(posterior.table, points)[None]
         else:
             sampled = sample_posterior(
                 posterior,
@@ -153,12 +160,12 @@ def run_fit(
                 draws=sampling.draws,
                 max_draws=sampling.max_draws,
                 progress=progress,
+                ridges=ridge_points(posterior, modes, workers) if stimulated else [],
             )
-            points = sampled.run.points
+            table = sampled.run.table
 
     progress("Summarising")
-    shape, flat = points.shape[:2], points.reshape(-1, points.shape[-1])
-    found = posterior.evaluate(flat)
+    shape, found = table.shape[:2], posterior.read(table.reshape(-1, table.shape[-1]))
     quantities = {n: v.reshape(shape) for n, v in _reported(posterior, found.values).items()}
     findings, statistics = (
         _sampled_findings(posterior, sampled, quantities)
@@ -203,8 +210,7 @@ def run_fit(
         "origins": origins,
         "flux_tied": posterior.priors.flux_tied,
         "settings": {"model": asdict(model), "noise": asdict(posterior.noise), **asdict(sampling)},
-        "versions": {"frbinfer": __version__, "python": python_version()}
-        | {name: version(name) for name in _LIBRARIES},
+        "versions": _versions(),
         "seconds": time.perf_counter() - started,
     }
     if posterior.priors.flux_tied:

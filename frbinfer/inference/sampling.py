@@ -1,6 +1,7 @@
 """Warms the chains up, runs them, and extends them until they converge or reach a limit."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from frbinfer.inference.adaptation import Survey
 from frbinfer.inference.chains import Guide, Run, advance
 from frbinfer.inference.diagnostics import MAX_DIVERGENT_SHARE, Diagnostics, diagnose
-from frbinfer.inference.mixture import Mixture, effective_size
+from frbinfer.inference.mixture import Mixture, effective_size, log_sum
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.search import Mode, laplace_mixture
 from frbinfer.inference.workers import Workers
@@ -19,13 +20,18 @@ Quantities = Callable[[np.ndarray], dict[str, np.ndarray]]
 # The warm-up has too few transitions to show rare divergences, so the step is cautious, and
 # only ever shrinks.
 _FIRST_STEP, _LEAST_STEP, _LEAST_ACCEPTANCE = 0.08, 0.02, 0.7
-_WARMUP_DRAWS, _WARMUP_JUMPS = 8, 96
-_MAX_ROUNDS = 24
+_RIDGES_SHARE = 0.7  # of the first mixture
+_WARMUP_DRAWS = 8
+_ROUND_PER_ENTRY = 4  # proposals for each chain, for each entry of a covariance
+_SHORT_ROUNDS, _MAX_ROUNDS = 7, 18  # later rounds are twice as long
 _ENOUGH_PER_ENTRY = 18  # independent points for the mixture's fit, for each entry of a covariance
 _STEADY_EFFICIENCY = 0.08
-_BLOCK = 128  # draws between two reports of progress
+_JUMPS, _JUMPS_WORTH = (2, 32), 1.5  # for each draw: the proposals, and the independent ones
+_PROPOSALS = 6144  # in each chain before convergence is first judged, unless draws are given
+_LEAST_DRAWS = 384
+_BLOCK = 4096  # proposals between two reports of progress
 _ATTEMPTS = 4
-_HOPELESS = 2.2  # a run that must grow by more than this does better with a new mixture
+_HOPELESS = 3.0  # a run that must grow by more than this does better with a new mixture
 
 
 class Sampled(NamedTuple):
@@ -40,6 +46,12 @@ class Sampled(NamedTuple):
 def efficiency(log_ratios: np.ndarray) -> float:
     """The share of a mixture's draws that count as independent draws of the posterior."""
     return effective_size(np.exp(log_ratios - log_ratios.max())) / log_ratios.size
+
+
+def _rough_log_mean(log_ratios: np.ndarray) -> float:
+    """ln of the mean ratio without the largest few, which would make it noisy."""
+    usual = np.sort(np.maximum(log_ratios.ravel(), -1e30))[:-4]
+    return float(log_sum(usual) - np.log(usual.size))
 
 
 def _joined(runs: list[Run]) -> Run:
@@ -60,7 +72,8 @@ class _Chains:
         self.posterior, self.workers, self.rng = posterior, workers, rng
         self.streams = rng.spawn(count)
         self.points = [modes[n % len(modes)].point for n in range(count)]
-        self.survey = Survey(laplace_mixture(modes, flattening=0.25), posterior)
+        self.survey = Survey(laplace_mixture(modes, flattening=0.25), posterior.prior_spread)
+        self.log_evidence = float(log_sum(np.array([mode.log_mass for mode in modes])))
         self.draws = 0
 
     def run(self, guide: Guide, draws: int) -> Run:
@@ -75,21 +88,28 @@ class _Chains:
     def warm_up(self, metric: Mixture, step: float, progress: Progress) -> Guide:
         """Fit the mixture and the step in rounds, until enough is known of the posterior."""
         scores: list[float] = []
+        slopes_at = partial(self.workers.by_rows, self.posterior.potentials_and_gradients)
+        jumps = int(np.clip(_ROUND_PER_ENTRY * len(self.points[0]) ** 2 / _WARMUP_DRAWS, 24, 96))
         for done in range(_MAX_ROUNDS):
             progress(f"Warming up, round {done + 1}")
-            metric = self.survey.extended(metric) if self.draws else metric
-            guide = Guide(metric, self.survey.proposal(metric), step, _WARMUP_JUMPS)
-            run = self.run(guide, _WARMUP_DRAWS)
+            metric = self.survey.extended(metric, slopes_at) if self.draws else metric
+            guide = Guide(metric, self.survey.proposal(metric), step, jumps, self.log_evidence)
+            run = self.run(guide, _WARMUP_DRAWS * (1 if done < _SHORT_ROUNDS else 2))
             self.survey.add(run, self.rng)
+            self.log_evidence = _rough_log_mean(run.log_ratios)
             scores.append(efficiency(run.log_ratios))
             if done >= 2 and np.nanmean(run.acceptance) < _LEAST_ACCEPTANCE:
                 step = max(0.85 * step, min(step, _LEAST_STEP))
             metric = self.survey.refitted(metric, grow=scores[-1] < 0.4)
             informed = self.survey.effective_size > _ENOUGH_PER_ENTRY * len(self.points[0]) ** 2
-            if done >= 2 and informed and min(scores[-3:]) > _STEADY_EFFICIENCY:
+            if (
+                done >= 2
+                and informed
+                and min(np.median(scores[-3:]), scores[-1]) > _STEADY_EFFICIENCY
+            ):
                 break
-        jumps = int(np.clip(5 / np.median(scores[-3:]), 6, 32))
-        return Guide(metric, self.survey.proposal(metric), step, jumps)
+        jumps = int(np.clip(_JUMPS_WORTH / np.median(scores[-3:]), *_JUMPS))
+        return Guide(metric, self.survey.proposal(metric), step, jumps, self.log_evidence)
 
 
 def sample_posterior(
@@ -100,31 +120,33 @@ def sample_posterior(
     workers: Workers,
     *,
     chains: int,
-    draws: int,
+    draws: int | None,
     max_draws: int,
     progress: Progress,
+    ridges: list[Mode],
 ) -> Sampled:
-    """Draw from the posterior. Convergence is judged on the `quantities` of the points.
+    """Draw from the posterior. Convergence is judged on the `quantities` of its table's rows.
 
-    Each chain keeps from `draws` to `max_draws` draws. A run that is going badly becomes part of
-    the warm-up and starts again, with the mixture refitted to what it found.
+    Each chain keeps from `draws` to `max_draws` draws; without `draws`, more where they are cheap.
+    A run that is going badly becomes part of the warm-up and starts again, with the mixture
+    refitted to what it found.
     """
     state = _Chains(posterior, modes, rng, workers, chains)
-    guide = state.warm_up(state.survey.modes, _FIRST_STEP, progress)
+    metric = state.survey.modes
+    if ridges:
+        metric = metric.joined(laplace_mixture(ridges, flattening=0.5), _RIDGES_SHARE)
+    guide = state.warm_up(metric, _FIRST_STEP, progress)
     for attempt in range(_ATTEMPTS):
         last_attempt, warmup_draws = attempt == _ATTEMPTS - 1, state.draws
         runs: list[Run] = []
-        seen: list[dict[str, np.ndarray]] = []
-        goal, done = min(draws, max_draws), 0
+        goal, done = min(draws or max(_PROPOSALS // guide.jumps, _LEAST_DRAWS), max_draws), 0
         while True:
             while done < goal:
                 progress(f"Sampling, {done} of {goal} draws in each chain")
-                runs.append(state.run(guide, min(_BLOCK, goal - done)))
-                seen.append(quantities(runs[-1].points))
+                runs.append(state.run(guide, min(_BLOCK // guide.jumps, goal - done)))
                 done += runs[-1].points.shape[1]
             run = _joined(runs)
-            named = {name: np.concatenate([part[name] for part in seen], 1) for name in seen[0]}
-            diagnostics = diagnose(named, run.diverged[run.steps > 0])
+            diagnostics = diagnose(quantities(run.table), run.diverged[run.steps > 0])
             allowed = MAX_DIVERGENT_SHARE * np.count_nonzero(run.steps)
             diverging = run.diverged.sum() > allowed + np.sqrt(allowed)  # beyond chance
             if diagnostics.converged or (last_attempt and done >= max_draws):

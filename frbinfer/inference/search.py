@@ -1,11 +1,12 @@
 """Finds the posterior's modes: score templates by matched filter, then polish the best."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from frbinfer.forward.parameters import base_name, numbered
+from frbinfer.inference.descent import Slopes, curvatures, descend
 from frbinfer.inference.mixture import Mixture
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.templates import amplitude_direction, draw_templates, recentred, strata
@@ -44,93 +45,69 @@ def _scored(posterior: Posterior, points: np.ndarray) -> np.ndarray:
     return np.column_stack([points, np.where(np.isfinite(score), score, -np.inf)])
 
 
-def local_root(
-    posterior: Posterior, point: np.ndarray, root: np.ndarray, step: float
+def local_roots(
+    slopes_at: Slopes, spread: np.ndarray, points: np.ndarray, roots: np.ndarray, step: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A root of the inverse Hessian, from steps along the columns of `root`, and the gradient."""
-    here, *others = (
-        posterior.potential_and_gradient(point + step * axis)[1] for axis in (0 * point, *root.T)
-    )
-    hessian = (np.array(others) - here) @ root / step
-    # Where it is flat or a saddle, the priors' own width is the limit.
-    to_prior = np.diag(posterior.prior_spread)
-    change = np.linalg.solve(root, to_prior)
-    curvatures, axes = np.linalg.eigh(change.T @ (hessian + hessian.T) @ change / 2)
-    return to_prior @ axes / np.sqrt(np.clip(np.abs(curvatures), 0.7, 1e12)), here
-
-
-def _descend(
-    posterior: Posterior, point: np.ndarray, root: np.ndarray, evaluations: int
-) -> tuple[np.ndarray, float]:
-    def objective(move: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = posterior.potential_and_gradient(point + root @ move)
-        if not np.isfinite(value):
-            return 1e12, np.zeros_like(move)
-        return value, gradient @ root
-
-    options = {"maxfun": evaluations, "maxcor": 20, "ftol": 1e-7, "gtol": 0.02}
-    found = minimize(objective, np.zeros(len(point)), jac=True, method="L-BFGS-B", options=options)
-    return point + root @ found.x, -float(found.fun)
-
-
-class _Climber(NamedTuple):
-    point: np.ndarray
-    height: float
-    root: np.ndarray
-    climbed: float  # in the last stage
-    settled: bool
-
-    @property
-    def mode(self) -> Mode:
-        return Mode(self.point, self.height, self.root @ self.root.T)
-
-
-def _climb(posterior: Posterior, climber: _Climber) -> _Climber:
-    """One stage of L-BFGS, in coordinates whitened by the curvature where it starts."""
-    if climber.settled:
-        return climber
-    point, height = _descend(posterior, climber.point, climber.root, 2 * len(climber.point))
-    root, gradient = local_root(posterior, point, climber.root, 0.05)
-    climbed = height - climber.height
-    settled = climbed < 0.2 or np.sum((gradient @ root) ** 2) < 0.1
-    return _Climber(point, height, root, climbed, bool(settled))
+    """Roots of the inverse Hessians, from steps along the columns of `roots`, and the gradients."""
+    hessians, gradients = curvatures(slopes_at, points, roots, step)
+    # Where it is flat or a saddle, the priors' own spread is the limit.
+    change = np.linalg.inv(roots) * spread
+    values, axes = np.linalg.eigh(change.transpose(0, 2, 1) @ hessians @ change)
+    return spread[:, None] * axes / np.sqrt(np.clip(np.abs(values), 0.7, 1e12))[:, None], gradients
 
 
 def _polish(posterior: Posterior, starts: np.ndarray, workers: Workers) -> list[Mode]:
-    """Climb from all starts in stages, dropping those that meet or fall hopelessly behind."""
+    """Climb from all starts in stages, dropping those that meet or fall hopelessly behind.
 
-    def begin(point: np.ndarray) -> _Climber:
-        root, _ = local_root(posterior, point, np.diag(posterior.prior_spread), 1e-3)
-        return _Climber(point, -np.inf, root, np.inf, False)
+    Each stage is whitened by the curvature where it starts.
+    """
+    slopes_at = partial(workers.by_rows, posterior.potentials_and_gradients)
+    (count, size), spread = starts.shape, posterior.prior_spread
+    roots, _ = local_roots(slopes_at, spread, starts, np.tile(np.diag(spread), (count, 1, 1)), 1e-3)
+    points, heights, climbed = starts.copy(), np.full(count, -np.inf), np.zeros(count)
+    alive, going = np.arange(count), np.arange(count)
 
-    climbers = workers.map(begin, starts)
+    def modes() -> list[Mode]:
+        return [Mode(points[n], float(heights[n]), roots[n] @ roots[n].T) for n in alive]
+
     for _ in range(_STAGES):
-        climbers = workers.map(lambda climber: _climb(posterior, climber), climbers)
-        floor = max(climber.height for climber in climbers) - 2 * _FORGOTTEN
-        hopeful = [c for c in climbers if c.height + 5 * c.climbed > floor]
-        climbers = [hopeful[n] for n in _apart([climber.mode for climber in hopeful])]
-    return [climber.mode for climber in climbers]
+        points[going], values = descend(slopes_at, points[going], roots[going], 2 * size)
+        reached = np.maximum(-values, -1e12)
+        climbed[going], heights[going] = reached - heights[going], reached
+        alive = alive[(heights + 5 * climbed)[alive] > heights.max() - 2 * _FORGOTTEN]
+        going = np.intersect1d(going, alive)
+        if not going.size:
+            break
+        roots[going], slopes = local_roots(slopes_at, spread, points[going], roots[going], 0.05)
+        steep = (np.einsum("ni,nij->nj", slopes, roots[going]) ** 2).sum(axis=1) >= 0.1
+        alive = alive[apart(modes())]
+        going = np.intersect1d(going[steep & (climbed[going] >= 0.2)], alive)
+        if not going.size:
+            break
+    return modes()
 
 
-def _apart(modes: list[Mode]) -> list[int]:
+def apart(modes: list[Mode]) -> list[int]:
     """The indices of the modes that do not lie on a higher one."""
+    points, heights, covariances = map(np.array, zip(*modes, strict=True))
+    gaps = points - points[:, None]
+    near = (gaps @ np.linalg.inv(covariances) * gaps).sum(axis=2) <= 3
     kept: list[int] = []
-    for n in sorted(range(len(modes)), key=lambda n: -modes[n].log_density):
-        gaps = [(modes[n].point - modes[other].point, modes[other].covariance) for other in kept]
-        if all(gap @ np.linalg.solve(covariance, gap) > 3 for gap, covariance in gaps):
+    for n in np.argsort(-heights, kind="stable"):
+        if not near[kept, n].any():
             kept.append(n)
     return kept
 
 
 def _distinct(modes: list[Mode]) -> list[Mode]:
-    kept = sorted((modes[n] for n in _apart(modes)), key=lambda mode: -mode.log_mass)
+    kept = sorted((modes[n] for n in apart(modes)), key=lambda mode: -mode.log_mass)
     return [mode for mode in kept if mode.log_mass > kept[0].log_mass - _FORGOTTEN][:_MAX_MODES]
 
 
 def _best_starts(
     posterior: Posterior, templates: np.ndarray, starts: int | None, workers: Workers
 ) -> list[Mode]:
-    scored = np.concatenate(workers.map(lambda x: _scored(posterior, x), np.split(templates, 4)))
+    scored = workers.by_rows(partial(_scored, posterior), templates)
     order = np.argsort(-scored[:, -1], kind="stable")
     _, firsts = np.unique(strata(posterior, templates)[order], return_index=True)
     chosen = order[np.union1d(firsts, [0, 1, 2])][:starts]

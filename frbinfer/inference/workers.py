@@ -4,20 +4,23 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 import jax
-from threadpoolctl import threadpool_limits
+import numpy as np
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 _MAX_THREADS = 4
+_LEAST_SHARE = 4  # rows that are worth waking a thread for
 
 
 class Workers:
     """Maps a function over items, in order. Results never depend on the number of threads."""
 
-    def __init__(self, pool: ThreadPoolExecutor) -> None:
-        self._pool = pool
+    def __init__(self, pool: ThreadPoolExecutor, count: int) -> None:
+        self._pool, self._count = pool, count
         self._double = bool(jax.config.jax_enable_x64)  # type: ignore[attr-defined]
 
     def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
@@ -25,7 +28,14 @@ class Workers:
             with jax.enable_x64(self._double):  # the caller's precision is local to its thread
                 return function(item)
 
-        return list(self._pool.map(call, items))
+        items = list(items)
+        return list((self._pool.map if min(self._count, len(items)) > 1 else map)(call, items))
+
+    def by_rows(self, function: Callable[[np.ndarray], T], rows: np.ndarray) -> T:
+        """Share out the rows of a function that treats each alone, and join its arrays again."""
+        count = max(min(self._count, len(rows) // _LEAST_SHARE), 1)
+        parts = self.map(function, np.array_split(rows, count))
+        return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
 
 
 def available_cores() -> int:
@@ -33,12 +43,18 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")  # finding the libraries takes 10 ms
+
+
 @contextmanager
 def start_workers(threads: int | None) -> Iterator[Workers]:
     """Workers for one fit. BLAS is held to one thread, since its own would fight ours."""
-    pool = ThreadPoolExecutor(threads or min(available_cores(), _MAX_THREADS))
+    count = threads or min(available_cores(), _MAX_THREADS)
+    pool = ThreadPoolExecutor(count)
     try:
-        with threadpool_limits(1, "blas"):
-            yield Workers(pool)
+        with _blas().limit(limits=1):
+            yield Workers(pool, count)
     finally:
         pool.shutdown(cancel_futures=True)

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import frbinfer as fi
+from frbinfer.inference.fitted import FORMAT_VERSION
 
-VERSIONS = sorted((Path(__file__).parents[1] / "saved").glob("format-*"))
+SAVED = Path(__file__).parents[1] / "saved"
+VERSIONS = [SAVED / f"format-{number}" for number in range(1, FORMAT_VERSION + 1)]
 
 
 @pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)

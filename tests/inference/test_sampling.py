@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from frbinfer.inference.chains import Guide, advance
 from frbinfer.inference.diagnostics import diagnose
 from frbinfer.inference.evidence import bridge_evidence, label_modes
 from frbinfer.inference.mixture import DOF, Mixture, Proposal
@@ -35,27 +36,36 @@ class KnownTarget:
     def __init__(self):
         self._batch = jax.jit(jax.vmap(two_modes))
         nuts = Nuts(compile_nuts(lambda x, _: two_modes(x)), ())
-        self.potential_and_gradient, self.transition = nuts.potential_and_gradient, nuts.transition
+        self.potentials_and_gradients = nuts.potentials_and_gradients
+        self.transition = nuts.transition
 
-    def log_density(self, points):
-        return np.asarray(self._batch(points), float)
+    def table(self, points):
+        padded = np.pad(points, [(0, -len(points) % 256), (0, 0)]).reshape(-1, 256, 3)
+        densities = np.concatenate([self._batch(part) for part in padded])[: len(points)]
+        return np.column_stack([densities, points])
 
 
 @pytest.fixture(scope="module")
-def sampled():
+def target():
+    return KnownTarget()
+
+
+@pytest.fixture(scope="module")
+def sampled(target):
     # The modes come with wrong widths, and with the light one thought to be the heavy one.
     modes = [Mode(np.full(3, -9.0), 9.0, 0.01 * np.eye(3)), Mode(np.zeros(3), 0.0, 0.2 * np.eye(3))]
     with start_workers(1) as workers:
         return sample_posterior(
-            KnownTarget(),
+            target,
             modes,
-            lambda points: dict(zip("xyz", np.moveaxis(points, -1, 0), strict=True)),
+            lambda table: dict(zip("xyz", np.moveaxis(table, -1, 0)[1:], strict=True)),
             np.random.default_rng(0),
             workers,
             chains=4,
             draws=768,
             max_draws=2000,
             progress=lambda _: None,
+            ridges=[],
         )
 
 
@@ -76,8 +86,36 @@ def test_the_curved_mode_has_its_true_shape(sampled):
 def test_the_evidence_is_right_within_its_error(sampled):
     run = sampled.run
     proposal = sampled.guide.proposal.log_density(run.points.reshape(-1, 3)).reshape(4, -1)
-    evidence = bridge_evidence(run.log_density - proposal, run.log_ratios)
+    assert run.drawn_ratios == pytest.approx(run.log_density - proposal, abs=1e-4)
+    evidence = bridge_evidence(run.drawn_ratios, run.log_ratios)
     assert abs(evidence.value - LOG_EVIDENCE) < 4 * evidence.error < 0.1
+
+
+def test_exact_draws_stay_exact_under_a_poor_guide(target):
+    # The mixture is off centre and too narrow, and the chance of NUTS varies from 0 to 1.
+    mixture = Mixture(
+        np.array([0.7, 0.3]),
+        np.array([[0.8, 0.3, 0.5], [-1.0, 0.5, 0.0]]),
+        np.array([0.3, 0.1])[:, None, None] * np.eye(3),
+    )
+    guide = Guide(mixture, Proposal(mixture, np.empty((0, 3))), 0.5, 3, LOG_EVIDENCE - 5)
+    rng = np.random.default_rng(0)
+    starts = rng.standard_normal((1500, 3))
+    starts[:, 1] = starts[:, 0] ** 2 / 2 + 0.3 * starts[:, 1]
+    runs = [advance(target, guide, start, rng, 12) for start in starts]
+    assert 0.1 < np.mean([run.steps[1:] > 0 for run in runs]) < 0.9
+    x, y, z = np.transpose([run.points[-1] for run in runs])
+    for normal in (x, (y - x**2 / 2) / 0.3, z):
+        assert stats.kstest(normal, "norm").pvalue > 0.002
+        assert normal.std() == pytest.approx(1, abs=0.06)
+
+
+def test_batched_gradients_match_plain_ones(target):
+    points = np.random.default_rng(0).standard_normal((70, 3))
+    potentials, gradients = target.potentials_and_gradients(points)
+    densities, slopes = jax.vmap(jax.value_and_grad(two_modes))(points)
+    assert -potentials == pytest.approx(np.asarray(densities), abs=1e-3)
+    assert -gradients == pytest.approx(np.asarray(slopes), abs=1e-3)
 
 
 def test_mixture_density_matches_scipy():
@@ -96,7 +134,7 @@ def test_kicked_proposals_follow_their_stated_density():
     points = proposal.sample(np.random.default_rng(0), 20000)
     plain, kicked = (stats.multivariate_t([0, 0], np.diag([1, v]), DOF) for v in (1, 17))
     expected = 0.75 * plain.pdf(points) + 0.25 * kicked.pdf(points)
-    assert proposal.log_density(points) == pytest.approx(np.log(expected))
+    assert proposal.log_density(points) == pytest.approx(np.log(expected), abs=1e-5)  # float32
     assert np.mean(plain.pdf(points) / expected) == pytest.approx(1, abs=0.015)
 
 
