@@ -41,11 +41,12 @@ def compare(source: Source, run: dict[str, Any]) -> Errors:
     logs = np.log(np.asarray(emission.fluence[1:], float) + 1e-300) + float(emission.log_scale)
     edges = np.asarray(emission.edges_ms[1:])
     front, errors = edges[1:] < edges[0] + FRONT_LENGTH, _largest(logs, true)
-    energy, true_energy = (np.exp(values[front]).sum(axis=0) @ w for values in (logs, true))
+    fluence, true_fluence = np.exp(logs), np.exp(true)
+    energy, true_energy = (values[front].sum(axis=0) @ w for values in (fluence, true_fluence))
     below_peak = true - true.max(axis=1, keepdims=True)
     wings = (below_peak > np.log(1e-3)) & (below_peak < np.log(1e-2))
-    total = np.exp(true).sum(axis=0)
-    profiles = np.abs(np.exp(logs) - np.exp(true)).sum(axis=0) / total
+    total = true_fluence.sum(axis=0)
+    profiles = np.abs(fluence - true_fluence).sum(axis=0) / total
     by_depth, by_arrival = (
         np.nanmean(_largest(_log_spectrum(source, w, at, by=by), points)[at > FRONT_LENGTH])
         for at, points, by in zip(run["at"], run["points"], ("depth", "arrival"), strict=True)

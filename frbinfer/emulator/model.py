@@ -35,8 +35,11 @@ def _refuse_freed(source: Source) -> None:
 
 def _halving(source: Source, log_w: Array, estimate: layout.Estimate) -> Array:
     """The shares (2, HALF, 2, w) of each bin's fluence that arrive in its two halves."""
-    parameters = network.absolute(_network("bins"), estimate)
-    change = np.asarray(np.gradient(np.eye(layout.HALF), axis=0)) @ parameters
+    bins = _network("bins")
+    parameters, each = network.absolute(bins, estimate), 2 * layout.HALF // len(bins.centre)
+    # Two networks may give one spectrum by different parameters, so no difference spans them.
+    within = np.asarray(np.gradient(np.eye(each), axis=0))
+    change = np.kron(np.eye(layout.HALF // each), within) @ parameters
     growth = jax.jvp(lambda p: network.log_spectra(p, log_w), (parameters,), (change,))[1]
     return (1 + jnp.tanh(growth / 4)[:, :, None] * np.array([[-1], [1]])) / 2
 

@@ -1,6 +1,7 @@
 """The networks, and the analytic spectrum whose parameters they give.
 
-Arrays have a leading axis of 2, along which two separate networks run side by side.
+Weights have a leading axis, along which separate networks run side by side. Each takes an equal
+share of the rows, in order.
 """
 
 from typing import Any, NamedTuple
@@ -32,17 +33,19 @@ OUTPUTS = len(_TYPICAL)
 class Network(NamedTuple):
     centre: Any  # of each feature's range in training
     scale: Any
-    layers: list[tuple[Any, Any]]  # weights (2, in, out) and biases (2, 1, out)
+    layers: list[tuple[Any, Any]]  # weights (networks, in, out) and biases (networks, 1, out)
 
     def __call__(self, features: Array) -> Array:
+        x = features.reshape(len(self.centre), -1, features.shape[-1])
         # Features level off beyond their range, so that the output stays bounded.
-        x = jnp.clip((features - self.centre) * self.scale, -30.0, 30.0)
+        x = jnp.clip((x - self.centre) * self.scale, -30.0, 30.0)
         x = x / jnp.sqrt(jnp.sqrt(jnp.sqrt(1 + x**8)))
         for weights, biases in self.layers[:-1]:
             x = x @ weights + biases
             x = x * (1 + x / jnp.sqrt(1 + x * x))
         weights, biases = self.layers[-1]
-        return (x @ weights + biases) * np.array(_UNIT) + np.array(_TYPICAL)
+        outputs = (x @ weights + biases) * np.array(_UNIT) + np.array(_TYPICAL)
+        return outputs.reshape(*features.shape[:-1], OUTPUTS)
 
 
 def log_shape(parameters: Array, offset: Array) -> Array:

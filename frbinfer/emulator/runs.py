@@ -19,24 +19,31 @@ FORMAT_VERSION = 2
 LOG_W = np.linspace(-6.0, 3.6, 481)
 POINTS = 24  # instantaneous spectra kept from each run, by depth and again by arrival
 SHAPES = ("triangle", "flat-top", "smooth", "peaks", "free-form")
+EVEN_RUNS = 512
+# Quantiles of the gain over that of saturation, in the runs after those.
+_CROWDED = [0, 0.1, 0.7, 0.9, 1], np.log([0.55, 0.85, 2.6, 6, 15])
 
 
 def draw(seed: int, index: int, shape: str = "triangle", margin: float = 0.0) -> Source:
     """The source at ``index`` of a scrambled Sobol sequence over the range, in advection times.
 
-    ``margin`` widens the range by that share on each side.
+    ``margin`` widens the range by that share on each side. After `EVEN_RUNS`, sources crowd where
+    the front changes fastest: at fast rises, and just above the threshold of saturation.
     """
     sequence = qmc.Sobol(4, seed=seed)
     if index:
         sequence.fast_forward(index)
     unit = sequence.random(1)[0] * (1 + 2 * margin) - margin
     gain = GAIN[0] * (GAIN[1] / GAIN[0]) ** unit[0]
+    log_seed = LOG_SEED[0] + (LOG_SEED[1] - LOG_SEED[0]) * unit[3]
+    if index >= EVEN_RUNS:
+        gain = -log_seed / layout.PEAK_EXPONENT * np.exp(np.interp(unit[0], *_CROWDED))
+        unit[2] = np.interp(unit[2], [-margin, 0.6, 1 + margin], [-margin, 0.35, 1 + margin])
     duration = DURATION[0] * (DURATION[1] / DURATION[0]) ** unit[1]
     # The rise is even in its logit, so that rises near the duration are not rare.
     least = np.log(LEAST_RISE / (duration - LEAST_RISE))
     most = np.log(GREATEST_RISE_SHARE / (1 - GREATEST_RISE_SHARE))
     rise = duration / (1 + np.exp(-least - (most - least) * unit[2]))
-    log_seed = LOG_SEED[0] + (LOG_SEED[1] - LOG_SEED[0]) * unit[3]
 
     rng = np.random.default_rng([seed, index])
     share = rise / duration
@@ -54,7 +61,8 @@ def draw(seed: int, index: int, shape: str = "triangle", margin: float = 0.0) ->
 
 def training_accuracy(source: Source) -> kinetic.Accuracy:
     """The solver's "body" level, less the frequencies and fans that only high gains need."""
-    body, slack = kinetic.ACCURACIES["body"], np.interp(np.log(source.gain), [4.5, 6.0], [1.5, 1])
+    body = kinetic.ACCURACIES["body"]
+    slack = float(np.interp(np.log(source.gain), [4.5, 6.0], [1.5, 1]))
     return body._replace(
         log_depth=0.16, log_frequency=body.log_frequency * slack, fans=round(body.fans / slack)
     )

@@ -1,5 +1,6 @@
 """Fits the emulator's networks to solver runs."""
 
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from frbinfer.physics.emission import Source
 Run = tuple[Source, dict[str, Any]]
 
 HIDDEN = {"bins": (64, 64, 64), "points": (80, 80, 80)}
+# Each network's share of the steps. The first bins are by far the hardest; points are for plots.
+EFFORTS = {"bins": (1.0, 0.5, 0.3, 0.3), "points": (0.15, 0.15)}
 BATCH = 256
 LEARNING_RATE = 5e-3
 WEIGHT_DECAY = 0.03
@@ -28,7 +31,7 @@ _OFFSETS = np.append(0.14 * np.sinh(np.linspace(-3.1, 2.7, 40)), np.linspace(1.1
 
 
 class Rows(NamedTuple):
-    """Spectra to be learned, with shape (2, rows, ...)."""
+    """Spectra to be learned, with shape (networks, rows, ...)."""
 
     estimate: Estimate  # its heights are relative to the true peaks
     log_w: Array
@@ -45,7 +48,7 @@ def _dimness(log_peaks: np.ndarray) -> np.ndarray:
 
 
 def rows_of(solved: list[Run], name: str) -> Rows:
-    parts = []
+    parts, count = [], len(EFFORTS[name])
     for source, run in solved:
         estimate = _binned(source)[1] if name == "bins" else _instantaneous(source, run["at"])
         logs = run[name].reshape(2, -1, LOG_W.size)
@@ -61,7 +64,12 @@ def rows_of(solved: list[Run], name: str) -> Rows:
             total = np.exp(logs - top.max()).sum(axis=(0, 1))
             floor = 0.05 * (total + 1e-3 * total.max())[chosen] * _dimness(top)
         parts.append(Rows(estimate, LOG_W[chosen], target, floor, LOG_W[edge[..., 0]]))  # type: ignore[arg-type]
-    return jax.tree.map(lambda *leaves: jnp.asarray(np.concatenate(leaves, 1), "float32"), *parts)
+
+    def joined(*leaves: Any) -> Array:
+        shared_out = [np.asarray(leaf).reshape(count, -1, *leaf.shape[2:]) for leaf in leaves]
+        return jnp.asarray(np.concatenate(shared_out, axis=1), "float32")
+
+    return jax.tree.map(joined, *parts)
 
 
 def _untrained(rows: Rows, hidden: tuple[int, ...], rng: np.random.Generator) -> Network:
@@ -69,7 +77,7 @@ def _untrained(rows: Rows, hidden: tuple[int, ...], rng: np.random.Generator) ->
     sizes = [low.shape[-1], *hidden, network.OUTPUTS]
     gains = [1.5, *[0.7] * (len(hidden) - 1), 0.02]
     layers = [
-        (gain * rng.normal(size=(2, n, m)) / np.sqrt(n), np.zeros((2, 1, m)))
+        (gain * rng.normal(size=(1, n, m)) / np.sqrt(n), np.zeros((1, 1, m)))
         for n, m, gain in zip(sizes[:-1], sizes[1:], gains, strict=True)
     ]
     return Network((low + high) / 2, 1.7 / (high - low + 1e-3), layers)
@@ -107,7 +115,7 @@ class _Moments(NamedTuple):
 
     @classmethod
     def start(cls, matrix: Array) -> "_Moments":
-        left, right = (jnp.tile(jnp.eye(n), (2, 1, 1)) for n in matrix.shape[1:])
+        left, right = (jnp.eye(n)[None] for n in matrix.shape[1:])
         return cls(0 * matrix, 0 * matrix, (1e-12 * left, 1e-12 * right), (left, right))
 
     def step(self, gradient: Array, count: Array) -> tuple["_Moments", Array]:
@@ -160,7 +168,7 @@ def _with(net: Network, matrices: list[Array]) -> Network:
 
 
 def fit(rows: Rows, hidden: tuple[int, ...], steps: int, seed: int, checkpoint: Path) -> Network:
-    """Trains one pair of networks, going on from ``checkpoint`` if it exists."""
+    """Trains one network, going on from ``checkpoint`` if it exists."""
     net = _untrained(rows, hidden, np.random.default_rng(seed))
     matrices = [jnp.concatenate(layer, axis=1) for layer in net.layers]
     state, done = (matrices, [_Moments.start(matrix) for matrix in matrices]), 0
@@ -179,9 +187,13 @@ def fit(rows: Rows, hidden: tuple[int, ...], steps: int, seed: int, checkpoint: 
 
 
 def train(solved: list[Run], steps: int, seed: int, work: Path, out: Path) -> None:
-    """Trains every network and writes the weights. Those for plots get a quarter of the steps."""
+    """Trains every network, the hardest for ``steps``, and writes the weights."""
     networks = {}
-    for name, count in (("bins", steps), ("points", steps // 4)):
-        checkpoint = work / f"checkpoint-{name}-{len(solved)}-{count}-{seed}.npz"
-        networks[name] = fit(rows_of(solved, name), HIDDEN[name], count, seed, checkpoint)
+    for name, efforts in EFFORTS.items():
+        rows, parts = rows_of(solved, name), []
+        for index, effort in enumerate(efforts):
+            own, count = jax.tree.map(itemgetter(np.array([index])), rows), round(effort * steps)
+            checkpoint = work / f"checkpoint-{name}{index}-{len(solved)}-{count}-{seed}.npz"
+            parts.append(fit(own, HIDDEN[name], count, seed, checkpoint))
+        networks[name] = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
     weights.save(out, networks)

@@ -7,12 +7,12 @@ from frbinfer.errors import InputError
 
 
 def test_runs_and_training_resume_and_learn(tmp_path, monkeypatch):
-    solved = list(runs.runs(tmp_path, 7, ["triangle"] * 2, accuracy="draft"))
+    solved = list(runs.runs(tmp_path, 7, ["triangle"] * 2, level="draft"))
     monkeypatch.setattr(runs, "record", None)
     again = list(runs.runs(tmp_path, 7, ["triangle"] * 2))
     np.testing.assert_array_equal(again[1][1]["bins"], solved[1][1]["bins"])
 
-    rows = training.rows_of(solved, "bins")
+    rows = jax.tree.map(lambda leaf: leaf[-1:], training.rows_of(solved, "bins"))
     monkeypatch.setattr(training, "BATCH", 32)
     fitted = training.fit(rows, (16,), 1000, 0, tmp_path / "checkpoint.npz")
     log_height, log_shape = jax.jit(network.evaluate)(fitted, rows.estimate, rows.log_w)
