@@ -22,8 +22,8 @@ def shape_of(index: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=896)
-    parser.add_argument("--steps", type=int, default=40000, help="0 only makes the runs")
+    parser.add_argument("--runs", type=int, default=1280)
+    parser.add_argument("--steps", type=int, default=48000, help="0 only makes the runs")
     parser.add_argument("--work", type=Path, default=ROOT / "runs" / "emulator")
     parser.add_argument("--out", type=Path, default=ROOT / "models" / "emulator.npz")
     options = parser.parse_args()

@@ -18,10 +18,10 @@ from frbinfer.physics.emission import Source
 
 Run = tuple[Source, dict[str, Any]]
 
-HIDDEN = {"bins": (64, 64, 64), "points": (80, 80, 80)}
+HIDDEN = {"bins": (96, 96, 96), "points": (80, 80, 80)}
 # Each network's share of the steps. The first bins are by far the hardest; points are for plots.
-EFFORTS = {"bins": (1.0, 0.5, 0.3, 0.3), "points": (0.15, 0.15)}
-BATCH = 256
+EFFORTS = {"bins": (1.0, 0.6, 0.25, 0.25), "points": (0.25, 0.25)}
+BATCH = 512
 LEARNING_RATE = 5e-3
 WEIGHT_DECAY = 0.03
 _STAGE = 500  # steps between saves
