@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
@@ -63,7 +64,8 @@ def prepare(
         time_factor=time_factor,
         bandpass=bandpass,
     )
-    return assemble(spectrum, chosen, cut_out(spectrum, chosen, locate(spectrum, chosen)))[0]
+    with threadpool_limits(1, "blas"):  # its rounding depends on its number of threads
+        return assemble(spectrum, chosen, cut_out(spectrum, chosen, locate(spectrum, chosen)))[0]
 
 
 # The public name: `frbinfer.prepare` is this folder.
