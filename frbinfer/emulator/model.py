@@ -17,7 +17,8 @@ from frbinfer.physics.emission import Emission, Source
 
 _AXES = ("depth", "arrival")
 _FIXED = ("alpha_seed", "alpha_rise", "alpha_fall", "beaming")
-_FAINTEST = -30.0  # ln of the floor under a spectrum, over its height
+# Bounds on ln of a spectrum over its height. Within the checked range it stays below 2.8.
+_LOG_SHAPE = (-30.0, 3.5)
 
 
 def _network(name: str) -> network.Network:
@@ -55,7 +56,7 @@ def emission(source: Source, w: ArrayLike, halved: bool = False) -> Emission:
     times, estimate = layout.binned(source)
     log_height, log_shape = network.evaluate(_network("bins"), estimate, jnp.log(w))
     level = logsumexp(log_height) - 0.7
-    fluence = jnp.exp(jnp.clip(log_shape, _FAINTEST, 5.0) + (log_height - level)[..., None])
+    fluence = jnp.exp(jnp.clip(log_shape, *_LOG_SHAPE) + (log_height - level)[..., None])
     if halved:
         fluence = fluence[:, :, None] * _halving(source, jnp.log(w), estimate)
         times = layout.edges(layout.Scales.of(source), 2)[0]
