@@ -124,12 +124,14 @@ def test_without_advection_it_is_the_closed_form(source):
 
 
 def test_halving_every_step_cuts_the_error_about_fourfold():
-    source, depths = STANDARD._replace(gain=150.0), [0.003, 0.01, 0.1, 0.5]
+    source, depths = STANDARD._replace(gain=150.0), [0.003, 0.02, 0.1, 0.5, STANDARD.pulse.rise]
     coarse, middle, fine = (
         np.exp(solve(source, ACCURACIES["body"].refined(factor)).log_spectrum(W, depths))
         for factor in (0.35, 0.7, 1.4)
     )
-    assert misses(coarse, middle).mean() > 3 * misses(middle, fine).mean()
+    *smooth, corner = misses(coarse, middle) / misses(middle, fine)
+    assert min(smooth) > 3
+    assert corner > 1  # at the triangle's very peak the order is only one
 
 
 def test_arrival_delays_the_light_and_loses_none():
