@@ -38,7 +38,7 @@ def test_the_standard_explosion_starves_only_its_front(stimulated_result):
 def test_front_and_energy_match_an_independent_solver(stimulated_result, rise, ratio, energy_ms):
     entry = validity(stimulated_result, rise=rise)
     # `ratio` is from the peak by depth, but fits know luminosity by arrival time. In the solver,
-    # that is 4% higher for the slower rise, whose light bunches up, and lower for the faster.
+    # that is a little higher for the slower rise, whose light bunches up, and lower for the faster.
     assert 0.95 * ratio < 1e39 / entry["particles_needed"]["front"]["median"] < 1.7 * ratio
     energetics = {name: row["median"] for name, row in entry["energetics"].items()}
     assert energetics["peak_power"] == pytest.approx(7.495e47, rel=1e-3)
