@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -21,14 +23,14 @@ def test_the_test_catches_overconfidence_and_bias(spread, shift, passes):
 
 
 def test_a_small_calibration_of_the_theory():
-    scores = []
+    scores, telescope = [], replace(telescope_preset("fast"), channels=32)
     for seed in range(200):
         try:
-            burst = fi.prepare_burst(draw_burst(telescope_preset("fast"), BurstModel(), seed))
+            burst = fi.prepare_burst(draw_burst(telescope, BurstModel(), seed))
         except NoBurstError:
             continue
         # Choosing by the data keeps ranks uniform; one shape spares compiling for others.
-        if 10 < burst.snr < 50 and burst.data.shape == (64, 64) and burst.is_averaged:
+        if 10 < burst.snr < 50 and burst.data.shape == (32, 64) and burst.is_averaged:
             result = fi.fit(burst, progress=False)
             scores.append(score_fit(Fitted(result.idata)))
         if len(scores) == 6:
