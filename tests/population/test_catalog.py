@@ -9,6 +9,7 @@ from frbinfer.physics.emission import Source
 from frbinfer.population.catalog import drift
 from frbinfer.population.catalog.kinds import make_cast
 from frbinfer.population.catalog.library import LOG_W, PHASES, build_library, standard_library
+from frbinfer.population.catalog.likelihood import narrowness, run_mock
 from frbinfer.population.catalog.scintillation import channel_gains
 from frbinfer.population.catalog.simulate import simulate_catalog
 from frbinfer.population.catalog.survey import Sightings, Survey, search, sight, spectra
@@ -61,6 +62,29 @@ def test_floor_is_near_the_exact_width_of_a_steady_pulse_at_the_onset():
     logs = np.asarray(closed_form.log_spectrum(source, w, np.array(0.5)))
     exact = np.ptp(w[logs > logs.max() - np.log(2)]) / w[logs.argmax()]
     assert cast.floor == pytest.approx(exact, rel=0.15)
+
+
+def test_the_last_flash_never_hides_a_kinder_explosion():
+    """Some bursts are narrow only where the band holds their flash; a steady one always is."""
+    library = standard_library("emulator", 0, False)
+    light = np.repeat(gaussian_light(np.zeros(12), 0.2), 6, axis=0)
+    light[:3] = gaussian_light(np.zeros(12), 0.1)
+    light[3:, -1] += 1.5 * gaussian_light(np.full(12, -2.0), 0.09)[0, -1]
+    columns = {name: getattr(library, name)[:6] for name in ("gain", "saturated", "pulse")}
+    library = library._replace(light=light, duration_ms=np.ones(6), pulse_end=True, **columns)
+    cast = make_cast(library, "running", 2.0)
+    assert [set(own) for own in cast.kindest] == [{3, 4, 5}, {0, 1, 2}]
+
+    row = {"peak_mhz": 570.0, "fractional_width": 0.27, "band_limited": False}
+    row |= {"band_low_mhz": 400.0, "band_high_mhz": 800.0}
+    rows = pd.DataFrame([row | {"log_error_up": 0.05, "log_error_down": 0.05}])
+    found = search(CHIME, cast.light, cast.duration_ms)
+    flashes, steady, both = (
+        narrowness(rows, run_mock(CHIME, cast._replace(kindest=sets), found, 1, 0))[0]
+        for sets in (cast.kindest[:1], cast.kindest[1:], cast.kindest)
+    )
+    assert abs(flashes - steady) > 0.1
+    assert both == pytest.approx(max(flashes, steady), abs=0.04)
 
 
 def test_selection_favours_the_band_as_its_flux_to_the_power_of_one_and_a_half():

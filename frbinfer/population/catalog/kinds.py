@@ -29,6 +29,7 @@ class Cast(NamedTuple):
     kind: np.ndarray
     narrowest: np.ndarray  # the indices of the theory's narrowest explosions
     floor: float  # their median width
+    kindest: np.ndarray  # (sets, explosions): a row's p-value is the best that any set gives
     widths: np.ndarray  # of the library's explosions, in an ideal survey; inf if it cuts them
 
     @property
@@ -49,11 +50,19 @@ def ideal_widths(
     return np.where(extent.cut, np.inf, extent.fractional_width()).reshape(-1, 4).min(axis=1)
 
 
+def _narrowest(widths: np.ndarray) -> np.ndarray:
+    return np.argsort(widths)[: max(round(NARROWEST_SHARE * len(widths)), _FEWEST)]
+
+
 def make_cast(library: Library, shape: str, integration_ms: float) -> Cast:
     """Find the theory's floor under this estimator, and fill the widths below it."""
     widths = ideal_widths(library.light, library.duration_ms, shape, integration_ms)
-    narrowest = np.argsort(widths)[: max(round(NARROWEST_SHARE * len(widths)), _FEWEST)]
-    floor = float(np.median(widths[narrowest]))
+    narrowest = _narrowest(widths)
+    floor, kindest = float(np.median(widths[narrowest])), [narrowest]
+    if library.pulse_end:
+        # The flash shows in few sightings, so those that are narrow without it may be kinder.
+        early = library.light[:, np.minimum(np.arange(len(PHASES)), len(PHASES) - 2)]
+        kindest.append(_narrowest(ideal_widths(early, library.duration_ms, shape, integration_ms)))
     sigmas = np.geomspace(_LEAST_WIDTH, floor, _NARROW_COUNT) / FWHM_PER_SIGMA
     centres = np.linspace(-0.5, -0.48, _NARROW_COUNT)[np.arange(_NARROW_COUNT) * 77 % _NARROW_COUNT]
     narrow = np.exp(-0.5 * ((LOG_W - centres[:, None]) / sigmas[:, None]) ** 2)
@@ -67,6 +76,7 @@ def make_cast(library: Library, shape: str, integration_ms: float) -> Cast:
         np.concatenate([theory, others]),
         narrowest,
         floor,
+        np.array(kindest),
         widths,
     )
 

@@ -31,9 +31,9 @@ ZONES = 3
 
 
 class Mock(NamedTuple):
-    """A survey's detections of each kind, as shares in cells. Then the narrowest's, by zone."""
+    """A survey's detections of each kind, as shares in cells. Then the kindest sets', by zone."""
 
-    clean: np.ndarray  # (kinds + zones, cells): widths before noise, cut or not as noise decided
+    clean: np.ndarray  # (kinds + sets × zones, cells): widths before noise, which decides cuts
     noisy: np.ndarray  # widths as the survey would list them
     crossed: np.ndarray  # the part of `clean` that only noise brought inside the band
     typical_error: float  # of ln(width)
@@ -78,7 +78,8 @@ def run_mock(survey: Survey, cast: Cast, found: Search, repeats: int, seed: int)
     """Detect every member of the cast `repeats` times, and measure it as the survey does."""
     rng = np.random.default_rng([seed, 1])
     members = np.tile(np.arange(len(cast.kind)), repeats)
-    seen = sight(found, np.append(members, np.resize(cast.narrowest, _NARROWEST_DETECTIONS)), rng)
+    kindest = [np.resize(own, _NARROWEST_DETECTIONS) for own in cast.kindest]
+    seen = sight(found, np.append(members, kindest), rng)
     observed = observe(survey, spectra(survey, cast.light, seen), rng)
 
     listed = survey.extent(survey.fit(observed.noisy))
@@ -88,10 +89,13 @@ def run_mock(survey: Survey, cast: Cast, found: Search, repeats: int, seed: int)
         ideal = survey.extent(survey.fit(observed.clean[inside]))
         cells = cells_of(ideal, ideal.fractional_width(survey.level), survey.band)
         clean[inside] = np.where(ideal.cut, noisy[inside] + CELLS, cells)
-    kinds = np.append(cast.kind[members], KINDS + _zones(listed.peak[len(members) :], survey.band))
-    both = shares_by_kind(kinds, clean, observed.weight, (KINDS + ZONES, 2 * CELLS))
+    sets = np.repeat(np.arange(len(kindest)), _NARROWEST_DETECTIONS)
+    zones = _zones(listed.peak[len(members) :], survey.band)
+    kinds = np.append(cast.kind[members], KINDS + ZONES * sets + zones)
+    count = KINDS + ZONES * len(kindest)
+    both = shares_by_kind(kinds, clean, observed.weight, (count, 2 * CELLS))
     sure, crossed = np.split(both, 2, axis=1)
-    listed_shares = shares_by_kind(kinds, noisy, observed.weight, (KINDS + ZONES, CELLS))
+    listed_shares = shares_by_kind(kinds, noisy, observed.weight, (count, CELLS))
     typical_error = ERROR_TIMES_SNR / float(np.median(observed.snr))
     return Mock(sure + crossed, listed_shares, crossed, typical_error)
 
@@ -150,9 +154,10 @@ def narrowness(rows: pd.DataFrame, mock: Mock) -> np.ndarray:
     measured = ~rows.band_limited.to_numpy(bool)
     rows, chances = rows[measured], np.full(len(rows), np.nan)
     band = rows.band_low_mhz.to_numpy(), rows.band_high_mhz.to_numpy()
-    own = KINDS + _zones(rows.peak_mhz.to_numpy(), band), slice(len(LOG_WIDTHS))
+    firsts = np.arange(KINDS, len(mock.clean), ZONES)[:, None]
+    own = firsts + _zones(rows.peak_mhz.to_numpy(), band), slice(len(LOG_WIDTHS))
     inside = np.maximum(mock.clean[own] - mock.spared(rows) * mock.crossed[own], 0)
-    narrower = np.sum(_Errors.of(rows).below() * inside, axis=1)
+    narrower = np.sum(_Errors.of(rows).below() * inside, axis=-1)
     # In a band that can hardly hold the theory's narrowest burst, lying inside is itself rare.
-    chances[measured] = narrower / np.maximum(inside.sum(axis=1), 0.05)
+    chances[measured] = np.max(narrower / np.maximum(inside.sum(axis=-1), 0.05), axis=0)
     return chances
