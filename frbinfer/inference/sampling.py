@@ -129,15 +129,16 @@ def sample_posterior(
 
     Each chain keeps from `draws` to `max_draws` draws; without `draws`, more where they are cheap.
     A run that is going badly becomes part of the warm-up and starts again, with the mixture
-    refitted to what it found.
+    refitted to what it found. Before giving up, a last run takes the most proposals for each draw.
     """
     state = _Chains(posterior, modes, rng, workers, chains)
     metric = state.survey.modes
     if ridges:
         metric = metric.joined(laplace_mixture(ridges, flattening=0.5), _RIDGES_SHARE)
     guide = state.warm_up(metric, _FIRST_STEP, progress)
-    for attempt in range(_ATTEMPTS):
-        last_attempt, warmup_draws = attempt == _ATTEMPTS - 1, state.draws
+    for attempt in range(_ATTEMPTS + 1):
+        patient, warmup_draws = attempt >= _ATTEMPTS - 1, state.draws
+        last_attempt = patient and guide.jumps == max(_JUMPS)
         runs: list[Run] = []
         goal, done = min(draws or max(_PROPOSALS // guide.jumps, _LEAST_DRAWS), max_draws), 0
         while True:
@@ -152,7 +153,7 @@ def sample_posterior(
             if diagnostics.converged or (last_attempt and done >= max_draws):
                 return Sampled(run, guide, diagnostics, warmup_draws)
             hopeless = diverging or diagnostics.shortfall > _HOPELESS
-            if not last_attempt and (hopeless or done >= max_draws):
+            if done >= max_draws or (hopeless and not patient):
                 break
             goal = min(int(done * np.clip(1.1 * diagnostics.shortfall, 1.25, 2)), max_draws)
         state.survey.add(run, rng)
@@ -161,4 +162,6 @@ def sample_posterior(
         if diagnostics.shortfall > 1:
             metric = state.survey.refitted(guide.metric, grow=True)
             guide = state.warm_up(metric, guide.step, progress)
+        if patient:
+            guide = guide._replace(jumps=max(_JUMPS))
     raise AssertionError("the last attempt always returns")

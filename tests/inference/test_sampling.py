@@ -50,8 +50,7 @@ def target():
     return KnownTarget()
 
 
-@pytest.fixture(scope="module")
-def sampled(target):
+def sample(target, max_draws):
     # The modes come with wrong widths, and with the light one thought to be the heavy one.
     modes = [Mode(np.full(3, -9.0), 9.0, 0.01 * np.eye(3)), Mode(np.zeros(3), 0.0, 0.2 * np.eye(3))]
     with start_workers(1) as workers:
@@ -63,10 +62,21 @@ def sampled(target):
             workers,
             chains=4,
             draws=768,
-            max_draws=2000,
+            max_draws=max_draws,
             progress=lambda _: None,
             ridges=[],
         )
+
+
+@pytest.fixture(scope="module")
+def sampled(target):
+    return sample(target, 2000)
+
+
+def test_a_fit_gives_up_only_after_a_run_with_the_most_proposals(target, sampled):
+    short = sample(target, 20)
+    assert not short.diagnostics.converged and short.run.points.shape == (4, 20, 3)
+    assert sampled.guide.jumps < short.guide.jumps == 32
 
 
 def test_modes_get_their_true_weights(sampled):
