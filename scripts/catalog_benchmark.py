@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 import frbinfer
+from frbinfer.catalogs.kinds import make_cast
+from frbinfer.catalogs.library import build_library
+from frbinfer.catalogs.simulate import simulate_catalog
+from frbinfer.catalogs.survey import Survey
 from frbinfer.io.catalog.layouts import TELESCOPES
-from frbinfer.population.catalog.kinds import make_cast
-from frbinfer.population.catalog.library import build_library
-from frbinfer.population.catalog.simulate import simulate_catalog
-from frbinfer.population.catalog.survey import Survey
 
 
 def run(table: Path) -> str:

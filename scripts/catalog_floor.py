@@ -5,11 +5,11 @@ import argparse
 import numpy as np
 
 import frbinfer
+from frbinfer.catalogs.kinds import ideal_widths
+from frbinfer.catalogs.library import LOG_W, bin_ends, standard_library
 from frbinfer.forward.spec import BurstModel
 from frbinfer.forward.stimulated import make_source
 from frbinfer.physics import kinetic
-from frbinfer.population.catalog.kinds import ideal_widths
-from frbinfer.population.catalog.library import LOG_W, bin_ends, standard_library
 
 
 def main() -> None:

@@ -10,22 +10,22 @@ import numpy as np
 import pandas as pd
 
 import frbinfer
-from frbinfer.io.catalog.layouts import TELESCOPES
-from frbinfer.io.catalog.read import read_catalog
-from frbinfer.population.catalog.analysis import REPEATS
-from frbinfer.population.catalog.kinds import CLASSES, Cast, log_selection, make_cast
-from frbinfer.population.catalog.library import build_library
-from frbinfer.population.catalog.likelihood import (
+from frbinfer.catalogs.analysis import REPEATS
+from frbinfer.catalogs.kinds import CLASSES, Cast, log_selection, make_cast
+from frbinfer.catalogs.library import build_library
+from frbinfer.catalogs.likelihood import (
     Mock,
     likelihoods,
     narrowness,
     run_mock,
 )
-from frbinfer.population.catalog.mixture import Evidence, sample_population
-from frbinfer.population.catalog.record import NOTABLE_SHARE
-from frbinfer.population.catalog.simulate import simulate_catalog
-from frbinfer.population.catalog.survey import Survey, search
-from frbinfer.population.catalog.verdicts import TOO_NARROW_P
+from frbinfer.catalogs.mixture import Evidence, sample_population
+from frbinfer.catalogs.record import NOTABLE_SHARE
+from frbinfer.catalogs.simulate import simulate_catalog
+from frbinfer.catalogs.survey import Survey, search
+from frbinfer.catalogs.verdicts import TOO_NARROW_P
+from frbinfer.io.catalog.layouts import TELESCOPES
+from frbinfer.io.catalog.read import read_catalog
 
 SURVEYS = {
     "chime": (Survey(TELESCOPES["chime"].band, "running", 0.5, 2.0, 9.0), 500),

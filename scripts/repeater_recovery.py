@@ -13,10 +13,10 @@ import numpy as np
 
 import frbinfer
 from frbinfer.inference.fitted import Fitted
-from frbinfer.population.repeater.combinations import combinations
-from frbinfer.population.repeater.inputs import FLUX_ERROR, read_singles
-from frbinfer.population.repeater.joint import fit_jointly
-from frbinfer.population.repeater.quantities import observables
+from frbinfer.repeaters.combinations import combinations
+from frbinfer.repeaters.inputs import FLUX_ERROR, read_singles
+from frbinfer.repeaters.joint import fit_jointly
+from frbinfer.repeaters.quantities import observables
 
 SOURCE = {"r_out": 1e10, "mu": 1e33, "redshift": 0.19, "nu0": 10.0}
 TYPICAL = SOURCE | {"eps_out": 0.08, "gamma_max": 600.0}

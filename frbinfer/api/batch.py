@@ -13,17 +13,17 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from frbinfer.api.batch_job import STAGING, differences, fit_entry, read_receipt, request_of
-from frbinfer.errors import InputError, unknown_name
-from frbinfer.io.read import read
-from frbinfer.population import cluster
-from frbinfer.population.batch_table import check_table, failed_row, results_table, write_table
-from frbinfer.population.manifest import (
+from frbinfer.batch import cluster
+from frbinfer.batch.manifest import (
     OPTIONS,
     Entry,
     entries_from_files,
     located,
     read_manifest,
 )
+from frbinfer.batch.table import check_table, failed_row, results_table, write_table
+from frbinfer.errors import InputError, unknown_name
+from frbinfer.io.read import read
 from frbinfer.prepare.pipeline import prepare
 from frbinfer.version import __version__
 

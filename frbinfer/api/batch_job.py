@@ -9,9 +9,9 @@ import threading
 from pathlib import Path
 from typing import Any
 
+from frbinfer.batch.manifest import LABELS, STOKES, Entry
+from frbinfer.batch.table import FORMAT_VERSION, failed_row, fitted_row
 from frbinfer.errors import InputError
-from frbinfer.population.batch_table import FORMAT_VERSION, failed_row, fitted_row
-from frbinfer.population.manifest import LABELS, STOKES, Entry
 from frbinfer.version import __version__
 
 RECEIPT_FILE = "batch.json"
@@ -93,8 +93,8 @@ def _fit(entry: Entry) -> tuple[Any, dict[str, Any]]:
     burst = prepare(read(entry.file, **reading), **preparing)
 
     from frbinfer.api.fitting import fit
+    from frbinfer.catalogs.measure import measure_burst
     from frbinfer.inference.prior_text import given_priors
-    from frbinfer.population.measure import measure_burst
 
     use_compilation_cache()
     priors = {**given_priors(options.pop("priors", None)), **options.pop("set", {})}

@@ -10,15 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from frbinfer.api.folders import check_folder
+from frbinfer.catalogs.analysis import Analysis, Options, analyse
+from frbinfer.catalogs.kinds import CLASSES
+from frbinfer.catalogs.library import PULSES, build_library, standard_library
+from frbinfer.catalogs.record import burst_table, make_record
 from frbinfer.errors import InputError
 from frbinfer.inference.prior_text import given_priors
 from frbinfer.io.atomic import new_folder
 from frbinfer.io.catalog.read import FORMAT_VERSION, Catalog, read_catalog
 from frbinfer.io.csvfile import write_csv
-from frbinfer.population.catalog.analysis import Analysis, Options, analyse
-from frbinfer.population.catalog.kinds import CLASSES
-from frbinfer.population.catalog.library import PULSES, build_library, standard_library
-from frbinfer.population.catalog.record import burst_table, make_record
 
 _FIGURES = ("widths", "population", "luminosity", "scintillation", "drift")
 _OUR_FILES = {"bursts.csv", "summary.json", "population.nc", "report.html"}

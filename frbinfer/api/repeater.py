@@ -16,8 +16,8 @@ from frbinfer.inference.fitted import Fitted
 from frbinfer.inference.prior_text import given_priors
 from frbinfer.io.atomic import new_folder
 from frbinfer.io.csvfile import write_csv
-from frbinfer.population.repeater.inputs import read_singles
-from frbinfer.population.repeater.joint import FORMAT_VERSION, fit_jointly
+from frbinfer.repeaters.inputs import read_singles
+from frbinfer.repeaters.joint import FORMAT_VERSION, fit_jointly
 
 JOINT_FILE = "joint.nc"
 _OUR_FILES = {JOINT_FILE, "summary.json", "bursts.csv", "joint.png"}

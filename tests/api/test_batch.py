@@ -17,8 +17,8 @@ from typer.testing import CliRunner
 
 import frbinfer
 from frbinfer.api import batch
+from frbinfer.batch import cluster
 from frbinfer.cli.batch import batch as command
-from frbinfer.population import cluster
 from tests.recordings import observed, spectrum_of
 
 QUICK = {"model": "gaussian", "quick": True, "report": False, "progress": False}

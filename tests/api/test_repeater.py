@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import frbinfer
 from frbinfer.api.repeater import RepeaterResult
 from frbinfer.cli.repeater import repeater
-from frbinfer.population.repeater.combinations import PARAMETERS, POWERS, combinations, log_frame
+from frbinfer.repeaters.combinations import PARAMETERS, POWERS, combinations, log_frame
 from tests.edited import edited
 
 app = typer.Typer()

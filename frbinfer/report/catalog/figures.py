@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
+from frbinfer.catalogs import predictions
+from frbinfer.catalogs.analysis import Analysis, overall
+from frbinfer.catalogs.drift import SWEEPS
+from frbinfer.catalogs.kinds import CLASSES
+from frbinfer.catalogs.library import GAIN_EDGES
+from frbinfer.catalogs.likelihood import SPAN_EDGES
 from frbinfer.io.catalog.widths import to_half_maximum
-from frbinfer.population.catalog import predictions
-from frbinfer.population.catalog.analysis import Analysis, overall
-from frbinfer.population.catalog.drift import SWEEPS
-from frbinfer.population.catalog.kinds import CLASSES
-from frbinfer.population.catalog.library import GAIN_EDGES
-from frbinfer.population.catalog.likelihood import SPAN_EDGES
 
 _CLASS_COLOURS = ("#009e73", "#0072b2", "#d55e00")
 _CLASS_NAMES = [name.replace("_", " ") for name in CLASSES]

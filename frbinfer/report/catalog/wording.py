@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from frbinfer.population.catalog.record import NOTABLE_SHARE
-from frbinfer.population.catalog.scintillation import POLAR_SCINTLE_MHZ
-from frbinfer.population.catalog.verdicts import TOO_NARROW_P
+from frbinfer.catalogs.record import NOTABLE_SHARE
+from frbinfer.catalogs.scintillation import POLAR_SCINTLE_MHZ
+from frbinfer.catalogs.verdicts import TOO_NARROW_P
 
 _POOR_FIT_P = 0.01
 _FEW_BURSTS = 20

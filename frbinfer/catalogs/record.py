@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from frbinfer.catalogs import predictions
+from frbinfer.catalogs.analysis import Analysis, Group, overall
+from frbinfer.catalogs.kinds import CLASSES
+from frbinfer.catalogs.library import PULSES
+from frbinfer.catalogs.verdicts import VERDICTS
 from frbinfer.io.catalog.read import FORMAT_VERSION, Catalog
-from frbinfer.population.catalog import predictions
-from frbinfer.population.catalog.analysis import Analysis, Group, overall
-from frbinfer.population.catalog.kinds import CLASSES
-from frbinfer.population.catalog.library import PULSES
-from frbinfer.population.catalog.verdicts import VERDICTS
 
 # A population is called too narrow if its share is surely above this. Nothing can show it is 0.
 NOTABLE_SHARE = 0.02

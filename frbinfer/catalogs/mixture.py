@@ -12,8 +12,8 @@ from jax import Array
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import constrain_fn, potential_energy
 
-from frbinfer.population.catalog.kinds import NARROW_KINDS, THEORY_SHAPE
-from frbinfer.population.catalog.library import GAIN_EDGES
+from frbinfer.catalogs.kinds import NARROW_KINDS, THEORY_SHAPE
+from frbinfer.catalogs.library import GAIN_EDGES
 
 _ABSENT = -1e4  # stands for ln 0
 _WARMUP, DRAWS = 250, 500

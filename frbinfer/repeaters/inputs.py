@@ -9,8 +9,8 @@ import numpyro.distributions as dist
 
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.inference.fitted import Fitted
-from frbinfer.population.repeater.combinations import LogNormal, SourcePrior, combinations
-from frbinfer.population.repeater.sampler import Terms
+from frbinfer.repeaters.combinations import LogNormal, SourcePrior, combinations
+from frbinfer.repeaters.sampler import Terms
 
 # Median and spread of the logarithm. docs/repeaters.md gives the reasons.
 SCATTER_PRIORS = {

@@ -6,22 +6,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from frbinfer.errors import InputError
-from frbinfer.inference.diagnostics import Diagnostics, diagnose
-from frbinfer.io.catalog.read import Catalog
-from frbinfer.population.catalog import drift, predictions
-from frbinfer.population.catalog.kinds import CLASSES, KINDS, Cast, log_selection, make_cast
-from frbinfer.population.catalog.library import Library
-from frbinfer.population.catalog.likelihood import (
+from frbinfer.catalogs import drift, predictions
+from frbinfer.catalogs.kinds import CLASSES, KINDS, Cast, log_selection, make_cast
+from frbinfer.catalogs.library import Library
+from frbinfer.catalogs.likelihood import (
     Mock,
     likelihoods,
     narrowness,
     row_cells,
     run_mock,
 )
-from frbinfer.population.catalog.mixture import Evidence, sample_population
-from frbinfer.population.catalog.survey import Search, Survey, search
-from frbinfer.population.catalog.verdicts import TOO_NARROW_P, judge
+from frbinfer.catalogs.mixture import Evidence, sample_population
+from frbinfer.catalogs.survey import Search, Survey, search
+from frbinfer.catalogs.verdicts import TOO_NARROW_P, judge
+from frbinfer.errors import InputError
+from frbinfer.inference.diagnostics import Diagnostics, diagnose
+from frbinfer.io.catalog.read import Catalog
 
 # Scintle widths over the band's middle frequency, for which the too narrow share is found again.
 SCINTLE_SHARES = (0.0, 0.001, 0.003, 0.01, 0.03)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frbinfer.population.catalog.kinds import (
+from frbinfer.catalogs.kinds import (
     CLASSES,
     KIND_CLASS,
     KINDS,
@@ -14,9 +14,9 @@ from frbinfer.population.catalog.kinds import (
     detection_chances,
     explosion_shares,
 )
-from frbinfer.population.catalog.library import GAIN_EDGES
-from frbinfer.population.catalog.likelihood import CUT_CELLS, LOG_WIDTHS, Mock
-from frbinfer.population.catalog.survey import Search
+from frbinfer.catalogs.library import GAIN_EDGES
+from frbinfer.catalogs.likelihood import CUT_CELLS, LOG_WIDTHS, Mock
+from frbinfer.catalogs.survey import Search
 
 _MERGED = 10  # fine cells in a bin of the histogram
 WIDTH_BINS = len(LOG_WIDTHS) // _MERGED

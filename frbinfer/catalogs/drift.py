@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from frbinfer.catalogs.kinds import THEORY_KINDS, THEORY_SHAPE, Cast
+from frbinfer.catalogs.library import PHASES
+from frbinfer.catalogs.likelihood import shares_by_kind
+from frbinfer.catalogs.survey import Search, Sightings, Survey, sight, spectra
+from frbinfer.catalogs.verdicts import TOO_NARROW_P, gain_range
 from frbinfer.io.catalog.widths import FWHM_PER_SIGMA
-from frbinfer.population.catalog.kinds import THEORY_KINDS, THEORY_SHAPE, Cast
-from frbinfer.population.catalog.library import PHASES
-from frbinfer.population.catalog.likelihood import shares_by_kind
-from frbinfer.population.catalog.survey import Search, Sightings, Survey, sight, spectra
-from frbinfer.population.catalog.verdicts import TOO_NARROW_P, gain_range
 
 _STEP = 0.005
 SWEEPS = _STEP * np.arange(-400, 401)

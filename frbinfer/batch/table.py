@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from frbinfer.batch.manifest import LABELS, Entry
 from frbinfer.errors import InputError
 from frbinfer.io.atomic import new_file
 from frbinfer.io.csvfile import write_csv
-from frbinfer.population.manifest import LABELS, Entry
 
 FORMAT_VERSION = 1
 TABLE_FILE = "results.csv"

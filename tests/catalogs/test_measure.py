@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import curve_fit
 
 import frbinfer
-from frbinfer.population.estimator import curvature_error, fit_parabolas
-from frbinfer.population.measure import measure_burst
+from frbinfer.catalogs.estimator import curvature_error, fit_parabolas
+from frbinfer.catalogs.measure import measure_burst
 
 
 @pytest.mark.parametrize("truth", [(0, 0.5, -0.5), (-3, 18, -30), (-1, -2, 0.5), (0, 0, -90)])

@@ -8,10 +8,10 @@ from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
 from frbinfer.errors import InputError
-from frbinfer.population.repeater.combinations import SourcePrior, combinations
-from frbinfer.population.repeater.inputs import Single, resolve_spreads
-from frbinfer.population.repeater.joint import fit_jointly
-from frbinfer.population.repeater.quantities import observables
+from frbinfer.repeaters.combinations import SourcePrior, combinations
+from frbinfer.repeaters.inputs import Single, resolve_spreads
+from frbinfer.repeaters.joint import fit_jointly
+from frbinfer.repeaters.quantities import observables
 
 MEDIANS = {"eps_out": 0.05, "gamma_max": 350, "nu0": 10, "mu": 1e33, "r_out": 1e10, "redshift": 0.3}
 SPREADS = {"eps_out": 0.8, "gamma_max": 0.5, "nu0": 0.6, "mu": 1.15, "r_out": 0.6, "redshift": 0}

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frbinfer.catalogs.library import GAIN_EDGES, LOG_W, PHASES, PULSES, Library
+from frbinfer.catalogs.survey import COUNT_SLOPE, Search, Survey, search, sight, spectra
 from frbinfer.io.catalog.widths import FWHM_PER_SIGMA
-from frbinfer.population.catalog.library import GAIN_EDGES, LOG_W, PHASES, PULSES, Library
-from frbinfer.population.catalog.survey import COUNT_SLOPE, Search, Survey, search, sight, spectra
 
 CLASSES = ("unsaturated", "saturated", "too_narrow")
 THEORY_SHAPE = (2, len(PULSES), len(GAIN_EDGES) - 1)  # regime, pulse, gain

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln, stdtr
 
+from frbinfer.catalogs.kinds import KINDS, Cast
+from frbinfer.catalogs.survey import Search, Survey, observe, sight, spectra
 from frbinfer.io.catalog.read import ERROR_TIMES_SNR
 from frbinfer.io.catalog.widths import Extent
-from frbinfer.population.catalog.kinds import KINDS, Cast
-from frbinfer.population.catalog.survey import Search, Survey, observe, sight, spectra
 
 LEAST_WIDTH = 0.05  # narrower bursts count as this wide
 _STEP = 0.02

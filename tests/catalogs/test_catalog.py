@@ -4,15 +4,15 @@ import pytest
 from scipy.stats import binom
 
 import frbinfer
+from frbinfer.catalogs import drift
+from frbinfer.catalogs.kinds import make_cast
+from frbinfer.catalogs.library import LOG_W, PHASES, build_library, standard_library
+from frbinfer.catalogs.likelihood import narrowness, run_mock
+from frbinfer.catalogs.scintillation import channel_gains
+from frbinfer.catalogs.simulate import simulate_catalog
+from frbinfer.catalogs.survey import Sightings, Survey, search, sight, spectra
 from frbinfer.physics import closed_form, pulses
 from frbinfer.physics.emission import Source
-from frbinfer.population.catalog import drift
-from frbinfer.population.catalog.kinds import make_cast
-from frbinfer.population.catalog.library import LOG_W, PHASES, build_library, standard_library
-from frbinfer.population.catalog.likelihood import narrowness, run_mock
-from frbinfer.population.catalog.scintillation import channel_gains
-from frbinfer.population.catalog.simulate import simulate_catalog
-from frbinfer.population.catalog.survey import Sightings, Survey, search, sight, spectra
 
 CHIME = Survey((400.0, 800.0), "running", 0.5, 2.0, 9.0)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from frbinfer.physics import scales
-from frbinfer.population.repeater.combinations import PARAMETERS, POWERS, log_frame
+from frbinfer.repeaters.combinations import PARAMETERS, POWERS, log_frame
 
 # The source's quantities and their units. Those of a burst are typical values: medians.
 SHARED_UNITS = {

@@ -13,16 +13,16 @@ from frbinfer.errors import InputError
 from frbinfer.inference.diagnostics import MAX_DIVERGENT_SHARE, Diagnostics, diagnose
 from frbinfer.inference.summary import prior_share
 from frbinfer.io.native import to_json
-from frbinfer.population.repeater.combinations import LogNormal, SourcePrior
-from frbinfer.population.repeater.inputs import Single, make_terms, resolve_spreads
-from frbinfer.population.repeater.quantities import (
+from frbinfer.repeaters.combinations import LogNormal, SourcePrior
+from frbinfer.repeaters.inputs import Single, make_terms, resolve_spreads
+from frbinfer.repeaters.quantities import (
     BURST_UNITS,
     SHARED_UNITS,
     burst_quantities,
     shared_quantities,
 )
-from frbinfer.population.repeater.reweighting import Reweighted, reweight
-from frbinfer.population.repeater.sampler import CHAINS, Terms, run_chains, unpack
+from frbinfer.repeaters.reweighting import Reweighted, reweight
+from frbinfer.repeaters.sampler import CHAINS, Terms, run_chains, unpack
 from frbinfer.version import __version__
 
 FORMAT_VERSION = 1

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from frbinfer.population.catalog.kinds import CLASSES, KIND_CLASS, THEORY_KINDS, THEORY_SHAPE
-from frbinfer.population.catalog.library import GAIN_EDGES
+from frbinfer.catalogs.kinds import CLASSES, KIND_CLASS, THEORY_KINDS, THEORY_SHAPE
+from frbinfer.catalogs.library import GAIN_EDGES
 
 TOO_NARROW_P = 0.01
 DOUBTFUL_P = 0.05

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from frbinfer.population.repeater.sampler import Terms, unpack
+from frbinfer.repeaters.sampler import Terms, unpack
 
 _BLOCKS = 32  # stretches of a single fit's chains that count as independent
 _CHUNK = 500

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from frbinfer.catalogs.estimator import fit_parabolas
 from frbinfer.io.catalog.widths import FWHM_PER_SIGMA
-from frbinfer.population.estimator import fit_parabolas
 from frbinfer.prepare.prepared import PreparedBurst
 
 # No Gaussian is flat or hollow. Such a spectrum gets this curvature: 8 times the band's width.

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from frbinfer.catalogs.estimator import Fit, curvature_error
+from frbinfer.catalogs.kinds import CLASSES, KIND_CLASS, NARROW_KINDS, Cast, log_selection
+from frbinfer.catalogs.library import GAIN_EDGES
+from frbinfer.catalogs.measure import FLATTEST
+from frbinfer.catalogs.mixture import onset_gains
+from frbinfer.catalogs.survey import Survey, observe, search, sight, spectra
 from frbinfer.io.catalog.widths import FWHM_PER_SIGMA
-from frbinfer.population.catalog.kinds import CLASSES, KIND_CLASS, NARROW_KINDS, Cast, log_selection
-from frbinfer.population.catalog.library import GAIN_EDGES
-from frbinfer.population.catalog.mixture import onset_gains
-from frbinfer.population.catalog.survey import Survey, observe, search, sight, spectra
-from frbinfer.population.estimator import Fit, curvature_error
-from frbinfer.population.measure import FLATTEST
 
 _CANDIDATES = 8  # for each burst, among which scintillation picks the one that is detected
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frbinfer.catalogs.estimator import Fit, fit_parabolas
+from frbinfer.catalogs.library import LOG_STEP, LOG_W, PHASES
+from frbinfer.catalogs.scintillation import channel_gains, milky_way_scintles
 from frbinfer.io.catalog.widths import Extent, parabola_extent
-from frbinfer.population.catalog.library import LOG_STEP, LOG_W, PHASES
-from frbinfer.population.catalog.scintillation import channel_gains, milky_way_scintles
-from frbinfer.population.estimator import Fit, fit_parabolas
 
 COUNT_SLOPE = 1.5
 _CHANNEL_STEP = 0.012  # in ln ν

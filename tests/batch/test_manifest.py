@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 from openpyxl import Workbook
 
+from frbinfer.batch.manifest import Entry, entries_from_files, read_manifest
 from frbinfer.errors import InputError
-from frbinfer.population.manifest import Entry, entries_from_files, read_manifest
 
 PLAIN = """file,name,dm,channels,quick,mask,set
 a.fil,Café,565.3,32,true,"3,10-14",redshift=0.19 r_out=1e10

@@ -1,1 +1,0 @@
-"""Many bursts: catalogues, joint fits and batches."""
