@@ -5,11 +5,16 @@ import numpy as np
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare.cut import Cut
 from frbinfer.prepare.selection import Selection
-from frbinfer.prepare.statistics import block_sums
+
+_MORE_BITS = "Use data with more bits if there are any."
 
 
 def cautions(
-    spectrum: DynamicSpectrum, chosen: Selection, cut: Cut, variance: np.ndarray
+    spectrum: DynamicSpectrum,
+    chosen: Selection,
+    cut: Cut,
+    variance: np.ndarray,
+    clipped: np.ndarray | None,
 ) -> tuple[str, ...]:
     """Every warning, given the noise `variance` of each channel that is used."""
     return (
@@ -17,7 +22,7 @@ def cautions(
         *cut.cleaned.warnings,
         *_edge_warnings(spectrum, chosen, cut),
         *_event_warnings(cut),
-        *_clipping_warnings(cut),
+        *_clipping_warnings(clipped),
         *_gain_warnings(spectrum, chosen, variance),
     )
 
@@ -67,18 +72,13 @@ def _gain_warnings(spectrum: DynamicSpectrum, chosen: Selection, variance: np.nd
     ]
 
 
-def _clipping_warnings(cut: Cut) -> list[str]:
-    """A clipped burst sits at its channels' highest value far more often than noise does."""
-    values = cut.cleaned.values
-    at_top = values == np.fmax.reduce(values, axis=1, keepdims=True)
-    on, size = slice(cut.box.start, cut.box.stop), -(-len(values) // 16)
-    # Some sample has to be the highest, so each channel's first does not count.
-    hits = block_sums(np.maximum(at_top[:, on].sum(1) - 1, 0), size)
-    pixels = np.maximum(block_sums(np.isfinite(values[:, on]).sum(1), size), 1)
-    usual = at_top[:, cut.quiet].sum() / max(np.isfinite(values[:, cut.quiet]).sum(), 1)
-    if not (hits / pixels > usual + 0.1 + 4 * np.sqrt(usual * (1 - usual) / pixels)).any():
+def _clipping_warnings(clipped: np.ndarray | None) -> list[str]:
+    if clipped is None:
         return []
+    cause = "The burst reaches the digitiser's highest level"
+    if not clipped.any():
+        return [f"{cause}, so it will seem fainter and wider than it is. {_MORE_BITS}"]
     return [
-        "The burst reaches the digitiser's highest level, so it will seem fainter and wider than "
-        "it is. Use data with more bits if there are any."
+        f"{cause} in {clipped.sum()} pixels, which count only as lower limits. Its peak and "
+        f"fluence then rest on the model's shape. {_MORE_BITS}"
     ]

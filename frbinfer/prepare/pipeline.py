@@ -10,6 +10,7 @@ from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare.average import Rows, average_channels, average_samples, group_channels
 from frbinfer.prepare.cautions import cautions
+from frbinfer.prepare.clipping import clipped_pixels
 from frbinfer.prepare.cut import Cut, cut_out
 from frbinfer.prepare.level import Levelled, level
 from frbinfer.prepare.locate import locate
@@ -96,6 +97,8 @@ def assemble(
     flat = _pixels(stretch.values, mean, gain, rows, window, cut.quiet, sampled)
     noise = np.sqrt(white * flat.excess)
     usable = np.isfinite(flat.data)
+    clipped = clipped_pixels(spectrum, cut, rows)
+    clipped = None if clipped is None else clipped & usable
     centre = rows.total(rows.weight * freq[used])
     spread = rows.total(rows.weight * (freq[used] - centre[rows.row]) ** 2)
     burst = PreparedBurst(
@@ -124,13 +127,14 @@ def assemble(
             name: np.where(usable, _polarised(spectrum, cut, name, gain, rows, white), 0)
             for name in spectrum.stokes[1:]
         },
-        warnings=cautions(spectrum, chosen, cut, variance[used]),
+        warnings=cautions(spectrum, chosen, cut, variance[used], clipped),
         meta={
             **spectrum.meta,
             "start_mjd": spectrum.start_mjd,
             "masked_channels": spectrum.channels - len(used),
         },
         baseline_error=noise * np.sqrt(flat.baseline_share),
+        clipped=clipped if clipped is not None and clipped.any() else None,
     )
     smeared = chosen.smearing
     if smeared is None:

@@ -28,6 +28,7 @@ def to_dataset(prepared: PreparedBurst) -> xr.Dataset:
     """Arrays become variables; the rest is JSON in the attribute ``settings``."""
     values = {field.name: getattr(prepared, field.name) for field in fields(prepared)}
     arrays = {name: (dims, values.pop(name)) for name, dims in _DIMS.items()}
+    arrays["clipped"] = _PIXELS, values.pop("clipped")
     arrays |= {f"stokes_{name}": (_PIXELS, plane) for name, plane in values.pop("stokes").items()}
     return xr.Dataset(
         {name: pair for name, pair in arrays.items() if pair[1] is not None},
@@ -45,5 +46,7 @@ def from_dataset(dataset: Any) -> PreparedBurst:
     arrays = {str(name): array.to_numpy() for name, array in dataset.data_vars.items()}
     values |= {name: arrays[name] for name in _DIMS if name in arrays}
     values["usable"] = values["usable"].astype(bool)
+    if "clipped" in arrays:
+        values["clipped"] = arrays["clipped"].astype(bool)
     stokes = {name: arrays[f"stokes_{name}"] for name in "QUV" if f"stokes_{name}" in arrays}
     return PreparedBurst(**values, stokes=stokes)

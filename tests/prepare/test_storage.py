@@ -14,6 +14,7 @@ from tests.recordings import observed, spectrum_of
 def test_round_trip_through_netcdf_is_exact(tmp_path, dm):
     data = observed(t0=2)
     data[5, 3:9] = data[9, 600:620] = np.nan
+    data = np.minimum(data, 4)
     meta = {"name": "Ωmega <b>", "truth": {"gain": 0.1 + 0.2}}
     burst = prepare(spectrum_of(data, dm=dm, stokes={"Q": data / 2}, meta=meta))
     xr.DataTree.from_dict({"burst": to_dataset(burst)}).to_netcdf(
@@ -22,6 +23,7 @@ def test_round_trip_through_netcdf_is_exact(tmp_path, dm):
     with xr.open_datatree(tmp_path / "a.nc", engine="h5netcdf") as tree:
         back = from_dataset(tree["burst"])
     assert burst.warnings
+    assert burst.clipped.any()
     for field in fields(burst):
         before, after = getattr(burst, field.name), getattr(back, field.name)
         np.testing.assert_equal(after, before)
