@@ -16,7 +16,7 @@ from frbinfer.errors import InputError, unknown_name
 from frbinfer.physics.emission import Emission, Source
 
 _AXES = ("depth", "arrival")
-_FIXED = ("alpha_seed", "alpha_rise", "alpha_fall", "beaming")
+_FIXED = ("alpha_seed", "alpha_rise", "alpha_fall", "beaming", "anisotropy")
 # Bounds on ln of a spectrum over its height. Within the checked range it stays below 2.8.
 _LOG_SHAPE = (-30.0, 3.5)
 

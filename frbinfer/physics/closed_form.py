@@ -65,8 +65,7 @@ def log_seed_column(source: Source, xi_ms: ArrayLike) -> Array:
 
 
 def _undepleted(source: Source, log_v: ArrayLike) -> Array:
-    per_gain = khz.exponent_per_gain(jnp.exp(log_v), source.alpha_rise, source.alpha_fall)
-    return per_gain * source.gain
+    return khz.exponent_per_gain(jnp.exp(log_v), *source.waves) * source.gain
 
 
 def _log_drain(source: Source, log_v: ArrayLike) -> Array:

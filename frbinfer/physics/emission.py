@@ -18,6 +18,12 @@ class Source(NamedTuple):
     alpha_rise: ArrayLike | None = None  # α1, standard 3
     alpha_fall: ArrayLike | None = None  # α2, standard 3
     beaming: ArrayLike | None = None  # Rs Γmax / R; standard is no beaming
+    anisotropy: ArrayLike | None = None  # k of the kHz waves, standard 0
+
+    @property
+    def waves(self) -> tuple[ArrayLike | None, ArrayLike | None, ArrayLike | None]:
+        """α1, α2 and k, as the functions of `khz` take them."""
+        return self.alpha_rise, self.alpha_fall, self.anisotropy
 
 
 class Emission(NamedTuple):

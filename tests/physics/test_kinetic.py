@@ -19,6 +19,12 @@ STANDARD = Source(
 )
 TO_ELL = 1e-16 / (np.pi * 500**2)
 RISES = {"fast_rise": 1e-4, "standard": 0.01, "slow_rise": 0.4}
+SHARP = {
+    "sharp_unsaturated": Source(
+        0.047 * STANDARD.gain, *STANDARD[1:3], Triangle(0.4, 1.0), 1.0, 8.0, 8.0, 0.8, 10.0
+    ),
+    "sharp_saturated": Source(0.4 * STANDARD.gain, *STANDARD[1:4], -0.5, 6.0, 5.0, 1.5, 2.0),
+}
 W = np.geomspace(0.005, 20, 2000)
 
 
@@ -49,6 +55,15 @@ def test_meets_the_reference_spectra(shared, name):
     front, body = fluence(solution, w, [0, 0.01, 0.97], "depth")
     assert misses(body, table[9]) < 0.03
     assert np.trapezoid(front, w) / np.trapezoid(table[8], w) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("name", SHARP)
+def test_meets_the_reference_spectra_of_other_waves(shared, name):
+    table = np.loadtxt(shared / "reference" / f"kinetic_{name}.csv", delimiter=",", skiprows=1).T
+    w, solution = table[0], solve(SHARP[name])
+    ours = TO_ELL * np.exp(solution.log_spectrum(w, [0.03, 0.1, 0.5, 0.8]))
+    assert misses(ours, table[4:8]).max() < 0.03
+    assert misses(fluence(solution, w, [0.01, 0.97], "depth")[0], table[9]) < 0.03
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,11 @@ def seed_slope(source: Source) -> float:
     return 0.0 if source.alpha_seed is None else float(np.asarray(source.alpha_seed))
 
 
+@jax.jit
+def _wave_tables(*arguments: Any) -> tuple[jax.Array, jax.Array]:
+    return khz.spectrum(*arguments), khz.exponent_per_gain(*arguments)
+
+
 class Waves(NamedTuple):
     """Tables of the undepleted kHz waves."""
 
@@ -106,12 +111,10 @@ class Waves(NamedTuple):
 
     @classmethod
     def of(cls, source: Source) -> "Waves":
-        arguments = np.exp(_LOG_B), source.alpha_rise, source.alpha_fall
+        arguments = np.exp(_LOG_B), *source.waves
         gain = float(np.asarray(source.gain))
-        z, per_gain = (
-            _in_double_precision(f, *arguments) for f in (khz.spectrum, khz.exponent_per_gain)
-        )
-        return cls(np.log(z), gain * per_gain, gain)
+        z, per_gain = _in_double_precision(_wave_tables, *arguments)
+        return cls(np.log(z + 1e-300), gain * per_gain, gain)
 
     def spectrum(self, log_b: np.ndarray) -> np.ndarray:
         return np.exp(np.interp(log_b, _LOG_B, self.log_z))

@@ -23,6 +23,7 @@ def _check(source: Source) -> None:
         "alpha_seed": (source.alpha_seed, -6.0, 6.0),
         "alpha_rise": (source.alpha_rise, 0.0, np.inf),
         "alpha_fall": (source.alpha_fall, 1.0, np.inf),
+        "the anisotropy": (source.anisotropy, -1.0, np.inf),
         "the beaming": (source.beaming, 0.0, np.inf),
     }
     for name, (value, low, high) in limits.items():
