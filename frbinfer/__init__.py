@@ -25,7 +25,7 @@ _HOMES = {
     "DynamicSpectrum": "frbinfer.io.spectrum",
     "read": "frbinfer.io.read",
     "write": "frbinfer.io.native",
-    "register_format": "frbinfer.io.read",
+    "register_format": "frbinfer.io.formats",
     "prepare_burst": "frbinfer.prepare.pipeline",
 }
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
+from frbinfer.io import observation
 from frbinfer.io.hdf5 import attribute, holds, lazy, load, open_hdf5
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.polarisation import combine
@@ -87,8 +88,20 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
             channel_mhz=float(np.diff(np.sort(freq)).min(initial=_CHANNEL_MHZ)),
             row_start_ms=1e3 * starts,
             start_mjd=mjd_from_unix(seconds[top] + fraction[top]),
-            meta={"name": str(attribute(file, "event_id", "")), "telescope": "CHIME"},
+            meta={
+                "name": str(attribute(file, "event_id", "")),
+                **observation.chime(beam.shape[1]),
+                **_beam_position(file),
+            },
         )
+
+
+def _beam_position(file: Any) -> dict[str, float]:
+    try:
+        ra, dec = (_field(file["tiedbeam_locations"], key).flat[0] for key in ("ra", "dec"))
+    except (KeyError, ValueError, IndexError):
+        return {}
+    return observation.position(ra, dec)
 
 
 def _field(records: Any, name: str) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
+from frbinfer.io import observation
 from frbinfer.io.hdf5 import attribute, holds, lazy, load, open_hdf5
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.samples import ArraySamples, as_floats
@@ -90,7 +91,7 @@ def read_first(path: Path, options: ReadOptions) -> DynamicSpectrum:
         dm=dm,
         dm_removed=dm,
         unit="Jy" if name == "calibrated_wfall" else "",
-        meta={"name": title, "telescope": "CHIME"},
+        meta={"name": title, **observation.chime()},
     )
 
 
@@ -154,7 +155,7 @@ def read_second(path: Path, options: ReadOptions) -> DynamicSpectrum:
             meta={
                 "name": attribute(file, "tns_name", ""),
                 "repeater": attribute(file, "repeater_name", ""),
-                "telescope": "CHIME",
+                **observation.chime(),
                 "dedispersion_freq_mhz": attribute(file, "ref_freq"),
             },
         )

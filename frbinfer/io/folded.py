@@ -96,6 +96,10 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         single = length is not None and 0 < 1e3 * length[0] < 1.5 * bins * sample_ms
         in_turn = bool(single and subint.rows > 1)
         dm = number(header, "DM", 0.0) or None
+        observed = observation(hdus, 0.0 if middle is None else float(middle[0]))
+        observed["meta"]["dedispersion_freq_mhz"] = number(header, "REFFREQ") or number(
+            hdus[0].header, "OBSFREQ"
+        )
         averaged = f"The archive's {subint.rows} integrations were averaged."
         return DynamicSpectrum(
             _Folded(subint, bins, in_turn),
@@ -105,7 +109,5 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
             dm_removed=dm if _last(hdus, "HISTORY", "DEDISP") else 0.0,
             cyclic=not in_turn and turn == bins,
             warnings=(averaged,) if subint.rows > 1 and not in_turn else (),
-            **observation(
-                hdus, 0.0 if length is None or middle is None else middle[0] - length[0] / 2
-            ),
+            **observed,
         )

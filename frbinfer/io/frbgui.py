@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from frbinfer.io.numpyfile import npz_array, npz_names
+from frbinfer.io.observation import site
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.spectrum import DynamicSpectrum
 
@@ -29,11 +30,12 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         exact = _optional(path, name)
         if isinstance(exact, float) and np.isclose(exact, sample_s, rtol=0.02, atol=0):
             sample_s = exact
+    telescope = str(_optional(path, "telescope") or "")
     return DynamicSpectrum.from_array(
         data,
         options.freqs(len(data), npz_array(path, "dfs")),
         options.sample_time(1e3 * sample_s),
         dm=npz_array(path, "DM"),
         unit="Jy" if _optional(path, "int_unit") == "Jy" else "",
-        meta={"telescope": str(_optional(path, "telescope") or "")},
+        meta={"telescope": telescope, **site(telescope)},
     )

@@ -2,71 +2,22 @@
 
 import glob
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from frbinfer.errors import InputError
-from frbinfer.io import (
-    arrays,
-    baseband,
-    chime,
-    containers,
-    fitburst,
-    fitsimage,
-    folded,
-    frbgui,
-    native,
-    psrfits,
-    sigproc,
-)
+from frbinfer.io import arrays
+from frbinfer.io.formats import find_format
 from frbinfer.io.joined import join, with_stokes
+from frbinfer.io.observation import timed_at_top_channel
 from frbinfer.io.options import ReadOptions, parse_freqs
 from frbinfer.io.samples import ArraySamples, damaged
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.units import DM_UNIT, plain
 
 HEAD_BYTES = 2880 * 4
-
-
-@dataclass(frozen=True)
-class Format:
-    name: str
-    recognise: Callable[[Path, bytes], bool]
-    read: Callable[[Path, ReadOptions], DynamicSpectrum]
-
-
-# The first that recognises a file reads it, so the general ones come last.
-_FORMATS = [
-    Format("frbinfer FITS", native.recognise, native.read),
-    Format("SIGPROC filterbank", sigproc.recognise, sigproc.read),
-    Format("PSRFITS (search mode)", psrfits.recognise, psrfits.read),
-    Format("PSRFITS (fold mode)", folded.recognise, folded.read),
-    Format("CHIME/FRB Catalog 1", chime.recognise_first, chime.read_first),
-    Format("CHIME/FRB Catalog 2", chime.recognise_second, chime.read_second),
-    Format("CHIME/FRB baseband", baseband.recognise, baseband.read),
-    Format("fitburst npz", fitburst.recognise, fitburst.read),
-    Format("frbgui npz", frbgui.recognise, frbgui.read),
-    Format("FITS image", fitsimage.recognise, fitsimage.read),
-    Format("HDF5", containers.recognise_hdf5, containers.read_hdf5),
-    Format("npz", containers.recognise_npz, containers.read_npz),
-    Format("npy", arrays.recognise_npy, arrays.read_npy),
-    Format("text", arrays.recognise_text, arrays.read_text_array),
-]
-
-
-def register_format(
-    name: str,
-    recognise: Callable[[Path, bytes], bool],
-    read: Callable[[Path, ReadOptions], DynamicSpectrum],
-) -> None:
-    """Add a format, which is tried before the built-in ones and replaces one of the same name.
-
-    `recognise(path, head)` gets the file's first bytes. `read(path, options)` returns a
-    `DynamicSpectrum`; the user's DM and time are put into it afterwards.
-    """
-    _FORMATS[:] = [Format(name, recognise, read), *(f for f in _FORMATS if f.name != name)]
 
 
 def read(
@@ -117,7 +68,7 @@ def read(
         changes["dm"] = dm
     if time is not None:
         changes["burst_time_s"] = time
-    return replace(spectrum, **changes)
+    return timed_at_top_channel(replace(spectrum, **changes))
 
 
 def _open(source: Any, options: ReadOptions) -> DynamicSpectrum:
@@ -149,12 +100,7 @@ def _read_file(path: Path, options: ReadOptions) -> DynamicSpectrum:
     if not head:
         raise InputError(f"{path} is empty. Copy or download it again.")
     try:
-        found = next((form for form in _FORMATS if form.recognise(path, head)), None)
-        if found is None:
-            raise InputError(
-                "The format is not known. Unpack it if it is compressed, or convert it to "
-                "filterbank, PSRFITS, a FITS image, HDF5, npy, npz or text."
-            )
+        found = find_format(path, head)
         spectrum = found.read(path.resolve(), options)
     except InputError as error:
         named = str(path.resolve()) in str(error)

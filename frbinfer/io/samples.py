@@ -44,12 +44,15 @@ def check_size(channels: int, samples: int) -> None:
         )
 
 
+def one_line(error: BaseException) -> str:
+    """An error's type and the start of its message."""
+    cause = "".join(c for c in " ".join(str(error).split())[:120] if c.isprintable())
+    return f"{type(error).__name__}: {cause}"
+
+
 def damaged(name: object, error: Exception) -> InputError:
     """The one-line error for whatever a library raised on a file."""
-    cause = "".join(c for c in " ".join(str(error).split())[:120] if c.isprintable())
-    return InputError(
-        f"{name} is truncated or damaged ({type(error).__name__}: {cause}). Copy it again."
-    )
+    return InputError(f"{name} is truncated or damaged ({one_line(error)}). Copy it again.")
 
 
 def as_floats(values: np.ndarray) -> np.ndarray:

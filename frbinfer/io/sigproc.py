@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from frbinfer.errors import InputError
+from frbinfer.io.observation import position_from_digits
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.polarisation import combine, stokes_names
 from frbinfer.io.samples import (
@@ -146,8 +147,19 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         dm_removed=0.0,
         start_mjd=header.get("tstart"),
         warnings=warnings,
-        meta={"name": header.get("source_name", "")},
+        meta=_meta(header),
     )
+
+
+def _meta(header: dict[str, Any]) -> dict[str, Any]:
+    """No site: `telescope_id` has no agreed meaning, and many writers leave a default in it."""
+    frame = next((name for name in ("pulsarcentric", "barycentric") if header.get(name) == 1), None)
+    return {
+        "name": header.get("source_name", ""),
+        "time_frame": frame or "topocentric",
+        **position_from_digits(header.get("src_raj", -1.0), header.get("src_dej", -1.0)),
+        **({"polarisations": 2} if header.get("nifs", 1) > 1 else {}),
+    }
 
 
 def _products(ifs: int, chosen: str | None) -> tuple[str, tuple[str, ...]]:

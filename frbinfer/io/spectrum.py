@@ -23,6 +23,10 @@ class DynamicSpectrum:
 
     Fields named ``row_*`` follow the file's channel order; everything else ascends in frequency.
     Sample i is centred on ``(i + 0.5) * sample_ms``. Masked pixels are NaN.
+
+    `start_mjd` is when sample 0 begins in the top channel. Where a header knows them, `meta` has
+    ``ra_deg`` and ``dec_deg`` (J2000), ``site`` (a telescope's name), ``site_xyz_m`` (ITRF),
+    ``polarisations`` (how many were summed) and ``time_frame`` ("topocentric", "barycentric").
     """
 
     source: Samples

@@ -8,6 +8,7 @@ import numpy as np
 
 from frbinfer.errors import InputError
 from frbinfer.io.fitsfile import data_offset, number
+from frbinfer.io.observation import position_from_text, site
 from frbinfer.io.samples import MappedArray, check_size
 
 _PRODUCTS = {
@@ -105,7 +106,7 @@ def observation(hdus: Any, later_s: float) -> dict[str, Any]:
     """The `DynamicSpectrum` fields that both modes share; the data start `later_s` after STT."""
     header = hdus[0].header
     day = number(header, "STT_IMJD")
-    seconds = number(header, "STT_SMJD", 0) + number(header, "STT_OFFS", 0) + later_s
+    seconds = later_s + sum(number(header, key, 0) for key in ("STT_SMJD", "STT_OFFS", "BE_DELAY"))
     calibrated = str(hdus["SUBINT"].header.get("SCALE")).upper().startswith("JANSKY")
     return {
         "start_mjd": None if day is None else day + seconds / 86400,
@@ -114,8 +115,25 @@ def observation(hdus: Any, later_s: float) -> dict[str, Any]:
         if hdus["SUBINT"].header["NCHAN"] == 1
         else None,
         "unit": "Jy" if calibrated else "",
-        "meta": {
-            "name": str(header.get("SRC_NAME", "")),
-            "telescope": str(header.get("TELESCOP", "")),
-        },
+        "meta": _meta(header, hdus["SUBINT"].header),
     }
+
+
+def _meta(primary: Any, subint: Any) -> dict[str, Any]:
+    meta = {
+        "name": str(primary.get("SRC_NAME", "")),
+        "telescope": str(primary.get("TELESCOP", "")),
+        "time_frame": "topocentric",
+        **position_from_text(primary.get("RA"), primary.get("DEC")),
+    }
+    if "ra_deg" not in meta and primary.get("COORD_MD", "J2000") in ("J2000", "EQUAT"):
+        meta |= position_from_text(primary.get("STT_CRD1"), primary.get("STT_CRD2"))
+    # The `your` package writes this project, and the VLA, into every file that it converts.
+    if primary.get("PROJID") != "Awesome_Project":
+        meta |= site(meta["telescope"], [number(primary, f"ANT_{axis}") for axis in "XYZ"])
+    kind = str(subint.get("POL_TYPE", "")).strip().upper()
+    if number(subint, "NPOL", 1) > 1 or kind == "AA+BB":
+        meta["polarisations"] = 2
+    elif kind in ("AA", "BB", "INTEN"):
+        meta["polarisations"] = 2 if kind == "INTEN" and number(primary, "NRCVR") != 1 else 1
+    return meta

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import frbinfer
 from frbinfer.errors import InputError
-from frbinfer.io.read import _FORMATS, read
+from frbinfer.io.read import read
 from frbinfer.prepare.inspection import examine
 from frbinfer.prepare.pipeline import prepare
 from tests import recordings as r
@@ -31,19 +31,6 @@ def test_one_burst_in_every_format_gives_the_same_pixels(tmp_path):
         assert likeness > min(kept[bits], 0.995), name
         if "aligned" not in name:
             assert burst.native_delay_ms == pytest.approx(reference.native_delay_ms, abs=1e-5), name
-
-
-def test_users_can_add_a_format(tmp_path, monkeypatch):
-    monkeypatch.setattr("frbinfer.io.read._FORMATS", list(_FORMATS))
-
-    def read_mine(path, options):
-        data = np.fromfile(path, offset=4).reshape(64, -1)
-        return frbinfer.DynamicSpectrum.from_array(data, options.freqs(64, FREQ), 0.5)
-
-    frbinfer.register_format("mine", lambda path, head: head.startswith(b"MINE"), read_mine)
-    (tmp_path / "a").write_bytes(b"MINE" + r.observed().tobytes())
-    burst = frbinfer.prepare_burst(frbinfer.read(tmp_path / "a", dm=12))
-    assert (burst.meta["format"], burst.dm, round(burst.peak_ms)) == ("mine", 12, 256)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,81 @@
+"""Where and when a recording was made, as entries of `DynamicSpectrum.meta`.
+
+Headers hold placeholders as often as facts, so each function gives nothing for a placeholder.
+"""
+
+import math
+import re
+from dataclasses import replace
+from typing import Any
+
+from frbinfer.io.spectrum import DynamicSpectrum
+
+_NO_NAME = ("", "*", "unknown", "unset", "none", "n/a", "fake")
+_EARTH_RADIUS_M = (6.34e6, 6.40e6)
+
+
+def position(ra_deg: float | None, dec_deg: float | None) -> dict[str, float]:
+    """J2000 coordinates."""
+    if ra_deg is None or dec_deg is None or ra_deg == dec_deg == 0:
+        return {}
+    if not (0 <= ra_deg < 360 and abs(dec_deg) <= 90):
+        return {}
+    return {"ra_deg": float(ra_deg), "dec_deg": float(dec_deg)}
+
+
+def _sexagesimal(text: str) -> float | None:
+    match = re.fullmatch(r"([+-]?) ?(\d+)[: ]+(\d+)(?:[: ]+(\d+\.?\d*))?", text.strip())
+    if not match or int(match[3]) > 60 or float(match[4] or 0) > 60:
+        return None
+    size = int(match[2]) + int(match[3]) / 60 + float(match[4] or 0) / 3600
+    return -size if match[1] == "-" else size
+
+
+def position_from_text(ra: object, dec: object) -> dict[str, float]:
+    """J2000 coordinates written hh:mm:ss.s and dd:mm:ss.s."""
+    hours = _sexagesimal(str(ra))
+    return position(None if hours is None else 15 * hours, _sexagesimal(str(dec)))
+
+
+def position_from_digits(ra: float, dec: float) -> dict[str, float]:
+    """J2000 coordinates as SIGPROC packs them, hhmmss.s and ddmmss.s."""
+    texts = (f"{value:+014.6f}" for value in (ra, dec))
+    return position_from_text(*(f"{text[:-11]}:{text[-11:-9]}:{text[-9:]}" for text in texts))
+
+
+def site(name: object, xyz_m: Any = ()) -> dict[str, Any]:
+    """A telescope's name, and its ITRF coordinates if they lie on the Earth."""
+    name = str(name or "").strip()
+    known: dict[str, Any] = {} if name.lower() in _NO_NAME else {"site": name}
+    if None not in xyz_m and _EARTH_RADIUS_M[0] < math.hypot(*xyz_m) < _EARTH_RADIUS_M[1]:
+        known["site_xyz_m"] = [float(value) for value in xyz_m]
+    return known
+
+
+def chime(polarisations: int = 2) -> dict[str, Any]:
+    """What holds for every file from CHIME/FRB."""
+    return {
+        "telescope": "CHIME",
+        "site": "CHIME",
+        "polarisations": polarisations,
+        "time_frame": "topocentric",
+    }
+
+
+def timed_at_top_channel(spectrum: DynamicSpectrum) -> DynamicSpectrum:
+    """Move `start_mjd` to the top channel from the frequency that the data were aligned on.
+
+    A reader gives that frequency as ``meta["dedispersion_freq_mhz"]``, which then becomes the
+    top channel's. Nothing changes while the DM that was removed is unknown.
+    """
+    aligned_mhz = spectrum.meta.get("dedispersion_freq_mhz")
+    removed = spectrum.dm if spectrum.dm_removed is None else spectrum.dm_removed
+    if not aligned_mhz or removed is None or spectrum.start_mjd is None:
+        return spectrum
+    top_mhz = float(spectrum.freq_mhz[-1])
+    later_s = spectrum.dm_constant * removed * (top_mhz**-2 - aligned_mhz**-2)
+    return replace(
+        spectrum,
+        start_mjd=spectrum.start_mjd + later_s / 86400,
+        meta={**spectrum.meta, "dedispersion_freq_mhz": top_mhz},
+    )
