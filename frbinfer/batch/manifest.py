@@ -1,7 +1,5 @@
 """The bursts of a batch, from a list of files or from a table with options for each."""
 
-import csv
-import io
 import math
 import re
 from collections import Counter
@@ -11,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.io.csvfile import unguard
-from frbinfer.io.text import read_text
+from frbinfer.io.tables.cells import parse_flag
+from frbinfer.io.tables.sheet import Sheet, read_sheet
 
 _NUMBERS = ("dm", "time", "sample_time")
 _WHOLE = ("time_axis", "channels", "time_factor", "seed", "chains", "draws", "max_draws")
@@ -24,12 +22,8 @@ FILE_OPTIONS = ("freqs", "mask", "bandpass", "priors", *STOKES)  # each may name
 LABELS = ("source", "telescope")  # copied to the table of results
 OPTIONS = (*_NUMBERS, *_WHOLE, *_FLAGS, *_WORDS, *_TEXTS, *FILE_OPTIONS, "set", *LABELS)
 _COLUMNS = ("file", "name", *OPTIONS, "notes", "note", "remarks", "comments", "comment")
-_TRUTH = dict.fromkeys(("true", "yes", "y", "on", "1"), True)
-_TRUTH |= dict.fromkeys(("false", "no", "n", "off", "0"), False)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _LONGEST_FOLDER = 60  # characters, of up to four bytes each
-
-Rows = list[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -93,63 +87,23 @@ def _heading(cell: str) -> str:
     return re.sub(r"[\s_-]+", "_", cell.lower().strip("#- "))
 
 
-def _trimmed(cells: Iterable[Any]) -> list[str]:
-    return ["" if cell is None else unguard(str(cell).strip().strip("\ufeff")) for cell in cells]
+def _known_headings(cells: list[str]) -> int:
+    columns = set(map(_heading, cells))
+    return len(columns.intersection(_COLUMNS)) if "file" in columns else 0
 
 
-def _sheet_rows(path: Path) -> Rows:
-    from openpyxl import load_workbook
-
-    try:
-        with path.open("rb") as file:
-            sheet = load_workbook(file, data_only=True).worksheets[0]
-    except Exception as error:  # openpyxl raises all kinds on a foreign archive
-        raise InputError(f"{path} is not an xlsx workbook. Save it as CSV.") from error
-    return list(enumerate(map(_trimmed, sheet.iter_rows(values_only=True)), 1))
-
-
-def _text_rows(path: Path, text: str, separator: str) -> Rows:
-    lines = ("\n" if _is_comment(line) else line for line in io.StringIO(text))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    try:
-        return [(reader.line_num, _trimmed(cells)) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"{path} is not a table ({error}). Save it as CSV.") from error
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#") and not re.match(r"\s*#\s*(file|name)\s*[,;\t|]", line)
-
-
-def _from_header(rows: Rows) -> Rows:
-    """The rows that hold anything, from the one that names the column `file`."""
-    for start, (_, cells) in enumerate(rows):
-        if "file" in map(_heading, cells):
-            return [row for row in rows[start:] if any(row[1])]
-    return []
-
-
-def _table(path: Path) -> Rows:
-    try:
-        with path.open("rb") as file:
-            head = file.read(2**20)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if head.startswith(b"PK\x03\x04"):
-        readings = [_sheet_rows(path)]
-    else:
-        text = read_text(path)
-        # Text that is not Unicode is taken for Windows-1252, where such runs of accents are rare.
-        garbled = re.search("[^\x00-\x7f]{3,}|Ã[^\x00-\x7f]", text)
-        if garbled and b"\0" not in head and "\ufffd" in head[:-4].decode(errors="replace"):
+def _table(path: Path) -> Sheet:
+    sheet = read_sheet(path, _known_headings)
+    if sheet.code_page:  # taken for Windows-1252, in which runs of accents are rare
+        text = " ".join(cell for cells in sheet.rows for cell in cells)
+        if garbled := re.search("[^\x00-\x7f]{3,}|Ã[^\x00-\x7f]", text):
             raise InputError(f"{path} reads as {garbled[0][:20]!r}. Save it as CSV in UTF-8.")
-        readings = [_text_rows(path, text, separator) for separator in ("\t", ",", ";", "|")]
-    tables = [table for table in map(_from_header, readings) if table]
-    if not tables:
+    if not _known_headings(sheet.headings):
         raise InputError(
-            f"{path} has no column headed 'file'. Start it with a line such as file,dm."
+            f"{path} has no column headed 'file', on any sheet. Start it with a line such as "
+            "file,dm."
         )
-    return max(tables, key=lambda table: sum(map(bool, table[0][1])))
+    return sheet
 
 
 def _number(text: str, decimal_comma: bool) -> float:
@@ -179,9 +133,10 @@ def _value(column: str, text: str, decimal_comma: bool) -> Any:
             raise ValueError("is not a whole number. Give one")
         return int(number)
     if column in _FLAGS:
-        if text.lower() not in _TRUTH:
-            raise ValueError("is neither true nor false. Write one of those")
-        return _TRUTH[text.lower()]
+        try:
+            return parse_flag(text)
+        except ValueError:
+            raise ValueError("is neither true nor false. Write one of those") from None
     if column == "components" and re.fullmatch(r"\d+([.,]0*)?", text):
         return int(_number(text, True))
     if column in _WORDS:
@@ -191,17 +146,20 @@ def _value(column: str, text: str, decimal_comma: bool) -> Any:
 
 def _records(path: Path) -> list[tuple[int, dict[str, str]]]:
     """Each row's line number, and its cells that are not empty, by column."""
-    (_, header), *rows = _table(path)
-    columns = [_heading(cell) for cell in header]
+    sheet = _table(path)
+    columns = [_heading(cell) for cell in sheet.headings]
     for column in filter(None, columns):
         if column not in _COLUMNS:
             raise unknown_name(f"column in {path}:", column, _COLUMNS)
         if columns.count(column) > 1:
             raise InputError(f"{path} has two columns headed {column!r}. Keep one.")
     records = []
-    for line, cells in rows:
-        if cells == header:
-            continue
+    for line, cells in zip(sheet.lines, sheet.rows, strict=True):
+        if sheet.aligned and len(cells) != len(columns):
+            raise InputError(
+                f"Line {line} of {path} has {len(cells)} cells under {len(columns)} headings. "
+                "Part the cells with commas."
+            )
         # A spreadsheet's or pandas's row numbers stand in a first column with no heading.
         stray = [c for n, c in enumerate(cells) if c and n and not "".join(columns[n : n + 1])]
         if stray:

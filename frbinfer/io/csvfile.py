@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+_FORMULA = re.compile(r"'*\s*[=+\-@#\t\r]")
 
 
 def guard(text: str) -> str:
-    """The text, behind an apostrophe if a spreadsheet would take it for a formula."""
+    """The text, behind an apostrophe if it could be taken for a formula or a comment."""
     return "'" + text if _FORMULA.match(text) else text
 
 

@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?)")
+SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?)")
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
 
 
@@ -33,6 +33,11 @@ def decode(raw: bytes) -> str | None:
     if _CONTROL.search(text):
         return None
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\x1a", "")
+
+
+def is_code_page(raw: bytes) -> bool:
+    """Whether text is not Unicode, so that `decode` has to guess its encoding."""
+    return 0 not in raw and raw.decode(errors="ignore").encode() != raw
 
 
 def read_text(path: str | Path) -> str:
@@ -57,7 +62,7 @@ def _is_small(path: str | Path) -> bool:
 def content_lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines without comments, quotes, blank lines and typographic signs."""
     text = text.translate({0x2212: "-", 0xA0: " ", 0xFEFF: None, 0x200B: None, ord('"'): None})
-    text = _SPREADSHEET_ERROR.sub("nan", text).replace("```", "#")
+    text = SPREADSHEET_ERROR.sub("nan", text).replace("```", "#")
     lines = (line.partition("#")[0] for line in text.split("\n"))
     return [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
 

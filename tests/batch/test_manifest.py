@@ -42,8 +42,10 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
     assert manifest(tmp_path, text, encoding) == expected(tmp_path)
 
 
-def test_a_workbook(tmp_path):
+def test_a_workbook_whose_first_sheet_holds_notes(tmp_path):
     book = Workbook()
+    book.active.append(["Which file is which"])
+    book.active = book.create_sheet("bursts")
     book.active.append(["file", "name", "dm", "channels", "quick", "mask", "set"])
     book.active.append(["a.fil", "Café", 565.3, 32, True, "3,10-14", "redshift=0.19 r_out=1e10"])
     book.active.append(["sub/b.npy", None, None, None, None, "bad.txt"])
@@ -54,7 +56,9 @@ def test_a_workbook(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "no column headed 'file'"),
+        ("", "empty"),
+        ("path,dm\na,1\n", "no column headed 'file'"),
+        ("file dm time\na.fil 2\n", "2 cells under 3 headings"),
         ("file,dm\n", "lists no bursts"),
         ("file,dmm\na,1\n", "Did you mean 'dm'"),
         ("file,dm,DM\na,1,2\n", "two columns"),

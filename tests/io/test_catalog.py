@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from frbinfer.errors import InputError
-from frbinfer.io.catalog.cells import parse_error, parse_number
 from frbinfer.io.catalog.read import NO_CENTRE, read_catalog
 from frbinfer.io.catalog.widths import parabola_extent
+from frbinfer.io.tables.cells import parse_error, parse_number
 
 PLAIN = "name,peak_mhz,fwhm_mhz,fwhm_mhz_error\nbé,1250.5,125.05,12.505\n=c,1450.0,300,30\n"
 BAND = {"": (1000.0, 1500.0)}

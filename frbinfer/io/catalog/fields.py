@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frbinfer.io.catalog.cells import Cell, decimal_mark, is_missing, parse_error, parse_number
 from frbinfer.io.catalog.layouts import TEXT_FIELDS, Column
-from frbinfer.io.catalog.sheet import Sheet
+from frbinfer.io.tables.cells import Cell, decimal_mark, is_missing, parse_error, parse_number
+from frbinfer.io.tables.sheet import Sheet
 
 _YES = {"1", "1.0", "1,0", "true", "yes", "y", "t"}
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "median"}

@@ -6,7 +6,7 @@ from itertools import product
 from typing import NamedTuple
 
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.io.catalog.sheet import heading_key
+from frbinfer.io.tables.headings import heading_key
 
 # Each numeric field, with the unit that it is converted to.
 UNITS = {

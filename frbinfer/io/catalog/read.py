@@ -11,9 +11,10 @@ import pandas as pd
 from frbinfer.errors import InputError
 from frbinfer.io.catalog.fields import Fields
 from frbinfer.io.catalog.layouts import ARECIBO, BLINKVERSE, TELESCOPES, Header, Layout, Telescope
-from frbinfer.io.catalog.sheet import Sheet, heading_key, read_sheet
 from frbinfer.io.catalog.spectra import DEFINITIONS, Spectra, read_spectra
 from frbinfer.io.catalog.widths import FWHM_PER_SIGMA, Extent
+from frbinfer.io.tables.headings import heading_key
+from frbinfer.io.tables.sheet import Sheet, read_sheet
 
 FORMAT_VERSION = 1
 NO_CENTRE = "the table gives no centre frequency"

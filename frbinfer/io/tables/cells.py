@@ -1,4 +1,4 @@
-"""Numbers as tables print them: limits, errors such as +1.8/-1.8, and either decimal mark."""
+"""Cells as tables print them: numbers with limits and errors, ranges, yes, no and missing."""
 
 import math
 import re
@@ -8,7 +8,16 @@ from typing import NamedTuple
 
 from frbinfer.errors import InputError
 
-_MISSING = re.compile(r"|-+|\.{3}|-9999([.,]0*)?|nan|#?n/?a|null|none|\?", re.IGNORECASE)
+_UNKNOWN = re.compile(r"\?+|unknown|unclear|tb[cd]", re.IGNORECASE)
+_MISSING = re.compile(
+    r"|-+|\.{3}|…|-9{3,5}([.,]0*)?|nan|#?n[/.]?a\.?|<na>|null|none|nil|missing|\\nodata|"
+    + _UNKNOWN.pattern,
+    re.IGNORECASE,
+)
+# Spreadsheets write true and false in their user's language.
+_YES = "true t yes y on ✓ ✔ wahr vrai verdadero verdadeiro vero waar истина ja oui si sí 是"
+_NO = "false f no n off ✗ ✘ falsch faux falso onwaar ложь nein nee non 否"
+_TRUTH = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "≤": "<", "≥": ">"})
 _SIZE = r"(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?"
 _ERRORS = (
@@ -32,6 +41,20 @@ class Cell(NamedTuple):
 def is_missing(text: str) -> bool:
     """Whether a cell is empty, -9999, or one of the usual words for that."""
     return bool(_MISSING.fullmatch(text.translate(_SIGNS)))
+
+
+def is_unknown(text: str) -> bool:
+    """Whether a cell says that its value is not known, which is more than being empty."""
+    return bool(_UNKNOWN.fullmatch(text))
+
+
+def parse_flag(text: str) -> bool:
+    """Yes or no, in any usual spelling. Raises ValueError for anything else."""
+    if re.fullmatch(r"[01]([.,]0*)?", text):
+        return text[0] == "1"
+    if (truth := _TRUTH.get(text.casefold().strip("."))) is None:
+        raise ValueError(text)
+    return truth
 
 
 def _tidy(text: str) -> str:
@@ -90,3 +113,12 @@ def parse_error(text: str, mark: str = ".") -> tuple[float, float]:
         return _errors(match, mark)
     size = abs(parse_number(text, mark).value)
     return size, size
+
+
+def parse_range(text: str, mark: str = ".") -> tuple[float, float, str]:
+    """The two ends of 1000-1500 or 1.0 to 1.5 GHz, and any unit. Raises ValueError otherwise."""
+    tidy = _tidy(text).strip("()[]")
+    match = re.fullmatch(rf"({_SIZE})([a-z]*?)(?:-+|to|[:~;])({_SIZE})([a-z]*)", tidy)
+    if match is None or match[2] not in ("", match[4]):
+        raise ValueError(text)
+    return _float(match[1], mark), _float(match[3], mark), match[4]
