@@ -95,9 +95,10 @@ def _integration(rows: pd.DataFrame, options: Options) -> float:
 
 
 def _parts(rows: pd.DataFrame, catalog: Catalog, cast: Cast, options: Options) -> list[Part]:
-    """Rows whose bands agree to a few per cent share a survey. The largest comes first."""
+    """Rows of one edge level, in much the same band, share a survey. The largest comes first."""
     low, high = np.log(rows.band_low_mhz), np.log(rows.band_high_mhz)
-    keys = np.column_stack([np.rint(np.log(high - low) / 0.15), np.rint((low + high) / 0.5)])
+    keys = np.rint(np.column_stack([np.log(high - low) / 0.15, (low + high) / 0.5]))
+    keys = np.column_stack([keys, rows.edge_level.round(2)])
     labels = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     parts = []
     for label in np.argsort(-np.bincount(labels), kind="stable"):
@@ -105,7 +106,7 @@ def _parts(rows: pd.DataFrame, catalog: Catalog, cast: Cast, options: Options) -
         survey = Survey(
             (float(own.band_low_mhz.median()), float(own.band_high_mhz.median())),
             catalog.shape,
-            catalog.level,
+            float(own.edge_level.iloc[0]),
             _integration(own, options),
             options.threshold or float(own.threshold.median()),
             catalog.layout.scintle_mhz if options.scintle_mhz is None else options.scintle_mhz,

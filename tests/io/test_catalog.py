@@ -146,10 +146,72 @@ def test_blinkverse_export_with_several_telescopes(tmp_path):
     rows = table.rows
     assert list(rows.group[:3]) == ["repeaters", "repeaters", "one-offs"]
     assert list(rows.band_limited[:3]) == [False, True, False]
-    assert rows.fractional_width[0] == pytest.approx(200 / 1200 / 1.8226, rel=1e-3)
+    assert list(rows.level_unknown[:3]) == [True, True, False]
+    assert rows.fractional_width[0] == pytest.approx(200 / 1200)
     assert rows.duration_error_ms[0] == 1.8 and "--band GBT=LOW:HIGH" in rows.left_out[3]
     assert any("--edge-level" in note for note in table.notes)
     assert read(tmp_path, text, bands={"gbt": (680, 920)}).rows.left_out[3] == ""
+
+
+def test_the_level_of_edges_belongs_to_the_rows_paper(tmp_path):
+    text = (
+        "Source,Telescope,Freq_low,Freq_high,Reference\n"
+        "R,FAST,1080,1320,arxiv.org/pdf/2304.14665v2\nS,CHIME,540,660,\nR,FAST,1080,1320,other\n"
+    )
+    rows = read(tmp_path, text, bands=None).rows
+    np.testing.assert_allclose(rows.fractional_width, [0.2, 0.2 / 1.8226, 0.2], rtol=1e-4)
+    assert list(rows.level_unknown) == [False, False, True]
+    table = read(tmp_path, text, bands=None, edge_level=0.25)
+    assert list(table.rows.edge_level) == [0.5, 0.1, 0.25] and "to 2 rows" in table.notes[0]
+    rows = read(tmp_path, "low,high,edge_level (%)\n1080,1320,10\n1080,1320,").rows
+    assert list(rows.edge_level) == [0.1, 0.5] and list(rows.level_unknown) == [False, True]
+
+
+def test_a_rows_own_band_comes_before_its_telescopes(tmp_path):
+    cells = ["Arecibo,4100-4900", "GBT,4 to 8 GHz", "Arecibo,C", "Parkes,"]
+    text = "telescope,observing band,peak,fwhm\n" + "".join(f"{c},4500,300\n" for c in cells)
+    rows = read(tmp_path, text, bands=None).rows
+    assert list(rows.band_low_mhz[:2]) == [4100, 4000] and list(rows.left_out[:2]) == ["", ""]
+    assert "not a range" in rows.left_out[2] and "--band Parkes=" in rows.left_out[3]
+    assert set(read(tmp_path, text, bands={"": (4e3, 5e3)}).rows.left_out) == {""}
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "groups"),
+    [
+        ("repeater", ["Repeater", "R", "WAHR", "one-off", "Non-repeater", "FALSCH"], "rrrooo"),
+        ("repeater", ["x", "", "X"], "ror"),
+        ("repeater", ["✓", "x"], "ru"),
+        ("repeater", ["yes", "no", "", "?", "maybe", "R?", "2"], "rouuuuu"),
+        ("source", ["R1", "7", "-9999", "no", "one-off", "unknown", "n/a"], "rrooouo"),
+        ("source,repeater", ["A,yes", "A,", "B,no", "B,", "C,", ","], "rroouo"),
+        ("source,name", ["A,A", "B,B", "B,B2", "C,C1"], "urrr"),
+    ],
+)
+def test_no_word_puts_a_burst_in_the_wrong_group(tmp_path, headings, cells, groups):
+    text = f"peak,fwhm,{headings}\n" + "".join(f"1250,100,{cell}\n" for cell in cells)
+    assert "".join(group[0] for group in read(tmp_path, text).rows.group) == groups
+
+
+@pytest.mark.parametrize("field", ["band_limited", "excluded", "converged"])
+def test_a_flag_that_is_neither_yes_nor_no_costs_its_row(tmp_path, field):
+    reasons = read(tmp_path, f"peak,fwhm,{field}\n1250,100,\n1250,100,partly").rows.left_out
+    assert reasons[0] == "" and "neither yes nor no" in reasons[1]
+
+
+def test_a_column_that_no_verdict_needs_cannot_stop_the_table(tmp_path):
+    table = read(tmp_path, "peak,sigma,fwhm (ms),fluence(rough),error,error\n1250,50,2,3,1,1")
+    assert table.rows.fractional_width[0] == pytest.approx(2.3548 * 50 / 1250, rel=1e-4)
+    assert np.isnan(table.rows.fluence_jy_ms[0]) and "'rough'" in " ".join(table.notes)
+
+
+def test_a_table_without_headings_is_read_by_number(tmp_path):
+    text = "# name, peak, its error, fwhm and its error\na 1250 5 0.125 0.0125\nb 1250 0.1 0.01\n"
+    with pytest.raises(InputError, match="no row of headings"):
+        read(tmp_path, text)
+    rows = read(tmp_path, text, columns={"peak": "2", "fwhm": "4:GHz", "fwhm_error": "5"}).rows
+    assert (rows.fractional_width[0], rows.log_error_up[0]) == pytest.approx((0.1, 0.1))
+    assert "fewer cells" in rows.left_out[1]
 
 
 def test_limits_and_faults_cost_only_their_row(tmp_path):
@@ -187,6 +249,8 @@ def test_results_of_a_batch_keep_their_failures(tmp_path):
         (PLAIN, {"columns": {"fwhn": "name"}}, "mean 'fwhm'"),
         ("peak,fwhm,FWHM\n1250,1,2", {}, "Two columns"),
         ("peak (cm),fwhm\n21,100", {}, "'cm'"),
+        ("peak,fwhm,fwhm_error (%)\n1250,100,5", {}, "no plain unit"),
+        ("peak,fwhm\n1250,0.2", {}, "in GHz"),
         ("peak;fwhm\n1,250;100", {}, "thousands"),
         ("spectral_index,spectral_running\n1,-5", {}, "--pivot"),
         ("peak,fwhm,format_version\n1250,100,2", {}, "Upgrade"),

@@ -5,14 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frbinfer.io.catalog.layouts import TEXT_FIELDS, Column
-from frbinfer.io.tables.cells import Cell, decimal_mark, is_missing, parse_error, parse_number
+from frbinfer.io.catalog.columns import INESSENTIAL, TEXT_FIELDS, Column
+from frbinfer.io.tables import cells as parse
+from frbinfer.io.tables.headings import unit_scale
 from frbinfer.io.tables.sheet import Sheet
 
-_YES = {"1", "1.0", "1,0", "true", "yes", "y", "t"}
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "median"}
-# A bad cell in one of these does not cost its row.
-_INESSENTIAL = ("snr", "duration", "sigma_time", "fluence", "drift")
 
 
 class Numbers(NamedTuple):
@@ -38,13 +36,15 @@ class Fields:
         self.reasons = np.full(self.count, "", object)
         self.notes: list[str] = []
         numeric = (field for field in columns if field not in TEXT_FIELDS)
-        self._mark = decimal_mark(cell for field in numeric for cell in self._cells(field))
+        self._mark = parse.decimal_mark(cell for field in numeric for cell in self.cells(field))
         wanted = len(sheet.headings)
         for row, cells in enumerate(sheet.rows):
             if next(filter(None, cells)).casefold().strip(": ") in _TOTALS:
                 self.reasons[row] = "it sums up other rows"
             elif any(cells[wanted:]):
                 self.reasons[row] = "it has more cells than the header; quote text with separators"
+            elif sheet.aligned and len(cells) < wanted:
+                self.reasons[row] = "it has fewer cells than the header; write nan in empty ones"
 
     def __contains__(self, field: str) -> bool:
         return field in self._columns or field in self._constants
@@ -53,37 +53,62 @@ class Fields:
         """Give a reason, or one for each row, to those of `rows` that have none yet."""
         self.reasons = np.where(rows & (self.reasons == ""), reason, self.reasons)
 
-    def _cells(self, field: str) -> list[str]:
+    def cells(self, field: str) -> list[str]:
         if field not in self._columns:
             return [self._constants.get(field, "")] * self.count
         place = self._columns[field].position
         return [cells[place] if place < len(cells) else "" for cells in self._sheet.rows]
 
+    def heading(self, field: str) -> str:
+        place = self._columns[field].position
+        return self._sheet.headings[place] or f"column {place + 1}"
+
     def text(self, field: str) -> np.ndarray:
-        return np.array(["" if is_missing(cell) else cell for cell in self._cells(field)], object)
+        return np.array(["" if parse.is_missing(c) else c for c in self.cells(field)], object)
 
-    def flag(self, field: str) -> np.ndarray:
-        return np.array([cell.casefold() in _YES for cell in self._cells(field)], bool)
+    def flag(self, field: str, empty: bool = False) -> np.ndarray:
+        """Yes or no. Any other word costs its row, since either reading could be wrong."""
 
-    def _parsed(self, field: str, parse: Any, blank: Any) -> list[Any]:
+        def read(cell: str, _: str) -> bool:
+            is_empty = parse.is_missing(cell) and not parse.is_unknown(cell)
+            return empty if is_empty else parse.parse_flag(cell)
+
+        return np.array(self._parsed(field, read, empty, "neither yes nor no"), bool)
+
+    def ranges(self, field: str, wanted: np.ndarray) -> np.ndarray:
+        """(rows, 2) in MHz from cells such as 1000-1500. A bad one costs a row that `wanted` it."""
+
+        def read(cell: str, mark: str) -> list[float]:
+            if parse.is_missing(cell):
+                return [np.nan, np.nan]
+            *ends, unit = parse.parse_range(cell, mark)
+            if (scale := unit_scale(unit, "MHz") if unit else self._scale(field)) is None:
+                raise ValueError(cell)
+            return sorted(end * scale for end in ends)
+
+        before = self.reasons.copy()
+        ends = self._parsed(field, read, [np.nan, np.nan], "not a range such as 1000-1500")
+        self.reasons = np.where(wanted, self.reasons, before)
+        return np.array(ends)
+
+    def _parsed(self, field: str, read: Any, blank: Any, fault: str = "not a number") -> list[Any]:
         if field not in self._columns:
-            return [parse(self._constants.get(field, ""))] * self.count
+            return [read(self._constants.get(field, ""), ".")] * self.count
         parsed, bad = [], []
-        heading = self._sheet.headings[self._columns[field].position]
-        for row, cell in enumerate(self._cells(field)):
+        for row, cell in enumerate(self.cells(field)):
             try:
-                parsed.append(parse(cell, self._mark))
+                parsed.append(read(cell, self._mark))
             except ValueError:
                 parsed.append(blank)
-                bad.append((row, f"{heading} holds {cell[:30]!r}, which is not a number"))
-        if bad and field.startswith(_INESSENTIAL):
-            row, fault = bad[0]
+                bad.append((row, f"{self.heading(field)} holds {cell[:30]!r}, which is {fault}"))
+        if bad and field.startswith(INESSENTIAL):
+            row, first = bad[0]
             self.notes.append(
-                f"In row {self._sheet.lines[row]}, {fault}. Such cells ({len(bad)}) count as empty."
+                f"In row {self._sheet.lines[row]}, {first}. Such cells ({len(bad)}) count as empty."
             )
         else:
-            for row, fault in bad:
-                self.reasons[row] = self.reasons[row] or fault
+            for row, reason in bad:
+                self.reasons[row] = self.reasons[row] or reason
         return parsed
 
     def _scale(self, field: str) -> float:
@@ -91,11 +116,11 @@ class Fields:
 
     def numbers(self, field: str) -> Numbers:
         """A field in its standard unit, with errors from its own cells or its error columns."""
-        cells = self._parsed(field, parse_number, Cell())
+        cells = self._parsed(field, parse.parse_number, parse.Cell())
         value, up, down = np.array([cell[:3] for cell in cells]).T * self._scale(field)
         for kind in ("error", "error_up", "error_down"):
             if (name := f"{field}_{kind}") in self:
-                pairs = self._parsed(name, parse_error, (np.nan, np.nan))
+                pairs = self._parsed(name, parse.parse_error, (np.nan, np.nan))
                 above, below = np.array(pairs).T * self._scale(name)
                 up = up if kind == "error_down" else np.where(np.isnan(above), up, above)
                 down = down if kind == "error_up" else np.where(np.isnan(below), down, below)

@@ -1,38 +1,7 @@
-"""Which column holds what: the published tables that we know, and users' column maps."""
+"""The published tables that are recognised, and their telescopes."""
 
-import re
 from collections.abc import Mapping
-from itertools import product
 from typing import NamedTuple
-
-from frbinfer.errors import InputError, unknown_name
-from frbinfer.io.tables.headings import heading_key
-
-# Each numeric field, with the unit that it is converted to.
-UNITS = {
-    **dict.fromkeys(("peak", "fwhm", "sigma", "fwtm", "low", "high", "bandwidth"), "MHz"),
-    **dict.fromkeys(("fractional_width", "spectral_index", "spectral_running", "snr"), ""),
-    **dict.fromkeys(("pivot", "band_low", "band_high"), "MHz"),
-    **dict.fromkeys(("duration", "sigma_time"), "ms"),
-    "fluence": "Jy ms",
-    "drift": "MHz/ms",
-}
-WITH_ERRORS: tuple[str, ...] = ("fwhm", "sigma", "fwtm", "low", "high", "fractional_width")
-WITH_ERRORS += ("spectral_running", "drift", "duration", "sigma_time")
-ERROR_KINDS = ("error", "error_up", "error_down")
-TEXT_FIELDS: tuple[str, ...]
-TEXT_FIELDS = ("name", "component", "source", "repeater", "telescope", "band_limited")
-TEXT_FIELDS += ("excluded", "sidelobe", "status", "error", "converged", "format_version")
-FIELDS = (*UNITS, *TEXT_FIELDS, *(f"{f}_{kind}" for f in WITH_ERRORS for kind in ERROR_KINDS))
-_SCALES = {
-    "MHz": {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3},
-    "ms": {"s": 1e3, "ms": 1.0, "us": 1e-3, "μs": 1e-3},
-    "Jy ms": {"jyms": 1.0, "msjy": 1.0, "mjyms": 1e-3},
-    "MHz/ms": {"mhzms": 1.0, "mhzperms": 1.0, "mhzms1": 1.0, "ghzms": 1e3, "mhzs": 1e-3},
-    "": {},
-}
-_OTHER_NAMES = {"peak": ("center", "centre"), "sigma": ("sigma_freq",), "drift": ("drift_rate",)}
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
 
 
 class Telescope(NamedTuple):
@@ -119,111 +88,7 @@ BLINKVERSE = Layout(
 )
 LAYOUTS = (CHIME, ARECIBO, FAST, BLINKVERSE)
 OWN_LAYOUT = Layout("table with named columns", {}, ())
-
-
-class Column(NamedTuple):
-    """Where a field stands, and what to multiply it by."""
-
-    position: int
-    scale: float
-
-
-def _scales(field: str) -> dict[str, float]:
-    return _SCALES[UNITS.get(field.partition("_error")[0], "")]
-
-
-def _scale(field: str, unit: str, heading: str) -> float:
-    scales = _scales(field)
-    if unit and scales and heading_key(unit) not in scales:
-        raise InputError(
-            f"The column {heading!r} is in {unit!r}, which does not suit {field}. Give its unit, "
-            f"as in --column {field}=HEADING:{UNITS[field.partition('_error')[0]]}."
-        )
-    return scales.get(heading_key(unit), 1.0)
-
-
-def _stated_unit(field: str, heading: str) -> str:
-    if match := _BRACKETED.fullmatch(heading):
-        return match[2]
-    words = re.split(r"[\s_]+", heading)[1:]
-    tails = ("".join(words[start:]) for start in range(len(words)))
-    return next((word for word in (*tails, *words) if heading_key(word) in _scales(field)), "")
-
-
-class Header:
-    """A row of headings, to be searched whatever their case and punctuation."""
-
-    def __init__(self, headings: list[str]) -> None:
-        self.headings = headings
-        self._places: dict[str, list[int]] = {}
-        for place, heading in enumerate(headings):
-            match = _BRACKETED.fullmatch(heading)
-            for key in {heading_key(heading), heading_key(match[1] if match else heading)}:
-                self._places.setdefault(key, []).append(place)
-
-    def find(self, wanted: str) -> tuple[list[int], str]:
-        """The places of HEADING or HEADING:UNIT, and that unit."""
-        heading, colon, unit = wanted.rpartition(":")
-        if not colon or heading_key(wanted) in self._places:
-            heading, unit = wanted, ""
-        exact = [at for at, text in enumerate(self.headings) if text.lower() == heading.lower()]
-        return exact or self._places.get(heading_key(heading) or "?", []), unit
-
-    def layout(self) -> Layout:
-        """The published table that has these headings, if any."""
-        for layout in LAYOUTS:
-            if all(self.find(layout.columns[field])[0] for field in layout.signature):
-                return layout
-        return OWN_LAYOUT
-
-    def matches(self, given: Mapping[str, str]) -> dict[str, str]:
-        """Each field's heading: its own name, then the layout's choice, then the user's."""
-        found: dict[str, str] = {}
-        for key in sorted(self._places.keys() & _SPELLINGS, key=lambda key: _SPELLINGS[key][1:]):
-            found.setdefault(_SPELLINGS[key][0], self.headings[self._places[key][0]])
-        for chosen in (self.layout().columns, given):
-            present = {field: wanted for field, wanted in chosen.items() if self.find(wanted)[0]}
-            taken = {self.find(wanted)[0][0] for wanted in present.values()}
-            found = {f: w for f, w in found.items() if self.find(w)[0][0] not in taken} | present
-        return {field: wanted for field, wanted in found.items() if field in FIELDS}
-
-    def columns(self, given: Mapping[str, str]) -> dict[str, Column]:
-        """Where each field stands. `given` is the user's map from fields to headings."""
-        for field, wanted in given.items():
-            if field not in FIELDS:
-                raise unknown_name("field", field, [*UNITS, *TEXT_FIELDS[:6], "fwhm_error"])
-            if not self.find(wanted)[0]:
-                raise unknown_name("column", wanted, [h[:40] for h in self.headings[:60] if h])
-        columns: dict[str, Column] = {}
-        for field, wanted in self.matches(given).items():
-            places, unit = self.find(wanted)
-            heading = self.headings[places[0]]
-            if len(places) > 1:
-                raise InputError(f"Two columns are headed {heading!r}. Rename or delete one.")
-            stated = _stated_unit(field, heading)
-            unit = (unit or stated) if field in given else (stated or unit)
-            measured = field.partition("_error")[0]
-            if not unit and measured != field and measured in columns:
-                columns[field] = Column(places[0], columns[measured].scale)
-            else:
-                columns[field] = Column(places[0], _scale(field, unit, heading))
-        return columns
-
-
-def _spellings() -> dict[str, tuple[str, int, bool, str]]:
-    """Headings that name a field themselves, such as fwhm, FWHM_GHz or fwhm_mhz_err.
-
-    After the field comes the order of preference: its own name first, and then with a unit.
-    """
-    spellings = {}
-    for field in FIELDS:
-        stem, error, side = field.partition("_error")
-        names = enumerate((stem, *_OTHER_NAMES.get(stem, ())))
-        endings = (error + side, error[:4] + side)
-        for (rank, name), unit, ending in product(names, ("", *_scales(field)), endings):
-            for key in map(heading_key, (name + unit + ending, name + ending + unit)):
-                spellings[key] = (field, rank, not unit, key)
-    return spellings
-
-
-_SPELLINGS = _spellings()
+# In Blinkverse, the share of the maximum at which a row lists its edges depends on its paper.
+# Zhang et al. (2023, ApJ 955, 142) list a Gaussian's centre ± FWHM/2, and CHIME/FRB a tenth.
+LEVEL_BY_REFERENCE = {"2304.14665": 0.5, "2023apj...955..142z": 0.5}
+LEVEL_BY_TELESCOPE = {"chime": 0.1, "chimefrb": 0.1}

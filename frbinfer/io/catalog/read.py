@@ -9,10 +9,19 @@ import numpy as np
 import pandas as pd
 
 from frbinfer.errors import InputError
+from frbinfer.io.catalog import layouts
+from frbinfer.io.catalog.columns import INESSENTIAL, Columns, Header, measured
 from frbinfer.io.catalog.fields import Fields
-from frbinfer.io.catalog.layouts import ARECIBO, BLINKVERSE, TELESCOPES, Header, Layout, Telescope
-from frbinfer.io.catalog.spectra import DEFINITIONS, Spectra, read_spectra
-from frbinfer.io.catalog.widths import FWHM_PER_SIGMA, Extent
+from frbinfer.io.catalog.groups import read_groups
+from frbinfer.io.catalog.layouts import ARECIBO, BLINKVERSE, TELESCOPES, Layout, Telescope
+from frbinfer.io.catalog.spectra import (
+    DEFINITIONS,
+    NARROWEST_LEVEL,
+    WIDEST_LEVEL,
+    Spectra,
+    read_spectra,
+)
+from frbinfer.io.catalog.widths import FWHM_PER_SIGMA, Extent, to_half_maximum
 from frbinfer.io.tables.headings import heading_key
 from frbinfer.io.tables.sheet import Sheet, read_sheet
 
@@ -21,6 +30,7 @@ NO_CENTRE = "the table gives no centre frequency"
 ERROR_TIMES_SNR = 1.6  # of ln(width): √2 for an ideal Gaussian, more with a band's edges
 DEFAULT_ERROR = 0.2
 _UNKNOWN_TELESCOPE = Telescope((np.nan, np.nan), 0.1, 8.0)
+_LEAST_TYPICAL_WIDTH = 0.002  # of a table's bursts; less than this is a slip of units
 Bands = Mapping[str, tuple[float, float]]
 
 
@@ -31,7 +41,6 @@ class Catalog(NamedTuple):
     label: str  # the file's name
     layout: Layout
     shape: str  # the curve that the table fitted: "gaussian" or "running"
-    level: float  # the share of the maximum at which it tells whether a burst is cut
     notes: tuple[str, ...]
 
 
@@ -46,10 +55,25 @@ def _telescope(name: str) -> Telescope:
     return TELESCOPES.get(word, _UNKNOWN_TELESCOPE)
 
 
+def _check_columns(columns: Columns, fields: Fields, definition: str | None) -> None:
+    """Refuse a column that cannot be used if the widths depend on it. Note any other."""
+    unused = {*DEFINITIONS, "high", "spectral_index", "pivot"} if definition else set()
+    unused -= {definition, *DEFINITIONS.get(definition or "", ())}
+    unused -= {"pivot"} if definition == "spectral_running" else set()
+    for field, fault in columns.faults.items():
+        if not (field.startswith(INESSENTIAL) or measured(field) in unused):
+            raise InputError(fault)
+        if field not in ("error", "reference"):
+            fields.notes.append(f"A column was not used. {fault}")
+
+
 def _bands(fields: Fields, telescopes: np.ndarray, given: Bands) -> np.ndarray:
     """The user's band for the row's telescope or for all, else the row's, else the telescope's."""
     chosen = {heading_key(name): band for name, band in given.items()}
     bands = np.stack([fields.numbers(field).value for field in ("band_low", "band_high")], axis=1)
+    open_names = {name for name in set(telescopes) if not {heading_key(name), ""} & set(chosen)}
+    wanted = np.isnan(bands).any(axis=1) & pd.Series(telescopes).isin(open_names).to_numpy()
+    bands[wanted] = fields.ranges("observing_band", wanted)[wanted]
     for name in set(telescopes):
         own = telescopes == name
         band = chosen.get(heading_key(name), chosen.get(""))
@@ -68,6 +92,24 @@ def _bands(fields: Fields, telescopes: np.ndarray, given: Bands) -> np.ndarray:
     return np.where(sensible, bands.T, np.nan)
 
 
+def _edge_levels(fields: Fields, layout: Layout, given: float | None) -> np.ndarray:
+    """The level of each row's edges: its own cell's, its paper's, or the user's; else NaN."""
+    level = fields.numbers("edge_level").value
+    if layout is BLINKVERSE:
+        references = pd.Series(fields.text("reference")).str.casefold()
+        for paper, known in layouts.LEVEL_BY_REFERENCE.items():
+            level[np.isnan(level) & references.str.contains(paper, regex=False).to_numpy()] = known
+        by_telescope = pd.Series(map(heading_key, fields.text("telescope")))
+        level = np.where(np.isnan(level), by_telescope.map(layouts.LEVEL_BY_TELESCOPE), level)
+    if given is None:
+        return level
+    if others := int(np.sum(np.isfinite(level) & (level != given))):
+        fields.notes.append(
+            f"--edge-level was not applied to {others} rows whose own level is known."
+        )
+    return np.where(np.isnan(level), given, level)
+
+
 def _leave_out_failures(fields: Fields) -> None:
     for version in set(fields.text("format_version")) - {""}:
         if not re.fullmatch(rf"[0-{FORMAT_VERSION}]([.,]0*)?", version):
@@ -79,8 +121,7 @@ def _leave_out_failures(fields: Fields) -> None:
         status = fields.text("status")
         failed = np.array([text.casefold() not in ("", "ok") for text in status])
         fields.leave_out(failed, "its fit ended as " + status + ": " + fields.text("error"))
-    unconverged = (fields.text("converged") != "") & ~fields.flag("converged")
-    fields.leave_out(unconverged, "its fit did not converge")
+    fields.leave_out(~fields.flag("converged", empty=True), "its fit did not converge")
 
 
 def _identities(fields: Fields, sheet: Sheet, layout: Layout) -> dict[str, Any]:
@@ -92,39 +133,44 @@ def _identities(fields: Fields, sheet: Sheet, layout: Layout) -> dict[str, Any]:
         burst = name
     elif layout is ARECIBO:
         burst = np.array([re.sub(r"\.\d+$", "", text) for text in name], object)
-    repeats = source != ""
-    if layout is BLINKVERSE:  # it names one-offs as sources too
-        repeats &= pd.Series(map(heading_key, source)).duplicated(keep=False).to_numpy()
-    repeats = np.where(fields.text("repeater") == "", repeats, fields.flag("repeater"))
-    known = "source" in fields or "repeater" in fields
     return {
         "name": name,
         "component": fields.text("component"),
         "row": sheet.lines,
         "burst": burst,
         "source": source,
-        "group": np.where(repeats, "repeaters", "one-offs" if known else "unclassified"),
+        "group": read_groups(fields, names_every_source=layout is BLINKVERSE),
     }
 
 
 def _width_columns(fields: Fields, spectra: Spectra, snr: np.ndarray) -> dict[str, Any]:
-    extent = spectra.extent
+    extent, unknown = spectra.extent, np.broadcast_to(np.isnan(spectra.level), fields.count)
+    level = np.where(unknown, WIDEST_LEVEL, spectra.level)
     with np.errstate(all="ignore"):
-        width = extent.fractional_width(spectra.level)
+        width = extent.fractional_width(level)
         guess = np.where(snr > 0, ERROR_TIMES_SNR / snr, DEFAULT_ERROR)
     fields.leave_out(~(width > 0), "its spectrum has no width inside the band")
-    readable = fields.reasons == ""
     cut = extent.cut | (spectra.limit == ">") | fields.flag("band_limited")
+    readable = fields.reasons == ""
+    if readable.any() and (typical := np.median(width[readable])) < _LEAST_TYPICAL_WIDTH:
+        raise InputError(
+            f"The typical burst would be {typical:.1g} of its frequency wide. If the widths are "
+            "in GHz, say so, as in --column fwhm=HEADING:GHz."
+        )
+    if count := int(np.sum(readable & unknown)):
+        fields.notes.append(
+            f"{count} rows list spectral edges without their level. They are shown as "
+            "half-maximum points, which is kindest to the theory. At a tenth of the maximum they "
+            f"would be {1 / to_half_maximum(NARROWEST_LEVEL):.1f} times narrower. If you know the "
+            "level, pass --edge-level."
+        )
     guessed = readable & ~cut & ~(spectra.errors[0] > 0)
     if guessed.any():
         fields.notes.append(
             f"{guessed.sum()} widths have no error. Each was given {ERROR_TIMES_SNR}/(S/N) of "
             f"itself, or {DEFAULT_ERROR:.0%} where there is no S/N."
         )
-    up, down = (
-        np.hypot(np.where(error > 0, error, guess), spectra.definition_error)
-        for error in spectra.errors
-    )
+    up, down = (np.where(error > 0, error, guess) for error in spectra.errors)
     numbers = {
         "peak_mhz": extent.peak,
         "low_mhz": extent.low,
@@ -134,10 +180,12 @@ def _width_columns(fields: Fields, spectra: Spectra, snr: np.ndarray) -> dict[st
         "log_error_down": np.where(cut, np.nan, down),
         "band_low_mhz": spectra.band[0],
         "band_high_mhz": spectra.band[1],
+        "edge_level": level,
     }
     return {name: np.where(readable, values, np.nan) for name, values in numbers.items()} | {
         "band_limited": pd.Series(cut, dtype="boolean").where(readable),
         "upper_limit": readable & ~cut & (spectra.limit == "<"),
+        "level_unknown": readable & unknown,
     }
 
 
@@ -158,6 +206,11 @@ def _time_columns(fields: Fields) -> dict[str, Any]:
 def _without_centres(fields: Fields, band: np.ndarray, sheet: Sheet) -> Spectra:
     """Stand-in spectra for a table that has widths in MHz alone."""
     field = next((f for f in ("bandwidth", "fwhm", "fwtm", "sigma") if f in fields), None)
+    if field is None and not sheet.headed:
+        raise InputError(
+            "The table has no row of headings. Add one, or name its columns by number, as in "
+            "--column peak=2 --column fwhm=3."
+        )
     if field is None:
         shown = ", ".join(heading[:30] for heading in sheet.headings[:12] if heading)
         raise InputError(
@@ -200,29 +253,32 @@ def read_catalog(
     given = {field.lower(): str(heading) for field, heading in (columns or {}).items()}
     sheet = read_sheet(source, lambda headings: len(Header(headings).matches(given)))
     header = Header(sheet.headings)
-    layout, found = header.layout(), header.columns(given)
+    layout, held = header.layout(), header.columns(given)
     if not sheet.rows:
         raise InputError("The table has no rows under its header. Check that it is the right file.")
     stated = {"telescope": telescope, "pivot": pivot}
     constants = {**layout.constants, **{f: str(v) for f, v in stated.items() if v is not None}}
-    fields = Fields(sheet, found, constants)
+    fields = Fields(sheet, held.found, constants)
+    definition = _definition(fields, given)
+    _check_columns(held, fields, definition)
     _leave_out_failures(fields)
 
     telescopes = fields.text("telescope")
     telescopes[telescopes == ""] = telescope or ""
     band = _bands(fields, telescopes, bands or {})
-    if definition := _definition(fields, given):
-        spectra = read_spectra(fields, definition, band, edge_level)
+    if definition:
+        spectra = read_spectra(fields, definition, band, _edge_levels(fields, layout, edge_level))
     else:
         spectra = _without_centres(fields, band, sheet)
     snr = fields.numbers("snr").value
+    known = {name: _telescope(name) for name in set(telescopes)}
     rows = pd.DataFrame(
         _identities(fields, sheet, layout)
         | {"telescope": telescopes, "snr": snr}
         | _width_columns(fields, spectra, snr)
         | _time_columns(fields)
-        | {"sample_ms": [_telescope(name).sample_ms for name in telescopes]}
-        | {"threshold": [_telescope(name).threshold for name in telescopes]}
+        | {"sample_ms": [known[name].sample_ms for name in telescopes]}
+        | {"threshold": [known[name].threshold for name in telescopes]}
     )
     if definition and (fields.reasons != "").all():
         raise InputError(f"No row can be used. In row {sheet.lines[0]}, {fields.reasons[0]}.")
@@ -230,4 +286,4 @@ def read_catalog(
     fields.leave_out(fields.flag("sidelobe"), "it was seen in a sidelobe, which colours it")
     rows["left_out"] = fields.reasons
     label = Path(source).name if isinstance(source, str | Path) else "table"
-    return Catalog(rows, label, layout, spectra.shape, spectra.level, (*sheet.notes, *fields.notes))
+    return Catalog(rows, label, layout, spectra.shape, (*sheet.notes, *fields.notes))

@@ -1,6 +1,6 @@
 """From a table's own definition of width to the fractional FWHM and its errors."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from frbinfer.io.catalog.fields import Fields, Numbers
 
 # Receivers fade towards their edges. A listed edge within this share of the band of one is cut.
 EDGE_MARGIN = 0.05
-# Tables that list edges seldom say at what level. This is the resulting error in ln(width).
-EDGE_DEFINITION_ERROR = 0.3
+# Edges of unknown level are read both ways. The first gives the wider burst, and is the one shown.
+WIDEST_LEVEL, NARROWEST_LEVEL = 0.5, 0.1
 _TO_FWHM = {"fwhm": 1.0, "sigma": widths.FWHM_PER_SIGMA, "fwtm": widths.to_half_maximum(0.1)}
 DEFINITIONS = {
     **dict.fromkeys((*_TO_FWHM, "fractional_width"), ("peak",)),
@@ -29,8 +29,7 @@ class Spectra(NamedTuple):
     limit: np.ndarray  # "<" or ">" where the table itself marks the width as a limit
     band: np.ndarray  # (2, rows), the edges that cut it
     shape: str = "gaussian"  # the curve that was fitted: "gaussian" or "running"
-    level: float = 0.5  # the share of the maximum at which the extent is taken
-    definition_error: float = 0.0
+    level: Any = 0.5  # the share of the maximum at which each extent is taken; NaN if not known
 
 
 def _running(fields: Fields, band: np.ndarray) -> Spectra:
@@ -74,7 +73,7 @@ def _edge_pair(fields: Fields, field: str, peak: np.ndarray) -> tuple[np.ndarray
     return low.value, Numbers(high.value - low.value, up, down, limit)
 
 
-def _edges(fields: Fields, field: str, band: np.ndarray, level: float | None) -> Spectra:
+def _edges(fields: Fields, field: str, band: np.ndarray, level: np.ndarray) -> Spectra:
     peak = fields.numbers("peak").value
     low, span = _edge_pair(fields, field, peak)
     high = low + span.value
@@ -82,20 +81,14 @@ def _edges(fields: Fields, field: str, band: np.ndarray, level: float | None) ->
     fields.leave_out(span.value <= 0, "its high edge is not above its low edge")
     inner = band + EDGE_MARGIN * (band[1] - band[0]) * np.array([[1], [-1]])
     fields.leave_out((high <= inner[0]) | (low >= inner[1]), "its spectrum lies outside the band")
-    doubt = EDGE_DEFINITION_ERROR if level is None else 0.0
-    if level is None:
-        fields.notes.append(
-            "The table lists spectral edges without their level. They were taken at a tenth of "
-            "the maximum, with a 30% error on each width for that. If they are half-maximum "
-            "points, every burst is 1.8 times wider than shown: pass --edge-level 0.5."
-        )
+    fields.leave_out((level <= 0) | (level >= 1), "its edge level is not between 0 and 1")
     extent = widths.edge_extent(low, high, peak, inner)
     errors = widths.log_errors(*span[:3])
-    return Spectra(extent, errors, span.limit, inner, "gaussian", level or 0.1, doubt)
+    return Spectra(extent, errors, span.limit, inner, "gaussian", level)
 
 
-def read_spectra(fields: Fields, field: str, band: np.ndarray, level: float | None) -> Spectra:
-    """The spectra, by the definition of width that `field` stands for."""
+def read_spectra(fields: Fields, field: str, band: np.ndarray, level: np.ndarray) -> Spectra:
+    """The spectra, by the definition of width that `field` stands for. `level` is of edges."""
     with np.errstate(all="ignore"):
         if field == "spectral_running":
             return _running(fields, band)

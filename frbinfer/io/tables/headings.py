@@ -32,16 +32,16 @@ _SCALES: dict[str, dict[str, float]] = {
     },
     "": {"percent": 0.01, "pct": 0.01},
 }
+_LOGS = ("log", "log10", "lg", "ln")
 # Units that no column may be in. They are known so that they are never taken for part of a name.
-_FOREIGN = {*_JANSKY, "cm", "mm", "nm", "erg", "days", "minutes", "hours", "log", "log10", "ln"}
+_FOREIGN = {*_JANSKY, "cm", "mm", "nm", "erg", "days", "minutes", "hours", "db", *_LOGS}
 _FOREIGN |= {"chan", "chans", "channels", "bins", "samples", "pixels", "px", "rel", "relative"}
 _UNITS = _FOREIGN.union(*_SCALES.values())
 _LONGEST_UNIT = 4  # words, as in MHz ms^-1
 _LATEX = re.compile(r"\\(?:mathrm|textrm|text|rm|left|right)\b|[${}]")
 _BRACKET = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_AFTER_NAME = re.compile(r"/|,|\bin\b")
-_NAMES = "peak|width|duration|time|freq|fwhm|fwtm|sigma|fluence|drift|rate|low|high|cent[re]{2}"
-_GLUED = re.compile(rf"(\w*?(?:{_NAMES}|pivot|error|err))(\w\w+)|(\w*?[a-z])([kmgt]hz)")
+_AFTER_NAME = re.compile(r"/|,|[\s_]in[\s_]")
+_GLUED = re.compile(r"(.*(?:width|duration|time|fluence|drift|rate|error|err(?!or)))(\w\w+)")
 _HARMLESS = re.compile(r"|1σ|1sigma|68(3)?percent|unitless|dimensionless|none")
 
 
@@ -82,42 +82,45 @@ class Heading(NamedTuple):
 
         Raises ValueError, with the words at fault, if the unit is unknown, unsuitable or in doubt.
         """
-        scales = {_SCALES[standard].get(unit) for unit in self.units}
+        units = [unit for unit in self.units if standard or not unit.startswith("rel")]
+        scales = {_SCALES[standard].get(unit) for unit in units}
         if None in scales or len(scales) > 1:
             raise ValueError(" and ".join(self.units))
         # Beside a unit, a remark does no harm unless it could be a factor.
-        doubtful = [text for text in self.remarks if not scales or re.match(r"[x×]?\d", text)]
-        if doubtful and (standard or re.match(r"[x×]?\d", doubtful[0])):
-            raise ValueError(doubtful[0])
+        for remark in self.remarks:
+            if re.match(r"[x×*]?\s*\d", remark) or (standard and not scales):
+                raise ValueError(remark)
         return scales.pop() if scales else None
 
 
 def _words(text: str) -> list[str]:
     """The words, with a unit that is glued to a name set apart. A plural's s is no unit."""
+    text = re.sub(r"(?<=[a-z])((?<=peak)hz|(?!(?<=pea)k)[kmgt]hz|(?<![kmgt])hz)", r" \1 ", text)
     words = []
     for word in re.findall(r"[^\W_]+", text):
-        glued = None if word in _UNITS else _GLUED.fullmatch(word)
-        parts = [part for part in glued.groups() if part] if glued else []
-        if parts and parts[1] not in _UNITS and (hertz := re.fullmatch(r"(.+)([kmgt]hz)", word)):
-            parts = list(hertz.groups())
-        words += parts if parts and parts[1] in _UNITS else [word]
+        glued = _GLUED.fullmatch(word)
+        words += glued.groups() if glued and glued[2] in _UNITS else [word]
     return words
 
 
 def _take_units(words: list[str]) -> tuple[list[str], list[str]]:
-    """The words of the name, and the units among them. The first word is no unit but a log."""
-    name, units, at = [], [], 0
+    """The words of the name, and the units among them.
+
+    A unit that follows a number may be a factor or a place in the band, and is kept with it.
+    """
+    name: list[str] = []
+    units, at = [], 0
     while at < len(words):
         ends = range(min(at + _LONGEST_UNIT, len(words)), at, -1)
         end = next((end for end in ends if "".join(words[at:end]) in _UNITS), None)
-        leads = at == 0 and (words[0] in _SECONDS or len(words) == 1) and words[0][:1] != "l"
-        if end is None or leads:
+        # A first word is the name itself, as in S or samples, unless it turns it into another.
+        if end is None or (at == 0 and words[0] not in (*_LOGS, *_HERTZ, "rel", "relative")):
             name.append(words[at])
             at += 1
-        else:
-            units.append("".join(words[at:end]))
-            name = name[:-1] if name[1:] and name[-1] == "in" else name
-            at = end
+            continue
+        number = name.pop() + " " if name[1:] and name[-1][0].isdigit() else ""
+        units.append(number + "".join(words[at:end]))
+        at = end
     return name, units
 
 
@@ -125,6 +128,8 @@ def _take_units(words: list[str]) -> tuple[list[str], list[str]]:
 def parse_heading(heading: str) -> Heading:
     """Take a heading apart."""
     text = _tidy(heading)
+    if inner := re.fullmatch(rf"\s*({'|'.join(_LOGS)})_?\s*\((.*)\)\s*", text):
+        text = f"{inner[1]} {inner[2]}"
     stated = _BRACKET.findall(text)
     text = _BRACKET.sub(" ", text)
     if mark := _AFTER_NAME.search(text):
@@ -134,15 +139,9 @@ def parse_heading(heading: str) -> Heading:
             text, stated = before, [after, *stated]
     name, units = _take_units(_words(text))
     remarks = []
-    for part in stated:
-        if (key := _unit_key(part)) in _UNITS:
+    for piece in (piece.strip() for part in stated for piece in re.split("[,;]", part)):
+        if (key := _unit_key(piece)) in _UNITS:
             units.append(key)
         elif not _HARMLESS.fullmatch(key):
-            pieces = [piece.strip() for piece in re.split(r"[,;]", part)]
-            units += [_unit_key(piece) for piece in pieces if _unit_key(piece) in _UNITS]
-            remarks += [
-                piece
-                for piece in pieces
-                if _unit_key(piece) not in _UNITS and not _HARMLESS.fullmatch(_unit_key(piece))
-            ]
+            remarks.append(piece)
     return Heading("".join(name), tuple(units), tuple(remarks))
