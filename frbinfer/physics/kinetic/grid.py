@@ -28,10 +28,12 @@ class Accuracy(NamedTuple):
     log_depth: float  # in ln y, in the body
     log_frequency: float  # in ln v
     fans: int  # values of m
+    rays: int = 20  # in each fan, when the light is summed
+    highest_log_v: float = 12.0  # waves above this are not followed, and stay undepleted
 
     def refined(self, factor: float) -> "Accuracy":
         """The same directions, with every step smaller by ``factor``."""
-        return Accuracy._make([*(step / factor for step in self[:4]), self.fans])
+        return Accuracy._make([*(step / factor for step in self[:4]), *self[4:]])
 
 
 ACCURACIES = {
@@ -168,7 +170,7 @@ def cell_edges(profile: Profile, entering: np.ndarray, accuracy: Accuracy) -> np
     return np.concatenate([entering[:-1], body, beyond])
 
 
-def frequencies(source: Source, waves: Waves, profile: Profile, step: float) -> np.ndarray:
+def frequencies(source: Source, waves: Waves, profile: Profile, accuracy: Accuracy) -> np.ndarray:
     """ln v, over all the frequencies that are amplified nearly as much as the brightest."""
     column = float(np.asarray(source.log_seed)) + np.log(
         profile.at_y(profile.column, profile.duration)
@@ -178,5 +180,6 @@ def frequencies(source: Source, waves: Waves, profile: Profile, step: float) -> 
     # A ray keeps its w while it falls back to where g is different.
     inside = profile.y <= profile.duration
     change = (profile.log_g2 - profile.at_tau(profile.log_g2, profile.tau - 1.5))[inside]
-    first, last = np.floor((low - change.max()) / step), np.ceil((high - change.min() / 2) / step)
+    high, step = min(high - change.min() / 2, accuracy.highest_log_v), accuracy.log_frequency
+    first, last = np.floor((low - change.max()) / step), np.ceil(high / step)
     return step * np.arange(first, first + 16 * np.ceil((last - first + 1) / 16))

@@ -17,7 +17,7 @@ from frbinfer.physics.kinetic.grid import CELL_SPEED, Profile, Waves, seed_slope
 
 # Light is summed over more directions than were marched. At high gain a fan's brightest rays fill
 # a narrow angle, and each fan arrives at its own time.
-_FANS = rays.fans(112, 20, crowding=(0.7, 2.0))
+_FANS, _CROWDING = 112, (0.7, 2.0)
 _GROWTH = 0.25  # the most that ln ℓ may grow across a slice, where the front lights up
 _SPLIT = 3  # parts into which each of the body's cells is cut when light is put into time bins
 _CHUNK = 128  # depths handled at once
@@ -31,6 +31,7 @@ class Solution:
     profile: Profile
     waves: Waves
     advection: bool
+    rays_per_fan: int
     edges: np.ndarray  # of the cells, in τ
     log_g2: np.ndarray  # that each cell's v refers to
     m: np.ndarray
@@ -102,9 +103,13 @@ class Solution:
     def _log_b(self) -> np.ndarray:
         return self.log_v - 2 * np.log(self.last_radius)
 
-    @property
+    @cached_property
+    def _fans(self) -> rays.Fans:
+        return rays.fans(_FANS, self.rays_per_fan, _CROWDING)
+
+    @cached_property
     def _greatest_f(self) -> np.ndarray:
-        return rays.fans(self.m.size, _FANS.f.shape[1]).f.max(axis=1)
+        return rays.fans(self.m.size, self.rays_per_fan).f.max(axis=1)
 
     @cached_property
     def _level(self) -> float:
@@ -148,7 +153,7 @@ class Solution:
         """Each fan's spectrum (depths, fans, u) over e^level, and ln(w/u) at each depth."""
         from frbinfer.physics.kinetic import kernels
 
-        fans, slope = _FANS, seed_slope(self.source)
+        fans, slope = self._fans, seed_slope(self.source)
         tau, log_g2 = (self.profile.at_y(v, y) for v in (self.profile.tau, self.profile.log_g2))
         marched, lag = self._exponents_at(tau)
         across = CubicSpline(self.m, np.eye(self.m.size))(np.clip(fans.m, self.m[0], self.m[-1]))
@@ -191,7 +196,7 @@ class Solution:
         lowest = int(np.floor(self.profile.log_g2.min() / step)) - 2
         highest = int(np.ceil(self.profile.log_g2.max() / step)) + 2
         log_w = self._log_u[0] + step * np.arange(lowest, size + highest)
-        fluence = np.zeros((middles.size, _FANS.m.size, log_w.size), np.float32)
+        fluence = np.zeros((middles.size, _FANS, log_w.size), np.float32)
         for start in range(0, middles.size, _CHUNK):
             part = slice(start, start + _CHUNK)
             light, log_g2 = self._light(middles[part])
@@ -204,16 +209,20 @@ class Solution:
         return float(self._slices[1].sum(axis=(0, 1), dtype=float).max()) * self._unit + 1e-300
 
     def _binned(self, log_w: np.ndarray, starts: Any, ends: Any, arrival: bool) -> np.ndarray:
-        """The fluence over e^level between each start and its end."""
+        """The fluence over e^level between each start and its end, which rise together."""
         y, fluence, grid = self._slices
         delay = np.exp(-self.profile.at_y(self.profile.log_g2, y))[:, None]
         delay *= self._unit * (arrival and self.advection)
-        t = self._unit * y[:, None] + delay * _FANS.speed
+        t = self._unit * y[:, None] + delay * self._fans.speed
         # A slice's light is spread evenly over the arrival times of its depths and speeds.
         middle = ((t[1:] + t[:-1]) / 2).ravel()
-        width = np.hypot(t[1:] - t[:-1], delay[1:] * _FANS.spread).ravel()
+        width = np.hypot(t[1:] - t[:-1], delay[1:] * self._fans.spread).ravel()
         early, late = np.maximum(middle - width / 2, 0), middle + width / 2
-        bins, parts = np.nonzero((early < ends[:, None]) & (late > starts[:, None]))
+        order = np.argsort(starts)
+        firsts = np.searchsorted(ends[order], early, "right")
+        counts = np.maximum(np.searchsorted(starts[order], late) - firsts, 0)
+        parts = np.repeat(np.arange(early.size), counts)
+        bins = order[np.arange(parts.size) + (firsts + counts - np.cumsum(counts))[parts]]
         overlap = np.minimum(late[parts], ends[bins]) - np.maximum(early[parts], starts[bins])
         shares = (overlap / (late - early)[parts]).astype(np.float32)
         summing = coo_array((shares, (bins, parts)), shape=(starts.size, early.size)).tocsr()

@@ -52,7 +52,7 @@ def solve(source: Source, accuracy: str | Accuracy = "body", *, advection: bool 
     to_go = (1 / x - 1) * advection  # a ray falls back by its speed times this before it leaves
     edges = grid.cell_edges(profile, CELL_SPEED * to_go if advection else np.zeros(1), accuracy)
     centres = (edges[1:] + edges[:-1]) / 2
-    log_v = grid.frequencies(source, waves, profile, accuracy.log_frequency)
+    log_v = grid.frequencies(source, waves, profile, accuracy)
     log_drain = (np.log(2) + (2 + slope) * log_v + np.asarray(source.log_seed)).astype(np.float32)
     fans, fits = rays.fans(accuracy.fans, 1), rays.dose_fits(accuracy.fans, slope)
 
@@ -89,6 +89,7 @@ def solve(source: Source, accuracy: str | Accuracy = "body", *, advection: bool 
         profile=profile,
         waves=waves,
         advection=advection,
+        rays_per_fan=accuracy.rays,
         edges=edges,
         log_g2=log_g2,
         m=fans.m,
