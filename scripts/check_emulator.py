@@ -13,9 +13,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from frbinfer.emulator import accuracy, model, runs
 from frbinfer.physics import closed_form, kinetic
 from frbinfer.physics.emission import Emission, Source
+from frbinfer.physics.emulator import accuracy, model, runs
 from frbinfer.physics.pulses import Triangle
 
 SEED = 2

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rich.progress import track
 
-from frbinfer.emulator import runs
+from frbinfer.physics.emulator import runs
 
 ROOT = Path(__file__).parents[1]
 SEED = 1
@@ -32,7 +32,7 @@ def main() -> None:
     solving = runs.runs(options.work, SEED, shapes, MARGIN)
     solved = list(track(solving, "Solving", total=options.runs))
     if options.steps:
-        from frbinfer.emulator import training
+        from frbinfer.physics.emulator import training
 
         training.train(solved, options.steps, SEED, options.work, options.out)
 

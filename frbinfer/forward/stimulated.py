@@ -19,7 +19,7 @@ _REDSHIFT_SPAN = np.log(21.0)
 def emission_engine(name: str, fine_bins: bool = False) -> Engine:
     """The emission function of a differentiable engine."""
     if name == "emulator":
-        from frbinfer.emulator import model
+        from frbinfer.physics.emulator import model
 
         return partial(model.emission, halved=fine_bins)
     from frbinfer.physics import closed_form
@@ -109,6 +109,6 @@ def log_fluence_per_mu_squared(values: Mapping[str, Any], log_scale: Any) -> Any
 
 def outside_emulator(model: BurstModel, values: Mapping[str, Any]) -> dict[str, Any]:
     """For each of the emulator's inputs, whether one component lies outside its checked range."""
-    from frbinfer.emulator.model import outside_range
+    from frbinfer.physics.emulator.model import outside_range
 
     return outside_range(make_source(model, values))

@@ -7,10 +7,10 @@ import astropy.units as u
 import jax
 import numpy as np
 
-from frbinfer.emulator import model as emulator
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.forward.spec import BEYOND_EMULATOR, ENGINES
 from frbinfer.physics import closed_form, kinetic, scales
+from frbinfer.physics.emulator import model as emulator
 from frbinfer.physics.validity import FRONT_SPAN
 from frbinfer.theory.explosion import Explosion
 from frbinfer.theory.inputs import positive

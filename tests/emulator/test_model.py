@@ -5,10 +5,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from frbinfer.emulator import accuracy, model, runs
 from frbinfer.errors import InputError
 from frbinfer.physics import closed_form, kinetic
 from frbinfer.physics.emission import Source
+from frbinfer.physics.emulator import accuracy, model, runs
 from frbinfer.physics.pulses import Triangle
 
 LIGHT = 2.99792458e10

@@ -2,8 +2,8 @@ import jax
 import numpy as np
 import pytest
 
-from frbinfer.emulator import network, runs, training, weights
 from frbinfer.errors import InputError
+from frbinfer.physics.emulator import network, runs, training, weights
 
 
 def test_runs_and_training_resume_and_learn(tmp_path, monkeypatch):

@@ -11,9 +11,9 @@ from jax import Array
 from jax.nn import logsumexp
 from jax.typing import ArrayLike
 
-from frbinfer.emulator import layout, network, weights
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.physics.emission import Emission, Source
+from frbinfer.physics.emulator import layout, network, weights
 
 _AXES = ("depth", "arrival")
 _FIXED = ("alpha_seed", "alpha_rise", "alpha_fall", "beaming", "anisotropy")

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from frbinfer.emulator import model
-from frbinfer.emulator.runs import LOG_W
 from frbinfer.physics.emission import Source
+from frbinfer.physics.emulator import model
+from frbinfer.physics.emulator.runs import LOG_W
 
 FRONT_LENGTH = 10.0  # the front is what arrives within this many advection times of the onset
 

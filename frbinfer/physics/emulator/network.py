@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbinfer.emulator.layout import Estimate
+from frbinfer.physics.emulator.layout import Estimate
 
 # The logarithm of a spectrum is a line with four rounded corners in ln w, and a fifth that cuts
 # it off at the top of the saturated band. These are the typical values of its parameters, and the

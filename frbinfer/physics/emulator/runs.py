@@ -8,11 +8,17 @@ import jax
 import numpy as np
 from scipy.stats import qmc
 
-from frbinfer.emulator import layout
-from frbinfer.emulator.layout import DURATION, GAIN, GREATEST_RISE_SHARE, LEAST_RISE, LOG_SEED
 from frbinfer.errors import InputError
 from frbinfer.physics import kinetic
 from frbinfer.physics.emission import Source
+from frbinfer.physics.emulator import layout
+from frbinfer.physics.emulator.layout import (
+    DURATION,
+    GAIN,
+    GREATEST_RISE_SHARE,
+    LEAST_RISE,
+    LOG_SEED,
+)
 from frbinfer.physics.pulses import FlatTop, FreeForm, Peaks, Smooth, Triangle
 
 FORMAT_VERSION = 2

@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array
 from rich.progress import track
 
-from frbinfer.emulator import layout, network, weights
-from frbinfer.emulator.layout import Estimate
-from frbinfer.emulator.network import Network
-from frbinfer.emulator.runs import LOG_W
 from frbinfer.physics.emission import Source
+from frbinfer.physics.emulator import layout, network, weights
+from frbinfer.physics.emulator.layout import Estimate
+from frbinfer.physics.emulator.network import Network
+from frbinfer.physics.emulator.runs import LOG_W
 
 Run = tuple[Source, dict[str, Any]]
 

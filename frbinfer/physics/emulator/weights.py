@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from frbinfer.bundled import bundled
-from frbinfer.emulator.network import Network
 from frbinfer.errors import InputError
+from frbinfer.physics.emulator.network import Network
 
 FORMAT_VERSION = 1
 NAMES = ("bins", "points")
