@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.io.tables.cells import parse_flag
+from frbinfer.io.tables.cells import is_total, parse_flag
 from frbinfer.io.tables.sheet import Sheet, read_sheet
 
 _NUMBERS = ("dm", "time", "sample_time")
@@ -170,6 +171,8 @@ def _records(path: Path) -> list[tuple[int, dict[str, str]]]:
         record = {c: text for c, text in zip(columns, cells, strict=False) if c and text}
         if "file" not in record:
             raise InputError(f"Line {line} of {path} names no file. Give one, or delete the line.")
+        if is_total([record["file"]]) and not (path.parent / record["file"]).exists():
+            raise InputError(f"Line {line} of {path} sums up other rows. Delete it.")
         records.append((line, record))
     if not records:
         raise InputError(f"{path} lists no bursts. Add a row for each.")
@@ -193,5 +196,6 @@ def read_manifest(path: str | Path) -> list[Entry]:
                     f"Line {line} of {path}: {column} = {record[column][:40]!r} {error}."
                 ) from None
         file = (path.parent / Path(record["file"]).expanduser()).absolute()
-        entries.append(Entry(record.get("name", ""), file, located(options, path.parent)))
+        name = unicodedata.normalize("NFC", record.get("name", ""))
+        entries.append(Entry(name, file, located(options, path.parent)))
     return _named(entries)

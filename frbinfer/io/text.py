@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?)")
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
@@ -61,6 +62,7 @@ def _is_small(path: str | Path) -> bool:
 
 def content_lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines without comments, quotes, blank lines and typographic signs."""
+    text = re.sub(r'(?m)^""$', "nan", text.translate(FULL_WIDTH))  # a lone empty cell
     text = text.translate({0x2212: "-", 0xA0: " ", 0xFEFF: None, 0x200B: None, ord('"'): None})
     text = SPREADSHEET_ERROR.sub("nan", text).replace("```", "#")
     lines = (line.partition("#")[0] for line in text.split("\n"))
@@ -104,6 +106,19 @@ def _is_title(line: str) -> bool:
     return 2 * len(numbers) <= len(words)
 
 
+def _is_spoilt_row(title: str, table: np.ndarray) -> bool:
+    """Whether the line above a table is its first row with a slip in it, and no title or axis."""
+    found = re.findall(r"(?<![\w.])[+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?(?![\w.])", title)
+    numbers, known = np.array(found, float), table[np.isfinite(table)]
+    if table.shape[1] == 1:  # a word beside a number that would continue the list
+        if len(numbers) != 1 or len(title.split()) > 2 or len(known) < 2 or not known.std():
+            return False
+        return "." in found[0] and abs(numbers[0] - known[0]) <= 3 * np.abs(np.diff(known)).max()
+    is_axis = len(numbers) < 3 or np.ptp(np.sign(np.diff(numbers))) == 0
+    whole = all(number.isdecimal() for number in found)  # such as a date, or numbered headings
+    return not (is_axis or whole) and table.shape[1] - len(numbers) in (0, 1)
+
+
 def read_numbers(path: str | Path, *, one_column: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """The table of numbers after any title lines, and which of its rows had only empty cells.
 
@@ -135,4 +150,10 @@ def read_numbers(path: str | Path, *, one_column: bool = False) -> tuple[np.ndar
                 "is not a number. Correct it, or start the line with #."
             )
         table[index] = values
+    if first and _is_spoilt_row(lines[first - 1][1], table):
+        number, line = lines[first - 1]
+        raise InputError(
+            f"Line {number} of {path}, {line.strip()[:30]!r}, may be a title or a row with a slip "
+            "in it. Correct it, or start the line with #."
+        )
     return table, empty

@@ -29,6 +29,7 @@ def expected(folder):
     ("text", "encoding"),
     [
         *((PLAIN, encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "cp1252")),
+        (PLAIN.replace("é", "e\u0301"), "utf-8"),
         ("Bursts of May\n\n" + PLAIN.replace("\n", "\r\n,,,\r\n# a comment, too\r\n"), "utf-8"),
         (
             "File; Name ;DM;Channels;Quick;Mask;Set\n"
@@ -66,6 +67,7 @@ def test_a_workbook_whose_first_sheet_holds_notes(tmp_path):
         ("file,dm\na,565,3\n", "Line 2 .* under no heading"),
         ("file;dm\na;1,458\n", "thousands or a decimal"),
         ("file,dm\n,5\n", "names no file"),
+        ("file,dm\na,5\nTotal,5\n", "sums up"),
         ("file,seed\na,1.5\n", "whole number"),
         ("file,quick\na,maybe\n", "neither true nor false"),
         ("file,set\na,redshift\n", "NAME=VALUE"),

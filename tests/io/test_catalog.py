@@ -265,4 +265,6 @@ def test_bad_tables_are_refused_with_the_cause(tmp_path, text, options, message)
 def test_numbers_with_errors_and_signs():
     assert parse_number("−1.5e2 +3/-2") == (-150, 3, 2, "")
     assert parse_number("≤ 1.234,5", ",")[::3] == (1234.5, "<")
+    with pytest.raises(ValueError):  # a footnote's mark is no digit
+        parse_number("125²")
     assert parse_error("+1.8/-0.9") == parse_error("-0.9+1.8") == (1.8, 0.9)

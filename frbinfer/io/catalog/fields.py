@@ -1,5 +1,6 @@
 """A sheet's columns as arrays, with the reason why any row cannot be used."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,8 +10,6 @@ from frbinfer.io.catalog.columns import INESSENTIAL, TEXT_FIELDS, Column
 from frbinfer.io.tables import cells as parse
 from frbinfer.io.tables.headings import unit_scale
 from frbinfer.io.tables.sheet import Sheet
-
-_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "median"}
 
 
 class Numbers(NamedTuple):
@@ -39,7 +38,7 @@ class Fields:
         self._mark = parse.decimal_mark(cell for field in numeric for cell in self.cells(field))
         wanted = len(sheet.headings)
         for row, cells in enumerate(sheet.rows):
-            if next(filter(None, cells)).casefold().strip(": ") in _TOTALS:
+            if parse.is_total(cells):
                 self.reasons[row] = "it sums up other rows"
             elif any(cells[wanted:]):
                 self.reasons[row] = "it has more cells than the header; quote text with separators"
@@ -64,7 +63,8 @@ class Fields:
         return self._sheet.headings[place] or f"column {place + 1}"
 
     def text(self, field: str) -> np.ndarray:
-        return np.array(["" if parse.is_missing(c) else c for c in self.cells(field)], object)
+        cells = ("" if parse.is_missing(cell) else cell for cell in self.cells(field))
+        return np.array([unicodedata.normalize("NFC", cell) for cell in cells], object)
 
     def flag(self, field: str, empty: bool = False) -> np.ndarray:
         """Yes or no. Any other word costs its row, since either reading could be wrong."""

@@ -2,11 +2,11 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from frbinfer.errors import InputError
+from frbinfer.io.text import FULL_WIDTH
 
 _UNKNOWN = re.compile(r"\?+|unknown|unclear|tb[cd]", re.IGNORECASE)
 _MISSING = re.compile(
@@ -18,6 +18,7 @@ _MISSING = re.compile(
 _YES = "true t yes y on ✓ ✔ wahr vrai verdadero verdadeiro vero waar истина ja oui si sí 是"
 _NO = "false f no n off ✗ ✘ falsch faux falso onwaar ложь nein nee non 否"
 _TRUTH = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "median"}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "≤": "<", "≥": ">"})
 _SIZE = r"(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?"
 _ERRORS = (
@@ -43,6 +44,11 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text.translate(_SIGNS)))
 
 
+def is_total(cells: Iterable[str]) -> bool:
+    """Whether a row sums up the others, by its first cell that is not empty."""
+    return next(filter(None, cells), "").casefold().strip(": ") in _TOTALS
+
+
 def is_unknown(text: str) -> bool:
     """Whether a cell says that its value is not known, which is more than being empty."""
     return bool(_UNKNOWN.fullmatch(text))
@@ -58,7 +64,7 @@ def parse_flag(text: str) -> bool:
 
 
 def _tidy(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).translate(_SIGNS).lower()
+    text = text.translate(FULL_WIDTH).translate(_SIGNS).lower()
     return re.sub(r"[\s'’]", "", text).replace("+/-", "±").replace("+-", "±")
 
 
