@@ -11,6 +11,7 @@ from frbinfer.version import __version__
 
 _HOMES = {
     "InputError": "frbinfer.errors",
+    "find": "frbinfer.api.finding",
     "fit": "frbinfer.api.fitting",
     "simulate": "frbinfer.api.fitting",
     "numpyro_model": "frbinfer.api.fitting",

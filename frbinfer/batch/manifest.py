@@ -13,16 +13,20 @@ from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.tables.cells import is_total, parse_flag
 from frbinfer.io.tables.sheet import Sheet, read_sheet
 
-_NUMBERS = ("dm", "time", "sample_time")
-_WHOLE = ("time_axis", "channels", "time_factor", "seed", "chains", "draws", "max_draws")
+_NUMBERS = ("dm", "time", "sample_time", "sefd")
+_WHOLE = (
+    *("time_axis", "polarisations", "channels", "time_factor"),
+    *("seed", "chains", "draws", "max_draws"),
+)
 _FLAGS = ("dispersed", "clean", "separate_dm", "self_noise", "heavy_tails", "quick", "verify")
 _WORDS = ("model", "pulse", "engine", "gains", "components", "smearing")
-_TEXTS = ("dataset", "band", "window")
+_TEXTS = ("dataset", "band", "window", "position", "site")
 STOKES = ("stokes_q", "stokes_u", "stokes_v")
 FILE_OPTIONS = ("freqs", "mask", "bandpass", "priors", *STOKES)  # each may name a file
 LABELS = ("source", "telescope")  # copied to the table of results
 OPTIONS = (*_NUMBERS, *_WHOLE, *_FLAGS, *_WORDS, *_TEXTS, *FILE_OPTIONS, "set", *LABELS)
-_COLUMNS = ("file", "name", *OPTIONS, "notes", "note", "remarks", "comments", "comment")
+_FOUND = ("snr", "width_ms", "freq_low_mhz", "freq_high_mhz", "format_version")  # from `find`
+_COLUMNS = ("file", "name", *OPTIONS, *_FOUND, "notes", "note", "remarks", "comments", "comment")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _LONGEST_FOLDER = 60  # characters, of up to four bytes each
 

@@ -8,6 +8,7 @@ from frbinfer.cli.batch import batch
 from frbinfer.cli.catalog import catalog
 from frbinfer.cli.check import check, compare
 from frbinfer.cli.export import export
+from frbinfer.cli.find import find
 from frbinfer.cli.fit import demo, fit
 from frbinfer.cli.inspect import inspect
 from frbinfer.cli.repeater import repeater
@@ -22,6 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(demo)
+app.command()(find)
 app.command()(inspect)
 app.command()(fit)
 app.command()(check)

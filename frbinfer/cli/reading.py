@@ -25,6 +25,10 @@ _READING: dict[str, tuple[Any, str | None, str]] = {
         f"stokes_{name.lower()}": (str, "FILE", f"Stokes {name}, if it has a file of its own.")
         for name in "QUV"
     },
+    "sefd": (float, "JY", "The system's equivalent flux density, for fluxes in Jy."),
+    "polarisations": (int, "1|2", "How many were summed; 2 unless the header says otherwise."),
+    "position": (str, "'RA DEC'", "The source's (J2000), as hh:mm:ss dd:mm:ss or in degrees."),
+    "site": (str, "NAME|X,Y,Z", "The telescope, by name or by ITRF coordinates (m)."),
 }
 _PREPARING: dict[str, tuple[Any, str | None, str]] = {
     "smearing": (str, "auto|on|off", "Whether channels still hold their dispersion smearing."),

@@ -10,6 +10,7 @@ from typing import Any
 from frbinfer.errors import InputError
 from frbinfer.io import arrays
 from frbinfer.io.formats import find_format
+from frbinfer.io.given import with_given
 from frbinfer.io.joined import join, with_stokes
 from frbinfer.io.observation import timed_at_top_channel
 from frbinfer.io.options import ReadOptions, parse_freqs
@@ -31,6 +32,10 @@ def read(
     dispersed: bool = False,
     time_axis: int | None = None,
     stokes: Mapping[str, Any] | None = None,
+    sefd: Any = None,
+    polarisations: int | None = None,
+    position: Any = None,
+    site: Any = None,
 ) -> DynamicSpectrum:
     """Open a file, or take an array. Each option is needed only where the data are silent.
 
@@ -45,6 +50,10 @@ def read(
         dispersed: a plain array still holds the dispersion sweep.
         time_axis: 0 or 1, the axis of a plain array along which time runs.
         stokes: "Q", "U" or "V", each a file or array laid out like `source`.
+        sefd: the system's equivalent flux density (Jy), which puts the prepared burst in Jy.
+        polarisations: how many were summed, 1 or 2; 2 unless the header says otherwise.
+        position: the source's, as text, (RA, Dec) in degrees or a SkyCoord.
+        site: the telescope's, as a name, ITRF (X, Y, Z) in m or an EarthLocation.
     """
     if time_axis not in (None, 0, 1):
         raise InputError(f"--time-axis {time_axis} is not an axis. Give 0 (rows) or 1 (columns).")
@@ -61,7 +70,8 @@ def read(
         if isinstance(spectrum.source, ArraySamples):
             options = replace(options, time_axis=0 if spectrum.source.time_first else 1)
         spectrum = with_stokes(spectrum, {k: _open(v, options) for k, v in stokes.items()})
-    changes: dict[str, Any] = {}
+    given = {"sefd": sefd, "polarisations": polarisations, "position": position, "site": site}
+    changes: dict[str, Any] = {"meta": with_given(spectrum.meta, **given)}
     if dispersed:
         changes["dm_removed"] = 0.0
     if dm is not None:
@@ -74,12 +84,12 @@ def read(
 def _open(source: Any, options: ReadOptions) -> DynamicSpectrum:
     if isinstance(source, DynamicSpectrum):
         return source
-    if paths := _paths(source):
+    if paths := source_paths(source):
         return join([_read_file(path, options) for path in paths])
     return arrays.from_memory(source, options)
 
 
-def _paths(source: Any) -> list[Path]:
+def source_paths(source: Any) -> list[Path]:
     """The files that `source` names; none if it is an array."""
     if isinstance(source, str | os.PathLike):
         path = os.path.expanduser(source)

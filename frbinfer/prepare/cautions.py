@@ -4,6 +4,7 @@ import numpy as np
 
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare.cut import Cut
+from frbinfer.prepare.find import other_burst_warnings
 from frbinfer.prepare.selection import Selection
 
 _MORE_BITS = "Use data with more bits if there are any."
@@ -22,6 +23,7 @@ def cautions(
         *cut.cleaned.warnings,
         *_edge_warnings(spectrum, chosen, cut),
         *_event_warnings(cut),
+        *other_burst_warnings(spectrum, chosen, cut),
         *_clipping_warnings(clipped),
         *_gain_warnings(spectrum, chosen, variance),
     )

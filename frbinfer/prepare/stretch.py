@@ -41,6 +41,15 @@ def whole_shifts(spectrum: DynamicSpectrum) -> np.ndarray:
     return np.rint(spectrum.delay_ms() / spectrum.sample_ms).astype(np.int64)
 
 
+def recording_lags(spectrum: DynamicSpectrum, shifts: np.ndarray) -> np.ndarray:
+    """How many samples after the top channel's each shifted channel's samples were recorded."""
+    removed = spectrum.dm if spectrum.dm_removed is None else spectrum.dm_removed
+    earlier = 1e3 * spectrum.dm_constant * (removed or 0) / spectrum.freq_mhz**2
+    if spectrum.row_start_ms is not None:
+        earlier = earlier + spectrum.row_start_ms[spectrum.rows]
+    return shifts + (earlier - earlier[-1]) / spectrum.sample_ms
+
+
 def recorded_span(spectrum: DynamicSpectrum, wanted: np.ndarray) -> tuple[int, int]:
     """The top channel's samples for which some wanted channel has data."""
     if spectrum.cyclic:
