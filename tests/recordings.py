@@ -5,6 +5,7 @@ import struct
 import h5py
 import numpy as np
 from astropy.io import fits
+from astropy.table import Table
 from scipy.special import ndtr
 
 from frbinfer.io.spectrum import DM_CONSTANT, DynamicSpectrum
@@ -51,7 +52,7 @@ def pack(levels, bits, high_first):
 
 def sigproc_header(**keys):
     def word(text):
-        return struct.pack("<i", len(text)) + text.encode()
+        return struct.pack("<i", len(text.encode())) + text.encode()
 
     parts = [word("HEADER_START")]
     for key, value in keys.items():
@@ -134,24 +135,40 @@ def write_psrfits(
     return path
 
 
-def write_folded(path, values, freq, dt=0.5, turns=1, dm=0.0, dedispersed=True, turns_per_row=1):
-    """Fold mode, 16 bits. `values` are (channels, samples), cut into `turns` rows."""
+def write_folded(
+    path,
+    values,
+    freq,
+    dt=0.5,
+    turns=1,
+    dm=0.0,
+    dedispersed=True,
+    turns_per_row=1,
+    cells=None,
+    tables=None,
+    **cards,
+):
+    """Fold mode, 16 bits. `values` are (channels, samples), cut into `turns` rows.
+
+    `cells` changes columns (None drops one), and `tables` maps more tables to their columns.
+    """
     values = values.reshape(len(freq), turns, -1).transpose(1, 0, 2)
     offset = values.mean(2)
     scale = np.abs(values - offset[..., None]).max(2) / 32000
     stored = np.rint((values - offset[..., None]) / scale[..., None]).astype("i2")
     bins, period = values.shape[2], values.shape[2] * dt / 1e3
-    cells = {
+    usual = {
         "TSUBINT": ("1D", np.full(turns, period * turns_per_row)),
         "PERIOD": ("1D", np.full(turns, period)),
         "DAT_SCL": (f"{len(freq)}E", scale),
         "DAT_OFFS": (f"{len(freq)}E", offset),
         "DATA": (f"{stored[0].size}I", stored[:, None], f"({bins},{len(freq)},1)"),
     }
-    cards = {"NPOL": 1, "POL_TYPE": "INTEN", "NBIN": bins, "NBITS": 1, "TBIN": 1e-6, "DM": dm}
-    hdus = psrfits_hdus("PSR", cells, freq, cards)
-    history = [fits.Column("DEDISP", "1I", array=[0, int(dedispersed)])]
-    hdus.insert(1, fits.BinTableHDU.from_columns(history, name="HISTORY"))
+    cells = {name: cell for name, cell in {**usual, **(cells or {})}.items() if cell}
+    header = {"NPOL": 1, "POL_TYPE": "INTEN", "NBIN": bins, "NBITS": 1, "TBIN": 1e-6, "DM": dm}
+    hdus = psrfits_hdus("PSR", cells, freq, {**header, **cards})
+    for name, columns in {"HISTORY": {"DEDISP": [0, int(dedispersed)]}, **(tables or {})}.items():
+        hdus.insert(1, fits.BinTableHDU(Table(columns), name=name))
     hdus.writeto(path)
     return path
 

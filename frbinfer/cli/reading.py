@@ -20,6 +20,7 @@ _READING: dict[str, tuple[Any, str | None, str]] = {
     "sample_time": (float, "MS", "The length of a sample."),
     "dataset": (str, "NAME", "Which array to take from an HDF5, npz or FITS file."),
     "dispersed": (bool, None, "A plain array still holds the dispersion sweep."),
+    "dedispersed": (bool, None, "A recording has lost its sweep, and does not say so."),
     "time_axis": (int, "0|1", "The axis of a plain array along which time runs."),
     **{
         f"stokes_{name.lower()}": (str, "FILE", f"Stokes {name}, if it has a file of its own.")

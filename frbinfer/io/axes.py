@@ -7,13 +7,20 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.io.options import ReadOptions
+from frbinfer.io.options import MissingOption, ReadOptions
 from frbinfer.io.samples import MAX_CHANNELS, ArraySamples, as_floats, check_size
 from frbinfer.io.spectrum import DynamicSpectrum
 
 MEGAHERTZ = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
-MILLISECONDS = {"d": 864e5, "s": 1e3, "sec": 1e3, "seconds": 1e3, "ms": 1.0, "us": 1e-3, "ns": 1e-6}
+MILLISECONDS = {
+    **dict.fromkeys(("d", "day", "days", "mjd"), 864e5),
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1e3),
+    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1.0),
+    **dict.fromkeys(("us", "µs", "μs", "usec", "microsecond", "microseconds"), 1e-3),
+    **dict.fromkeys(("ns", "nanosecond", "nanoseconds"), 1e-6),
+}
 JANSKYS = {"jy": 1.0, "jansky": 1.0, "jy/beam": 1.0, "mjy": 1e-3, "mjy/beam": 1e-3, "ujy": 1e-6}
+_STRIPED = 5
 _ASK = "Give --time-axis 1 if each row is a channel, or 0 if each row is a sample."
 
 
@@ -31,6 +38,11 @@ class Plane:
     def of(cls, array: Any, dtype: np.dtype, scale: float = 1.0) -> "Plane":
         """An array of real numbers that has two axes longer than 1."""
         long = [size != 1 or len(array.shape) == 2 for size in array.shape]
+        if len(array.shape) == 1 and dtype.kind in "iuf":
+            raise InputError(
+                f"The array is a list of {array.shape[0]} numbers. Give intensities by channel "
+                "and sample; a list of frequencies goes with them as --freqs."
+            )
         if sum(long) != 2 or dtype.kind not in "iuf":
             raise InputError(
                 f"The array has shape {array.shape} and type {dtype}. "
@@ -71,8 +83,19 @@ def to_megahertz(values: np.ndarray, unit: str) -> np.ndarray:
     return values * (1e-6 if top >= 1e7 else 1e3 if top < 10 else 1.0)
 
 
+def _striping(values: np.ndarray) -> float:
+    """How much the rows' baselines and noise jump from one to the next; about 2 in pure noise."""
+    noise = np.abs(np.diff(values, axis=1)).mean(1)
+    live = noise > 0
+    if live.sum() < 8:
+        return 0.0
+    levels = values[live].mean(1) / np.median(noise[live])
+    jumps = (np.median(np.abs(np.diff(each, 2))) for each in (levels, np.log(noise[live])))
+    return float(max(jumps) * np.sqrt(values.shape[1]))
+
+
 def _looks_transposed(plane: Any) -> bool:
-    """Whether the strongest feature is much shorter down the rows than along them."""
+    """Whether the columns have baselines of their own, or the burst runs along a row."""
     if min(plane.shape) < 8 or plane.shape[0] * plane.shape[1] > 2**24:
         return False
     values = as_floats(plane[:, :]).astype(float)
@@ -80,13 +103,19 @@ def _looks_transposed(plane: Any) -> bool:
     if not known.any():
         return False
     values = np.where(known, values, np.median(values[known]))
+    corner = values[:1024, :1024]
+    by_row, by_column = _striping(corner), _striping(corner.T)
+    # Raw channels differ far more than samples do, and interference in one outshines the burst.
+    if max(by_row, by_column) > max(_STRIPED, 2 * min(by_row, by_column)):
+        return by_column > by_row
     for axis in (0, 1):
         starts = np.arange(0, values.shape[axis], -(-values.shape[axis] // 128))
         sizes = np.expand_dims(np.diff(starts, append=values.shape[axis]), 1 - axis)
         values = np.add.reduceat(values, starts, axis) / sizes
     for axis in (1, 0):
         values -= np.median(values, axis, keepdims=True)
-    down, _, along = np.linalg.svd(values, full_matrices=False)
+    most = 2 * np.quantile(np.abs(values), 0.75)  # so that a few loud channels do not decide
+    down, _, along = np.linalg.svd(values.clip(-most, most), full_matrices=False)
     rows, columns = (1 / (len(v) * np.sum(v**4)) for v in (down[:, 0], along[0]))
     return bool(rows < columns / 3)
 
@@ -112,7 +141,9 @@ def _time_axis(plane: Any, stated: Stated, options: ReadOptions) -> tuple[int, t
     options.freqs(1, listed)  # a missing axis is the first thing to say
     doubtful = _looks_transposed(plane)
     if rows >= columns and (doubtful or (options.dispersed and rows > 2 * columns)):
-        raise InputError(f"The {rows} rows look more like samples than channels. {_ASK}")
+        raise MissingOption(
+            f"The {rows} rows look more like samples than channels. {_ASK}", time_axis=0
+        )
     return 1, (f"Rows were taken as channels, but look like samples. {_ASK}",) if doubtful else ()
 
 

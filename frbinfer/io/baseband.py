@@ -85,6 +85,7 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
             dm=coherent or known,
             dm_removed=0.0,
             dm_coherent=coherent or 0.0,
+            smearing=True if coherent else None,
             channel_mhz=float(np.diff(np.sort(freq)).min(initial=_CHANNEL_MHZ)),
             row_start_ms=1e3 * starts,
             start_mjd=mjd_from_unix(seconds[top] + fraction[top]),

@@ -14,6 +14,12 @@ from frbinfer.io.samples import ArraySamples, as_floats
 from frbinfer.io.spectrum import DM_CONSTANT, DynamicSpectrum, mjd_from_unix
 
 _ALWAYS_MASKED_MHZ = (730, 755)  # mobile telephones
+_CHANNEL_MHZ = 400 / 16384
+
+
+def _smearing(freq: np.ndarray) -> bool | None:
+    """The search engine's own channels hold all their smearing; sums of them need not."""
+    return True if np.ptp(freq) < _CHANNEL_MHZ * (len(freq) + 1) else None
 
 
 def recognise_first(path: Path, head: bytes) -> bool:
@@ -90,6 +96,7 @@ def read_first(path: Path, options: ReadOptions) -> DynamicSpectrum:
         options.sample_time(step),
         dm=dm,
         dm_removed=dm,
+        smearing=_smearing(freq),
         unit="Jy" if name == "calibrated_wfall" else "",
         meta={"name": title, **observation.chime()},
     )
@@ -149,6 +156,7 @@ def read_second(path: Path, options: ReadOptions) -> DynamicSpectrum:
             options.sample_time(None if step is None else 1e3 * step),
             dm=dm,
             dm_removed=dm if attribute(file, "is_dedispersed", True) else 0.0,
+            smearing=_smearing(freq),
             dm_constant=attribute(file, "dm_const", DM_CONSTANT),
             unit="Jy" if calibrated else "",
             start_mjd=None if unix is None else mjd_from_unix(unix),

@@ -9,7 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from frbinfer.errors import InputError
+from frbinfer.io.observation import header_text
 
 _BLOCK = 2880
 _MAX_HEADER_BLOCKS = 1000
@@ -71,13 +74,16 @@ def _check_sizes(file: BinaryIO) -> None:
 
 @contextmanager
 def open_fits(path: Path) -> Iterator[Any]:
-    """The file's HDUs, once it is sure that they are whole, without astropy's remarks on style."""
+    """The file's HDUs, once it is sure that they are whole, without astropy's remarks on style.
+
+    Images are left unscaled.
+    """
     from astropy.io import fits
 
     with warnings.catch_warnings(), path.open("rb") as file:
         warnings.simplefilter("ignore")
         _check_sizes(file)
-        with fits.open(file, memmap=True) as hdus:
+        with fits.open(file, memmap=True, do_not_scale_image_data=True) as hdus:
             yield hdus
 
 
@@ -92,6 +98,30 @@ def number(header: Any, key: str, default: Any = None) -> Any:
         return float(header[key])
     except (KeyError, TypeError, ValueError):
         return default
+
+
+def column(hdus: Any, table: str, name: str) -> np.ndarray:
+    """A numeric column of an optional table; empty if there is none."""
+    if table not in hdus or name not in hdus[table].columns.names:
+        return np.empty(0)
+    values = np.asarray(hdus[table].data[name])
+    return np.nan_to_num(values.astype(float)) if values.dtype.kind in "biuf" else np.empty(0)
+
+
+def last(hdus: Any, table: str, name: str) -> float:
+    """The last entry of an optional column; 0 if there is none."""
+    return float(column(hdus, table, name)[-1:].sum())
+
+
+def name_card(path: Path, header: Any, key: str) -> str:
+    """A text card, with any UTF-8 in a primary header that astropy turns into question marks."""
+    name = str(header.get(key, ""))
+    if "?" in name:
+        with path.open("rb") as file:
+            card = re.search(rf"{key:8}= *'([^']*)'".encode(), file.read(16 * _BLOCK))
+        if card and not card[1].isascii():
+            return header_text(card[1])
+    return name
 
 
 def first_header(head: bytes, key: str) -> str:

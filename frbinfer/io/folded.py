@@ -1,32 +1,42 @@
 """PSRFITS in fold mode: archives of single pulses, or of whole integrations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from frbinfer.errors import InputError
-from frbinfer.io.fitsfile import first_header, number, open_fits
+from frbinfer.errors import InputError, unknown_name
+from frbinfer.io import psrfits
+from frbinfer.io.fitsfile import column, first_header, last, number, open_fits
 from frbinfer.io.options import ReadOptions
+from frbinfer.io.period import period_and_epoch
 from frbinfer.io.polarisation import combine, stokes_names
 from frbinfer.io.spectrum import DynamicSpectrum
-from frbinfer.io.subint import Subint, observation, whole
+from frbinfer.io.subint import Subint, in_janskys, observation, whole
+from frbinfer.io.sweep import better_aligned, removed_inside
+from frbinfer.io.timeline import Timeline
+
+_MODES = ("PSR", "CAL", "FOLD", "FON", "FOF", "LEVPSR", "LEVCAL")
 
 
 def recognise(path: Path, head: bytes) -> bool:
-    return first_header(head, "OBS_MODE") in ("PSR", "CAL", "FOLD", "FON", "FOF")
+    if first_header(head, "OBS_MODE") in _MODES:
+        return True
+    return first_header(head, "FITSTYPE") == "PSRFITS" and not psrfits.recognise(path, head)
 
 
 @dataclass(frozen=True, eq=False)
 class _Folded:
     subint: Subint
     bins: int
-    in_turn: bool  # rows follow each other in time; otherwise they are averaged
+    factor: float  # to the spectrum's unit
+    timeline: Timeline | None  # None where the rows are averaged
+    rotation: np.ndarray | None = None  # bins by which each channel is turned back
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.subint.channels, self.bins * (self.subint.rows if self.in_turn else 1)
+        return self.subint.channels, self.timeline.samples if self.timeline else self.bins
 
     @property
     def stokes(self) -> tuple[str, ...]:
@@ -40,41 +50,130 @@ class _Folded:
             scale, offset = self.subint.calibration(row, index, 0.0, rows)
             return stored[index, rows] * scale[:, None] + offset[:, None]
 
-        return combine(self.subint.products, stokes, product)
+        turn = self.factor * combine(self.subint.products, stokes, product)
+        if self.rotation is None:
+            return turn
+        bins = (np.arange(self.bins) - self.rotation[rows, None]) % self.bins
+        return np.take_along_axis(turn, bins, axis=1)
 
     def read(self, rows: slice, start: int, stop: int, stokes: str) -> np.ndarray:
-        if self.in_turn:
-            turns = range(start // self.bins, -(-stop // self.bins))
-            values = np.hstack([self._turn(row, rows, stokes) for row in turns])
-            return values[:, start % self.bins :][:, : stop - start]
-        total, count = np.zeros((2, rows.stop - rows.start, stop - start), np.float32)
+        shape = rows.stop - rows.start, stop - start
+        if self.timeline:
+            values = np.full(shape, np.nan, np.float32)
+            for row, part, place in self.timeline.pieces(start, stop):
+                values[:, place] = self._turn(row, rows, stokes)[:, part]
+            return values
+        total, weights = np.zeros((2, *shape))
         for row in range(self.subint.rows):
             turn = self._turn(row, rows, stokes)[:, start:stop]
-            total += np.nan_to_num(turn)
-            count += np.isfinite(turn)
-        return total / np.where(count > 0, count, np.nan)
+            weight = np.abs(self.subint.per_channel(row, "DAT_WTS", 1)[rows, None])
+            total += np.nan_to_num(weight * turn)
+            weights += np.nan_to_num(weight) * np.isfinite(turn)
+        return (total / np.where(weights > 0, weights, np.nan)).astype(np.float32)
 
 
-def _last(hdus: Any, table: str, column: str) -> float:
-    """The last entry of an optional column; 0 if there is none."""
-    if table not in hdus or column not in hdus[table].columns.names or not len(hdus[table].data):
-        return 0.0
-    return float(np.nan_to_num(hdus[table].data[column][-1]))
+def _bins_in_turn(hdus: Any, bins: int) -> int:
+    """More than `bins` in a gated archive, which holds only part of each turn."""
+    noted = last(hdus, "HISTORY", "NBIN_PRD") * bins / (last(hdus, "HISTORY", "NBIN") or bins)
+    turn = noted or number(hdus["SUBINT"].header, "NBIN_PRD", 0)
+    return round(turn) if bins < turn < 2**31 else bins
 
 
-def _period_s(hdus: Any, subint: Subint, bins: int) -> float | None:
-    """The folding period, from the best source that the file has. The header's TBIN is none."""
-    cell = subint.cell(0, "PERIOD")
-    if cell is not None and cell[0] > 0:
-        return float(cell[0])
-    if _last(hdus, "POLYCO", "REF_F0") > 0:
-        return 1 / _last(hdus, "POLYCO", "REF_F0")
-    if "PSRPARAM" in hdus:
-        for line in hdus["PSRPARAM"].data.field(0):
-            key, _, rest = " ".join(str(line).upper().split()).partition(" ")
-            if key in ("F0", "P0"):
-                return float(rest.split()[0].replace("D", "E")) ** (-1 if key == "F0" else 1)
-    return bins * _last(hdus, "HISTORY", "TBIN") or None
+def _after_scrunching(hdus: Any, spectrum: DynamicSpectrum) -> DynamicSpectrum:
+    """PSRCHIVE aligns the channels that it adds, so only the first ones' smearing is left."""
+    widths, dms = np.abs(column(hdus, "HISTORY", "CHAN_BW")), column(hdus, "HISTORY", "DM")
+    if not len(widths) or not 0 < 1.5 * widths[0] < widths[-1]:
+        return spectrum
+    dm = dms[np.argmax(widths > 1.5 * widths[0])] if dms.any() else spectrum.dm or 0.0
+    inside = removed_inside(spectrum.dm_coherent, float(dm), float(widths[0] / widths[-1]))
+    return replace(spectrum, dm_coherent=inside)
+
+
+def _unrotated(spectrum: DynamicSpectrum, shifted_dm: float) -> DynamicSpectrum:
+    """The rows as they were folded, from samples that had been shifted by `shifted_dm`.
+
+    Any later change of DM turned each row round on itself, and left whole turns of the sweep.
+    Whole bins are turned back, and the rest is kept as each channel's start.
+    """
+    assert isinstance(spectrum.source, _Folded)
+    turned_dm = (spectrum.dm_removed or 0.0) - shifted_dm
+    if abs(turned_dm) < 1e-6:
+        return spectrum
+    centre_mhz = spectrum.meta["dedispersion_freq_mhz"] or spectrum.freq_mhz.mean()
+    delay_ms = 1e3 * spectrum.dm_constant * turned_dm * (spectrum.row_freq_mhz**-2 - centre_mhz**-2)
+    rotation = np.rint(delay_ms / spectrum.sample_ms)
+    late_ms = delay_ms - rotation * spectrum.sample_ms
+    top_ms = float(late_ms[spectrum.rows[-1]])
+    return replace(
+        spectrum,
+        source=replace(spectrum.source, rotation=rotation.astype(int)),
+        dm_removed=shifted_dm,
+        row_start_ms=late_ms - top_ms,
+        start_mjd=spectrum.start_mjd and spectrum.start_mjd + top_ms / 864e5,
+    )
+
+
+def _born_dedispersed(hdus: Any) -> bool:
+    """Whether the first entry of HISTORY is dedispersed, as after ``dspsr -K``."""
+    return bool((column(hdus, "HISTORY", "DEDISP")[:1] == 1).any())
+
+
+def _as_folded(hdus: Any, spectrum: DynamicSpectrum, options: ReadOptions) -> DynamicSpectrum:
+    """Consecutive turns, with every sample in the turn in which it was recorded."""
+    if options.dataset not in (None, "rotated", "shifted"):
+        raise unknown_name("dataset", str(options.dataset), ("rotated", "shifted"))
+    rotated = _unrotated(spectrum, 0.0)
+    if not spectrum.dm or options.dataset == "rotated" or not _born_dedispersed(hdus):
+        return rotated
+    shifted = _unrotated(spectrum, float(column(hdus, "HISTORY", "DM")[:1].sum()) or spectrum.dm)
+    if options.dataset == "shifted":
+        return shifted
+    dm = spectrum.dm if options.dm is None else options.dm
+    trials = replace(rotated, dm=dm), replace(shifted, dm=dm)
+    if better := better_aligned(*trials):
+        return better
+    doubt = (
+        "Neither HISTORY nor the burst shows how the archive was dedispersed. Its samples were "
+        "taken as shifted (dspsr -K). If each turn was rotated (pam -D), give --dataset rotated."
+    )
+    return replace(shifted, warnings=(*shifted.warnings, doubt))
+
+
+def _relabelling(hdus: Any, dm: float) -> list[str]:
+    """`pam -d` and psredit give a dedispersed archive a new DM, and may leave its data alone."""
+    flags, dms = column(hdus, "HISTORY", "DEDISP"), column(hdus, "HISTORY", "DM")
+    since = np.flatnonzero(flags != 1).max(initial=-1) + 1
+    if since >= len(dms) or not dms[since] or abs(dms[since] - dm) < 1e-4:
+        return []
+    return [
+        f"The archive was dedispersed at DM {dms[since]:.10g} and later labelled {dm:.10g}, which "
+        "was taken as true. pam -d and psredit change only the label: if one of them did it, the "
+        f"fitted DM is off by the difference. Undo it with psredit -m -c dm={dms[since]:.10g}."
+    ]
+
+
+def _cautions(hdus: Any, subint: Subint, spectrum: DynamicSpectrum) -> tuple[str, ...]:
+    notes = _relabelling(hdus, spectrum.dm or 0.0)
+    if spectrum.cyclic and subint.rows > 1:
+        notes.append(f"The archive's {subint.rows} integrations were averaged.")
+    delay_s = spectrum.dm_constant * (spectrum.dm or 0.0) * spectrum.row_freq_mhz**-2
+    sweep_s, length_s = np.ptp(delay_s), subint.values("TSUBINT").sum()
+    if spectrum.cyclic and 0 < length_s < 2 * sweep_s and not _born_dedispersed(hdus):
+        notes.append(
+            f"The archive lasts {length_s:.3g} s and the sweep {sweep_s:.3g} s, so some channels "
+            "may miss the burst and make it look narrow-band. Join the neighbouring turns with "
+            "psradd, or fold with dspsr -K."
+        )
+    if "DAT_FREQ" in subint.columns and not spectrum.dm_removed:
+        freq = np.array([subint.cell(row, "DAT_FREQ") for row in range(subint.rows)], float)
+        moved_ms = 2e3 * delay_s * np.ptp(freq, axis=0) / spectrum.row_freq_mhz
+        if moved_ms.max() > spectrum.sample_ms:
+            notes.append(
+                "The rows differ in their frequencies, and the first row's were used, which "
+                f"misplaces a channel by up to {moved_ms.max():.3g} ms. Give the archive from "
+                "before its channels were added."
+            )
+    return tuple(notes)
 
 
 def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
@@ -88,26 +187,25 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
                 f"NBIN, NCHAN and NPOL do not match the limit of {held} values in a row of DATA. "
                 "Check that the file is not damaged."
             )
-        period = _period_s(hdus, subint, bins)
-        # A gated archive holds only part of a turn.
-        turn = number(header, "NBIN_PRD", 0) or bins
-        sample_ms = options.sample_time(None if period is None else 1e3 * period / turn)
-        length, middle = (subint.cell(0, name) for name in ("TSUBINT", "OFFS_SUB"))
-        single = length is not None and 0 < 1e3 * length[0] < 1.5 * bins * sample_ms
-        in_turn = bool(single and subint.rows > 1)
-        dm = number(header, "DM", 0.0) or None
-        observed = observation(hdus, 0.0 if middle is None else float(middle[0]))
-        observed["meta"]["dedispersion_freq_mhz"] = number(header, "REFFREQ") or number(
-            hdus[0].header, "OBSFREQ"
-        )
-        averaged = f"The archive's {subint.rows} integrations were averaged."
-        return DynamicSpectrum(
-            _Folded(subint, bins, in_turn),
+        turn = _bins_in_turn(hdus, bins)
+        period_s, epoch_s = period_and_epoch(hdus, subint, turn)
+        sample_ms = options.sample_time(None if period_s is None else 1e3 * period_s / turn)
+        timeline, fields = None, observation(hdus, subint, epoch_s)
+        if subint.rows > 1 and 0 < 1e3 * subint.values("TSUBINT").max() < 1.5 * turn * sample_ms:
+            timeline = Timeline.from_times(subint.values("OFFS_SUB") * 1e3 / sample_ms, bins, turn)
+            fields["warnings"] += timeline.warnings(sample_ms)
+            fields["start_mjd"] = fields["start_mjd"] if timeline.faithful else None
+        else:
+            fields["meta"]["period_s"] = turn * sample_ms / 1e3
+        calibrated = in_janskys(hdus)  # by which PSRCHIVE means mJy
+        spectrum = DynamicSpectrum(
+            _Folded(subint, bins, 1e-3 if calibrated else 1.0, timeline),
             options.freqs(subint.channels, subint.cell(0, "DAT_FREQ")),
             sample_ms,
-            dm=dm,
-            dm_removed=dm if _last(hdus, "HISTORY", "DEDISP") else 0.0,
-            cyclic=not in_turn and turn == bins,
-            warnings=(averaged,) if subint.rows > 1 and not in_turn else (),
-            **observed,
+            cyclic=not timeline and turn == bins,
+            unit="Jy" if calibrated else "",
+            **fields,
         )
+        cautions = _cautions(hdus, subint, spectrum)
+        spectrum = _after_scrunching(hdus, replace(spectrum, warnings=spectrum.warnings + cautions))
+        return _as_folded(hdus, spectrum, options) if timeline and turn == bins else spectrum

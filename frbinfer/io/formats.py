@@ -11,11 +11,13 @@ from frbinfer.errors import InputError
 from frbinfer.io import (
     arrays,
     baseband,
+    candidate,
     chime,
     containers,
     fitburst,
     fitsimage,
     folded,
+    foreign,
     frbgui,
     native,
     psrfits,
@@ -44,12 +46,14 @@ _BUILT_IN = (
     Format("CHIME/FRB Catalog 1", chime.recognise_first, chime.read_first),
     Format("CHIME/FRB Catalog 2", chime.recognise_second, chime.read_second),
     Format("CHIME/FRB baseband", baseband.recognise, baseband.read),
+    Format("your candidate", candidate.recognise, candidate.read),
     Format("fitburst npz", fitburst.recognise, fitburst.read),
     Format("frbgui npz", frbgui.recognise, frbgui.read),
     Format("FITS image", fitsimage.recognise, fitsimage.read),
     Format("HDF5", containers.recognise_hdf5, containers.read_hdf5),
     Format("npz", containers.recognise_npz, containers.read_npz),
     Format("npy", arrays.recognise_npy, arrays.read_npy),
+    Format("to be converted", foreign.recognise, foreign.refuse),
     Format("text", arrays.recognise_text, arrays.read_text_array),
 )
 _ADDED: dict[str, Format] = {}  # the latest is tried first
@@ -107,8 +111,5 @@ def find_format(path: Path, head: bytes) -> Format:
     for form in _BUILT_IN:
         if form.name not in _ADDED and form.recognise(path, head):
             return form
-    unknown = (
-        "The format is not known. Unpack it if it is compressed, or convert it to "
-        "filterbank, PSRFITS, a FITS image, HDF5, npy, npz or text."
-    )
-    raise InputError(" ".join([unknown, *faults]))
+    cure = "Convert it to filterbank, PSRFITS, a FITS image, HDF5, npy, npz or text."
+    raise InputError(" ".join(["The format is not known.", cure, *faults]))

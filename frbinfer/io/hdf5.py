@@ -1,26 +1,48 @@
 """What the HDF5 readers share."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from frbinfer.errors import InputError
+from frbinfer.io.observation import header_text
 from frbinfer.io.samples import MappedArray
 
 MAX_LOADED_BYTES = 2**28
 _BEST_COMPRESSION = 2000
+_FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32015: "Zstandard"}
 
 
 def is_hdf5(head: bytes) -> bool:
     return any(head.startswith(b"\x89HDF\r\n\x1a\n", start) for start in (0, 512, 1024, 2048))
 
 
+@cache
+def _load_filters() -> None:
+    with suppress(ImportError):
+        import hdf5plugin  # noqa: F401  (importing it registers them)
+
+
+def _check_filters(dataset: Any) -> None:
+    import h5py
+
+    stored = dataset.id.get_create_plist()
+    for code in (stored.get_filter(index)[0] for index in range(stored.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{dataset.name} is compressed with {_FILTERS.get(code, f'filter {code}')}, which "
+                "HDF5 cannot unpack here. Install hdf5plugin: pip install 'frbinfer[hdf5]'."
+            )
+
+
 def open_hdf5(path: Path, **options: Any) -> Any:
     import h5py
 
+    _load_filters()
     return h5py.File(path, "r", locking=False, **options)
 
 
@@ -36,11 +58,12 @@ def attribute(node: Any, name: str, default: Any = None) -> Any:
     """A scalar attribute as a plain number or text."""
     value = np.asarray(node.attrs.get(name, default))
     item = value.item() if value.size == 1 else default
-    return item.decode(errors="replace") if isinstance(item, bytes) else item
+    return header_text(item) if isinstance(item, bytes) else item
 
 
 def load(dataset: Any) -> np.ndarray:
     """A whole dataset that ought to be small."""
+    _check_filters(dataset)
     if dataset.nbytes > MAX_LOADED_BYTES:
         raise InputError(
             f"{dataset.name} claims {dataset.nbytes} bytes; the limit is {MAX_LOADED_BYTES}. "
@@ -70,6 +93,7 @@ class _Chunked:
 
 def lazy(dataset: Any) -> Any:
     """A dataset that can be sliced after its file is closed, without loading a large one."""
+    _check_filters(dataset)
     path, stored = Path(dataset.file.filename), dataset.id.get_storage_size()
     if dataset.nbytes <= MAX_LOADED_BYTES // 2:
         return dataset[()]

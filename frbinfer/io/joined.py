@@ -10,6 +10,9 @@ from frbinfer.errors import InputError
 from frbinfer.io.samples import Samples
 from frbinfer.io.spectrum import DynamicSpectrum
 
+_COMMON = ("sample_ms", "stokes", "unit", "dm_removed", "dm_coherent")
+_MJD_ROUNDING_MS = 0.002  # an MJD in one float is good to about a microsecond
+
 
 @dataclass(frozen=True, eq=False)
 class _Joined:
@@ -41,29 +44,55 @@ def join(spectra: Sequence[DynamicSpectrum]) -> DynamicSpectrum:
     if any(
         part.start_mjd is None or part.cyclic or part.row_start_ms is not None for part in spectra
     ):
-        raise InputError("Only recordings with a start time can be joined. Give one file.")
+        raise InputError(
+            "Only recordings with a start time can be joined. Give one file; "
+            "psradd makes one from folded archives."
+        )
+    if len({part.start_mjd for part in spectra}) == 1:
+        spectra = [_by_row_count(part) for part in spectra]
     spectra = sorted(spectra, key=lambda part: part.start_mjd or 0)
     first = spectra[0]
     days = np.array([part.start_mjd for part in spectra]) - first.start_mjd
-    starts = [round(day * 86_400_000 / first.sample_ms) for day in days]
+    exact = days * 86_400_000 / first.sample_ms
+    starts = [round(start) for start in exact]
     lost = 0
     for index, (earlier, later) in enumerate(pairwise(spectra), 1):
         names = f"{earlier.meta.get('file')} and {later.meta.get('file')}"
-        same = (earlier.sample_ms, earlier.stokes) == (later.sample_ms, later.stokes)
+        same = all(getattr(earlier, name) == getattr(later, name) for name in _COMMON)
         if not same or not np.array_equal(earlier.row_freq_mhz, later.row_freq_mhz):
-            raise InputError(f"{names} differ in channels or sampling. Give one observation.")
+            raise InputError(
+                f"{names} differ in channels, sampling, unit or dedispersion. Give one observation."
+            )
         end = starts[index - 1] + earlier.samples
-        # An MJD in one float is good to about a microsecond.
-        if abs(starts[index] - end) * first.sample_ms < 0.002:
+        if abs(starts[index] - end) * first.sample_ms < _MJD_ROUNDING_MS:
             starts[index] = end
         if not 0 <= starts[index] - end <= 2 * earlier.samples:
             raise InputError(f"{names} do not follow each other. Give consecutive files of a beam.")
         lost += starts[index] - end
-    gap = f"{lost * first.sample_ms / 1e3:g} s are missing between the files, and are masked."
+    notes = [note for part in spectra for note in part.warnings]
+    if lost:
+        gap_s = lost * first.sample_ms / 1e3
+        notes.append(f"{gap_s:g} s are missing between the files, and are masked.")
+    moved_ms = np.abs(exact - starts).max() * first.sample_ms
+    if moved_ms > _MJD_ROUNDING_MS:
+        notes.append(
+            "The files do not start whole samples apart. Times in the later ones were moved by up "
+            f"to {moved_ms:.3g} ms."
+        )
     return replace(
         first,
         source=_Joined(tuple(part.source for part in spectra), tuple(starts)),
-        warnings=(*first.warnings, gap) if lost else first.warnings,
+        warnings=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _by_row_count(part: DynamicSpectrum) -> DynamicSpectrum:
+    """Where OFFS_SUB starts anew in each PSRFITS file under one STT, only NSUBOFFS orders them."""
+    meta = dict(part.meta)
+    later_s = meta.pop("uncounted_s", 0.0)
+    notes = tuple(note for note in part.warnings if "NSUBOFFS" not in note)
+    return replace(
+        part, start_mjd=(part.start_mjd or 0) + later_s / 86400, warnings=notes, meta=meta
     )
 
 

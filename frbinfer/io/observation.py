@@ -14,6 +14,20 @@ _NO_NAME = ("", "*", "unknown", "unset", "none", "n/a", "fake")
 _EARTH_RADIUS_M = (6.34e6, 6.40e6)
 
 
+def header_text(raw: bytes) -> str:
+    """A name from a binary header, whose encoding is not recorded."""
+    raw = raw.partition(b"\0")[0]
+    try:
+        return raw.decode().strip()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1").strip()
+
+
+def believable_mjd(mjd: float | None) -> float | None:
+    """An MJD from a field in which other programs also put 0, seconds or a Julian date."""
+    return float(mjd) if mjd is not None and 30_000 < mjd < 100_000 else None
+
+
 def position(ra_deg: float | None, dec_deg: float | None) -> dict[str, float]:
     """J2000 coordinates."""
     if ra_deg is None or dec_deg is None or ra_deg == dec_deg == 0:

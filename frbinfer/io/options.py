@@ -7,8 +7,17 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError
+from frbinfer.io.spectrum import check_sample_time
 from frbinfer.io.text import read_numbers
 from frbinfer.io.units import plain_array, plain_pair
+
+
+class MissingOption(InputError):
+    """The file leaves something unsaid. With `stand_in`, reading can go on to find what else."""
+
+    def __init__(self, message: str, **stand_in: Any) -> None:
+        super().__init__(message)
+        self.stand_in = stand_in  # fields of `ReadOptions`
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +30,8 @@ class ReadOptions:
     dataset: str | None = None
     dispersed: bool = False
     time_axis: int | None = None  # of a plain array
+    dedispersed: bool = False
+    dm: float | None = None
 
     @property
     def has_freqs(self) -> bool:
@@ -31,9 +42,10 @@ class ReadOptions:
         if self.freq_ends is not None:
             return np.linspace(*self.freq_ends, channels)
         if self.freq_list is None and in_file is None:
-            raise InputError(
+            raise MissingOption(
                 "The data have no frequency axis. "
-                "Give --freqs FIRST:LAST (MHz, in row order) or a file of channel centres."
+                "Give --freqs FIRST:LAST (MHz, in row order) or a file of channel centres.",
+                freq_ends=(1000.0, 2000.0),
             )
         return np.asarray(in_file if self.freq_list is None else self.freq_list, float)
 
@@ -41,7 +53,11 @@ class ReadOptions:
         """The sample time in ms: the user's, or else the file's."""
         sample_ms = in_file if self.sample_ms is None else self.sample_ms
         if sample_ms is None:
-            raise InputError("The data have no time axis. Give --sample-time in ms.")
+            raise MissingOption(
+                "The data do not give the length of a sample. Give --sample-time in ms.",
+                sample_ms=1.0,
+            )
+        check_sample_time(sample_ms)
         return float(sample_ms)
 
 

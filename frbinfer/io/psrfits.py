@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from frbinfer.io.options import ReadOptions
 from frbinfer.io.polarisation import combine, stokes_names
 from frbinfer.io.samples import looks_signed, packed_columns
 from frbinfer.io.spectrum import DynamicSpectrum
-from frbinfer.io.subint import Subint, observation, whole
+from frbinfer.io.subint import Subint, in_janskys, observation, whole
+from frbinfer.io.timeline import Timeline
 
 
 def recognise(path: Path, head: bytes) -> bool:
@@ -21,12 +23,13 @@ def recognise(path: Path, head: bytes) -> bool:
 @dataclass(frozen=True, eq=False)
 class _Search:
     subint: Subint
-    per_row: int  # samples
+    timeline: Timeline
     samples: int
     bits: int
     signed: tuple[bool, ...]  # for each product
+    dtype: np.dtype | None  # of values of more than a byte
+    high_first: bool  # of values of less than a byte
     zero: float
-    slots: np.ndarray | None  # each row's place in time, where rows were dropped
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -43,57 +46,71 @@ class _Search:
         if self.bits < 8:
             width = self.subint.channels * self.subint.polarisations
             return packed_columns(
-                raw, width, self.bits, (times, slice(first, last)), True, self.signed[product]
+                raw,
+                width,
+                self.bits,
+                (times, slice(first, last)),
+                self.high_first,
+                self.signed[product],
             )
-        dtype = self.subint.columns["DATA"][0].base.newbyteorder(">")
-        if self.bits == 8 or 8 * dtype.itemsize != self.bits:
-            kind = "f" if self.bits == 32 else "i" if self.signed[product] else "u"
-            dtype = np.dtype(f">{kind}{self.bits // 8}")
-        return raw.view(dtype).reshape(self.per_row, -1)[times, first:last]
-
-    def _row(self, slot: int) -> int | None:
-        if self.slots is None:
-            return slot
-        row = int(np.searchsorted(self.slots, slot))
-        return row if self.slots[row] == slot else None
+        dtype = self.dtype or np.dtype("i1" if self.signed[product] else "u1")
+        return raw.view(dtype).reshape(self.timeline.length, -1)[times, first:last]
 
     def read(self, rows: slice, start: int, stop: int, stokes: str) -> np.ndarray:
         def product(index: int) -> np.ndarray:
             values = np.empty((stop - start, rows.stop - rows.start), np.float32)
-            for slot in range(start // self.per_row, -(-stop // self.per_row)):
-                begin = slot * self.per_row
-                first, last = max(start, begin), min(stop, begin + self.per_row)
-                part, row = values[first - start : last - start], self._row(slot)
-                if row is None:
-                    part[:] = np.nan
-                    continue
+            filled = 0
+            for row, times, place in self.timeline.pieces(start, stop):
+                values[filled : place.start], filled = np.nan, place.stop
                 scale, offset = self.subint.calibration(row, index, self.zero, rows)
-                part[:] = self._stored(row, slice(first - begin, last - begin), index, rows)
+                part = values[place]
+                part[:] = self._stored(row, times, index, rows)
                 if (scale != 1).any():
                     part *= scale
                 if offset.any():
                     part += offset
+            values[filled:] = np.nan
             return values
 
         return combine(self.subint.products, stokes, product).T
 
 
-def _row_times(subint: Subint, row_s: float) -> tuple[float, np.ndarray | None]:
-    """When the first row starts (s), and each row's place in time if some were dropped."""
+def _timeline(subint: Subint, per_row: int, sample_s: float) -> Timeline:
+    span_s = subint.value(subint.rows - 1, "OFFS_SUB") - subint.value(0, "OFFS_SUB")
+    if abs(span_s / sample_s - per_row * (subint.rows - 1)) < 0.5:  # spares a seek for each row
+        return Timeline(per_row * np.arange(subint.rows), per_row)
+    return Timeline.from_times(subint.values("OFFS_SUB") / sample_s, per_row, per_row)
 
-    def middle(row: int) -> float:
-        cell = subint.cell(row, "OFFS_SUB")
-        return (row + 0.5) * row_s if cell is None else float(cell[0])
 
-    start = middle(0) - row_s / 2
-    if not 0 <= start < 1e7:
-        start = 0.0
-    if not subint.rows - 0.5 < (middle(subint.rows - 1) - middle(0)) / row_s < 100 * subint.rows:
-        return start, None
-    places = (np.array([middle(row) for row in range(subint.rows)]) - middle(0)) / row_s
-    slots = np.rint(places)
-    regular = np.abs(places - slots).max() < 0.05 and (np.diff(slots) > 0).all()
-    return start, slots.astype(int) if regular else None
+def _start_s(subint: Subint, counted_s: float, row_s: float) -> float:
+    """When the first row starts after STT. OFFS_SUB decides, and NSUBOFFS gives `counted_s`."""
+    middle_s = subint.value(0, "OFFS_SUB")
+    if not 0 < middle_s < 1e7:
+        return counted_s or max(subint.value(0, "INDEXVAL") - 1, 0) * row_s
+    # The count is the more exact where they agree, or where OFFS_SUB marks the row's start.
+    rounding_s = 2 * float(np.spacing(np.asarray(subint.cell(0, "OFFS_SUB"))[0]))
+    marks = np.array([0, row_s / 2])
+    if np.abs(middle_s - marks - counted_s).min() < max(rounding_s, 1e-7):
+        return counted_s
+    return middle_s - row_s / 2
+
+
+def _wide_type(subint: Subint, bits: int) -> np.dtype | None:
+    """The type of 16- and 32-bit values."""
+    declared = subint.columns["DATA"][0].base.newbyteorder(">")
+    if bits <= 8 or 8 * declared.itemsize == bits:
+        return declared if bits > 8 else None
+    if bits == 32:
+        return np.dtype(">f4")
+    # In a column of bytes they are as the recorder held them. The right type scatters least.
+    types = [np.dtype(code) for code in (">u2", ">i2", "<i2", "<u2")]
+    raw = subint.raw(0, "DATA")[: 2**18]
+    return min(types, key=lambda dtype: raw.view(dtype).var(dtype=float))
+
+
+def _is_parkes_one_bit(header: Any) -> bool:
+    """Parkes' analogue filterbank put the first channel in the lowest bit."""
+    return header.get("BACKEND") == "FB_1BIT" and str(header.get("TELESCOP")).lower() == "parkes"
 
 
 def _signs(subint: Subint, bits: int, declared: bool) -> tuple[bool, ...]:
@@ -119,18 +136,39 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
             )
         sample_s = number(header, "TBIN")
         sample_ms = options.sample_time(None if sample_s is None else 1e3 * sample_s)
-        row_s = per_row * sample_ms / 1e3
-        start_s, slots = _row_times(subint, row_s) if row_s > 0 else (0.0, None)
-        samples = per_row * (subint.rows if slots is None else int(slots[-1]) + 1)
-        valid = number(header, "NSTOT", 0)
-        if slots is None and 0 < valid < samples:
-            samples = int(valid)
-        zero = number(header, "ZERO_OFF", 0.0)
-        signed = _signs(subint, bits, number(header, "SIGNINT", 0) == 1)
-        return DynamicSpectrum(
-            _Search(subint, per_row, samples, bits, signed, zero, slots),
-            options.freqs(subint.channels, subint.cell(0, "DAT_FREQ")),
-            sample_ms,
-            dm_removed=0.0,
-            **observation(hdus, number(header, "NSUBOFFS", 0) * row_s or start_s),
+        if not sample_s or sample_s < 0:
+            sample_s = sample_ms / 1e3
+        timeline = _timeline(subint, per_row, sample_s)
+        samples, valid = timeline.samples, number(header, "NSTOT", 0)
+        if 0 < valid < per_row * subint.rows:
+            row, rest = divmod(int(valid), per_row)
+            samples = int(timeline.starts[row]) + rest
+        counted_s = number(header, "NSUBOFFS", 0) * per_row * sample_s
+        start_s = _start_s(subint, counted_s, per_row * sample_s)
+        fields = observation(hdus, subint, start_s)
+        fields["warnings"] += timeline.warnings(sample_ms)
+        if not timeline.faithful:
+            fields["start_mjd"] = None
+        elif counted_s > start_s + sample_s:
+            fields["meta"]["uncounted_s"] = counted_s - start_s
+            fields["warnings"] += (
+                "The start time follows OFFS_SUB, as in PRESTO. By NSUBOFFS the file would start "
+                f"{counted_s - start_s:g} s later: check which holds before you quote an MJD.",
+            )
+        if in_janskys(hdus):
+            fields["unit"] = "Jy"
+            fields["warnings"] += (
+                "SCALE is Jansky and was taken as Jy. PSRCHIVE means mJy by it.",
+            )
+        source = _Search(
+            subint,
+            timeline,
+            samples,
+            bits,
+            signed=_signs(subint, bits, number(header, "SIGNINT", 0) == 1),
+            dtype=_wide_type(subint, bits),
+            high_first=not (bits == 1 and _is_parkes_one_bit(hdus[0].header)),
+            zero=abs(number(header, "ZERO_OFF", 0.0)),  # some writers give the term to add
         )
+        freq = options.freqs(subint.channels, subint.cell(0, "DAT_FREQ"))
+        return DynamicSpectrum(source, freq, sample_ms, **fields)

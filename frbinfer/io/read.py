@@ -2,8 +2,9 @@
 
 import glob
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from frbinfer.io.formats import find_format
 from frbinfer.io.given import with_given
 from frbinfer.io.joined import join, with_stokes
 from frbinfer.io.observation import timed_at_top_channel
-from frbinfer.io.options import ReadOptions, parse_freqs
+from frbinfer.io.options import MissingOption, ReadOptions, parse_freqs
 from frbinfer.io.samples import ArraySamples, damaged
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.units import DM_UNIT, plain
@@ -30,6 +31,7 @@ def read(
     sample_time: Any = None,
     dataset: str | None = None,
     dispersed: bool = False,
+    dedispersed: bool = False,
     time_axis: int | None = None,
     stokes: Mapping[str, Any] | None = None,
     sefd: Any = None,
@@ -48,6 +50,7 @@ def read(
         sample_time: the length of a sample (ms).
         dataset: which array to take from an HDF5, npz or FITS file.
         dispersed: a plain array still holds the dispersion sweep.
+        dedispersed: a filterbank or other recording has lost its sweep, and does not say so.
         time_axis: 0 or 1, the axis of a plain array along which time runs.
         stokes: "Q", "U" or "V", each a file or array laid out like `source`.
         sefd: the system's equivalent flux density (Jy), which puts the prepared burst in Jy.
@@ -57,11 +60,15 @@ def read(
     """
     if time_axis not in (None, 0, 1):
         raise InputError(f"--time-axis {time_axis} is not an axis. Give 0 (rows) or 1 (columns).")
+    if dispersed and dedispersed:
+        raise InputError("--dispersed and --dedispersed contradict each other. Give one.")
     dm, time = plain(dm, DM_UNIT, "--dm"), plain(time, "s", "--time")
     options = ReadOptions(
         sample_ms=plain(sample_time, "ms", "--sample-time"),
         dataset=dataset,
         dispersed=dispersed,
+        dedispersed=dedispersed,
+        dm=dm,
         time_axis=time_axis,
         **parse_freqs(freqs),
     )
@@ -74,6 +81,10 @@ def read(
     changes: dict[str, Any] = {"meta": with_given(spectrum.meta, **given)}
     if dispersed:
         changes["dm_removed"] = 0.0
+    if dedispersed and spectrum.dm_removed == 0:
+        if spectrum.row_start_ms is not None:
+            raise InputError("The file says how its channels are aligned. Leave out --dedispersed.")
+        changes["dm_removed"] = spectrum.dm if dm is None else dm
     if dm is not None:
         changes["dm"] = dm
     if time is not None:
@@ -86,7 +97,34 @@ def _open(source: Any, options: ReadOptions) -> DynamicSpectrum:
         return source
     if paths := source_paths(source):
         return join([_read_file(path, options) for path in paths])
-    return arrays.from_memory(source, options)
+    return _asking_once(partial(arrays.from_memory, source), options)
+
+
+def _asking_once(
+    reader: Callable[[ReadOptions], DynamicSpectrum], options: ReadOptions
+) -> DynamicSpectrum:
+    """Read, or name every missing option in one error, by trying on with stand-ins for them."""
+    missing: list[str] = []
+    while True:
+        try:
+            spectrum = reader(options)
+        except MissingOption as error:
+            if str(error) in missing:
+                break
+            missing.append(str(error))
+            options = replace(options, **error.stand_in)
+        except InputError:
+            if not missing:
+                raise
+            break  # perhaps the stand-ins' doing
+        else:
+            if not missing:
+                return spectrum
+            swept = options.dispersed or (spectrum.dm_removed == 0 and not options.dedispersed)
+            if swept and spectrum.dm is None and options.dm is None:
+                missing.append("They are not dedispersed: give the burst's DM with --dm.")
+            break
+    raise InputError(" ".join(missing))
 
 
 def source_paths(source: Any) -> list[Path]:
@@ -111,7 +149,7 @@ def _read_file(path: Path, options: ReadOptions) -> DynamicSpectrum:
         raise InputError(f"{path} is empty. Copy or download it again.")
     try:
         found = find_format(path, head)
-        spectrum = found.read(path.resolve(), options)
+        spectrum = _asking_once(partial(found.read, path.resolve()), options)
     except InputError as error:
         named = str(path.resolve()) in str(error)
         raise InputError(str(error) if named else f"{path}: {error}") from error

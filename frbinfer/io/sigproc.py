@@ -1,5 +1,6 @@
 """SIGPROC filterbank files."""
 
+import re
 import struct
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.io.observation import position_from_digits
+from frbinfer.io.observation import header_text, position_from_digits
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.polarisation import combine, stokes_names
 from frbinfer.io.samples import (
@@ -20,21 +21,25 @@ from frbinfer.io.samples import (
     packed_columns,
 )
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.io.sweep import better_aligned
 
 _MAX_STRING = 4096
 _INTEGERS = "nchans nbits nifs nbeams ibeam telescope_id machine_id data_type barycentric "
 _INTEGERS += "pulsarcentric nsamples nbins"
 _DOUBLES = "fch1 foff fchannel tsamp tstart src_raj src_dej az_start za_start refdm period"
 _CODES = {
-    **dict.fromkeys(_INTEGERS.split(), "<i"),
-    **dict.fromkeys(_DOUBLES.split(), "<d"),
-    "npuls": "<q",
-    "signed": "<b",
+    **dict.fromkeys(_INTEGERS.split(), "i"),
+    **dict.fromkeys(_DOUBLES.split(), "d"),
+    "npuls": "q",
+    "signed": "b",
 }
+_STARTS = {b"\x0c\0\0\0HEADER_START": "<", b"\0\0\0\x0cHEADER_START": ">"}
+_NOT_IN_TIME = {3: "folded profiles", 4: "an amplitude spectrum", 5: "a complex spectrum"}
+_SUB_BANDS = 6  # the `data_type` that SIGPROC's `dedisperse` writes
 
 
 def recognise(path: Path, head: bytes) -> bool:
-    return head.startswith(b"\x0c\0\0\0HEADER_START")
+    return head[:16] in _STARTS
 
 
 def _value(file: BinaryIO, code: str) -> Any:
@@ -44,33 +49,51 @@ def _value(file: BinaryIO, code: str) -> Any:
     return struct.unpack(code, raw)[0]
 
 
-def _string(file: BinaryIO) -> str:
-    length = _value(file, "<i")
+def _string(file: BinaryIO, order: str) -> str:
+    length = _value(file, f"{order}i")
     if not 0 <= length <= _MAX_STRING:
         raise InputError(
             f"The filterbank header claims a word of {length} bytes; the limit is {_MAX_STRING}. "
             "The file is damaged: copy it again."
         )
-    return _value(file, f"{length}s").decode("latin-1")
+    return header_text(_value(file, f"{length}s"))
 
 
-def _header(file: BinaryIO) -> dict[str, Any]:
+def _skip_value(file: BinaryIO, order: str, key: str) -> None:
+    """Values carry no size, so take the size after which the next keyword stands."""
+    position, ahead = file.tell(), file.read(_MAX_STRING).ljust(_MAX_STRING)
+
+    def length_at(start: int) -> int:
+        return struct.unpack_from(f"{order}i", ahead, start)[0]
+
+    def keyword_at(start: int) -> bool:
+        word = ahead[start + 4 :][: length_at(start)]
+        return 1 < length_at(start) <= 80 and bool(re.fullmatch(rb"[A-Za-z]\w+", word))
+
+    sizes = [4 + length_at(0)] if 0 < length_at(0) < _MAX_STRING - 100 else []
+    fitting = {size for size in (*sizes, 1, 4, 8) if keyword_at(size)}
+    if len(fitting) != 1 or not re.fullmatch(r"[A-Za-z]\w+", key, re.ASCII):
+        raise InputError(
+            f"The filterbank header has the unknown keyword {key[:30]!r}, whose size cannot "
+            "be told. Copy the file again, or rewrite it with standard keywords."
+        )
+    file.seek(position + fitting.pop())
+
+
+def _header(file: BinaryIO, order: str) -> dict[str, Any]:
     header: dict[str, Any] = {"fchannel": []}
     for _ in range(MAX_CHANNELS + 100):
-        key = _string(file)
+        key = _string(file, order)
         if key == "HEADER_END":
             return header
         if key == "fchannel":
-            header[key].append(_value(file, _CODES[key]))
+            header[key].append(_value(file, order + _CODES[key]))
         elif key in _CODES:
-            header[key] = _value(file, _CODES[key])
+            header[key] = _value(file, order + _CODES[key])
         elif key in ("source_name", "rawdatafile"):
-            header[key] = _string(file)
-        elif key not in ("HEADER_START", "FREQUENCY_START", "FREQUENCY_END"):
-            raise InputError(
-                f"The filterbank header has the unknown keyword {key[:30]!r}, whose size cannot "
-                "be told. Copy the file again, or rewrite it with standard keywords."
-            )
+            header[key] = _string(file, order)
+        elif key not in ("FREQUENCY_START", "FREQUENCY_END"):
+            _skip_value(file, order, key)
     raise InputError(f"The header lists more channels than the limit, {MAX_CHANNELS}. Check it.")
 
 
@@ -106,8 +129,11 @@ class _Filterbank:
 
 def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
     with path.open("rb") as file:
-        header = _header(file)
+        order = _STARTS[file.read(16)]
+        header = _header(file, order)
         offset = file.tell()
+    if kind := _NOT_IN_TIME.get(header.get("data_type", 1)):
+        raise InputError(f"The header says that it holds {kind}. Give the filterbank itself.")
     channels = header.get("nchans", len(header["fchannel"]))
     bits, ifs = header.get("nbits"), header.get("nifs", 1)
     check_size(channels, 1)
@@ -120,27 +146,29 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
     samples, spare = divmod(path.stat().st_size - offset, spectrum_bytes)
     if samples == 0:
         raise InputError("The file ends before its first spectrum. Copy it again.")
-    if spare or header.get("nsamples", 0) > samples:
+    if spare:
         raise InputError(
             f"The file is truncated after {samples} spectra. Copy it again, or keep what is "
             f"whole: its first {offset + samples * spectrum_bytes} bytes."
-            if spare
-            else f"The header claims {header['nsamples']} spectra, over the limit of {samples} "
-            "that the file holds. It is truncated: copy it again."
         )
-    dtype = np.dtype("<f4" if bits == 32 else f"<u{bits // 8 or 1}")
+    dtype = np.dtype(f"{order}f4" if bits == 32 else f"{order}u{bits // 8 or 1}")
     spectra = MappedArray(path, offset, dtype, (samples, spectrum_bytes // dtype.itemsize))
     # A flag of 1 means unsigned to SIGPROC and signed to PRESTO, so there the values decide.
     flag = header.get("signed", 0)
     signed = flag < 0 or (flag > 0 and bits in (8, 16) and looks_signed(spectra[:256]))
     if signed and bits in (8, 16):
-        spectra = replace(spectra, dtype=np.dtype(f"<i{bits // 8}"))
+        spectra = replace(spectra, dtype=np.dtype(f"{order}i{bits // 8}"))
     freq = header["fchannel"] or None
     if freq is None and "fch1" in header:
         with np.errstate(all="ignore"):
             freq = header["fch1"] + header.get("foff", 0.0) * np.arange(channels)
     products, warnings = _products(ifs, options.dataset)
-    return DynamicSpectrum(
+    if header.get("nsamples", 0) > samples:  # tools that cut a file copy its header
+        warnings += (
+            f"The header counts {header['nsamples']} spectra and the file holds {samples}. "
+            "Unless it was cut on purpose, copy it again.",
+        )
+    spectrum = DynamicSpectrum(
         _Filterbank(spectra, channels, bits, signed, products),
         options.freqs(channels, freq),
         options.sample_time(1e3 * header["tsamp"] if "tsamp" in header else None),
@@ -149,6 +177,36 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         warnings=warnings,
         meta=_meta(header),
     )
+    return _with_reference_dm(spectrum, header, options) if header.get("refdm", 0) > 0 else spectrum
+
+
+def _with_reference_dm(
+    spectrum: DynamicSpectrum, header: dict[str, Any], options: ReadOptions
+) -> DynamicSpectrum:
+    """`refdm` may have been removed between channels, or inside them, or not at all."""
+    dm = header["refdm"]
+    swept = replace(spectrum, dm=dm if options.dm is None else options.dm)
+    if header.get("data_type") == _SUB_BANDS:
+        note = (
+            "SIGPROC labels each sub-band by its first channel. That is right for arrival times, "
+            "but puts the spectrum up to half a sub-band off."
+        )
+        swept = replace(swept, dm_coherent=dm, warnings=(*swept.warnings, note))
+    aligned = replace(swept, dm_removed=dm)
+    if options.dispersed or options.dedispersed or spectrum.channels == 1:
+        return swept if options.dispersed else aligned
+    better = better_aligned(swept, aligned)
+    if better is swept:
+        return swept
+    # Interference is aligned too, so a burst that says "dedispersed" is not proof.
+    note = (
+        f"The header has refdm = {dm:g} and the burst is aligned as stored, so the data were "
+        "taken as dedispersed. If they still hold the sweep, give --dispersed."
+        if better
+        else f"The header has refdm = {dm:g}, but the data were taken to hold their sweep still. "
+        "If it has been removed, give --dedispersed."
+    )
+    return replace(better or swept, warnings=(*swept.warnings, note))
 
 
 def _meta(header: dict[str, Any]) -> dict[str, Any]:

@@ -52,11 +52,7 @@ class DynamicSpectrum:
         freq.flags.writeable = False
         object.__setattr__(self, "row_freq_mhz", freq)
         _check_frequencies(freq, self.channels)
-        if not SAMPLE_LIMITS_MS[0] <= self.sample_ms <= SAMPLE_LIMITS_MS[1]:
-            raise InputError(
-                f"A sample time of {self.sample_ms:g} ms is outside the limits, "
-                f"{SAMPLE_LIMITS_MS[0]:g} to {SAMPLE_LIMITS_MS[1]:g} ms. Give --sample-time in ms."
-            )
+        check_sample_time(self.sample_ms)
         if self.start_mjd is not None and not 0 < self.start_mjd < 1e6:
             object.__setattr__(self, "start_mjd", None)
         if not 4000 < self.dm_constant < 4300:
@@ -204,6 +200,14 @@ class DynamicSpectrum:
         """The dispersion delay across each channel, if nothing but `dm_coherent` was removed."""
         left = 0.0 if self.dm is None else abs(self.dm - self.dm_coherent)
         return 2e3 * self.dm_constant * left * self.width_mhz / self.freq_mhz**3
+
+
+def check_sample_time(sample_ms: float) -> None:
+    if not SAMPLE_LIMITS_MS[0] <= sample_ms <= SAMPLE_LIMITS_MS[1]:
+        raise InputError(
+            f"A sample time of {sample_ms:g} ms is outside the limits, "
+            f"{SAMPLE_LIMITS_MS[0]:g} to {SAMPLE_LIMITS_MS[1]:g} ms. Give --sample-time in ms."
+        )
 
 
 def _check_frequencies(freq: np.ndarray, channels: int) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.io.fitsfile import data_offset, number
+from frbinfer.io.fitsfile import data_offset, last, name_card, number
 from frbinfer.io.observation import position_from_text, site
 from frbinfer.io.samples import MappedArray, check_size
 
@@ -15,7 +15,9 @@ _PRODUCTS = {
     **dict.fromkeys(("AABB", "XXYY", "LLRR", "RRLL", "PPQQ"), "AABB"),
     **dict.fromkeys(("AABBCRCI", "XXYYCRCI", "LLRRCRCI", "COHERENCE"), "AABBCRCI"),
     **dict.fromkeys(("IQUV", "STOKE", "STOKES"), "IQUV"),
+    "PSTOKES": "INTEN",
 }
+_VOLTAGES = ("AB", "XY", "LR", "ARAIBRBI", "XRXIYRYI", "LRLIRRRI")
 
 
 def whole(header: Any, key: str, limit: int, default: int | None = None) -> int:
@@ -45,7 +47,8 @@ class Subint:
             raise InputError("There is no SUBINT table. The file is truncated: copy it again.")
         hdu = hdus["SUBINT"]
         header = hdu.header
-        channels, polarisations = whole(header, "NCHAN", 2**18), whole(header, "NPOL", 4, 1)
+        channels = whole(header, "NCHAN", 2**18, number(header, "NCH_FILE"))
+        polarisations = whole(header, "NPOL", 4, 1)
         offset = data_offset(hdu)
         check_size(channels, header["NAXIS2"])
         layout = hdu.columns.dtype
@@ -53,10 +56,14 @@ class Subint:
             raise InputError("The SUBINT columns do not match its rows. Copy the file again.")
         columns = {name: layout.fields[name][:2] for name in layout.names}
         kind = str(header.get("POL_TYPE", "")).strip().upper()
+        if kind in _VOLTAGES:
+            raise InputError("It holds voltages, not powers. Detect them with dspsr's digifits.")
         products = "INTEN" if polarisations == 1 else _PRODUCTS.get(kind, "")
+        if polarisations == 2:  # whatever the header says, as in PRESTO
+            products = "INTEN" if products == "IQUV" or kind == "IQ" else "AABB"
         if products == "AABBCRCI" and str(hdus[0].header.get("FD_POLN")).startswith("CIRC"):
             products = "LLRRCRCI"
-        if not products or (products != "AABB" and polarisations not in (1, 4)):
+        if not products or (polarisations == 3 and products != "AABB"):
             raise InputError(
                 f"POL_TYPE {kind!r} with {polarisations} products is not known. "
                 "Set it to AABB, AABBCRCI or IQUV."
@@ -82,46 +89,80 @@ class Subint:
             return None
         return self.raw(row, name).view(self.columns[name][0].base.newbyteorder(">"))
 
+    def value(self, row: int, name: str) -> float:
+        """A cell that holds one number; 0 if there is none."""
+        cell = self.cell(row, name)
+        return 0.0 if cell is None else float(np.nan_to_num(cell[0], posinf=0, neginf=0))
+
+    def values(self, name: str) -> np.ndarray:
+        """`value` for every row."""
+        return np.array([self.value(row, name) for row in range(self.rows)])
+
+    def per_channel(self, row: int, name: str, default: float, product: int = 0) -> np.ndarray:
+        """A cell with a value for each channel, and perhaps for each product."""
+        cell = self.cell(row, name)
+        if cell is None:
+            return np.full(self.channels, default, np.float32)
+        values = cell.reshape(-1, self.channels)
+        return values[product if len(values) > 1 else 0].astype(np.float32)
+
     def calibration(
         self, row: int, product: int, zero: float, rows: slice
     ) -> tuple[np.ndarray, np.ndarray]:
         """The factor and the term that turn stored numbers into values; NaN where masked."""
-        raw = self.table[row]
-
-        def per_channel(name: str, default: float) -> np.ndarray:
-            if name not in self.columns:
-                return np.full(rows.stop - rows.start, default, np.float32)
-            dtype, offset = self.columns[name]
-            values = raw[offset : offset + dtype.itemsize].view(dtype.base.newbyteorder(">"))
-            values = values.reshape(-1, self.channels)
-            return values[product if len(values) > 1 else 0, rows].astype(np.float32)
-
-        scale = per_channel("DAT_SCL", 1)
-        offset = per_channel("DAT_OFFS", 0) + (self.data_zero - zero) * scale
-        offset[per_channel("DAT_WTS", 1) == 0] = np.nan
+        scale = self.per_channel(row, "DAT_SCL", 1, product)[rows]
+        offset = self.per_channel(row, "DAT_OFFS", 0, product)[rows]
+        offset += (self.data_zero - zero) * scale
+        offset[self.per_channel(row, "DAT_WTS", 1)[rows] == 0] = np.nan
         return scale * self.data_scale, offset
 
 
-def observation(hdus: Any, later_s: float) -> dict[str, Any]:
+def in_janskys(hdus: Any) -> bool:
+    """Whether SCALE is ``Jansky``; older archives say so in HISTORY alone."""
+    scale = hdus["SUBINT"].header.get("SCALE")
+    if not scale and "HISTORY" in hdus and "SCALE" in hdus["HISTORY"].columns.names:
+        scale = "".join(hdus["HISTORY"].data["SCALE"][-1:])
+    return str(scale).upper().startswith("JANSKY")
+
+
+def _coherent_dm(hdus: Any) -> float:
+    """dspsr keeps its coherent DM in a table of its own, and backends theirs in CHAN_DM."""
+    table = hdus["COHDDISP"].header if "COHDDISP" in hdus else {}
+    by_dspsr = number(table, "DM", 0.0) if number(table, "NAXIS2") else 0.0
+    return max(by_dspsr or number(hdus[0].header, "CHAN_DM", 0.0), 0.0)
+
+
+def observation(hdus: Any, subint: Subint, later_s: float) -> dict[str, Any]:
     """The `DynamicSpectrum` fields that both modes share; the data start `later_s` after STT."""
-    header = hdus[0].header
-    day = number(header, "STT_IMJD")
-    seconds = later_s + sum(number(header, key, 0) for key in ("STT_SMJD", "STT_OFFS", "BE_DELAY"))
-    calibrated = str(hdus["SUBINT"].header.get("SCALE")).upper().startswith("JANSKY")
+    primary, header = hdus[0].header, hdus["SUBINT"].header
+    day = number(primary, "STT_IMJD")
+    seconds = later_s + sum(number(primary, k, 0) for k in ("STT_SMJD", "STT_OFFS", "BE_DELAY"))
+    dm = max(number(header, "DM", 0.0) or last(hdus, "HISTORY", "DM"), 0.0)
+    coherent = _coherent_dm(hdus)
+    freq = subint.cell(0, "DAT_FREQ")
+    centre = number(header, "REFFREQ") or number(primary, "OBSFREQ")
+    invariant = "POL_TYPE is INVAR: the values are the invariant interval, which is not Stokes I."
     return {
         "start_mjd": None if day is None else day + seconds / 86400,
-        "dm_coherent": max(number(header, "CHAN_DM", 0.0), 0.0),
-        "channel_mhz": abs(number(hdus["SUBINT"].header, "CHAN_BW", 0)) or None
-        if hdus["SUBINT"].header["NCHAN"] == 1
+        "dm": dm or coherent or None,
+        "dm_removed": dm or None if last(hdus, "HISTORY", "DEDISP") == 1 else 0.0,
+        "dm_coherent": coherent,
+        # A CHAN_DM of 0 is also what writers leave when they know nothing.
+        "smearing": True if coherent else None,
+        "channel_mhz": abs(number(header, "CHAN_BW", 0)) or None
+        if number(header, "NCHAN") == 1
         else None,
-        "unit": "Jy" if calibrated else "",
-        "meta": _meta(header, hdus["SUBINT"].header),
+        "warnings": (invariant,) if header.get("POL_TYPE") == "INVAR" else (),
+        "meta": {
+            "name": name_card(subint.table.path, primary, "SRC_NAME"),
+            "dedispersion_freq_mhz": centre or (None if freq is None else float(freq.mean())),
+            **_meta(primary, header),
+        },
     }
 
 
-def _meta(primary: Any, subint: Any) -> dict[str, Any]:
+def _meta(primary: Any, header: Any) -> dict[str, Any]:
     meta = {
-        "name": str(primary.get("SRC_NAME", "")),
         "telescope": str(primary.get("TELESCOP", "")),
         "time_frame": "topocentric",
         **position_from_text(primary.get("RA"), primary.get("DEC")),
@@ -131,8 +172,8 @@ def _meta(primary: Any, subint: Any) -> dict[str, Any]:
     # The `your` package writes this project, and the VLA, into every file that it converts.
     if primary.get("PROJID") != "Awesome_Project":
         meta |= site(meta["telescope"], [number(primary, f"ANT_{axis}") for axis in "XYZ"])
-    kind = str(subint.get("POL_TYPE", "")).strip().upper()
-    if number(subint, "NPOL", 1) > 1 or kind == "AA+BB":
+    kind = str(header.get("POL_TYPE", "")).strip().upper()
+    if number(header, "NPOL", 1) > 1 or kind == "AA+BB":
         meta["polarisations"] = 2
     elif kind in ("AA", "BB", "INTEN"):
         meta["polarisations"] = 2 if kind == "INTEN" and number(primary, "NRCVR") != 1 else 1

@@ -4,7 +4,7 @@ from astropy.io import fits
 
 from frbinfer.errors import InputError
 from frbinfer.io.read import read
-from tests.recordings import FREQ, noise, quantise, write_psrfits
+from tests.recordings import FREQ, noise, psrfits_hdus, quantise, write_psrfits
 
 
 @pytest.mark.parametrize("bits", [1, 2, 4, 8, 16, 32])
@@ -67,3 +67,109 @@ def test_absurd_sizes_are_refused_with_the_limit(tmp_path, key):
     path.write_bytes(raw[:start] + b"%20d" % 10**9 + raw[start + 20 :])
     with pytest.raises(InputError, match="limit"):
         read(path)
+
+
+def seconds(spectrum):
+    """The start since STT."""
+    return (spectrum.start_mjd - 60000) * 86400 - 100.25
+
+
+def test_a_negative_zero_level_is_the_same_level(tmp_path):
+    levels = quantise(noise((64, 128)), 8)[0]
+    path = write_psrfits(tmp_path / "a", levels, FREQ, bits=8, scale=2, ZERO_OFF=-127.5)
+    np.testing.assert_array_equal(read(path).data, 2 * (levels - 127.5))
+
+
+@pytest.mark.parametrize(
+    ("slots", "counted", "start", "warned"),
+    [
+        ([5, 6], 4, 5, False),  # a row was dropped in an earlier file
+        ([0, 1], 4, 0, True),
+        ([3.5, 4.5], 4, 4, False),  # OFFS_SUB marks where rows start
+        ([-0.5, -0.5], 4, 4, False),  # OFFS_SUB is all 0
+        ([2.25, 3.25], 0, 2.25, False),
+    ],
+)
+def test_the_start_follows_offs_sub(tmp_path, slots, counted, start, warned):
+    path = write_psrfits(tmp_path / "a", noise((64, 256)), FREQ, slots=slots, NSUBOFFS=counted)
+    spectrum = read(path)
+    assert seconds(spectrum) == pytest.approx(start * 0.064, abs=1e-6)
+    assert (spectrum.samples, bool(spectrum.warnings)) == (256, warned)
+
+
+def test_files_join_by_their_row_counts_where_nothing_else_orders_them(tmp_path):
+    values = noise((64, 256)).astype(np.float32)
+    paths = [
+        write_psrfits(
+            tmp_path / f"{n}", values[:, 128 * n :][:, :128], FREQ, slots=[0], NSUBOFFS=n + 2
+        )
+        for n in (1, 0)
+    ]
+    spectrum = read(paths)
+    np.testing.assert_array_equal(spectrum.data, values)
+    assert (seconds(spectrum), spectrum.warnings) == (pytest.approx(0.128, abs=1e-6), ())
+
+
+def test_files_that_start_between_samples_say_how_far_they_were_moved(tmp_path):
+    paths = [
+        write_psrfits(tmp_path / name, noise((64, 128)), FREQ, slots=[slot])
+        for name, slot in (("a", 0), ("b", 1 + 0.2 / 128))
+    ]
+    assert "up to 0.1 ms" in read(paths).warnings[0]
+
+
+def test_a_gap_of_part_of_a_row_and_a_short_last_row(tmp_path):
+    values = noise((64, 256)).astype(np.float32)
+    spectrum = read(write_psrfits(tmp_path / "a", values, FREQ, slots=[0, 1.25], NSTOT=200))
+    expected = np.hstack([values[:, :128], np.full((64, 32), np.nan), values[:, 128:200]])
+    np.testing.assert_array_equal(spectrum.data, expected)
+    np.testing.assert_array_equal(spectrum.block(130, 150), expected[:, 130:150])
+    assert "0.016 s are missing" in spectrum.warnings[0]
+
+
+def test_rows_out_of_order_give_no_start_time(tmp_path):
+    spectrum = read(write_psrfits(tmp_path / "a", noise((64, 384)), FREQ, slots=[0, 5, 1]))
+    assert (spectrum.samples, spectrum.start_mjd) == (384, None)
+    assert "OFFS_SUB" in spectrum.warnings[0]
+
+
+@pytest.mark.parametrize(("code", "level"), [("<i2", 0), (">i2", 0), ("<u2", 32768), (">u2", 9000)])
+def test_sixteen_bits_in_a_column_of_bytes(tmp_path, code, level):
+    levels = np.rint(level + 300 * noise((64, 128))).astype(code)
+    raw = np.frombuffer(levels.T.tobytes(), "u1")[None]
+    cards = {"NSBLK": 128, "NBITS": 16, "TBIN": 1e-3}
+    psrfits_hdus("SEARCH", {"DATA": (f"{raw.size}B", raw)}, FREQ, cards).writeto(tmp_path / "a")
+    np.testing.assert_array_equal(read(tmp_path / "a").data, levels)
+
+
+def test_the_parkes_one_bit_filterbank_starts_at_the_lowest_bit(tmp_path):
+    levels = quantise(noise((64, 128)), 1)[0]
+    mirrored = levels.reshape(8, 8, -1)[:, ::-1].reshape(64, -1)
+    path = write_psrfits(tmp_path / "a", mirrored, FREQ, bits=1)
+    with fits.open(path, mode="update") as hdus:
+        hdus[0].header.update(TELESCOP="PARKES", BACKEND="FB_1BIT")
+    np.testing.assert_array_equal(read(path).data, levels)
+
+
+def test_two_products_are_added_whatever_they_are_called_unless_they_are_voltages(tmp_path):
+    values = noise((2, 64, 128)).astype(np.float32)
+    for kind in ("AA+BB", "AABBCRCI", ""):
+        path = write_psrfits(tmp_path / f"a{kind}", values, FREQ, POL_TYPE=kind)
+        np.testing.assert_array_equal(read(path).data, values.sum(0))
+    with pytest.raises(InputError, match="voltages"):
+        read(write_psrfits(tmp_path / "b", values, FREQ, POL_TYPE="AB"))
+
+
+def test_a_coherent_dm_is_the_default_and_leaves_only_the_difference_as_smearing(tmp_path):
+    path = write_psrfits(tmp_path / "a", noise((64, 128)), FREQ)
+    assert read(path).smearing is None
+    fits.setval(path, "CHAN_DM", value=500.0)
+    assert (read(path).dm, read(path).dm_removed, read(path).smearing) == (500, 0, True)
+    assert read(path, dm=510).smear_ms()[0] == pytest.approx(8.2988e6 * 10 * 4 / 1200**3, rel=1e-4)
+
+
+def test_a_source_name_in_utf8(tmp_path):
+    path = write_psrfits(tmp_path / "a", noise((64, 128)), FREQ)
+    fits.setval(path, "SRC_NAME", value="J0501xxx01")
+    path.write_bytes(path.read_bytes().replace(b"xxx", "−".encode(), 1))
+    assert read(path).meta["name"] == "J0501−01"

@@ -1,4 +1,8 @@
+import bz2
+import gzip
 import os
+import pickle
+import re
 import warnings
 
 import numpy as np
@@ -17,6 +21,7 @@ from tests.formats import every_format
 from tests.recordings import FREQ
 
 
+@pytest.mark.slow
 def test_one_burst_in_every_format_gives_the_same_pixels(tmp_path):
     # The share of the variance that each depth keeps, less what the burst loses by clipping.
     kept = {1: 0.55, 2: 0.8, 4: 0.97, 8: 0.999, 16: 0.99999, 32: 0.99999}
@@ -46,6 +51,54 @@ def test_missing_empty_and_foreign_files(tmp_path, content, message):
         read(tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("content", "cure"),
+    [
+        (gzip.compress(b"SIMPLE"), "gunzip"),
+        (bz2.compress(b"SIMPLE"), "bunzip2"),
+        (pickle.dumps(np.eye(2)), "never run"),
+        (b"HDR_VERSION 1.0\nHDR_SIZE    4096\n".ljust(4096, b"\0"), "digifil"),
+        (b"BACKEND = 'GUPPI'".ljust(80) + b"BLOCSIZE= 1024".ljust(80), "digifil"),
+        (b"version https://git-lfs.github.com/spec/v1\nsize 9", "git lfs pull"),
+        (b"\n<!DOCTYPE html><title>404</title>", "web page"),
+    ],
+    ids=range(7),
+)
+def test_files_that_need_converting_are_told_how(tmp_path, content, cure):
+    (tmp_path / "a").write_bytes(content)
+    with pytest.raises(InputError, match=cure):
+        read(tmp_path / "a")
+
+
+def test_every_missing_option_is_named_at_once(tmp_path):
+    def asked(source, **options):
+        with pytest.raises(InputError) as refusal:
+            read(source, **options)
+        return set(re.findall(r"--[a-z-]+", str(refusal.value).replace(str(tmp_path), "")))
+
+    data, axes = r.observed(samples=200), {"--freqs", "--sample-time"}
+    assert asked(data) == axes
+    assert asked(data, freqs=FREQ) == {"--sample-time"}
+    assert asked(data, dispersed=True) == {*axes, "--dm"}
+    assert asked(data.T) == {*axes, "--time-axis"}
+    assert asked(r.write_npz(tmp_path / "a", burst=data, model=data)) == {*axes, "--dataset"}
+    (tmp_path / "b").write_bytes(r.sigproc_header(nchans=8, nbits=8) + bytes(80))
+    assert asked(tmp_path / "b") == {*axes, "--dm"}
+    assert asked(tmp_path / "b", dm=3) == axes
+
+
+@pytest.mark.parametrize("bad", [[2, -59], np.isin(np.arange(64), [2, 5]), (np.array([2, 5]),)])
+def test_fitburst_bad_channels_are_whatever_indexes_its_rows(tmp_path, bad):
+    spectrum = read(r.write_fitburst(tmp_path / "a", r.observed(), FREQ, bad_chans=bad))
+    assert np.flatnonzero(np.isnan(spectrum.data).any(1)).tolist() == [2, 5]
+
+
+def test_fitburst_edge_or_centre_is_named_where_it_moves_the_dm(tmp_path):
+    path = r.write_fitburst(tmp_path / "a", r.observed(), FREQ, dm=30.0, dedispersed=False)
+    assert re.search("by 0.45%.*--freqs 1202:1454", read(path).warnings[0])
+    assert not read(path, freqs="1202:1454").warnings
+
+
 def test_a_pickle_never_runs(tmp_path):
     class Trap:
         def __reduce__(self):
@@ -60,21 +113,8 @@ def test_fitburst_metadata_of_numpy_types(tmp_path):
     more = {"bad_chans": np.array([2, 5]), "is_dedispersed": np.True_, "times_bin0": np.array(6e4)}
     spectrum = read(r.write_fitburst(tmp_path / "a", r.observed(), FREQ, **more))
     assert np.flatnonzero(np.isnan(spectrum.data).any(1)).tolist() == [2, 5]
-    assert (spectrum.dm, spectrum.start_mjd) == (None, 6e4)
-
-
-def test_a_folded_burst_may_wrap_round(tmp_path):
-    data = np.roll(r.observed(samples=512), 256, axis=1)
-    burst = prepare(read(r.write_folded(tmp_path / "a", data, FREQ)))
-    assert (burst.peak_ms + 128) % 256 == pytest.approx(128, abs=0.5)
-    assert burst.snr > 30
-    assert not burst.warnings
-
-
-def test_long_integrations_are_averaged(tmp_path):
-    data = r.observed(samples=512)
-    spectrum = read(r.write_folded(tmp_path / "a", data, FREQ, turns=2, turns_per_row=50))
-    np.testing.assert_allclose(spectrum.data, (data[:, :256] + data[:, 256:]) / 2, atol=1e-3)
+    assert spectrum.dm is None
+    assert (spectrum.start_mjd - 6e4) * 864e5 == pytest.approx(-0.25, abs=1e-3)
 
 
 def test_files_that_do_not_follow_each_other(tmp_path):
@@ -88,6 +128,7 @@ def test_files_that_do_not_follow_each_other(tmp_path):
         read([paths[0], paths[0]])
 
 
+@pytest.mark.slow
 def test_a_fast_file_at_full_width(tmp_path):
     freq = 1000 + 500 / 4096 * (np.arange(4096) + 0.5)
     signal = r.pulse(freq, 1024, dt=0.049152, t0=15, sigma=0.5, dm=8, snr=60)

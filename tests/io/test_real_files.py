@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
+from frbinfer.errors import InputError
 from frbinfer.io.read import read
 from frbinfer.prepare.inspection import examine
 
@@ -22,7 +23,7 @@ ASKAP = {"freqs": "1437.5:1105.5", "sample_time": 0.05}
         ("sample_parkes_4bit_aabbcrci_search.fits", {}, (416, 4096), (708, 4028), 0.512),
         ("sample_parkes_4bit.fil", {}, (832, 4096), (706, 4030), 0.512),
         ("sample_8bit_iquv_search.fits", {}, (512, 200), (981.5625, 1780), 0.02048),
-        ("sample_b1855_fold_mode.fits", {}, (1, 2048), (1470.75, 1470.75), 1e3 / 186.494 / 2048),
+        ("sample_b1855_fold_mode.fits", {}, (1, 2048), (1470.75, 1470.75), 5.361658 / 2048),
         ("sample_fitburst_simulated.npz", {}, (256, 128), (1200, 1600), 0.62992),
     ],
 )
@@ -46,6 +47,28 @@ def test_values_agree_with_the_your_package(shared, name):
     your = pytest.importorskip("your")
     spectrum, other = read(shared / "bursts" / name), your.Your(str(shared / "bursts" / name))
     np.testing.assert_array_equal(spectrum.data, other.get_data(0, spectrum.samples).T[::-1])
+
+
+def test_rows_of_raw_chime_intensities_are_channels(shared):
+    data = np.load(shared / "bursts/psr_b0355_chime_intensity.npy")
+    axes = {"freqs": "401.7578:798.6328", "sample_time": 0.98304}
+    for values in (data, data / np.median(data, 1)[:, None], data - data.mean(1)[:, None]):
+        spectrum = read(values, **axes)
+        assert (spectrum.channels, spectrum.warnings) == (128, ())
+        assert "--time-axis" in read(values.T, **axes).warnings[0]
+
+
+def test_the_vela_pulse_and_its_list_of_frequencies(shared):
+    path, freqs = (shared / f"bursts/psr_vela_askap_{n}.npy" for n in ("stokes_i", "freq_mhz"))
+    spectrum = read(path, freqs=freqs, sample_time=0.05)
+    assert (spectrum.samples, *spectrum.freq_mhz[[0, -1]]) == (600, 753.5, 1085.5)
+    with pytest.raises(InputError, match=r"list of 84 numbers.*--freqs"):
+        read(freqs)
+
+
+def test_a_timer_archive_is_told_how_to_convert(shared):
+    with pytest.raises(InputError, match=r"pam -a PSRFITS -e fits sample_psrchive_timer\.ar"):
+        read(shared / "bursts/sample_psrchive_timer.ar")
 
 
 def test_four_bit_files_agree_with_plain_bit_arithmetic(shared):

@@ -1,9 +1,11 @@
+import struct
+
 import numpy as np
 import pytest
 
 from frbinfer.errors import InputError
 from frbinfer.io.read import read
-from tests.recordings import FREQ, noise, quantise, sigproc_header, write_filterbank
+from tests.recordings import FREQ, noise, observed, quantise, sigproc_header, write_filterbank
 
 
 @pytest.mark.parametrize("bits", [1, 2, 4, 8, 16])
@@ -47,10 +49,10 @@ def test_four_ifs_are_stokes_parameters_only_when_the_user_says_so(tmp_path):
         ({"nchans": 2**31 - 1}, "limit is 1 to 262144"),
         ({"nchans": -4}, "limit is 1 to 262144"),
         ({"nbits": 7}, "1 to 32 bits"),
-        ({"nsamples": 2**31 - 1}, "limit of 10"),
+        ({"data_type": 3}, "folded profiles"),
         ({"tsamp": 1e300}, "limits"),
         ({"fch1": np.nan}, "limits"),
-        ({"colour": 3}, "unknown keyword 'colour'"),
+        ({"col?ur": 3}, "unknown keyword 'col.ur'"),
     ],
 )
 def test_absurd_headers_are_refused_with_the_limit(tmp_path, keys, message):
@@ -58,3 +60,63 @@ def test_absurd_headers_are_refused_with_the_limit(tmp_path, keys, message):
     (tmp_path / "a").write_bytes(sigproc_header(**keys) + bytes(80))
     with pytest.raises(InputError, match=message):
         read(tmp_path / "a")
+
+
+def test_the_size_of_the_file_counts_and_not_nsamples(tmp_path):
+    for claimed, warned in ((10**6, True), (20, False), (5, False)):
+        spectrum = read(write_filterbank(tmp_path / "a", noise((64, 20)), FREQ, nsamples=claimed))
+        assert (spectrum.samples, bool(spectrum.warnings)) == (20, warned)
+
+
+def test_other_programs_keywords_are_passed_over(tmp_path):
+    values = noise((64, 20)).astype(np.float32)
+    keys = {"gal_l": 174.9, "observer": "Bell", "nbeam": 5, "ncoh": 0, "source_name": "J05−01 é"}
+    spectrum = read(write_filterbank(tmp_path / "a", values, FREQ, **keys))
+    np.testing.assert_array_equal(spectrum.data, values)
+    assert spectrum.meta["name"] == "J05−01 é"
+
+
+def test_a_file_from_a_big_endian_machine(tmp_path):
+    def word(text):
+        return struct.pack(">i", len(text)) + text.encode()
+
+    keys = {"nchans": 64, "nbits": 32, "fch1": 1200.0, "foff": 4.0, "tsamp": 1e-3}
+    codes = {int: ">i", float: ">d"}
+    header = b"".join(word(key) + struct.pack(codes[type(v)], v) for key, v in keys.items())
+    values = noise((20, 64)).astype(">f4")
+    (tmp_path / "a").write_bytes(
+        word("HEADER_START") + header + word("HEADER_END") + values.tobytes()
+    )
+    np.testing.assert_array_equal(read(tmp_path / "a").data, values.T)
+
+
+@pytest.mark.parametrize(
+    ("sweep", "snr", "options", "removed", "advice"),
+    [
+        (100, 30, {}, 0, None),
+        (0, 30, {}, 100, "--dispersed"),
+        (5, 30, {"dm": 105}, 100, "--dispersed"),
+        (0, 0, {}, 0, "--dedispersed"),
+        (0, 0, {"dedispersed": True}, 100, None),
+        (0, 30, {"dispersed": True}, 0, None),
+    ],
+)
+def test_the_burst_shows_whether_refdm_was_removed(tmp_path, sweep, snr, options, removed, advice):
+    path = write_filterbank(tmp_path / "a", observed(dm=sweep, snr=snr), FREQ, refdm=100.0)
+    spectrum = read(path, **options)
+    assert (spectrum.dm, spectrum.dm_removed) == (options.get("dm", 100), removed)
+    assert [advice in note for note in spectrum.warnings] == [True] * bool(advice)
+
+
+def test_sub_bands_keep_the_sweep_between_them(tmp_path):
+    path = write_filterbank(tmp_path / "a", observed(dm=100), FREQ, refdm=100.0, data_type=6)
+    assert (read(path).dm_removed, read(path).smear_ms().max()) == (0, 0)
+
+
+def test_the_user_can_say_that_a_filterbank_is_dedispersed(tmp_path):
+    path = write_filterbank(tmp_path / "a", observed(), FREQ)
+    assert read(path, dm=100).delay_ms().any()
+    assert not read(path, dm=100, dedispersed=True).delay_ms().any()
+    assert not read(path, dedispersed=True).delay_ms().any()
+    with pytest.raises(InputError, match="contradict"):
+        read(path, dispersed=True, dedispersed=True)
