@@ -18,7 +18,16 @@ _WHOLE = (
     *("time_axis", "polarisations", "channels", "time_factor"),
     *("seed", "chains", "draws", "max_draws"),
 )
-_FLAGS = ("dispersed", "clean", "separate_dm", "self_noise", "heavy_tails", "quick", "verify")
+_FLAGS = (
+    "dispersed",
+    "dedispersed",
+    "clean",
+    "separate_dm",
+    "self_noise",
+    "heavy_tails",
+    "quick",
+    "verify",
+)
 _WORDS = ("model", "pulse", "engine", "gains", "components", "smearing")
 _TEXTS = ("dataset", "band", "window", "position", "site")
 STOKES = ("stokes_q", "stokes_u", "stokes_v")
