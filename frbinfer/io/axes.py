@@ -10,8 +10,8 @@ from frbinfer.errors import InputError
 from frbinfer.io.options import MissingOption, ReadOptions
 from frbinfer.io.samples import MAX_CHANNELS, ArraySamples, as_floats, check_size
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.io.units import MEGAHERTZ
 
-MEGAHERTZ = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
 MILLISECONDS = {
     **dict.fromkeys(("d", "day", "days", "mjd"), 864e5),
     **dict.fromkeys(("s", "sec", "second", "seconds"), 1e3),

@@ -1,5 +1,6 @@
 """What the user says about a file, for readers to use where the file is silent."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.io.spectrum import check_sample_time
-from frbinfer.io.text import read_numbers
-from frbinfer.io.units import plain_array, plain_pair
+from frbinfer.io.spectrum import FREQ_LIMITS_MHZ, check_sample_time
+from frbinfer.io.text import read_numbers, read_text
+from frbinfer.io.units import MEGAHERTZ, plain_array, plain_pair
 
 
 class MissingOption(InputError):
@@ -88,6 +89,16 @@ def read_list(path: str | Path) -> np.ndarray:
     return table.ravel()
 
 
+def in_headed_unit(freq: np.ndarray, path: str | Path) -> np.ndarray:
+    """Frequencies from a text file in MHz, which they are unless a heading names another unit."""
+    # A unit after a number, as in "1.4 GHz receiver", belongs to that number.
+    heading = re.sub(r"(?i)\d\W?[kmg]?hz", "", read_text(path)[:4096])
+    units = {unit.lower() for unit in re.findall(r"(?i)([kmg]?hz)(?![a-z])", heading)}
+    converted = freq * MEGAHERTZ[units.pop()] if len(units) == 1 else freq
+    low, high = FREQ_LIMITS_MHZ
+    return converted if ((converted >= low) & (converted <= high)).all() else freq
+
+
 def parse_freqs(freqs: Any) -> dict[str, Any]:
     """The `ReadOptions` fields for a file name, ``FIRST:LAST``, or channel centres."""
     if freqs is None:
@@ -97,5 +108,5 @@ def parse_freqs(freqs: Any) -> dict[str, Any]:
     if isinstance(freqs, str | Path):
         if not Path(freqs).exists():
             raise InputError(f"--freqs {freqs} is not a file. Give one, or FIRST:LAST in MHz.")
-        freqs = read_list(freqs)
+        freqs = read_list(freqs) if is_npy(freqs) else in_headed_unit(read_list(freqs), freqs)
     return {"freq_list": plain_array(freqs, "MHz", "--freqs").ravel()}

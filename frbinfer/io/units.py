@@ -7,6 +7,7 @@ import numpy as np
 from frbinfer.errors import InputError
 
 DM_UNIT = "pc / cm3"
+MEGAHERTZ = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
 
 
 def plain_array(value: Any, unit: str, name: str) -> np.ndarray:

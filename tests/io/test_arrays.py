@@ -200,3 +200,25 @@ def test_faults_in_text_are_named_by_line(tmp_path, text, message):
 def test_frequency_lists_as_people_save_them(tmp_path, raw):
     (tmp_path / "freqs").write_bytes(raw)
     assert_read(read(DATA, freqs=tmp_path / "freqs", sample_time=0.5))
+
+
+@pytest.mark.parametrize(
+    ("heading", "factor"),
+    [("freq_khz", 1e3), ("Frequency [GHz]", 1e-3), ("# nu/Hz", 1e6), ("# 1.4 GHz receiver", 1)],
+)
+def test_a_unit_in_the_heading_of_frequencies_is_used(tmp_path, heading, factor):
+    pd.Series(FREQ * factor, name=heading).to_csv(tmp_path / "freqs", index=False)
+    assert_read(read(DATA, freqs=tmp_path / "freqs", sample_time=0.5))
+    pd.DataFrame(DATA, FREQ * factor).to_csv(tmp_path / "a", index_label=heading)
+    assert_read(read(tmp_path / "a", sample_time=0.5))
+
+
+@pytest.mark.parametrize("channels", [4, 8, 64])
+def test_frequencies_beside_few_channels_or_after_an_index_are_no_samples(tmp_path, channels):
+    frame = pd.DataFrame(DATA[:channels], pd.Index(FREQ[:channels], name="freq"))
+    frame.to_csv(tmp_path / "a")
+    frame.reset_index().to_csv(tmp_path / "b")
+    for name in "ab":
+        spectrum = read(tmp_path / name, sample_time=0.5)
+        np.testing.assert_array_equal(spectrum.data, DATA[:channels])
+        np.testing.assert_array_equal(spectrum.freq_mhz, FREQ[:channels])
