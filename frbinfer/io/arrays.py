@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.io.axes import Plane, Stated, with_axes
+from frbinfer.io.axes import BACKWARDS, Plane, Stated, with_axes
 from frbinfer.io.numpyfile import npy_header
 from frbinfer.io.options import ReadOptions, in_headed_unit
-from frbinfer.io.samples import MappedArray
+from frbinfer.io.samples import ArraySamples, MappedArray
 from frbinfer.io.spectrum import FREQ_LIMITS_MHZ, DynamicSpectrum, frozen_plane, is_flux_density
 from frbinfer.io.text import decode, read_numbers
 
@@ -36,21 +36,25 @@ def recognise_text(path: Path, head: bytes) -> bool:
     return decode(head) is not None
 
 
-def _is_axis(values: np.ndarray) -> bool:
+def _is_axis(values: np.ndarray, only_even: bool = False) -> bool:
     """Whether a row or column runs one way throughout, or in even steps, as noise never does."""
-    steps = np.diff(values[1:])  # the first may be the corner of the table
+    known = np.flatnonzero(np.isfinite(values[1:])) + 1  # the first may be the table's corner
+    steps = np.diff(values[known]) / np.diff(known)
     if len(steps) < 2 or not ((steps > 0).all() or (steps < 0).all()):
         return False
-    far = abs(values[-1]) > 30 * abs(steps[0])  # a band, not a few counts that happen to rise
+    far = abs(values[known[-1]]) > 30 * abs(steps[0])  # a band, not counts that happen to rise
     even = np.ptp(steps) < 0.01 * abs(steps[0]) and (len(steps) >= 5 or far)
-    return len(steps) >= 12 or bool(even)
+    return bool(even) or (len(steps) >= 12 and not only_even)
 
 
-def _leading_axes(lines: np.ndarray) -> int:
-    """How many of the first rows are axes: none, one, or a count and then the axis itself."""
-    if len(lines) < 3 or not _is_axis(lines[0]):
-        return 0
-    return 2 if (np.diff(lines[0][1:]) == 1).all() and _is_axis(lines[1]) else 1
+def _axes(lines: np.ndarray, kind: str) -> list[int]:
+    """The rows (or columns) that are axes: a first one, perhaps after a count."""
+    if len(lines) < 3:
+        return []
+    if _is_axis(lines[-1], only_even=True):  # the table may be mirrored, and time with it
+        raise InputError(f"The last {kind} is an axis, not data. Put it first, or delete it.")
+    counted = (np.diff(lines[0][1:]) == 1).all() and _is_axis(lines[1])
+    return [0, 1] if counted else [0] if _is_axis(lines[0]) else []
 
 
 def _without_empty_rows(table: np.ndarray, empty: np.ndarray, options: ReadOptions) -> np.ndarray:
@@ -68,26 +72,38 @@ def _without_empty_rows(table: np.ndarray, empty: np.ndarray, options: ReadOptio
 
 
 def read_text_array(path: Path, options: ReadOptions) -> DynamicSpectrum:
-    """A table of numbers. A first row or column that is an axis is taken off."""
-    table = _without_empty_rows(*read_numbers(path), options)
-    top, left = _leading_axes(table), _leading_axes(table.T)
-    # Keyed by the time axis that each would imply as the frequencies.
-    labels = {1: table[top:, left - 1] if left else None, 0: table[top - 1, left:] if top else None}
-    table = table[top:, left:]
+    """A table of numbers. Leading rows and columns that are axes are taken off."""
+    whole = _without_empty_rows(*read_numbers(path), options)
+    rows, columns = _axes(whole, "row"), _axes(whole.T, "column")
+    table = np.delete(np.delete(whole, rows, axis=0), columns, axis=1)
     if min(table.shape) < 2:
         raise InputError(f"The table has shape {table.shape}. Give a row for each channel.")
-    in_mhz = {axis: in_headed_unit(v, path) for axis, v in labels.items() if v is not None}
-    found = {
-        axis: freq
-        for axis, freq in in_mhz.items()
-        if freq.min() >= FREQ_LIMITS_MHZ[0] and options.time_axis in (None, axis)
-    }
+    # Each with the time axis that it would imply as the frequencies.
+    labels = [(1, np.delete(whole[:, column], rows)) for column in columns]
+    labels += [(0, np.delete(whole[row], columns)) for row in rows]
+    found = [
+        (axis, freq)
+        for axis, values in labels
+        if options.time_axis in (None, axis)
+        and not (values[0] in (0, 1) and (np.diff(values) == 1).all())  # a count
+        and np.nanmin(freq := in_headed_unit(values, path)) >= FREQ_LIMITS_MHZ[0]
+    ]
     stated = Stated()
     if len(found) == 1 and not options.has_freqs:
-        ((axis, freq),) = found.items()
+        ((axis, freq),) = found
+        if not np.isfinite(freq).all():
+            raise InputError(
+                f"The frequency of channel {np.isfinite(freq).argmin() + 1} is missing. "
+                "Fill it in, or give --freqs."
+            )
         note = (
             f"A leading {'column' if axis else 'row'} was taken as frequencies, "
             f"{freq[0]:g} to {freq[-1]:g} MHz."
         )
         stated = Stated(freq, time_axis=axis, fields={"warnings": (note,)})
-    return with_axes({"I": table}, stated, options)
+    spectrum = with_axes({"I": table}, stated, options)
+    assert isinstance(spectrum.source, ArraySamples)
+    along_time = int(spectrum.source.time_first)
+    if any(axis == along_time and values[-1] < values[0] for axis, values in labels):
+        raise InputError(BACKWARDS)
+    return spectrum

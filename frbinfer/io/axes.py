@@ -20,6 +20,7 @@ MILLISECONDS = {
     **dict.fromkeys(("ns", "nanosecond", "nanoseconds"), 1e-6),
 }
 JANSKYS = {"jy": 1.0, "jansky": 1.0, "jy/beam": 1.0, "mjy": 1e-3, "mjy/beam": 1e-3, "ujy": 1e-6}
+BACKWARDS = "The time axis runs backwards. Reverse it, and the data with it."
 _STRIPED = 5
 _ASK = "Give --time-axis 1 if each row is a channel, or 0 if each row is a sample."
 

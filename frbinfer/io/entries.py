@@ -9,7 +9,7 @@ import numpy as np
 
 from frbinfer.errors import InputError
 from frbinfer.io import observation
-from frbinfer.io.axes import MILLISECONDS, Plane, Stated, to_megahertz
+from frbinfer.io.axes import BACKWARDS, MILLISECONDS, Plane, Stated, to_megahertz
 from frbinfer.io.options import ReadOptions
 
 _CENTRE = r"cent(?:er|re)s?"
@@ -71,7 +71,7 @@ def _sample_ms(entries: list[Entry], times: tuple[np.ndarray, str] | None) -> fl
     """A time without a unit could be s or ms, so it gives none."""
     steps = np.diff(times[0]) if times else np.ones(1)
     if (steps < 0).all():
-        raise InputError("The time axis runs backwards. Reverse it, and the data with it.")
+        raise InputError(BACKWARDS)
     if np.ptp(steps) > 0.5 * steps.mean():
         raise InputError("The time axis is uneven. Fill its gaps with NaN.")
     # Where they differ the axis holds: a step is often left as it was when samples are averaged.

@@ -8,7 +8,15 @@ import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io import observation
-from frbinfer.io.axes import JANSKYS, MILLISECONDS, Plane, Stated, to_megahertz, with_axes
+from frbinfer.io.axes import (
+    BACKWARDS,
+    JANSKYS,
+    MILLISECONDS,
+    Plane,
+    Stated,
+    to_megahertz,
+    with_axes,
+)
 from frbinfer.io.fitsfile import data_offset, is_fits, name_card, number, open_fits
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.samples import MappedArray, check_size
@@ -93,7 +101,7 @@ def _stated(
             step, factor, time_axis = _step(header, axis), MILLISECONDS.get(unit.lower()), place
             sample_ms, clock = step * factor if step and factor else None, axis
             if step and step < 0:
-                raise InputError("The time axis runs backwards. Reverse it, and the data with it.")
+                raise InputError(BACKWARDS)
     fields = {
         "unit": "Jy" if calibrated else "",
         "dm": number(header, "DM"),
@@ -148,4 +156,5 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
     for name in sorted(places):
         fixed = tuple(None if a in kept else places[name] if a == polar else 0 for a in axes)
         planes[name] = Plane(array, fixed, scale, zero, number(header, "BLANK"))
-    return with_axes(planes, _stated(path, header, kept, kinds, bool(jansky)), options)
+    spectrum = with_axes(planes, _stated(path, header, kept, kinds, bool(jansky)), options)
+    return spectrum if options.dispersed else observation.with_unsure_start(spectrum)

@@ -76,6 +76,18 @@ def chime(polarisations: int = 2) -> dict[str, Any]:
     }
 
 
+def with_unsure_start(spectrum: DynamicSpectrum) -> DynamicSpectrum:
+    """Warn that a header does not say on which frequency its dedispersed data were aligned."""
+    if spectrum.start_mjd is None or spectrum.channels == 1:
+        return spectrum
+    aligned_mhz = spectrum.meta.get("dedispersion_freq_mhz") or spectrum.freq_mhz[-1]
+    note = (
+        f"The start time was taken to hold at {aligned_mhz:g} MHz. If the channels were aligned "
+        "on another frequency, an arrival MJD is off by the sweep between the two."
+    )
+    return replace(spectrum, warnings=(*spectrum.warnings, note))
+
+
 def timed_at_top_channel(spectrum: DynamicSpectrum) -> DynamicSpectrum:
     """Move `start_mjd` to the top channel from the frequency that the data were aligned on.
 
@@ -84,7 +96,9 @@ def timed_at_top_channel(spectrum: DynamicSpectrum) -> DynamicSpectrum:
     """
     aligned_mhz = spectrum.meta.get("dedispersion_freq_mhz")
     removed = spectrum.dm if spectrum.dm_removed is None else spectrum.dm_removed
-    if not aligned_mhz or removed is None or spectrum.start_mjd is None:
+    if not isinstance(aligned_mhz, int | float) or not aligned_mhz > 0:
+        return spectrum
+    if removed is None or spectrum.start_mjd is None:
         return spectrum
     top_mhz = float(spectrum.freq_mhz[-1])
     later_s = spectrum.dm_constant * removed * (top_mhz**-2 - aligned_mhz**-2)

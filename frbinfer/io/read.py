@@ -13,7 +13,7 @@ from frbinfer.io import arrays
 from frbinfer.io.formats import find_format
 from frbinfer.io.given import with_given
 from frbinfer.io.joined import join, with_stokes
-from frbinfer.io.observation import timed_at_top_channel
+from frbinfer.io.observation import timed_at_top_channel, with_unsure_start
 from frbinfer.io.options import MissingOption, ReadOptions, parse_freqs
 from frbinfer.io.samples import ArraySamples, damaged
 from frbinfer.io.spectrum import DynamicSpectrum
@@ -85,6 +85,7 @@ def read(
         if spectrum.row_start_ms is not None:
             raise InputError("The file says how its channels are aligned. Leave out --dedispersed.")
         changes["dm_removed"] = spectrum.dm if dm is None else dm
+        spectrum = with_unsure_start(spectrum)
     if dm is not None:
         changes["dm"] = dm
     if time is not None:

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.io.observation import header_text, position_from_digits
+from frbinfer.io.observation import header_text, position_from_digits, with_unsure_start
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.polarisation import combine, stokes_names
 from frbinfer.io.samples import (
@@ -192,7 +192,7 @@ def _with_reference_dm(
             "but puts the spectrum up to half a sub-band off."
         )
         swept = replace(swept, dm_coherent=dm, warnings=(*swept.warnings, note))
-    aligned = replace(swept, dm_removed=dm)
+    aligned = with_unsure_start(replace(swept, dm_removed=dm))
     if options.dispersed or options.dedispersed or spectrum.channels == 1:
         return swept if options.dispersed else aligned
     better = better_aligned(swept, aligned)
@@ -206,7 +206,8 @@ def _with_reference_dm(
         else f"The header has refdm = {dm:g}, but the data were taken to hold their sweep still. "
         "If it has been removed, give --dedispersed."
     )
-    return replace(better or swept, warnings=(*swept.warnings, note))
+    chosen = better or swept
+    return replace(chosen, warnings=(note, *chosen.warnings))
 
 
 def _meta(header: dict[str, Any]) -> dict[str, Any]:

@@ -63,6 +63,7 @@ def _is_small(path: str | Path) -> bool:
 def content_lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines without comments, quotes, blank lines and typographic signs."""
     text = re.sub(r'(?m)^""$', "nan", text.translate(FULL_WIDTH))  # a lone empty cell
+    text = re.sub(r'"[+-]?\d{1,3}(,\d{3})+\.\d+"', lambda cell: cell[0].replace(",", ""), text)
     text = text.translate({0x2212: "-", 0xA0: " ", 0xFEFF: None, 0x200B: None, ord('"'): None})
     text = SPREADSHEET_ERROR.sub("nan", text).replace("```", "#")
     lines = (line.partition("#")[0] for line in text.split("\n"))

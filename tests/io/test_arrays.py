@@ -222,3 +222,26 @@ def test_frequencies_beside_few_channels_or_after_an_index_are_no_samples(tmp_pa
         spectrum = read(tmp_path / name, sample_time=0.5)
         np.testing.assert_array_equal(spectrum.data, DATA[:channels])
         np.testing.assert_array_equal(spectrum.freq_mhz, FREQ[:channels])
+
+
+def test_a_table_whose_times_run_backwards_is_refused(tmp_path):
+    pd.DataFrame(DATA, FREQ, columns=np.arange(200)[::-1] / 100).to_csv(tmp_path / "a")
+    text = (tmp_path / "a").read_text()
+    (tmp_path / "a").write_text("0" + text)
+    with pytest.raises(InputError, match="backwards"):
+        read(tmp_path / "a", sample_time=0.5)
+
+
+def test_frequencies_in_the_last_column_with_a_gap_or_with_thousands_marked(tmp_path):
+    def saved(first, last):
+        frame = pd.DataFrame({"a": first, **pd.DataFrame(DATA).add_prefix("t"), "z": last})
+        frame.dropna(axis=1, how="all").to_csv(tmp_path / "a", index=False)
+        return tmp_path / "a"
+
+    with pytest.raises(InputError, match="last column is an axis"):
+        read(saved(None, FREQ), **AXES)
+    assert_read(read(saved([f"{freq:,.1f}" for freq in FREQ], None), sample_time=0.5))
+    path = saved(np.where(FREQ == 1208, np.nan, FREQ), None)
+    assert_read(read(path, **AXES))
+    with pytest.raises(InputError, match="channel 3 is missing"):
+        read(path, sample_time=0.5)

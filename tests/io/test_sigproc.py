@@ -105,7 +105,8 @@ def test_the_burst_shows_whether_refdm_was_removed(tmp_path, sweep, snr, options
     path = write_filterbank(tmp_path / "a", observed(dm=sweep, snr=snr), FREQ, refdm=100.0)
     spectrum = read(path, **options)
     assert (spectrum.dm, spectrum.dm_removed) == (options.get("dm", 100), removed)
-    assert [advice in note for note in spectrum.warnings] == [True] * bool(advice)
+    expected = [advice] * bool(advice) + ["hold at 1452 MHz"] * bool(removed)
+    assert all(text in note for text, note in zip(expected, spectrum.warnings, strict=True))
 
 
 def test_sub_bands_keep_the_sweep_between_them(tmp_path):
