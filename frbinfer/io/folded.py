@@ -152,6 +152,17 @@ def _relabelling(hdus: Any, dm: float) -> list[str]:
     ]
 
 
+def _cut_mid_turn(subint: Subint, period_s: float) -> tuple[str, ...]:
+    """Rows that last a turn but start at another phase wrap round, each at that phase."""
+    phase = subint.value(0, "OFFS_SUB") / period_s
+    if subint.value(0, "TSUBINT") < 0.98 * period_s or abs((phase + 0.5) % 1 - 0.5) < 0.02:
+        return ()
+    return (
+        "Each row was taken to begin at bin 0, but the observation does not. If it was folded "
+        "with dspsr -L, part of each row belongs to the next turn: fold it with -turns 1.",
+    )
+
+
 def _cautions(hdus: Any, subint: Subint, spectrum: DynamicSpectrum) -> tuple[str, ...]:
     notes = _relabelling(hdus, spectrum.dm or 0.0)
     if spectrum.cyclic and subint.rows > 1:
@@ -194,6 +205,7 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         if subint.rows > 1 and 0 < 1e3 * subint.values("TSUBINT").max() < 1.5 * turn * sample_ms:
             timeline = Timeline.from_times(subint.values("OFFS_SUB") * 1e3 / sample_ms, bins, turn)
             fields["warnings"] += timeline.warnings(sample_ms)
+            fields["warnings"] += _cut_mid_turn(subint, turn * sample_ms / 1e3)
             fields["start_mjd"] = fields["start_mjd"] if timeline.faithful else None
         else:
             fields["meta"]["period_s"] = turn * sample_ms / 1e3

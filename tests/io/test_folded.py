@@ -111,6 +111,12 @@ def test_turns_stand_at_their_epochs_even_after_a_short_first_one(tmp_path):
     assert (spectrum.start_mjd - 60000) * 86400 == pytest.approx(102.25, abs=1e-6)
 
 
+def test_whole_rows_that_start_in_mid_turn_are_warned_of(tmp_path):
+    cells = {"OFFS_SUB": ("1D", 0.064 * (np.arange(8) - 0.3))}
+    path = r.write_folded(tmp_path / "a", SWEPT, FREQ, turns=8, cells=cells)
+    assert "-turns 1" in read(path).warnings[0]
+
+
 def test_gated_turns_have_gaps_between_them(tmp_path):
     cells = {"PERIOD": ("1D", [0.256] * 2), "OFFS_SUB": ("1D", [0, 0.256])}
     tables = {"HISTORY": {"NBIN": [128], "NBIN_PRD": [512]}}
