@@ -66,7 +66,7 @@ class _Folded:
         total, weights = np.zeros((2, *shape))
         for row in range(self.subint.rows):
             turn = self._turn(row, rows, stokes)[:, start:stop]
-            weight = np.abs(self.subint.per_channel(row, "DAT_WTS", 1)[rows, None])
+            weight = np.abs(self.subint.weights(row, rows)[:, None])
             total += np.nan_to_num(weight * turn)
             weights += np.nan_to_num(weight) * np.isfinite(turn)
         return (total / np.where(weights > 0, weights, np.nan)).astype(np.float32)

@@ -98,22 +98,29 @@ class Subint:
         """`value` for every row."""
         return np.array([self.value(row, name) for row in range(self.rows)])
 
-    def per_channel(self, row: int, name: str, default: float, product: int = 0) -> np.ndarray:
-        """A cell with a value for each channel, and perhaps for each product."""
-        cell = self.cell(row, name)
-        if cell is None:
-            return np.full(self.channels, default, np.float32)
-        values = cell.reshape(-1, self.channels)
-        return values[product if len(values) > 1 else 0].astype(np.float32)
+    def _per_channel(
+        self, raw: np.ndarray, name: str, default: float, product: int, rows: slice
+    ) -> np.ndarray:
+        """From a row's bytes, a cell with a value for each channel and perhaps each product."""
+        if name not in self.columns:
+            return np.full(rows.stop - rows.start, default, np.float32)
+        dtype, offset = self.columns[name]
+        values = raw[offset : offset + dtype.itemsize].view(dtype.base.newbyteorder(">"))
+        values = values.reshape(-1, self.channels)
+        return values[product if len(values) > 1 else 0, rows].astype(np.float32)
+
+    def weights(self, row: int, rows: slice) -> np.ndarray:
+        return self._per_channel(self.table[row], "DAT_WTS", 1, 0, rows)
 
     def calibration(
         self, row: int, product: int, zero: float, rows: slice
     ) -> tuple[np.ndarray, np.ndarray]:
         """The factor and the term that turn stored numbers into values; NaN where masked."""
-        scale = self.per_channel(row, "DAT_SCL", 1, product)[rows]
-        offset = self.per_channel(row, "DAT_OFFS", 0, product)[rows]
+        raw = self.table[row]
+        scale = self._per_channel(raw, "DAT_SCL", 1, product, rows)
+        offset = self._per_channel(raw, "DAT_OFFS", 0, product, rows)
         offset += (self.data_zero - zero) * scale
-        offset[self.per_channel(row, "DAT_WTS", 1)[rows] == 0] = np.nan
+        offset[self._per_channel(raw, "DAT_WTS", 1, 0, rows) == 0] = np.nan
         return scale * self.data_scale, offset
 
 
