@@ -12,9 +12,11 @@ from frbinfer.prepare.average import Rows, average_channels, average_samples, gr
 from frbinfer.prepare.cautions import cautions
 from frbinfer.prepare.clipping import clipped_pixels
 from frbinfer.prepare.cut import Cut, cut_out
+from frbinfer.prepare.detail import fine_detail
 from frbinfer.prepare.level import Levelled, level
 from frbinfer.prepare.locate import locate
 from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.prepare.radiometer import calibrated
 from frbinfer.prepare.selection import Selection, select
 from frbinfer.prepare.smearing import too_narrow_for_smearing
 from frbinfer.prepare.statistics import moments, pooled_variance, steady_moments
@@ -132,10 +134,13 @@ def assemble(
             **spectrum.meta,
             "start_mjd": spectrum.start_mjd,
             "masked_channels": spectrum.channels - len(used),
+            **({} if chosen.gain is None else {"bandpass_given": True}),
         },
         baseline_error=noise * np.sqrt(flat.baseline_share),
         clipped=clipped if clipped is not None and clipped.any() else None,
+        detail=fine_detail(spectrum, cut, used, mean, variance),
     )
+    burst = calibrated(burst)
     smeared = chosen.smearing
     if smeared is None:
         smeared = not too_narrow_for_smearing(burst)

@@ -1,7 +1,7 @@
 """The pixels that are fitted, and how they respond to the sky."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,18 @@ def averaging_filter(omega: np.ndarray, sample_ms: float) -> np.ndarray:
     """
     nyquists = np.abs(omega) * sample_ms / np.pi
     return np.cos(np.pi / 2 * np.clip((nyquists - 1 + ROLLOFF) / (2 * ROLLOFF), 0, 1))
+
+
+class Detail(NamedTuple):
+    """The burst at the recording's own resolution, in units of each channel's noise."""
+
+    waterfall: np.ndarray  # (bands, samples) with noise of 1; 0 where masked
+    row_freq_mhz: np.ndarray  # (bands,)
+    row_delay_ms: np.ndarray  # (bands,) how late the burst still is, after whole-sample shifts
+    sample_ms: float
+    on_pulse: np.ndarray  # the mean over the search's boxcar, for each of `native_freq_mhz`
+    on_pulse_error: np.ndarray
+    off_pulse: np.ndarray  # (a few, recorded channels) such means beside the burst
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +68,17 @@ class PreparedBurst:
     # (channels, samples), bool: True where a pixel holds samples that the digitiser clipped, so
     # that its value is only a lower limit. Never True where not usable. None if there are none.
     clipped: np.ndarray | None = None
+    detail: Detail | None = None
+
+    @property
+    def channel_mhz(self) -> float:
+        """The width of a recorded channel."""
+        freq = (
+            self.freq_mhz[self.native_row] if self.native_freq_mhz is None else self.native_freq_mhz
+        )
+        offset = freq - self.freq_mhz[self.native_row]
+        spread = np.bincount(self.native_row, self.native_weight * offset**2)
+        return float(np.sqrt(max(np.median(self.width_mhz**2 - 12 * spread), 0)))
 
     @property
     def time_ms(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from frbinfer.errors import InputError
 from frbinfer.io.native import to_json
-from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.prepare.prepared import Detail, PreparedBurst
 
 FORMAT_VERSION = 1
 _PIXELS = ("channel", "sample")
@@ -22,6 +22,13 @@ _DIMS = {
         ("native_row", "native_weight", "native_delay_ms", "native_smear_ms"), ("native_channel",)
     ),
 }
+_DETAIL_DIMS = {
+    "waterfall": ("detail_band", "detail_sample"),
+    **dict.fromkeys(("row_freq_mhz", "row_delay_ms"), ("detail_band",)),
+    "sample_ms": (),
+    **dict.fromkeys(("on_pulse", "on_pulse_error"), ("native_channel",)),
+    "off_pulse": ("off_pulse_spectrum", "native_channel"),
+}
 
 
 def to_dataset(prepared: PreparedBurst) -> xr.Dataset:
@@ -30,6 +37,8 @@ def to_dataset(prepared: PreparedBurst) -> xr.Dataset:
     arrays = {name: (dims, values.pop(name)) for name, dims in _DIMS.items()}
     arrays["clipped"] = _PIXELS, values.pop("clipped")
     arrays |= {f"stokes_{name}": (_PIXELS, plane) for name, plane in values.pop("stokes").items()}
+    if (detail := values.pop("detail")) is not None:
+        arrays |= {f"detail_{n}": (dims, getattr(detail, n)) for n, dims in _DETAIL_DIMS.items()}
     return xr.Dataset(
         {name: pair for name, pair in arrays.items() if pair[1] is not None},
         coords={"time_ms": ("sample", prepared.time_ms)},
@@ -48,5 +57,7 @@ def from_dataset(dataset: Any) -> PreparedBurst:
     values["usable"] = values["usable"].astype(bool)
     if "clipped" in arrays:
         values["clipped"] = arrays["clipped"].astype(bool)
+    if "detail_waterfall" in arrays:
+        values["detail"] = Detail(**{name: arrays[f"detail_{name}"][()] for name in _DETAIL_DIMS})
     stokes = {name: arrays[f"stokes_{name}"] for name in "QUV" if f"stokes_{name}" in arrays}
     return PreparedBurst(**values, stokes=stokes)

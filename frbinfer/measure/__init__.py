@@ -1,0 +1,1 @@
+"""What papers tabulate: structure DM, drift, scintillation, flux, energy and arrival time."""

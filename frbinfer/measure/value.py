@@ -1,0 +1,47 @@
+"""One measured value: its 68% interval, and how far it can be believed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+Kind = Literal["measured", "upper limit", "lower limit", "unresolved"]
+QUANTILES = (0.158655, 0.5, 0.841345)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """For a limit, the numbers are those of the bound. What is unresolved has none."""
+
+    value: float | None
+    low: float | None
+    high: float | None
+    unit: str
+    kind: Kind = "measured"
+    note: str = ""
+    facts: Mapping[str, Any] = field(default_factory=dict)  # such as a reference frequency
+
+    def as_dict(self) -> dict[str, Any]:
+        numbers = {"value": self.value, "low": self.low, "high": self.high}
+        plain = {name: None if each is None else float(each) for name, each in numbers.items()}
+        return plain | {"unit": self.unit, "kind": self.kind, **self.facts, "note": self.note}
+
+
+@dataclass(frozen=True)
+class Missing:
+    """A value that lacks an input. The note says what to give."""
+
+    note: str
+
+
+def from_draws(
+    draws: np.ndarray, unit: str, kind: Kind = "measured", note: str = "", **facts: Any
+) -> Measurement:
+    """The median and the central 68% of draws."""
+    low, median, high = np.quantile(draws, QUANTILES).tolist()
+    return Measurement(median, low, high, unit, kind, note, facts)
+
+
+def unresolved(unit: str, note: str) -> Measurement:
+    return Measurement(None, None, None, unit, "unresolved", note)
