@@ -19,8 +19,9 @@ from frbinfer.catalogs.likelihood import (
     narrowness,
     run_mock,
 )
-from frbinfer.catalogs.mixture import Evidence, sample_population
+from frbinfer.catalogs.mixture import Evidence, population_problem
 from frbinfer.catalogs.record import NOTABLE_SHARE
+from frbinfer.catalogs.sampling import sample
 from frbinfer.catalogs.simulate import simulate_catalog
 from frbinfer.catalogs.survey import Survey, search
 from frbinfer.catalogs.verdicts import TOO_NARROW_P
@@ -47,10 +48,10 @@ def score(
 ) -> dict[str, float]:
     """How the fit of one catalogue compares with the truth."""
     rows = read_catalog(table).rows.query("left_out == ''")
-    evidence = Evidence(likelihoods(rows, mock), np.ones(len(rows)), selection)
-    draws = sample_population(evidence, 2, 0)["shares"]
+    evidence = Evidence(likelihoods(rows, mock), np.ones(len(rows)))
+    draws = sample(population_problem(evidence, selection), 0, attempts=1)[0]["shares"]
     low, median, high = np.quantile(draws, (0.025, 0.5, 0.975), axis=(0, 1))
-    p_values = narrowness(rows, mock)[table.truth[rows.index] != "too_narrow"]
+    p_values = narrowness(rows, mock)[0, table.truth[rows.index] != "too_narrow"]
     scores = {
         "too_narrow, median less truth": median[2] - shares[2],
         "allowed rows inside the band": np.isfinite(p_values).sum(),

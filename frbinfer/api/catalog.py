@@ -13,6 +13,7 @@ from frbinfer.api.folders import check_folder
 from frbinfer.catalogs.analysis import Analysis, Options, analyse
 from frbinfer.catalogs.kinds import CLASSES
 from frbinfer.catalogs.library import PULSES, build_library, standard_library
+from frbinfer.catalogs.needs import NEEDS
 from frbinfer.catalogs.record import burst_table, make_record
 from frbinfer.errors import InputError
 from frbinfer.inference.prior_text import given_priors
@@ -58,12 +59,17 @@ class CatalogResult:
         dims = {"shares": ["class"], "pulse_mix": ["regime", "pulse"]}
         coords = {"class": list(CLASSES), "regime": list(CLASSES[:2]), "pulse": list(PULSES)}
         nodes = {"/": xr.Dataset(attrs={"format_version": FORMAT_VERSION})}
+        needs = self._analysis.needs.groups if self._analysis else {}
         for name, group in self._analysis.groups.items() if self._analysis else ():
             variables = {
                 site: (["chain", "draw", *dims.get(site, [])], group.draws[site])
                 for site in (*dims, "gain_median", "gain_spread", "onset_share")
             }
-            nodes[f"{name}/posterior"] = xr.Dataset(variables, coords)
+            variables["freedom_shares"] = (
+                ["chain", "draw", "freedom"],
+                needs[name].draws["shares"],
+            )
+            nodes[f"{name}/posterior"] = xr.Dataset(variables, coords | {"freedom": list(NEEDS)})
         return xr.DataTree.from_dict(nodes)
 
     def as_dict(self) -> dict[str, Any]:
@@ -72,13 +78,11 @@ class CatalogResult:
 
     def summary(self) -> pd.DataFrame:
         """Each group's shares, with the median and the 95% interval from `low` to `high`."""
-        rows = [
-            {"group": group, "share": name, **share}
-            for group, found in self._record["population"].items()
-            for name, share in found["shares"].items()
-        ]
-        columns = ["group", "share", "median", "low", "high"]
-        return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
+        return _share_table(self._record["population"], "share")
+
+    def freedoms(self) -> pd.DataFrame:
+        """Each group's shares by the least freedom that allows a burst's width, as in `summary`."""
+        return _share_table(self._record["freedoms"].get("population", {}), "freedom")
 
     def figures(self) -> dict[str, Any]:
         """The Matplotlib figures, by name."""
@@ -104,6 +108,16 @@ class CatalogResult:
 
     def __repr__(self) -> str:
         return f"<frbinfer catalogue: {self._record['used']} of {self._record['rows']} rows used>"
+
+
+def _share_table(groups: Mapping[str, Any], label: str) -> pd.DataFrame:
+    rows = [
+        {"group": group, label: name, **share}
+        for group, found in groups.items()
+        for name, share in found["shares"].items()
+    ]
+    columns = ["group", label, "median", "low", "high"]
+    return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
 
 
 def _described(prior: Any) -> str:
@@ -166,7 +180,8 @@ def catalog(
         band: The band's two edges in MHz, or a dictionary of them by telescope.
         telescope: For a table that names none: "chime", "fast" or "arecibo".
         pivot: The pivot of a running power law, in MHz.
-        edge_level: The share of the maximum at which a table lists spectral edges.
+        edge_level: The share of the maximum at which a table lists spectral edges, for the rows
+            whose own level is not known.
         scintle_width: In MHz at 1 GHz, or 0 for none. By default, the Milky Way's at random.
         threshold: The survey's least S/N.
         integration_time: The shortest boxcar in ms. By default, the table's median duration.

@@ -1,32 +1,40 @@
 """The whole comparison of a catalogue with the theory."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from frbinfer.catalogs import drift, predictions
-from frbinfer.catalogs.kinds import CLASSES, KINDS, Cast, log_selection, make_cast
+from frbinfer.catalogs.floors import Floor, Setting, find_floors
+from frbinfer.catalogs.kinds import Cast, log_selection, make_cast
 from frbinfer.catalogs.library import Library
 from frbinfer.catalogs.likelihood import (
+    Members,
     Mock,
     likelihoods,
     narrowness,
     row_cells,
+    row_labels,
     run_mock,
 )
-from frbinfer.catalogs.mixture import Evidence, sample_population
+from frbinfer.catalogs.mixture import Evidence, population_problem
+from frbinfer.catalogs.needs import judge_needs, make_bins, width_problem
+from frbinfer.catalogs.sampling import Problem, sample
 from frbinfer.catalogs.survey import Search, Survey, search
-from frbinfer.catalogs.verdicts import TOO_NARROW_P, judge
+from frbinfer.catalogs.verdicts import TOO_NARROW_P, at_either_level, judge
 from frbinfer.errors import InputError
-from frbinfer.inference.diagnostics import Diagnostics, diagnose
-from frbinfer.io.catalog.read import Catalog
+from frbinfer.inference.diagnostics import Diagnostics
+from frbinfer.io.catalog.read import Catalog, at_narrowest_level
 
 # Scintle widths over the band's middle frequency, for which the too narrow share is found again.
 SCINTLE_SHARES = (0.0, 0.001, 0.003, 0.01, 0.03)
 REPEATS, _SCAN_REPEATS = 24, 6  # detections of each explosion
 _KEPT_DRAWS = 500
+_CHUNK = 2000  # rows that are in memory against every width at once
 
 
 class Options(NamedTuple):
@@ -60,6 +68,28 @@ class Group(NamedTuple):
         return flat[np.linspace(0, len(flat) - 1, count).astype(int)]
 
 
+class Comparison(NamedTuple):
+    """The rows against each survey's detections of some model bursts."""
+
+    mocks: list[Mock]
+    likelihood: np.ndarray  # (rows, kinds)
+    p_values: np.ndarray  # (kindest sets, rows)
+    part: np.ndarray  # (rows,): which survey
+
+    @property
+    def p_value(self) -> np.ndarray:
+        """The best that any set gives."""
+        return self.p_values.max(axis=0)
+
+
+class Needs(NamedTuple):
+    """The freedoms' floors, and each group's shares of the widths between them."""
+
+    setting: Setting
+    floors: dict[str, Floor]
+    groups: dict[str, Group]
+
+
 class Trial(NamedTuple):
     """The result if every burst had scintles of one width."""
 
@@ -80,6 +110,8 @@ class Analysis(NamedTuple):
     luminosities: predictions.Luminosities
     trials: list[Trial]
     sweeps: np.ndarray | None  # (regimes, pulses, sweeps), where the table has drift rates
+    needs: Needs
+    at_narrowest_level: dict[str, Group]  # with edges of unknown level at a tenth, if there are any
 
 
 def overall(groups: dict[str, Group], name: str, count: int = _KEPT_DRAWS) -> np.ndarray:
@@ -94,7 +126,7 @@ def _integration(rows: pd.DataFrame, options: Options) -> float:
     return options.integration_ms or float(f"{max(typical, rows.sample_ms.median()):.2g}")
 
 
-def _parts(rows: pd.DataFrame, catalog: Catalog, cast: Cast, options: Options) -> list[Part]:
+def _parts(rows: pd.DataFrame, catalog: Catalog, cast: Members, options: Options) -> list[Part]:
     """Rows of one edge level, in much the same band, share a survey. The largest comes first."""
     low, high = np.log(rows.band_low_mhz), np.log(rows.band_high_mhz)
     keys = np.rint(np.column_stack([np.log(high - low) / 0.15, (low + high) / 0.5]))
@@ -115,43 +147,66 @@ def _parts(rows: pd.DataFrame, catalog: Catalog, cast: Cast, options: Options) -
     return parts
 
 
+def _chunks(chosen: np.ndarray) -> Iterator[np.ndarray]:
+    places = np.flatnonzero(chosen)
+    return (places[first : first + _CHUNK] for first in range(0, len(places), _CHUNK))
+
+
 def _compare(
-    rows: pd.DataFrame, parts: list[Part], cast: Cast, repeats: int, seed: int
-) -> tuple[list[Mock], np.ndarray, np.ndarray]:
-    """Each survey's mock, each row's likelihood under each kind, and its p-value."""
-    mocks, likelihood, p_value = [], np.empty((len(rows), KINDS)), np.empty(len(rows))
-    for members, survey, found in parts:
-        mocks.append(run_mock(survey, cast, found, max(round(repeats * members.mean()), 3), seed))
-        likelihood[members] = likelihoods(rows[members], mocks[-1])
-        p_value[members] = narrowness(rows[members], mocks[-1])
-    return mocks, likelihood, p_value
-
-
-def _fit(evidence: Evidence, attempts: tuple[int, ...], seed: int) -> Group:
-    """Sample with more chains until they converge or the attempts are spent."""
-    for chains in attempts:
-        draws = sample_population(evidence, chains, seed)
-        watched = dict(zip(CLASSES, np.moveaxis(draws["shares"], -1, 0), strict=True))
-        watched |= {name: draws[name] for name in ("gain_median", "gain_spread")}
-        diagnostics = diagnose(watched, draws["diverging"])
-        if diagnostics.converged:
-            break
-    return Group(float(evidence.counts.sum()), draws, diagnostics)
+    rows: pd.DataFrame, parts: list[Part], cast: Members, repeats: int, seed: int
+) -> Comparison:
+    mocks = [
+        run_mock(survey, cast, found, max(round(repeats * members.mean()), 3), seed)
+        for members, survey, found in parts
+    ]
+    likelihood = np.empty((len(rows), mocks[0].kinds))
+    p_values = np.empty((len(cast.kindest), len(rows)))
+    for part, mock in zip(parts, mocks, strict=True):
+        for some in _chunks(part.members):
+            likelihood[some] = likelihoods(rows.iloc[some], mock)
+            p_values[:, some] = narrowness(rows.iloc[some], mock)
+    return Comparison(mocks, likelihood, p_values, np.argmax([p.members for p in parts], axis=0))
 
 
 def _groups(
     rows: pd.DataFrame,
-    likelihood: np.ndarray,
-    selection: np.ndarray,
-    attempts: tuple[int, ...],
+    compared: Comparison,
+    problem: Callable[[Evidence], Problem],
     seed: int,
+    attempts: int = 4,
 ) -> dict[str, Group]:
     groups = {}
     for number, name in enumerate(sorted(set(rows.group), reverse=True)):
         own = (rows.group == name).to_numpy()
-        evidence = Evidence(likelihood[own], rows.counted.to_numpy()[own], selection)
-        groups[name] = _fit(evidence, attempts, 3 * seed + number)
+        labels = np.column_stack([compared.part[own], row_labels(rows[own])])
+        evidence = Evidence.merged(compared.likelihood[own], rows.counted.to_numpy()[own], labels)
+        found = sample(problem(evidence), 3 * seed + number, attempts)
+        groups[name] = Group(float(evidence.counts.sum()), *found)
     return groups
+
+
+def _verdicts(
+    rows: pd.DataFrame, compared: Comparison, groups: dict[str, Group], present: np.ndarray
+) -> pd.DataFrame:
+    likelihood, p_value = compared.likelihood, compared.p_value
+    tables = [
+        judge(rows.iloc[some], likelihood[some], p_value[some], group.thinned("weights"), present)
+        for name, group in groups.items()
+        for some in _chunks((rows.group == name).to_numpy())
+    ]
+    return pd.concat(tables).loc[rows.index]
+
+
+def _needs(
+    rows: pd.DataFrame, catalog: Catalog, library: Library, options: Options
+) -> tuple[pd.DataFrame, Needs]:
+    """The least freedom for each row, and the shares."""
+    setting, integration = Setting.of(library), _integration(rows, options)
+    floors = find_floors(setting, catalog.shape, integration)
+    bins = make_bins(floors, integration)
+    compared = _compare(rows, _parts(rows, catalog, bins, options), bins, 2 * REPEATS, options.seed)
+    groups = _groups(rows, compared, width_problem, options.seed)
+    return judge_needs(rows, compared.p_values), Needs(setting, floors, groups)
 
 
 def _with_scintles(part: Part, share: float) -> Part:
@@ -162,14 +217,18 @@ def _with_scintles(part: Part, share: float) -> Part:
 
 
 def _scan(
-    rows: pd.DataFrame, parts: list[Part], cast: Cast, selection: np.ndarray, seed: int
+    rows: pd.DataFrame,
+    parts: list[Part],
+    cast: Cast,
+    problem: Callable[[Evidence], Problem],
+    seed: int,
 ) -> list[Trial]:
     trials = []
     for share in SCINTLE_SHARES:
         changed = [_with_scintles(part, share) for part in parts]
-        _, likelihood, p_value = _compare(rows, changed, cast, _SCAN_REPEATS, seed)
-        narrow = overall(_groups(rows, likelihood, selection, (2,), seed), "shares", 1000)[:, 2]
-        trials.append(Trial(share, narrow, int(np.sum(p_value < TOO_NARROW_P))))
+        compared = _compare(rows, changed, cast, _SCAN_REPEATS, seed)
+        narrow = overall(_groups(rows, compared, problem, seed, attempts=1), "shares", 1000)[:, 2]
+        trials.append(Trial(share, narrow, int(np.sum(compared.p_value < TOO_NARROW_P))))
     return trials
 
 
@@ -182,7 +241,8 @@ def _drifts(
     for members, survey, found in parts:
         if len(own := rows[members & able]):
             shares = drift.model_sweeps(survey, cast, found, own.sample_ms.median(), seed)
-            tables.append(drift.judge_drift(own, shares, present))
+            chunks = _chunks(members & able)
+            tables += [drift.judge_drift(rows.iloc[some], shares, present) for some in chunks]
             sweeps.append(drift.pooled(shares, present))
     return (pd.concat(tables), sweeps[0]) if tables else (pd.DataFrame(), None)
 
@@ -199,26 +259,37 @@ def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
     if not (present.any(axis=(1, 2)).all() and np.isfinite(cast.floor)):
         raise InputError("These priors leave the theory only one regime, or no peak. Widen them.")
 
-    mocks, likelihood, p_value = _compare(rows, parts, cast, REPEATS, seed)
-    groups = _groups(rows, likelihood, selection, (4, 12), seed)
-    verdicts, expected = [], []
-    for name, group in groups.items():
-        own, weights = (rows.group == name).to_numpy(), group.thinned("weights")
-        verdicts.append(judge(rows[own], likelihood[own], p_value[own], weights, present))
-        for part, mock in zip(parts, mocks, strict=True):
-            bursts = rows.counted[own & part.members].sum()
-            expected.append(predictions.expected_counts(mock, weights, bursts))
+    problem = partial(population_problem, log_selection=selection)
+    compared = _compare(rows, parts, cast, REPEATS, seed)
+    groups = _groups(rows, compared, problem, seed)
+    verdicts = _verdicts(rows, compared, groups, present)
+    narrower: dict[str, Group] = {}
+    if rows.level_unknown.any():
+        other = at_narrowest_level(rows)
+        again = _compare(other, _parts(other, catalog, cast, options), cast, REPEATS, seed)
+        narrower = _groups(other, again, problem, seed)
+        verdicts = at_either_level(rows, verdicts, _verdicts(other, again, narrower, present))
+    expected = [
+        predictions.expected_counts(
+            mock, group.thinned("weights"), rows.counted[(rows.group == name) & part.members].sum()
+        )
+        for name, group in groups.items()
+        for part, mock in zip(parts, compared.mocks, strict=True)
+    ]
+    freedoms, needs = _needs(rows, catalog, library, options)
     drifts, sweeps = _drifts(rows, parts, cast, present, seed)
     found = parts[0].found
     bins = predictions.BIN_OF_CELL
     return Analysis(
-        verdicts=pd.concat(verdicts).join(drifts).loc[rows.index],
+        verdicts=verdicts.join(freedoms).join(drifts),
         cast=cast,
         parts=parts,
         groups=groups,
         observed=np.bincount(bins[row_cells(rows)], rows.counted, bins[-1] + 1),
         expected=np.sum(expected, axis=0),
         luminosities=predictions.luminosities(cast, found, selection, overall(groups, "weights")),
-        trials=_scan(rows, parts, cast, selection, seed) if options.scan else [],
+        trials=_scan(rows, parts, cast, problem, seed) if options.scan else [],
         sweeps=sweeps,
+        needs=needs,
+        at_narrowest_level=narrower,
     )

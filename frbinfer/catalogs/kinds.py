@@ -15,7 +15,7 @@ NARROW_KINDS = 3
 KINDS = THEORY_KINDS + NARROW_KINDS
 KIND_CLASS = np.repeat(np.arange(3), (THEORY_KINDS // 2, THEORY_KINDS // 2, NARROW_KINDS))
 NARROWEST_SHARE = 0.003  # of the library: the explosions that are kindest to the theory
-_LEAST_WIDTH = 0.04
+LEAST_STEADY_WIDTH = 0.04
 _NARROW_COUNT = 240
 _FEWEST = 3  # explosions that can stand for a kind
 
@@ -50,6 +50,14 @@ def ideal_widths(
     return np.where(extent.cut, np.inf, extent.fractional_width()).reshape(-1, 4).min(axis=1)
 
 
+def steady_light(log_widths: np.ndarray) -> np.ndarray:
+    """(spectra, phases, w): Gaussians in ln w of these FWHM, which do not change with time."""
+    count = len(log_widths)
+    centres = np.linspace(-0.5, -0.48, count)[np.arange(count) * 77 % count]
+    offsets = (LOG_W - centres[:, None]) / log_widths[:, None] * FWHM_PER_SIGMA
+    return (np.exp(-(offsets**2) / 2)[:, None] * PHASES[:, None]).astype(np.float32)
+
+
 def _narrowest(widths: np.ndarray) -> np.ndarray:
     return np.argsort(widths)[: max(round(NARROWEST_SHARE * len(widths)), _FEWEST)]
 
@@ -63,15 +71,13 @@ def make_cast(library: Library, shape: str, integration_ms: float) -> Cast:
         # The flash shows in few sightings, so those that are narrow without it may be kinder.
         early = library.light[:, np.minimum(np.arange(len(PHASES)), len(PHASES) - 2)]
         kindest.append(_narrowest(ideal_widths(early, library.duration_ms, shape, integration_ms)))
-    sigmas = np.geomspace(_LEAST_WIDTH, floor, _NARROW_COUNT) / FWHM_PER_SIGMA
-    centres = np.linspace(-0.5, -0.48, _NARROW_COUNT)[np.arange(_NARROW_COUNT) * 77 % _NARROW_COUNT]
-    narrow = np.exp(-0.5 * ((LOG_W - centres[:, None]) / sigmas[:, None]) ** 2)
+    narrow = steady_light(np.geomspace(LEAST_STEADY_WIDTH, floor, _NARROW_COUNT))
     gain_bin = np.searchsorted(GAIN_EDGES[1:-1], library.gain)
     theory = np.ravel_multi_index((library.saturated * 1, library.pulse, gain_bin), THEORY_SHAPE)
     others = THEORY_KINDS + np.arange(_NARROW_COUNT) * NARROW_KINDS // _NARROW_COUNT
     return Cast(
         library,
-        np.concatenate([library.light, narrow[:, None] * PHASES[:, None]], dtype=np.float32),
+        np.concatenate([library.light, narrow], dtype=np.float32),
         np.concatenate([library.duration_ms, np.full(_NARROW_COUNT, integration_ms)]),
         np.concatenate([theory, others]),
         narrowest,

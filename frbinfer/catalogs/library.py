@@ -16,7 +16,7 @@ from frbinfer.forward.stimulated import emission_engine, make_source
 from frbinfer.inference import priors as fit_priors
 from frbinfer.inference.derived import regime
 from frbinfer.physics import scales
-from frbinfer.physics.emission import Source
+from frbinfer.physics.emission import Emission, Source
 
 # Bins are finest where saturation sets in. Each holds equally many explosions of each pulse.
 GAIN_EDGES = np.array([20, 30, 40, 50, 60, 70, 80, 90, 105, 125, 160, 220, 320, 480, 750, 1200.0])
@@ -81,12 +81,17 @@ def bin_ends(source: Source, pulse_end: Any) -> Any:
     return jnp.append(last * PHASES[:-1], jnp.where(pulse_end, 1e3 * duration, last))
 
 
+def light_by_phase(source: Source, emission: Emission, pulse_end: Any) -> Any:
+    """(phases, w): the fluence up to each phase."""
+    ends = bin_ends(source, pulse_end)[:, None]
+    passed = jnp.clip((ends - emission.edges_ms[:-1]) / jnp.diff(emission.edges_ms), 0, 1)
+    return passed @ emission.fluence
+
+
 def _light(model: BurstModel, values: Mapping[str, Any], pulse_end: Any) -> tuple[Any, Any]:
     source = make_source(model, values)
     emission = emission_engine(model.engine)(source, jnp.exp(LOG_W.copy()))
-    ends = bin_ends(source, pulse_end)[:, None]
-    passed = jnp.clip((ends - emission.edges_ms[:-1]) / jnp.diff(emission.edges_ms), 0, 1)
-    return passed @ emission.fluence, emission.log_scale
+    return light_by_phase(source, emission, pulse_end), emission.log_scale
 
 
 def build_library(

@@ -4,13 +4,12 @@ Model detections are counted in cells: fine ones in ln(width) for bursts that li
 and a few coarse ones for those that it cuts. A row's own error then blurs the fine cells.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln, stdtr
 
-from frbinfer.catalogs.kinds import KINDS, Cast
 from frbinfer.catalogs.survey import Search, Survey, observe, sight, spectra
 from frbinfer.io.catalog.read import ERROR_TIMES_SNR
 from frbinfer.io.catalog.widths import Extent
@@ -28,6 +27,20 @@ STRAY_SHARE = 1e-3  # of rows, which may lie anywhere
 _NARROWEST_DETECTIONS = 8000
 # Scintles grow as ν⁴, so a row's p-value comes from detections in its own part of the band.
 ZONES = 3
+_MOST_UNMERGED = 600  # rows
+
+
+class Members(Protocol):
+    """Model bursts. The first have a `kind` each, from 0 up; `kindest` holds sets of indices."""
+
+    @property
+    def light(self) -> np.ndarray: ...
+    @property
+    def duration_ms(self) -> np.ndarray: ...
+    @property
+    def kind(self) -> np.ndarray: ...
+    @property
+    def kindest(self) -> np.ndarray: ...
 
 
 class Mock(NamedTuple):
@@ -37,6 +50,7 @@ class Mock(NamedTuple):
     noisy: np.ndarray  # widths as the survey would list them
     crossed: np.ndarray  # the part of `clean` that only noise brought inside the band
     typical_error: float  # of ln(width)
+    kinds: int
 
     def spared(self, rows: pd.DataFrame) -> np.ndarray:
         """(rows, 1): how much less noise each row has than these detections, from 0 to 1."""
@@ -74,7 +88,7 @@ def shares_by_kind(
     return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
 
 
-def run_mock(survey: Survey, cast: Cast, found: Search, repeats: int, seed: int) -> Mock:
+def run_mock(survey: Survey, cast: Members, found: Search, repeats: int, seed: int) -> Mock:
     """Detect every member of the cast `repeats` times, and measure it as the survey does."""
     rng = np.random.default_rng([seed, 1])
     members = np.tile(np.arange(len(cast.kind)), repeats)
@@ -91,13 +105,14 @@ def run_mock(survey: Survey, cast: Cast, found: Search, repeats: int, seed: int)
         clean[inside] = np.where(ideal.cut, noisy[inside] + CELLS, cells)
     sets = np.repeat(np.arange(len(kindest)), _NARROWEST_DETECTIONS)
     zones = _zones(listed.peak[len(members) :], survey.band)
-    kinds = np.append(cast.kind[members], KINDS + ZONES * sets + zones)
-    count = KINDS + ZONES * len(kindest)
+    first_set = int(cast.kind.max()) + 1
+    kinds = np.append(cast.kind[members], first_set + ZONES * sets + zones)
+    count = first_set + ZONES * len(kindest)
     both = shares_by_kind(kinds, clean, observed.weight, (count, 2 * CELLS))
     sure, crossed = np.split(both, 2, axis=1)
     listed_shares = shares_by_kind(kinds, noisy, observed.weight, (count, CELLS))
     typical_error = ERROR_TIMES_SNR / float(np.median(observed.snr))
-    return Mock(sure + crossed, listed_shares, crossed, typical_error)
+    return Mock(sure + crossed, listed_shares, crossed, typical_error, first_set)
 
 
 class _Errors(NamedTuple):
@@ -145,19 +160,35 @@ def likelihoods(rows: pd.DataFrame, mock: Mock) -> np.ndarray:
     """(rows, kinds), given that a burst of that kind was detected."""
     kernels = row_kernels(rows)
     anywhere = np.repeat([0.5 / len(LOG_WIDTHS), 0.5 / CUT_CELLS], [len(LOG_WIDTHS), CUT_CELLS])
-    own = kernels @ mock.clean[:KINDS].T - mock.spared(rows) * (kernels @ mock.crossed[:KINDS].T)
+    clean, crossed = (kernels @ shares[: mock.kinds].T for shares in (mock.clean, mock.crossed))
+    own = clean - mock.spared(rows) * crossed
     return (1 - STRAY_SHARE) * own + STRAY_SHARE * (kernels @ anywhere)[:, None]
 
 
 def narrowness(rows: pd.DataFrame, mock: Mock) -> np.ndarray:
-    """How often the theory's narrowest bursts are measured as narrow as each row; NaN if cut."""
+    """(sets, rows): how often each kindest set is measured as narrow as each row; NaN if cut."""
     measured = ~rows.band_limited.to_numpy(bool)
-    rows, chances = rows[measured], np.full(len(rows), np.nan)
+    firsts = np.arange(mock.kinds, len(mock.clean), ZONES)[:, None]
+    rows, chances = rows[measured], np.full((len(firsts), len(rows)), np.nan)
     band = rows.band_low_mhz.to_numpy(), rows.band_high_mhz.to_numpy()
-    firsts = np.arange(KINDS, len(mock.clean), ZONES)[:, None]
     own = firsts + _zones(rows.peak_mhz.to_numpy(), band), slice(len(LOG_WIDTHS))
     inside = np.maximum(mock.clean[own] - mock.spared(rows) * mock.crossed[own], 0)
     narrower = np.sum(_Errors.of(rows).below() * inside, axis=-1)
     # In a band that can hardly hold the theory's narrowest burst, lying inside is itself rare.
-    chances[measured] = np.max(narrower / np.maximum(inside.sum(axis=-1), 0.05), axis=0)
+    chances[:, measured] = narrower / np.maximum(inside.sum(axis=-1), 0.05)
     return chances
+
+
+def row_labels(rows: pd.DataFrame) -> np.ndarray:
+    """(rows, any), equal for rows of one survey that may count as one.
+
+    In a long table that holds for rows of about the same error whose widths agree to a third of it.
+    """
+    errors = np.log(np.hypot(rows[["log_error_up", "log_error_down"]].to_numpy(), MODEL_ERROR))
+    widths = np.log(rows.fractional_width.to_numpy())
+    if len(rows) > _MOST_UNMERGED:
+        errors = 0.5 * np.rint(errors / 0.5)
+        widths = np.rint(widths / np.minimum(np.exp(errors.min(axis=1)) / 3, 0.1))
+    cut = rows.band_limited.to_numpy(bool)
+    measured = np.column_stack([widths, errors, rows.upper_limit.to_numpy(float)])
+    return np.column_stack([cut * row_cells(rows), np.where(cut[:, None], 0, measured)])

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from frbinfer.catalogs import predictions
-from frbinfer.catalogs.analysis import Analysis, Group, overall
+from frbinfer.catalogs.analysis import Analysis, Group, Needs, overall
+from frbinfer.catalogs.floors import RANGES
 from frbinfer.catalogs.kinds import CLASSES
 from frbinfer.catalogs.library import PULSES
+from frbinfer.catalogs.needs import NEEDS
 from frbinfer.catalogs.verdicts import VERDICTS
 from frbinfer.io.catalog.read import FORMAT_VERSION, Catalog
 
@@ -24,6 +26,8 @@ _COLUMNS = (
     *("band_low_mhz", "band_high_mhz", "source", "group", "telescope", "snr", "duration_ms"),
     *("fluence_jy_ms", "row"),
 )
+# These follow the format version, so that every other column has the same place in all versions.
+_LAST_COLUMNS = ("freedom", *(f"p_value_{name}" for name in RANGES), "edge_level", "level_unknown")
 
 
 def interval(draws: np.ndarray) -> dict[str, float]:
@@ -42,7 +46,9 @@ def burst_table(catalog: Catalog, analysis: Analysis | None) -> pd.DataFrame:
     drifts = [name for name in rows if name.startswith(("drift", "sweep")) and "sweep" in rows]
     table = rows.reindex(columns=[*_COLUMNS, *drifts])
     verdict = table.verdict.astype(object).where(table.left_out == "", "left out")
-    return table.assign(verdict=verdict, format_version=FORMAT_VERSION)
+    table = table.assign(verdict=verdict, format_version=FORMAT_VERSION)
+    last = rows.reindex(columns=list(_LAST_COLUMNS))
+    return table.join(last.assign(edge_level=last.edge_level.mask(last.level_unknown)))
 
 
 def _raw_count(rows: pd.DataFrame) -> dict[str, Any]:
@@ -91,14 +97,45 @@ def _contrast(groups: dict[str, Group]) -> dict[str, Any] | None:
     }
 
 
+def _need_shares(groups: dict[str, Group]) -> dict[str, Any]:
+    shares = overall(groups, "shares", _DRAWS)
+    beyond = 1 - np.cumsum(shares, axis=1)
+    return {
+        "shares": {name: interval(shares[:, n]) for n, name in enumerate(NEEDS)},
+        "beyond": {name: interval(beyond[:, n]) for n, name in enumerate(RANGES)},
+    }
+
+
+def _freedoms(needs: Needs, verdicts: pd.DataFrame) -> dict[str, Any]:
+    measured = verdicts.freedom[verdicts.p_value.notna()]
+    return {
+        "floors": {name: floor.width for name, floor in needs.floors.items()},
+        "q_seed": needs.setting.q_seed,
+        "max_exponents": {
+            name: float(np.median(floor.values["max_exponent"]))
+            for name, floor in needs.floors.items()
+        },
+        "measured_rows": {name: int((measured == name).sum()) for name in NEEDS},
+        "population": {"all": _need_shares(needs.groups)}
+        | {name: _need_shares({name: group}) for name, group in needs.groups.items()},
+    }
+
+
 def _findings(analysis: Analysis, seed: int) -> dict[str, Any]:
     library, everything = analysis.cast.library, _population(analysis.groups)
     unsaturated, saturated = analysis.luminosities.explosions.sum(axis=2).T
+    fits = {
+        "The population of {}": analysis.groups,
+        "The freedoms' shares of {}": analysis.needs.groups,
+        "The population of {}, with edges at a tenth,": analysis.at_narrowest_level,
+    }
     failures = [
-        f"The population of {name} did not converge: {failure}."
-        for name, group in analysis.groups.items()
+        f"{subject.format(name)} did not converge: {failure}."
+        for subject, groups in fits.items()
+        for name, group in groups.items()
         for failure in group.diagnostics.failures
     ]
+    narrower = analysis.at_narrowest_level
     return {
         "converged": not failures,
         "warnings": failures,
@@ -109,6 +146,8 @@ def _findings(analysis: Analysis, seed: int) -> dict[str, Any]:
         "surveys": [asdict(p.survey) | {"rows": int(p.members.sum())} for p in analysis.parts],
         "too_narrow": everything["shares"]["too_narrow"]["low"] > NOTABLE_SHARE,
         "population": {"all": everything} | {n: _group(g) for n, g in analysis.groups.items()},
+        "freedoms": _freedoms(analysis.needs, analysis.verdicts),
+        "shares_with_edges_at_a_tenth": _population(narrower)["shares"] if narrower else None,
         "repeaters_less_one_offs": _contrast(analysis.groups),
         "histogram_p_value": predictions.histogram_p_value(
             analysis.observed, analysis.expected, seed
@@ -128,7 +167,7 @@ def _findings(analysis: Analysis, seed: int) -> dict[str, Any]:
 def make_record(
     catalog: Catalog, analysis: Analysis | None, table: pd.DataFrame, seed: int
 ) -> dict[str, Any]:
-    """The summary. Without an analysis, `population` is empty."""
+    """The summary. Without an analysis, `population` and `freedoms` are empty."""
     reasons = table.left_out[table.left_out != ""].value_counts()
     record = {
         "format_version": FORMAT_VERSION,
@@ -145,6 +184,7 @@ def make_record(
         "converged": True,
         "warnings": [],
         "population": {},
+        "freedoms": {},
     }
     if "drift_verdict" in table:
         record["drift_verdicts"] = {

@@ -121,13 +121,17 @@ def search(survey: Survey, light: np.ndarray, duration_ms: np.ndarray) -> Search
 
 def sight(found: Search, explosions: np.ndarray, rng: np.random.Generator) -> Sightings:
     """One detection of each of these explosions, placed by its chance."""
+    seen = sight_at(found, explosions, rng.uniform(1e-9, 1, len(explosions)))
+    return seen._replace(place=seen.place + _PLACE_STEP * rng.uniform(-0.5, 0.5, len(explosions)))
+
+
+def sight_at(found: Search, explosions: np.ndarray, quantiles: np.ndarray) -> Sightings:
+    """The detections at these quantiles of each explosion's places."""
     summed = np.cumsum(found.chance, axis=1)
     summed = summed / summed[:, -1:] + np.arange(len(summed))[:, None]
-    drawn = np.searchsorted(summed.ravel(), explosions + rng.uniform(1e-9, 1, len(explosions)))
-    index = drawn - explosions * len(found.places)
-    place = found.places[index] + _PLACE_STEP * rng.uniform(-0.5, 0.5, len(index))
+    index = np.searchsorted(summed.ravel(), explosions + quantiles) - explosions * len(found.places)
     boxcar = found.boxcar[explosions, index]
-    return Sightings(explosions, place, _STARTS[boxcar], _ENDS[boxcar])
+    return Sightings(explosions, found.places[index], _STARTS[boxcar], _ENDS[boxcar])
 
 
 def spectra(survey: Survey, light: np.ndarray, seen: Sightings) -> np.ndarray:

@@ -45,8 +45,14 @@ def _print(record: dict[str, Any], folder: Path) -> None:
     if groups:
         lines.append(row.format("Group", "Bursts", "Unsaturated", "Saturated", "Too narrow"))
         for name, group in groups.items():
-            shares = map(wording.percent, group["shares"].values())
+            shares = [wording.percent(share) for share in group["shares"].values()]
             lines.append(row.format(name, group["bursts"], *shares))
+        needs = record["freedoms"]["population"]
+        row = "{:<14}" + "{:>21}" * len(groups)
+        lines += ["", row.format("Least freedom", *groups)]
+        for need in needs["all"]["shares"]:
+            shares = [wording.percent(needs[name]["shares"][need]) for name in groups]
+            lines.append(row.format(need, *shares))
         lines.append("Brackets are 95% intervals. The page has the caveats.")
     lines += [f"Warning: {warning}" for warning in record["warnings"]]
     for line in (*lines, f"Wrote {folder}"):
@@ -69,7 +75,8 @@ def catalog(
     telescope: Annotated[str | None, _option("chime|fast|arecibo", "Where none is named.")] = None,
     pivot: Annotated[float | None, _option("MHZ", "Of a running power law.")] = None,
     edge_level: Annotated[
-        float | None, _option("SHARE", "The share of the maximum at which edges are listed.")
+        float | None,
+        _option("SHARE", "The share of the maximum at edges of unknown level."),
     ] = None,
     scintle_width: Annotated[
         float | None, _option("MHZ", "At 1 GHz, or 0. By default, the Milky Way's at random.")

@@ -24,7 +24,7 @@ def other_cast():
 
 
 def fitted(table):
-    return frbinfer.catalog(table, telescope="chime", scintillation_scan=False)
+    return frbinfer.catalog(table, telescope="chime", integration_time=2, scintillation_scan=False)
 
 
 def gaussian_light(log_centres, sigma):
@@ -80,7 +80,7 @@ def test_the_last_flash_never_hides_a_kinder_explosion():
     rows = pd.DataFrame([row | {"log_error_up": 0.05, "log_error_down": 0.05}])
     found = search(CHIME, cast.light, cast.duration_ms)
     flashes, steady, both = (
-        narrowness(rows, run_mock(CHIME, cast._replace(kindest=sets), found, 1, 0))[0]
+        narrowness(rows, run_mock(CHIME, cast._replace(kindest=sets), found, 1, 0)).max()
         for sets in (cast.kindest[:1], cast.kindest[1:], cast.kindest)
     )
     assert abs(flashes - steady) > 0.1
@@ -120,5 +120,18 @@ def test_errors_limits_and_scintillation_soften_a_verdict():
     table = pd.DataFrame({"peak": [600, 600, 600, 410], "fwhm": ["48±2", "48±40", "<48", "48±2"]})
     verdicts = fitted(table).bursts.verdict
     assert list(verdicts[[0, 3]]) == ["too narrow", "lower limit"] and verdicts[1] != "too narrow"
-    patchy = frbinfer.catalog(table, band=(400, 800), scintle_width=100, scintillation_scan=False)
+    patchy = frbinfer.catalog(
+        table, band=(400, 800), scintle_width=100, integration_time=2, scintillation_scan=False
+    )
     assert patchy.bursts.p_value[0] > 0.05
+
+
+@pytest.mark.slow
+def test_no_verdict_rests_on_a_guess_at_the_level_of_edges():
+    spans = np.array([0.08, 0.23, 0.45])
+    table = pd.DataFrame({"low": 560 * (1 - spans / 2), "high": 560 * (1 + spans / 2)})
+    result = fitted(table.assign(high_error=2.0))
+    assert list(result.bursts.verdict) == ["too narrow", "level unknown", "either regime"]
+    assert result.bursts[["prob_too_narrow", "gain_low", "edge_level"]].isna().all(axis=None)
+    at_a_tenth = result.as_dict()["shares_with_edges_at_a_tenth"]["too_narrow"]["median"]
+    assert at_a_tenth > result.summary()["median"]["all", "too_narrow"] + 0.08

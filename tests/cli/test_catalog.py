@@ -11,8 +11,8 @@ from frbinfer.errors import InputError
 
 HTML = "<img src=x onerror=alert(1)>"
 TABLE = f"""name,source,Centre,BW,duration_ms,drift
-=1+1,{HTML},560,30±2,2,-10
-{HTML},,560,140±8,2,-900
+=1+1,{HTML},560,24±1,2,-10
+{HTML},,560,140±2,2,-900
 wide,,600,360±10,2,400
 edge,,410,60±5,,
 =bad(),,560,{HTML},,
@@ -30,12 +30,14 @@ def folder(tmp_path_factory):
     (folder / "t.csv").write_text(TABLE, "utf-8")
     result = run(folder / "t.csv", "--out", folder / "out", *MAP)
     assert result.exit_code == 0 and "Too narrow for the theory: 1 of 3" in result.output
+    assert "sample 1, paper 1, sharp 0, beamed 0, none 1" in result.output
     return folder
 
 
 def test_every_row_gets_a_verdict_or_a_reason(folder):
     bursts = pd.read_csv(folder / "out/bursts.csv")
     assert list(bursts.verdict[[0, 3, 4]]) == ["too narrow", "lower limit", "left out"]
+    assert list(bursts.freedom[:4]) == ["none", "paper", "sample", "sample"]
     assert list(bursts.band_limited[:4]) == [False, False, False, True]
     assert (
         bursts.fractional_width[1] == pytest.approx(0.25) and "not a number" in bursts.left_out[4]
@@ -52,6 +54,7 @@ def test_summary_draws_and_figures_are_written(folder):
     with xr.open_datatree(folder / "out/population.nc", engine="h5netcdf") as tree:
         assert float(tree["repeaters/posterior"].shares.sum("class").mean()) == pytest.approx(1)
     page = (folder / "out/report.html").read_text("utf-8")
+    assert f">{record['freedoms']['floors']['beamed']:.2g}<" in page
     assert page.count("data:image/png") == len(list(folder.glob("out/*.png"))) == 5
 
 

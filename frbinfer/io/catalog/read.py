@@ -189,6 +189,13 @@ def _width_columns(fields: Fields, spectra: Spectra, snr: np.ndarray) -> dict[st
     }
 
 
+def at_narrowest_level(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with every edge of unknown level taken at a tenth of the maximum."""
+    level = rows.edge_level.mask(rows.level_unknown, NARROWEST_LEVEL)
+    ratio = to_half_maximum(level) / to_half_maximum(rows.edge_level)
+    return rows.assign(edge_level=level, fractional_width=rows.fractional_width * ratio)
+
+
 def _time_columns(fields: Fields) -> dict[str, Any]:
     duration = fields.numbers("duration")
     if "duration" not in fields:

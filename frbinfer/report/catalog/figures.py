@@ -42,8 +42,12 @@ def _allowed_bands(axes: Any, analysis: Analysis) -> None:
         ((narrowest, 10), _CLASS_COLOURS[1], f"saturated, Λ > {predictions.WELL_SATURATED:.0f}"),
     ):
         axes.axhspan(*span, color=colour, alpha=0.16, lw=0, label=label)
-    label = f"theory's floor, {analysis.cast.floor:.2f}"
+    label = f"floor under this run's priors, {analysis.cast.floor:.2f}"
     axes.axhline(analysis.cast.floor, color=_CLASS_COLOURS[2], lw=1.3, label=label)
+    for name, floor in analysis.needs.floors.items():
+        axes.axhline(floor.width, color="0.3", lw=0.8, ls=":")
+        place = {"transform": axes.get_yaxis_transform(), "va": "center", "fontsize": 9}
+        axes.text(1.005, floor.width, name, color="0.3", **place)
     for number, (_, survey, _) in enumerate(analysis.parts[:5]):
         peaks = np.geomspace(*survey.band, 300)[1:-1]
         ratios = np.minimum(peaks / survey.band[0], survey.band[1] / peaks)

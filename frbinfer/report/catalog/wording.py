@@ -6,8 +6,15 @@ from frbinfer.catalogs.record import NOTABLE_SHARE
 from frbinfer.catalogs.scintillation import POLAR_SCINTLE_MHZ
 from frbinfer.catalogs.verdicts import TOO_NARROW_P
 
+FREES = {
+    "sample": "nothing beyond the paper's worked example",
+    "paper": "the seeds' slope and beaming, a flat-topped pulse, and kHz slopes near 3",
+    "sharp": "a kHz spectrum with slopes of up to 20",
+    "beamed": "kHz waves that are sharp and come nearly head-on",
+}
 _POOR_FIT_P = 0.01
 _FEW_BURSTS = 20
+_ASSUMING = ", with this run's kHz waves and seeds"
 
 
 def percent(share: dict[str, float]) -> str:
@@ -34,16 +41,18 @@ def headline(record: dict[str, Any]) -> tuple[str, str]:
     if not measured:
         return "Every width is a lower limit, so none can be called too narrow", "doubt"
     if everything["bursts"] < _FEW_BURSTS:
-        tone = (
-            "bad"
-            if verdicts["too narrow"]
-            else "doubt"
-            if verdicts["possibly too narrow"]
-            else "good"
-        )
-        return f"Too narrow for the theory: {verdicts['too narrow']} of {measured} measured", tone
+        doubted = verdicts["possibly too narrow"] or verdicts["level unknown"]
+        tone = "bad" if verdicts["too narrow"] else "doubt" if doubted else "good"
+        least = "at least " if verdicts["level unknown"] else ""
+        count = f"{least}{verdicts['too narrow']} of {measured} measured"
+        return f"Too narrow for the theory: {count}" + _ASSUMING, tone
+    narrower = record["shares_with_edges_at_a_tenth"]
     if record["too_narrow"]:
-        return f"{percent(share)} of the bursts are narrower than the theory allows", "bad"
+        count = ("At least " if narrower else "") + percent(share)
+        return f"{count} of the bursts are narrower than the theory allows" + _ASSUMING, "bad"
+    if narrower and narrower["too_narrow"]["low"] > NOTABLE_SHARE:
+        return "Whether these bursts are too narrow depends on the level of their edges", "doubt"
+    share = max(share, (narrower or {}).get("too_narrow", share), key=lambda own: own["high"])
     return f"No clear excess of narrow bursts: at most {share['high']:.0%} are too narrow", "good"
 
 
@@ -112,6 +121,35 @@ def _population_findings(record: dict[str, Any]) -> list[str]:
     return lines
 
 
+def _level_findings(record: dict[str, Any]) -> list[str]:
+    if not (narrower := record["shares_with_edges_at_a_tenth"]):
+        return []
+    return [
+        "Shares and freedoms are for edges of unknown level at half maximum, so they ask the least "
+        "of the theory. With those edges at a tenth, the too narrow share is "
+        f"{percent(narrower['too_narrow'])}. Rows whose verdict depends on that: "
+        f"{record['verdicts']['level unknown']}."
+    ]
+
+
+def _freedom_findings(record: dict[str, Any]) -> list[str]:
+    freedoms = record["freedoms"]
+    floors = ", ".join(f"{name} {width:.2g}" for name, width in freedoms["floors"].items())
+    lines = [
+        f"The narrowest width of each freedom, for seeds Q = {freedoms['q_seed']:g}: {floors}."
+    ]
+    if any(freedoms["measured_rows"].values()):
+        counts = ", ".join(f"{name} {n}" for name, n in freedoms["measured_rows"].items())
+        lines.append(f"Measured rows by the least freedom that allows their width: {counts}.")
+    if record["population"]["all"]["bursts"] >= _FEW_BURSTS:
+        beyond = freedoms["population"]["all"]["beyond"]
+        lines.append(
+            f"Of all bursts, {percent(beyond['paper'])} need more than the paper leaves open, and "
+            f"{percent(beyond['beamed'])} more than any freedom gives."
+        )
+    return lines
+
+
 def findings(record: dict[str, Any]) -> list[str]:
     """What was read and what was found, a sentence or two at a time."""
     lines = _row_findings(record)
@@ -119,12 +157,12 @@ def findings(record: dict[str, Any]) -> list[str]:
         verdicts = record["verdicts"]
         if measured := record["used"] - verdicts["lower limit"]:
             lines.append(
-                f"The theory's floor is {record['floor']:.2f}. Rows too narrow on their own "
+                f"This run's floor is {record['floor']:.2f}. Rows too narrow on their own "
                 f"evidence: {verdicts['too narrow']} of {measured}, where chance would give at "
                 f"most {TOO_NARROW_P * measured:.2g} on average. Possibly too narrow: "
                 f"{verdicts['possibly too narrow']}."
             )
-        lines += _population_findings(record)
+        lines += _freedom_findings(record) + _level_findings(record) + _population_findings(record)
     if record["drift_verdicts"]:
         counts = ", ".join(f"{verdict}: {n}" for verdict, n in record["drift_verdicts"].items())
         lines.append(f"Drift rate against duration. {counts.capitalize()}.")
