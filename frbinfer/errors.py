@@ -3,9 +3,14 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from frbinfer.keywords import for_caller
+
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the cause and the cure."""
+
+    def __str__(self) -> str:
+        return for_caller(super().__str__())
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:

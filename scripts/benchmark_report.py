@@ -11,9 +11,10 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-import frbinfer
-from frbinfer.checks.validity import with_validity
 from frbinfer.inference.fitted import Fitted
+from frbinfer.results.checks.validity import with_validity
+
+import frbinfer
 from frbinfer.report.rerun import python_call
 
 

@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 from calibration_bursts import STUDIES, Case
 from calibration_report import report
+from frbinfer.inference.fitted import Fitted
 
 import frbinfer as fi
-from frbinfer.checks.calibration import score_fit
-from frbinfer.inference.fitted import Fitted
 from frbinfer.io.atomic import new_file
 from frbinfer.prepare.search import NoBurstError
+from scripts.calibration.ranks import score_fit
 
 # The prior reaches from invisible bursts to ones that no receiver would record linearly.
 SNR_RANGE = (10.0, 300.0)

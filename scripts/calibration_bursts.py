@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from frbinfer.forward.spec import BurstModel
 
 import frbinfer as fi
-from frbinfer.checks.calibration import draw_burst
-from frbinfer.forward.spec import BurstModel
-from frbinfer.forward.telescopes import Telescope, telescope_preset
+from frbinfer.models.telescopes import Telescope, telescope_preset
+from scripts.calibration.ranks import draw_burst
 
 _SCATTERING = {"scattering_time": 0.2, "duration": 3.0, "redshift": 0.2}
 REGIMES = {

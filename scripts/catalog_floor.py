@@ -8,8 +8,8 @@ import frbinfer
 from frbinfer.catalogs import floors
 from frbinfer.catalogs.kinds import ideal_widths
 from frbinfer.catalogs.library import LOG_W, Library, light_by_phase, standard_library
-from frbinfer.forward.spec import BurstModel
-from frbinfer.forward.stimulated import make_source
+from frbinfer.models.stimulated.pulses import FLAT_TOP
+from frbinfer.models.stimulated.source import make_source
 from frbinfer.physics import kinetic
 from frbinfer.physics.emission import Source
 
@@ -27,7 +27,7 @@ def check_library(library: Library, count: int) -> None:
     print("gain  plateau  saturated  emulator  solver")
     for index in np.argsort(emulated)[:count]:
         values = {name: column[index] for name, column in library.values.items()}
-        light = solved_light(make_source(BurstModel(pulse="flat-top"), values), library.pulse_end)
+        light = solved_light(make_source(FLAT_TOP, values), library.pulse_end)
         solved = ideal_widths(light, library.duration_ms[[index]], *ESTIMATOR)[0]
         print(
             f"{library.gain[index]:4.0f}{values['plateau']:9.2f}{library.saturated[index]!s:>11}"

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from frbinfer.inference.fitted import Fitted
 
 import frbinfer
-from frbinfer.inference.fitted import Fitted
 from frbinfer.repeaters.combinations import combinations
 from frbinfer.repeaters.inputs import FLUX_ERROR, read_singles
 from frbinfer.repeaters.joint import fit_jointly

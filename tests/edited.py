@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-
 from frbinfer.inference.fitted import Fitted
+
 from frbinfer.prepare.storage import to_dataset
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from frbinfer import keywords
 from frbinfer.api.batch_job import STAGING, differences, fit_entry, read_receipt, request_of
 from frbinfer.batch import cluster
 from frbinfer.batch.manifest import (
@@ -24,18 +25,18 @@ from frbinfer.batch.manifest import (
 from frbinfer.batch.table import check_table, failed_row, results_table, write_table
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.read import read
+from frbinfer.options import OPTIONS as FIT_OPTIONS
 from frbinfer.prepare.pipeline import prepare
 from frbinfer.version import __version__
 
 Rows = dict[str, dict[str, Any]]
 _SECONDS_BETWEEN_WRITES = 5.0
-# The command passes these even when they are not given, and either may resume the other's batch.
-_ALWAYS_RECORDED = {"model": "stimulated", "pulse": "triangle", "quick": False, "seed": 0}
 
 
 def _entries(files: Any, manifest: str | Path | None, options: Mapping[str, Any]) -> list[Entry]:
     known = {
         *OPTIONS,
+        *FIT_OPTIONS,
         *(n for f in (read, prepare) for n in [*inspect.signature(f).parameters][1:]),
     }
     for name in options:
@@ -46,7 +47,7 @@ def _entries(files: Any, manifest: str | Path | None, options: Mapping[str, Any]
         raise InputError("A batch takes either files or --manifest TABLE. Give one of the two.")
     entries = entries_from_files(files) if manifest is None else read_manifest(manifest)
     given = {name: value for name, value in options.items() if value is not None}
-    defaults = located(_ALWAYS_RECORDED | given, Path.cwd())
+    defaults = located(given, Path.cwd())
     return [entry.with_defaults(defaults) for entry in entries]
 
 
@@ -65,7 +66,7 @@ def _finished_rows(entries: list[Entry], out: Path, overwrite: bool) -> Rows:
                 "bursts that changed again, or change --out."
             )
         elif folder.exists():
-            from frbinfer.api.result import check_destination
+            from frbinfer.results.result import check_destination
 
             check_destination(folder, overwrite)
     return rows
@@ -75,7 +76,8 @@ def _outcome(row: Mapping[str, Any]) -> str:
     if row["status"] != "ok":
         return f"failed: {row['error']}"
     state = "converged" if row["converged"] else "not converged"
-    return f"{'approximate' if row['approximate'] else state} in {row['seconds']:.1f} s"
+    checks = {True: ", passes its checks", False: ", fails its checks", None: ""}[row.get("passed")]
+    return f"{'approximate' if row['approximate'] else state} in {row['seconds']:.1f} s{checks}"
 
 
 def _run(
@@ -139,7 +141,8 @@ def fit_batch(
         overwrite: Fit again the bursts whose file or options have changed.
         report: Write each burst's figure and page.
         progress: Show each burst's outcome on standard error.
-        **options: A manifest's columns, for the bursts that do not set them: `dm`, `model`, ...
+        **options: Any of those of `read`, `prepare_burst` and `fit`, and a manifest's columns, for
+            the bursts that do not set them.
     """
     cluster.require_dask()
     if workers is not None and scheduler is not None:
@@ -156,7 +159,14 @@ def fit_batch(
     console = Console(stderr=True, quiet=not progress, markup=False, highlight=False, emoji=False)
     count = len(entries) - len(rows)
     console.print(f"Bursts to fit: {count}. Done already: {len(rows)}.")
-    job = partial(fit_entry, out=out, report=report, overwrite=overwrite, version=__version__)
+    job = partial(
+        fit_entry,
+        out=out,
+        report=report,
+        overwrite=overwrite,
+        version=__version__,
+        command_line=keywords.command_line,
+    )
     try:
         if count:
             connection = (

@@ -9,9 +9,11 @@ import threading
 from pathlib import Path
 from typing import Any
 
+from frbinfer import keywords
 from frbinfer.batch.manifest import LABELS, STOKES, Entry
 from frbinfer.batch.table import FORMAT_VERSION, failed_row, fitted_row
 from frbinfer.errors import InputError
+from frbinfer.options import OPTIONS, split_reference
 from frbinfer.version import __version__
 
 RECEIPT_FILE = "batch.json"
@@ -36,7 +38,9 @@ def _fingerprint(path: Path) -> str | None:
 
 def _described(value: Any) -> Any:
     if isinstance(value, Path):
-        return _fingerprint(value)
+        return _fingerprint(value / "posterior.nc" if value.is_dir() else value)
+    if hasattr(value, "fingerprint"):
+        return value.fingerprint
     if hasattr(value, "unit"):
         return [value.value, str(value.unit)]
     if hasattr(value, "tolist"):
@@ -48,9 +52,17 @@ def _described(value: Any) -> Any:
     return type(value).__name__
 
 
+def _with_code(choice: Any) -> Any:
+    """``FILE.py:NAME`` as its file and its name, so that a change of the code counts as one."""
+    return (
+        list(map(_with_code, choice)) if type(choice) is list else split_reference(choice) or choice
+    )
+
+
 def request_of(entry: Entry) -> dict[str, Any]:
     """All that decides a burst's result, as JSON would give it back."""
     options = {name: value for name, value in entry.options.items() if name not in LABELS}
+    options = {name: _with_code(value) for name, value in options.items()}
     return json.loads(json.dumps({"file": entry.file, **options}, default=_described))
 
 
@@ -68,8 +80,12 @@ def read_receipt(folder: Path) -> dict[str, Any] | None:
 
 def differences(request: dict[str, Any], receipt: dict[str, Any]) -> list[str]:
     """The options that have changed since a fit. A file that has since been archived has not."""
-    earlier = receipt["request"]
+    earlier = dict(receipt["request"])
+    if "separate_dm" in earlier:  # as the first release wrote it
+        earlier["shared_dm"] = not earlier.pop("separate_dm")
     gone = {name for name, value in request.items() if value is None and name in earlier}
+    defaults = json.loads(json.dumps({name: option.default for name, option in OPTIONS.items()}))
+    request, earlier = defaults | request, defaults | earlier
     return sorted(n for n in {*request, *earlier} - gone if request.get(n) != earlier.get(n))
 
 
@@ -98,10 +114,9 @@ def _fit(entry: Entry) -> tuple[Any, dict[str, Any]]:
 
     use_compilation_cache()
     priors = {**given_priors(options.pop("priors", None)), **options.pop("set", {})}
-    options["shared_dm"] = not options.pop("separate_dm", False)
     result = fit(burst, priors=priors, threads=1, progress=False, **options)
     labels = {"telescope": burst.meta.get("telescope")}
-    return result, labels | fitted_row(result.as_dict(), measure_burst(burst))
+    return result, labels | fitted_row(result.record, measure_burst(burst))
 
 
 def _fit_into(entry: Entry, out: Path, report: bool, overwrite: bool) -> dict[str, Any]:
@@ -131,9 +146,16 @@ def _fit_into(entry: Entry, out: Path, report: bool, overwrite: bool) -> dict[st
 
 
 def fit_entry(
-    entry: Entry, *, out: Path, report: bool, overwrite: bool, version: str
+    entry: Entry,
+    *,
+    out: Path,
+    report: bool,
+    overwrite: bool,
+    version: str,
+    command_line: bool = False,
 ) -> dict[str, Any]:
     """Fit one burst into its folder, which appears whole or not at all, and return its row."""
+    keywords.command_line = command_line
     try:
         if version != __version__:
             raise InputError(f"A worker has frbinfer {__version__}. Install {version} there.")

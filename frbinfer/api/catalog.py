@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from frbinfer.api.folders import check_folder
 from frbinfer.catalogs.analysis import Analysis, Options, analyse
 from frbinfer.catalogs.kinds import CLASSES
 from frbinfer.catalogs.library import PULSES, build_library, standard_library
@@ -20,6 +19,7 @@ from frbinfer.inference.prior_text import given_priors
 from frbinfer.io.atomic import new_folder
 from frbinfer.io.catalog.read import FORMAT_VERSION, Catalog, read_catalog
 from frbinfer.io.csvfile import write_csv
+from frbinfer.results.folders import check_folder
 
 _FIGURES = ("widths", "population", "luminosity", "scintillation", "drift")
 _OUR_FILES = {"bursts.csv", "summary.json", "population.nc", "report.html"}

@@ -1,151 +1,179 @@
 """Fitting and simulating one burst."""
 
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from frbinfer.api.progress import progress_line
-from frbinfer.api.result import Result
-from frbinfer.checks.validity import with_validity
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.forward.simulate import simulate_burst
-from frbinfer.forward.spec import ENGINES, BurstModel
-from frbinfer.inference.likelihood import NoiseModel
-from frbinfer.inference.numpyro_model import as_numpyro_model
+from frbinfer.inference.components import suggest_components
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.prior_text import given_priors
-from frbinfer.inference.run import Sampling, run_fit
+from frbinfer.inference.search import find_modes
+from frbinfer.inference.trial import check_parts
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.models.burst_model import BurstModel
+from frbinfer.models.noise import NoiseModel
+from frbinfer.models.registry import ENGINES, is_built_in, make_model
+from frbinfer.models.simulate import simulate_burst
+from frbinfer.options import (
+    NOISE,
+    OPTIONS,
+    SAMPLING,
+    STRUCTURE,
+    FitOptions,
+    fit_options,
+    takes_options,
+)
 from frbinfer.prepare.pipeline import prepare
 from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.results.checks.verify import verification
+from frbinfer.results.gathering import gather
+from frbinfer.results.result import Result, load
+from frbinfer.samplers.base import Request
+from frbinfer.samplers.registry import find_sampler
+from frbinfer.samplers.workers import start_workers
 
 Burst = DynamicSpectrum | PreparedBurst
 Priors = Mapping[str, Any] | str | Path | None
 
 
-def _prepared(burst: Burst) -> PreparedBurst:
+def prepared(burst: Burst) -> PreparedBurst:
     if not isinstance(burst, DynamicSpectrum | PreparedBurst):
         raise InputError(f"Cannot fit a {type(burst).__name__}. Pass it through frbinfer.read.")
     return burst if isinstance(burst, PreparedBurst) else prepare(burst)
 
 
+def chosen_model(options: FitOptions) -> BurstModel:
+    return make_model(**options.chosen(STRUCTURE))
+
+
+def make_posterior(
+    burst: Burst, model: BurstModel, priors: Priors, options: FitOptions
+) -> Posterior:
+    """The posterior, once a user's own functions have been tried."""
+    noise, given = NoiseModel(**options.chosen(NOISE)), given_priors(priors)
+    posterior = Posterior(prepared(burst), model, noise, given)
+    if not is_built_in(model):
+        check_parts(posterior)
+    return posterior
+
+
+def _start_values(start: Any, posterior: Posterior) -> dict[str, float]:
+    """The totals that `start` gives: a result's likeliest draw, or a user's own values."""
+    parameters = posterior.priors.parameters
+    if start is None:
+        return {}
+    if isinstance(start, Result | str | Path):
+        earlier = start if isinstance(start, Result) else load(start)
+        ensemble, origins = earlier.ensemble, earlier.record.origins
+        best = ensemble.take(ensemble.best)
+        return {name: float(value) + origins.get(name, 0.0) for name, value in best.items()}
+    if not isinstance(start, Mapping):
+        raise InputError("--start takes a result, its folder, or values by name. Give one.")
+    values = posterior.model.spelled(start)
+    for name in values.keys() - parameters.keys():
+        raise unknown_name("parameter to start from", name, parameters)
+    return {name: parameters[name].checked(value, name) for name, value in values.items()}
+
+
+def _verified(result: Result) -> Result:
+    entry, warnings = verification(result.ensemble)
+    record = replace(
+        result.record, verification=entry, warnings=(*result.record.warnings, *warnings)
+    )
+    return result.amended(record)
+
+
+def run_fit(posterior: Posterior, options: FitOptions, request: Request) -> Result:
+    """Search, sample and judge. The seed alone decides the result, with any number of threads."""
+    started, progress = time.perf_counter(), request.progress
+    sampler, start = (
+        find_sampler(options.sampler, options.quick),
+        _start_values(options.start, posterior),
+    )
+    progress("Compiling the model")
+    posterior.compile(request.workers)
+    progress("Searching for modes")
+    modes = find_modes(posterior, request.rng, request.workers, quick=options.quick, start=start)
+    draws = sampler(posterior, modes, request)
+    progress("Checking the fit")
+    result = gather(posterior, draws, request.rng, options.chosen(SAMPLING), started)
+    if options.verify:
+        progress("Running the kinetic solver")
+        result = _verified(result)
+    return result
+
+
+@takes_options(*OPTIONS)
 def fit(
     burst: Burst,
-    model: str = "stimulated",
+    model: Any = "stimulated",
     priors: Priors = None,
     *,
-    pulse: str = "triangle",
-    engine: str = "emulator",
-    components: int | str = 1,
-    shared_dm: bool = True,
-    gains: str = "independent",
-    self_noise: bool = False,
-    heavy_tails: bool = False,
-    quick: bool = False,
-    verify: bool = False,
-    seed: int = 0,
-    chains: int = 4,
-    draws: int | None = None,
-    max_draws: int = Sampling.max_draws,
     threads: int | None = None,
     progress: bool = True,
+    **options: Any,
 ) -> Result:
     """Fit a burst. No starting values are needed.
 
     Args:
         burst: From `read`, `simulate` or `prepare_burst`.
-        model: "stimulated", "gaussian" or "powerlaw".
+        model: "stimulated", "gaussian", "powerlaw", or your own from `spectral_model` or
+            `burst_model`.
         priors: By parameter name, or a TOML file. A number or quantity fixes a parameter, a
             NumPyro distribution replaces its prior, and "free" frees it under its default prior.
-        pulse: The explosion's profile: "triangle", "flat-top", "smooth", "two-peaks",
-            "three-peaks" or "free-form".
-        engine: "emulator" or "closed-form". The latter takes over where a prior needs it.
-        components: How many independent bursts, or "auto" to let the data suggest it.
-        shared_dm: Whether components share one DM.
-        gains: Channel gains, for scintillation: "independent", "correlated" or "none".
-        self_noise: Allow the burst to add noise in proportion to its brightness.
-        heavy_tails: Use Student's t noise.
-        quick: Give the best mode with approximate errors, without sampling.
-        verify: Run the kinetic solver at the best point, and report the engine's error.
-        seed: The same seed gives the same result.
-        chains: Four or more.
-        draws: The least that each chain keeps, unless `max_draws` is less. By default 384,
-            or more where draws are cheap.
-        max_draws: The most that each chain keeps while trying to converge.
         threads: By default one for each core, up to four.
         progress: Show the current step on a terminal.
     """
-    sampling = Sampling(seed, chains, draws, max_draws, quick)
+    chosen = fit_options(fit, {"model": model, **options})
     if threads is not None and threads < 1:
         raise InputError(f"Cannot run on {threads} threads. Give 1 or more.")
-    automatic = components == "auto"
-    structure = BurstModel(model, pulse, engine, 1 if automatic else components, shared_dm)  # type: ignore[arg-type]
-    noise, given = NoiseModel(gains, self_noise, heavy_tails), given_priors(priors)
-    if verify and not structure.is_stimulated:
-        raise InputError(f"The {model} model has no solver to verify against. Leave verify out.")
-    pixels = _prepared(burst)
-    with progress_line(progress) as show:
+    automatic = chosen.components == "auto"
+    structure = chosen_model(replace(chosen, components=1) if automatic else chosen)
+    find_sampler(chosen.sampler)
+    if chosen.verify and not structure.emitter.engine:
+        raise InputError(
+            f"The {structure.name} model has no solver to verify against. Leave --verify out."
+        )
+    posterior = make_posterior(burst, structure, priors, chosen)
+    with progress_line(progress) as show, start_workers(threads) as workers:
+        rng = np.random.default_rng(chosen.seed)
+        request = Request(rng, workers, chosen.chains, chosen.draws, chosen.max_draws, show)
         if automatic:
-            from frbinfer.inference.components import suggest_components
-
-            count = suggest_components(pixels, structure, noise, given, seed, threads, show)
-            structure = replace(structure, components=count)
-        posterior = Posterior(pixels, structure, noise, given)
-        fitted = with_validity(run_fit(posterior, sampling, threads=threads, progress=show))
-        if verify:
-            from frbinfer.checks.verify import verified
-
-            show("Running the kinetic solver")
-            fitted = verified(fitted)
-    return Result(fitted.idata)
+            pixels, noise, given = posterior.burst, posterior.noise, given_priors(priors)
+            counting = request._replace(rng=np.random.default_rng(chosen.seed))
+            count = suggest_components(pixels, structure, noise, given, counting)
+            posterior = Posterior(pixels, replace(structure, components=count), noise, given)
+        return run_fit(posterior, chosen, request)
 
 
-def numpyro_model(
-    burst: Burst,
-    model: str = "stimulated",
-    priors: Priors = None,
-    *,
-    pulse: str = "triangle",
-    engine: str = "emulator",
-    components: int = 1,
-    shared_dm: bool = True,
-    gains: str = "independent",
-    self_noise: bool = False,
-    heavy_tails: bool = False,
-) -> Callable[[], None]:
-    """The posterior that `fit` samples, as a NumPyro model of no arguments.
-
-    It may have several modes, and a sampler started in one will seldom find the others.
-    """
-    structure = BurstModel(model, pulse, engine, components, shared_dm)
-    noise = NoiseModel(gains, self_noise, heavy_tails)
-    return as_numpyro_model(Posterior(_prepared(burst), structure, noise, given_priors(priors)))
-
-
+@takes_options("pulse", "engine", "effects", "components", "seed")
 def simulate(
     telescope: str,
     snr: float,
-    model: str = "stimulated",
+    model: Any = "stimulated",
     values: Mapping[str, Any] | None = None,
-    *,
-    pulse: str = "triangle",
-    engine: str = "emulator",
-    components: int = 1,
-    seed: int = 0,
+    **options: Any,
 ) -> DynamicSpectrum:
     """A simulated recording of a burst, with its parameters in ``meta["truth"]``.
 
     Args:
         telescope: A preset, such as "chime" or "fast".
         snr: The S/N of an ideal matched filter.
-        model: As for `fit`; so are `pulse`, `components` and `seed`.
-        values: Parameter values. The rest are standard, with the burst placed in the band.
-        engine: "emulator", "closed-form" or "kinetic".
+        model: As for `fit`. Here `engine` may also be "kinetic".
+        values: Parameter values. The rest are standard, with the burst placed in the band; a
+            parameter of your own takes its prior's median.
     """
-    Sampling(seed)
-    if engine not in (*ENGINES, "kinetic"):
-        raise unknown_name("engine", engine, (*ENGINES, "kinetic"))
-    kinetic = engine == "kinetic" and model == "stimulated"
-    structure = BurstModel(model, pulse, engine if engine in ENGINES else ENGINES[0], components)
-    return simulate_burst(telescope, structure, values or {}, snr=snr, seed=seed, kinetic=kinetic)
+    chosen = fit_options(simulate, {"model": model, **options})
+    if chosen.engine not in (*ENGINES, "kinetic"):
+        raise unknown_name("engine", chosen.engine, (*ENGINES, "kinetic"))
+    kinetic = chosen.engine == "kinetic"
+    structure = chosen_model(replace(chosen, engine=ENGINES[0]) if kinetic else chosen)
+    return simulate_burst(
+        telescope, structure, values or {}, snr=snr, seed=chosen.seed, kinetic=kinetic
+    )

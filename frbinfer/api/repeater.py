@@ -8,16 +8,15 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from frbinfer.api.folders import check_folder, load_tree
 from frbinfer.api.progress import progress_line
-from frbinfer.api.result import POSTERIOR_FILE, Result, load
 from frbinfer.errors import InputError
-from frbinfer.inference.fitted import Fitted
 from frbinfer.inference.prior_text import given_priors
 from frbinfer.io.atomic import new_folder
 from frbinfer.io.csvfile import write_csv
 from frbinfer.repeaters.inputs import read_singles
 from frbinfer.repeaters.joint import FORMAT_VERSION, fit_jointly
+from frbinfer.results.folders import check_folder, load_tree
+from frbinfer.results.result import POSTERIOR_FILE, Result, load
 
 JOINT_FILE = "joint.nc"
 _OUR_FILES = {JOINT_FILE, "summary.json", "bursts.csv", "joint.png"}
@@ -133,10 +132,7 @@ def fit_repeater(
         raise InputError("A joint fit takes fitted bursts. Pass each through frbinfer.fit first.")
     given = given_priors(priors)
     singles, prior = read_singles(
-        {
-            n: Fitted((fit if isinstance(fit, Result) else load(fit)).idata)
-            for n, fit in named.items()
-        }
+        {n: fit if isinstance(fit, Result) else load(fit) for n, fit in named.items()}
     )
     with progress_line(progress) as show:
         idata = fit_jointly(singles, prior, given, seed=seed, max_draws=max_draws, progress=show)

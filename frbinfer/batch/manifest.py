@@ -12,26 +12,22 @@ from typing import Any
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.tables.cells import is_total, parse_flag
 from frbinfer.io.tables.sheet import Sheet, read_sheet
+from frbinfer.options import OPTIONS as FIT_OPTIONS
+from frbinfer.options import split_reference
+
+
+def _fit_columns(*kinds: Any) -> tuple[str, ...]:
+    return tuple(option.column for option in FIT_OPTIONS.values() if option.kind in kinds)
+
 
 _NUMBERS = ("dm", "time", "sample_time", "sefd")
-_WHOLE = (
-    *("time_axis", "polarisations", "channels", "time_factor"),
-    *("seed", "chains", "draws", "max_draws"),
-)
-_FLAGS = (
-    "dispersed",
-    "dedispersed",
-    "clean",
-    "separate_dm",
-    "self_noise",
-    "heavy_tails",
-    "quick",
-    "verify",
-)
-_WORDS = ("model", "pulse", "engine", "gains", "components", "smearing")
+_WHOLE = ("time_axis", "polarisations", "channels", "time_factor", *_fit_columns(int))
+_FLAGS = ("dispersed", "dedispersed", "clean", *_fit_columns(bool))
+_WORDS = ("smearing", *(name for name in _fit_columns(str, list[str]) if name != "start"))
+_CODE = ("model", "pulse", "effects")  # each may name a user's Python file
 _TEXTS = ("dataset", "band", "window", "position", "site")
 STOKES = ("stokes_q", "stokes_u", "stokes_v")
-FILE_OPTIONS = ("freqs", "mask", "bandpass", "priors", *STOKES)  # each may name a file
+FILE_OPTIONS = ("freqs", "mask", "bandpass", "priors", "start", *STOKES)  # each may name a file
 LABELS = ("source", "telescope")  # copied to the table of results
 OPTIONS = (*_NUMBERS, *_WHOLE, *_FLAGS, *_WORDS, *_TEXTS, *FILE_OPTIONS, "set", *LABELS)
 _FOUND = ("snr", "width_ms", "freq_low_mhz", "freq_high_mhz", "format_version")  # from `find`
@@ -61,9 +57,21 @@ class Entry:
         return replace(self, options={k: v for k, v in options.items() if k != "set" or v})
 
 
+def _absolute(choice: Any, folder: Path) -> Any:
+    if type(choice) in (list, tuple):
+        return [_absolute(each, folder) for each in choice]
+    reference = split_reference(choice)
+    return f"{(folder / reference[0]).absolute()}:{reference[1]}" if reference else choice
+
+
 def located(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The options with the files among them made absolute, since workers run elsewhere."""
+    """The options by their keywords, with files made absolute, since workers run elsewhere."""
     found = dict(options)
+    if "separate_dm" in found:
+        found["shared_dm"] = not found.pop("separate_dm")
+    if "effect" in found:
+        found["effects"] = found.pop("effect")
+    found |= {name: _absolute(found[name], folder) for name in _CODE if name in found}
     found |= {f"stokes_{name.lower()}": file for name, file in found.pop("stokes", {}).items()}
     for name in FILE_OPTIONS:
         value = found.get(name)
@@ -154,7 +162,9 @@ def _value(column: str, text: str, decimal_comma: bool) -> Any:
     if column == "components" and re.fullmatch(r"\d+([.,]0*)?", text):
         return int(_number(text, True))
     if column in _WORDS:
-        return text.lower()
+        if ".py" in text.lower():
+            raise ValueError(f"names code, which a table may not run. Give it as --{column}")
+        return re.split(r"[\s;,]+", text.lower()) if column == "effect" else text.lower()
     return _settings(text) if column == "set" else text
 
 

@@ -1,8 +1,9 @@
 """results.csv: a row for each burst of a batch, in the columns that a catalogue is read from."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -11,31 +12,50 @@ from frbinfer.errors import InputError
 from frbinfer.io.atomic import new_file
 from frbinfer.io.csvfile import write_csv
 
+if TYPE_CHECKING:
+    from frbinfer.results.record import Record
+
 FORMAT_VERSION = 1
 TABLE_FILE = "results.csv"
-_FIRST = ("name", "status", "error", "converged", "approximate", "model", *LABELS)
+_FIRST = (
+    "name",
+    "status",
+    "error",
+    "passed",
+    "verdict",
+    "converged",
+    "approximate",
+    "model",
+    *LABELS,
+)
 _MEASURED = (
     *("band_low_mhz", "band_high_mhz", "peak_mhz", "peak_mhz_error"),
     *("fwhm_mhz", "fwhm_mhz_error", "snr"),
 )
 _LAST = ("warnings", "seconds", "file", "folder", "format_version")
-_COPIED = ("model", "approximate", "chi2", "dof", "log_evidence", "saturated_probability")
+_COPIED = ("model", "approximate", "chi2", "dof", "log_evidence")
 
 
-def fitted_row(record: Mapping[str, Any], measured: Mapping[str, Any]) -> dict[str, Any]:
+def fitted_row(record: "Record", measured: Mapping[str, Any]) -> dict[str, Any]:
     """The cells that follow from a fit's record and from the measured spectrum."""
-    row = {"status": "ok", **measured, **{key: record[key] for key in _COPIED if key in record}}
-    row["converged"] = None if record["approximate"] else record["converged"]
-    parameters = record["parameters"]
-    fluences = [v for name, v in parameters.items() if name.startswith("fluence")]
-    if all(fluence["unit"] == "Jy ms" for fluence in fluences):
-        row["fluence_jy_ms"] = sum(fluence["median"] for fluence in fluences)
-    for name, summary in parameters.items():
-        row |= {name: summary["median"], **{f"{name}_{k}": summary[k] for k in ("low", "high")}}
+    row = {"status": "ok", **measured, **{key: getattr(record, key) for key in _COPIED}}
+    row["converged"] = None if record.approximate else record.converged
+    if record.verdict:
+        row |= {"passed": record.verdict.passed, "verdict": record.verdict.sentence}
+    if "saturated_probability" in record.findings:
+        holds = row.get("passed") is not False
+        row["saturated_probability"] = record.findings["saturated_probability"] if holds else None
+    fluences = [v for name, v in record.parameters.items() if re.fullmatch(r"fluence(_\d+)?", name)]
+    if all(fluence.unit == "Jy ms" for fluence in fluences):
+        row["fluence_jy_ms"] = sum(fluence.median for fluence in fluences)
+    for name, each in record.parameters.items():
+        column = f"fitted_{name}" if name in (*row, *_FIRST, *_LAST) else name
+        cells = {"": each.median, "_low": each.low, "_high": each.high, "_label": each.label}
+        row |= {column + ending: cell for ending, cell in cells.items()}
     row["mostly_prior"] = " ".join(
-        name for name, v in parameters.items() if v["prior_dominated"] and not v["fixed"]
+        name for name, each in record.parameters.items() if each.prior_dominated and not each.fixed
     )
-    return row | {"warnings": " ".join(record["warnings"]), "seconds": record["seconds"]}
+    return row | {"warnings": " ".join(record.warnings), "seconds": record.seconds}
 
 
 def failed_row(error: BaseException) -> dict[str, Any]:

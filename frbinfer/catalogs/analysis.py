@@ -27,8 +27,8 @@ from frbinfer.catalogs.sampling import Problem, sample
 from frbinfer.catalogs.survey import Search, Survey, search
 from frbinfer.catalogs.verdicts import TOO_NARROW_P, at_either_level, judge
 from frbinfer.errors import InputError
-from frbinfer.inference.diagnostics import Diagnostics
 from frbinfer.io.catalog.read import Catalog, at_narrowest_level
+from frbinfer.samplers.diagnostics import Diagnostics
 
 # Scintle widths over the band's middle frequency, for which the too narrow share is found again.
 SCINTLE_SHARES = (0.0, 0.001, 0.003, 0.01, 0.03)

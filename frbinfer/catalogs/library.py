@@ -9,12 +9,15 @@ import numpy as np
 import numpyro.distributions as dist
 
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.forward.batched import over_draws
-from frbinfer.forward.parameters import checked_value
-from frbinfer.forward.spec import BEYOND_EMULATOR, BurstModel
-from frbinfer.forward.stimulated import emission_engine, make_source
-from frbinfer.inference import priors as fit_priors
-from frbinfer.inference.derived import regime
+from frbinfer.inference.priors import FREE, checked_distribution
+from frbinfer.models.batched import over_draws
+from frbinfer.models.parameter import Setting, by_name
+from frbinfer.models.prior import sample
+from frbinfer.models.registry import make_model
+from frbinfer.models.stimulated.parameters import FREED, PARAMETERS
+from frbinfer.models.stimulated.pulses import FLAT_TOP
+from frbinfer.models.stimulated.regime import regime
+from frbinfer.models.stimulated.source import emission_engine, make_source
 from frbinfer.physics import scales
 from frbinfer.physics.emission import Emission, Source
 
@@ -27,6 +30,7 @@ LOG_W = np.log(0.02) + LOG_STEP * np.arange(320)
 # Edges of the time bins, as shares of the time for which light is counted.
 PHASES = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
 _ENDING = 5.0  # advection times
+_KNOWN = PARAMETERS | by_name(*FLAT_TOP.parameters)
 _DRAWN = ("gamma_max", "nu0", "r_out", "q_seed", "redshift", "duration", "rise")
 
 
@@ -54,18 +58,15 @@ def _draw(
     gain = np.exp(rng.uniform(np.log(GAIN_EDGES[bins]), np.log(GAIN_EDGES[bins + 1])))
     values = {"plateau": rng.uniform(PLATEAU_EDGES[shapes], PLATEAU_EDGES[shapes + 1])}
     for name in (*_DRAWN, *(name for name in given if name not in _DRAWN)):
-        choice = given.get(name, fit_priors.FREE)
+        choice = given.get(name, FREE)
         if isinstance(choice, dist.Distribution):
-            checked = fit_priors.checked_distribution(name, choice)
-            values[name] = fit_priors.sample(checked, rng, len(gain))
-        elif not (isinstance(choice, str) and choice == fit_priors.FREE):
-            triangle = name == "plateau" and str(choice) in ("0", "0.0")
-            values[name] = np.full(len(gain), 0.0 if triangle else checked_value(name, choice))
+            checked = checked_distribution(_KNOWN[name], choice)
+            values[name] = sample(checked, rng, len(gain))
+        elif not (isinstance(choice, str) and choice == FREE):
+            values[name] = np.full(len(gain), _KNOWN[name].checked(choice))
         elif name != "plateau":
-            prior = fit_priors.standard_prior(name)
-            values[name] = prior.value(
-                fit_priors.sample(prior.distribution, rng, len(gain)), values, np
-            )
+            prior = _KNOWN[name].default_prior(Setting())
+            values[name] = prior.value(sample(prior.distribution, rng, len(gain)), values)
     per_eps = scales.log_gain(0.0, np.log(values["nu0"]), np.log(values["r_out"]))
     return values | {"eps_out": gain / np.exp(per_eps)}, gain
 
@@ -88,9 +89,9 @@ def light_by_phase(source: Source, emission: Emission, pulse_end: Any) -> Any:
     return passed @ emission.fluence
 
 
-def _light(model: BurstModel, values: Mapping[str, Any], pulse_end: Any) -> tuple[Any, Any]:
-    source = make_source(model, values)
-    emission = emission_engine(model.engine)(source, jnp.exp(LOG_W.copy()))
+def _light(engine: str, values: Mapping[str, Any], pulse_end: Any) -> tuple[Any, Any]:
+    source = make_source(FLAT_TOP, values)
+    emission = emission_engine(engine)(source, jnp.exp(LOG_W.copy()))
     return light_by_phase(source, emission, pulse_end), emission.log_scale
 
 
@@ -98,15 +99,15 @@ def build_library(
     priors: Mapping[str, Any], engine: str, seed: int, per_cell: int = 64, pulse_end: bool = False
 ) -> Library:
     """Draw explosions and compute their light. `priors` fixes or frees parameters as in a fit."""
-    settable = (*_DRAWN, "plateau", *BEYOND_EMULATOR)
+    settable = (*_DRAWN, "plateau", *FREED)
     for name in priors:
         if name not in settable:
             raise unknown_name("parameter of a catalogue's explosions", name, settable)
-    model = BurstModel(pulse="flat-top", engine=engine).serving(priors)
+    make_model(engine=engine)  # refuses an unknown engine
     values, gain = _draw(priors, per_cell, np.random.default_rng([seed, 0]))
-    state = regime(model, values)
+    state = regime(FLAT_TOP, values)
     usable = values["rise"] <= 0.95 * values["duration"]
-    for outside in state["outside"].values():
+    for outside in state["outside"].values() if engine == "emulator" else ():
         usable &= outside == 0
     if usable.mean() < 0.3:
         raise InputError(
@@ -114,7 +115,7 @@ def build_library(
             "range. Change the priors, or pass --engine closed-form."
         )
     values = {name: value[usable] for name, value in values.items()}
-    light, log_scale = over_draws(_light, model, values, float(pulse_end))
+    light, log_scale = over_draws(_light, engine, values, float(pulse_end))
     peak = light[:, -1].max(axis=1)
     light = (light / peak[:, None, None]).astype(np.float32)
     unit = scales.log_spectrum_unit(np.log(values["q_seed"]), np.log(values["gamma_max"]))
@@ -130,7 +131,7 @@ def build_library(
         pulse=np.searchsorted(PLATEAU_EDGES[1:-1], values["plateau"], "right"),
         values=values,
         pulse_end=pulse_end,
-        engine=model.engine,
+        engine=engine,
         dropped=int((~usable).sum()),
     )
 

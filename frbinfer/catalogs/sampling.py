@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import log_ndtr
 from scipy.stats import qmc
 
-from frbinfer.inference.diagnostics import Diagnostics, diagnose
-from frbinfer.inference.mixture import Mixture, effective_size
+from frbinfer.samplers.diagnostics import Diagnostics, diagnose
+from frbinfer.samplers.jump.mixture import Mixture, effective_size
 
 CHAINS, DRAWS = 4, 500
 _STARTS, _CLIMBS, _HELD_CLIMBS = 64, 45, 12

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from frbinfer.cli import options
-from frbinfer.cli.fit import NOT_CONVERGED, Folder
 from frbinfer.cli.reading import BurstOptions, reads_burst
 from frbinfer.errors import InputError
+from frbinfer.options import OPTIONS
 
 _INTERRUPTED = 130
 
@@ -18,18 +18,22 @@ def _conclude(table: Any, out: Path) -> None:
     if len(failed) == len(table):
         raise InputError(f"No burst could be fitted. The first: {failed['error'].iloc[0]}")
     unconverged = int(table["converged"].eq(False).sum())
+    rejected = int(table["passed"].eq(False).sum())
     print(
         f"Fitted {len(table) - len(failed)} of {len(table)} bursts; {unconverged} did not "
-        f"converge and {len(failed)} failed. Wrote {out / 'results.csv'}"
+        f"converge, {rejected} fail their checks, and "
+        f"{len(failed)} could not be fitted. Wrote {out / 'results.csv'}"
     )
     if unconverged or len(failed):
-        raise typer.Exit(NOT_CONVERGED)
+        raise typer.Exit(options.NOT_CONVERGED)
 
 
 @reads_burst
+@options.fit_options(*OPTIONS)
 def batch(
-    out: Folder,
+    out: options.Folder,
     burst: BurstOptions,
+    choices: dict[str, Any],
     files: Annotated[list[Path] | None, typer.Argument(help="A file for each burst.")] = None,
     manifest: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Files, with options for each.")
@@ -40,17 +44,8 @@ def batch(
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes; one a core unless given.")
     ] = None,
-    model: options.Model = "stimulated",
     settings: options.Settings = None,
     priors: options.PriorFile = None,
-    pulse: options.Pulse = "triangle",
-    engine: Annotated[str | None, typer.Option(metavar="emulator|closed-form")] = None,
-    components: Annotated[str | None, typer.Option(metavar="N|auto")] = None,
-    gains: Annotated[str | None, typer.Option(metavar="independent|correlated|none")] = None,
-    quick: options.Quick = False,
-    seed: options.Seed = 0,
-    draws: Annotated[int | None, typer.Option(metavar="N", help="Least draws in a chain.")] = None,
-    max_draws: Annotated[int | None, typer.Option(metavar="N", help="Most draws.")] = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="No figures or pages.")] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Refit bursts whose file or options changed.")
@@ -68,17 +63,9 @@ def batch(
             workers=workers,
             overwrite=overwrite,
             report=not no_report,
-            model=model,
             set=options.parse_settings(settings),
             priors=priors,
-            pulse=pulse,
-            engine=engine,
-            components=int(components) if components and components.isdecimal() else components,
-            gains=gains,
-            quick=quick,
-            seed=seed,
-            draws=draws,
-            max_draws=max_draws,
+            **choices,
             **burst.read_options,
             **burst.prepare_options,
         )

@@ -8,17 +8,7 @@ import typer
 
 from frbinfer.cli import options
 
-Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
 _COLUMNS = ("Fit", "ln evidence", "Behind by", "LOO", "Behind by", "Max k", "Note")
-
-
-def _console() -> Any:
-    from rich.console import Console
-
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 120
-    return console
 
 
 def _check_lines(found: dict[str, Any]) -> list[str]:
@@ -34,7 +24,7 @@ def _check_lines(found: dict[str, Any]) -> list[str]:
 
 def check(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder written by a fit.")],
-    as_json: Json = False,
+    as_json: options.Json = False,
     plots: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the figures to this folder.")
     ] = None,
@@ -43,8 +33,9 @@ def check(
 ) -> None:
     """Test whether a fitted model describes its burst."""
     from frbinfer.api.cache import use_compilation_cache
-    from frbinfer.api.checking import check_plot_folder
-    from frbinfer.api.result import load
+    from frbinfer.cli.printing import plain_console
+    from frbinfer.results.checks.assessment import check_plot_folder
+    from frbinfer.results.result import load
 
     result = load(folder)
     if plots is not None:
@@ -55,13 +46,13 @@ def check(
     if as_json:
         print(json.dumps(checked.as_dict(), indent=2))
         return
-    console = _console()
+    console = plain_console()
     for line in (*_check_lines(checked.as_dict()), *(f"Wrote {path}" for path in written)):
         console.print(line, soft_wrap=True)
 
 
 def _with_error(row: dict[str, Any], name: str) -> str:
-    from frbinfer.checks.comparison import with_error
+    from frbinfer.results.comparison.ranking import with_error
 
     value, error = row[name], row[f"{name}_error"]
     if value is None:
@@ -93,18 +84,19 @@ def compare(
     folders: Annotated[
         list[Path], typer.Argument(metavar="DIR DIR...", help="Fits of the same burst.")
     ],
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Rank fits of one burst by their evidence and by cross-validation."""
     from frbinfer.api import comparing
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.cli.printing import plain_console
 
     use_compilation_cache()
     found = comparing.compare(folders).as_dict()
     if as_json:
         print(json.dumps(found, indent=2))
         return
-    console = _console()
+    console = plain_console()
     console.print(found["sentence"], soft_wrap=True)
     console.print(_ranking_table(found["ranking"]))
     if found["regime_sentence"]:

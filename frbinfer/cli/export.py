@@ -18,7 +18,7 @@ def export(
 ) -> None:
     """Write one of a fit's tables as LaTeX or ECSV, or its report as HTML."""
     from frbinfer.api.cache import use_compilation_cache
-    from frbinfer.api.result import load
+    from frbinfer.results.result import load
 
     use_compilation_cache()
     load(folder).export(out, table, overwrite=overwrite)

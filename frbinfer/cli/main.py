@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from frbinfer import keywords
 from frbinfer.cli.batch import batch
 from frbinfer.cli.catalog import catalog
 from frbinfer.cli.check import check, compare
@@ -38,6 +39,7 @@ app.command()(repeater)
 
 def main() -> None:
     """Run a command. Exit status: 0 done, 2 bad input, 3 finished but not converged."""
+    keywords.command_line = True
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

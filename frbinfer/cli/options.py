@@ -1,21 +1,16 @@
 """Options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from frbinfer.errors import InputError
+from frbinfer.options import OPTIONS, Option
 
-Model = Annotated[str, typer.Option(metavar="stimulated|gaussian|powerlaw", help="What to fit.")]
-Pulse = Annotated[
-    str,
-    typer.Option(
-        metavar="SHAPE",
-        help="The explosion's profile: triangle, flat-top, smooth, two-peaks, three-peaks or "
-        "free-form.",
-    ),
-]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter. May be repeated."),
@@ -23,7 +18,52 @@ Settings = Annotated[
 PriorFile = Annotated[Path | None, typer.Option(metavar="TOML", help="A file of priors.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The random seed.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier output.")]
-Quick = Annotated[bool, typer.Option("--quick", help="Only the best mode, with rough errors.")]
+Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
+Pulse = Annotated[str, typer.Option(metavar="SHAPE", help=OPTIONS["pulse"].help)]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
+NOT_CONVERGED = 3
+
+
+def _typed(option: Option) -> inspect.Parameter:
+    flag = typer.Option(
+        "--" + option.column.replace("_", "-"), metavar=option.metavar or None, help=option.help
+    )
+    shown = str(option.default) if option.kind is str and option.default else option.default or None
+    kind, default = (bool, False) if option.kind is bool else (option.kind | None, shown)
+    return inspect.Parameter(
+        option.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=option.default if option.kind is int else default,
+        annotation=Annotated[kind, flag],
+    )
+
+
+def _value(option: Option, typed: Any) -> Any:
+    if option.kind is bool:
+        return typed != option.default
+    if option.name == "components" and typed.isdecimal():
+        return int(typed)
+    return option.default if typed is None else typed
+
+
+def fit_options(*names: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Replace a command's parameter ``choices: dict`` by these options of a fit, which fill it."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        own = inspect.signature(command, eval_str=True).parameters
+        parameters = [parameter for name, parameter in own.items() if name != "choices"]
+        parameters += [_typed(OPTIONS[name]) for name in names]
+
+        @functools.wraps(command)
+        def wrapper(**values: Any) -> Any:
+            choices = {name: _value(OPTIONS[name], values.pop(name)) for name in names}
+            return command(choices=choices, **values)
+
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return wrapper
+
+    return decorate
 
 
 def parse_settings(settings: list[str] | None, prior_file: Path | None = None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from frbinfer.cli import options
-from frbinfer.cli.fit import NOT_CONVERGED, Folder
+from frbinfer.cli.options import NOT_CONVERGED, Folder
 
 _BURST_COLUMNS = ("eps_out", "gamma_max", "eps_out_ratio", "gamma_max_ratio")
 

@@ -1,13 +1,14 @@
 """The simulate command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from frbinfer.cli import options
 
 
+@options.fit_options("model", "pulse", "effects", "components", "seed")
 def simulate(
     out: Annotated[Path, typer.Argument(help="The FITS file to write.")],
     telescope: Annotated[
@@ -18,12 +19,9 @@ def simulate(
         ),
     ],
     snr: Annotated[float, typer.Option(metavar="X", help="The S/N of an ideal matched filter.")],
-    model: options.Model = "stimulated",
+    choices: dict[str, Any],
     settings: options.Settings = None,
-    pulse: options.Pulse = "triangle",
     engine: Annotated[str, typer.Option(metavar="emulator|closed-form|kinetic")] = "emulator",
-    components: Annotated[int, typer.Option(metavar="N")] = 1,
-    seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a simulated burst, which `fit` reads with no options."""
@@ -35,9 +33,7 @@ def simulate(
     check_free(out, overwrite)
     use_compilation_cache()
     values = options.parse_settings(settings)
-    burst = fitting.simulate(
-        telescope, snr, model, values, pulse=pulse, engine=engine, components=components, seed=seed
-    )
+    burst = fitting.simulate(telescope, snr, values=values, engine=engine, **choices)
     write(burst, out, overwrite=overwrite)
     for warning in burst.warnings:
         typer.echo(f"Warning: {warning}", err=True)

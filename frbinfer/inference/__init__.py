@@ -1,1 +1,1 @@
-"""Priors, likelihood, mode search and sampling."""
+"""The posterior of a model and a burst, and the search for its modes."""

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.forward.parameters import base_name
-from frbinfer.forward.spec import MAX_COMPONENTS, BurstModel
-from frbinfer.inference.likelihood import NoiseModel
 from frbinfer.inference.posterior import Posterior
-from frbinfer.inference.sampling import Progress
 from frbinfer.inference.search import find_modes
-from frbinfer.inference.workers import start_workers
+from frbinfer.models.burst_model import MAX_COMPONENTS, BurstModel
+from frbinfer.models.noise import NoiseModel
+from frbinfer.models.parameter import base_name
 from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.samplers.base import Request
+from frbinfer.samplers.modes import log_total_mass
 
 _STRONG_EVIDENCE = 5.0
 
@@ -24,23 +24,19 @@ def suggest_components(
     model: BurstModel,
     noise: NoiseModel,
     given: Mapping[str, Any],
-    seed: int,
-    threads: int | None,
-    progress: Progress,
+    request: Request,
 ) -> int:
     """Add components while each raises the ln evidence, in Laplace's approximation, by 5."""
     for name in given:
         if base_name(name) != name:
             raise InputError(f"{name} presumes a number of components. Give it in place of auto.")
-    rng, best = np.random.default_rng(seed), -np.inf
-    with start_workers(threads) as workers:
-        for count in range(1, MAX_COMPONENTS + 1):
-            progress(f"Counting components, trying {count}")
-            posterior = Posterior(burst, replace(model, components=count), noise, given)
-            posterior.compile(workers)
-            modes = find_modes(posterior, rng, workers)
-            evidence = np.logaddexp.reduce([mode.log_mass for mode in modes])
-            if evidence < best + _STRONG_EVIDENCE:
-                return count - 1
-            best = evidence
+    best = -np.inf
+    for count in range(1, MAX_COMPONENTS + 1):
+        request.progress(f"Counting components, trying {count}")
+        posterior = Posterior(burst, replace(model, components=count), noise, given)
+        posterior.compile(request.workers)
+        evidence = log_total_mass(find_modes(posterior, request.rng, request.workers))
+        if evidence < best + _STRONG_EVIDENCE:
+            return count - 1
+        best = evidence
     return MAX_COMPONENTS

@@ -1,161 +1,94 @@
-"""The coordinates that are sampled, and the exact prior density in them.
+"""The unbounded numbers that samplers see in place of the priors' draws.
 
-Each free parameter has one unbounded number, usually its logarithm. To some of these a shift is
-added that depends only on parameters decoded earlier, which turns them into what data measure:
-the gain, the observed peak frequency and duration, the time of the burst's bright part and the
-fluence. Such shifts have a Jacobian of 1, so the priors carry over exactly.
+A number is the logarithm of a draw that cannot be negative, and otherwise the draw itself. A
+prior's bounds bend that only near them, so a flat prior of any width leaves the data's own scale.
 """
 
-from collections.abc import Mapping
+from dataclasses import dataclass, field
 from math import log, pi
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax import Array
-from numpyro.distributions import constraints
-from numpyro.distributions.transforms import ExpTransform, biject_to
 
-from frbinfer.forward.bursts import Light, band_share, bright_time, emit
-from frbinfer.forward.grid import Grid
-from frbinfer.forward.parameters import MAX_RISE_FRACTION, base_name, numbered
-from frbinfer.forward.propagation import scattering_at
-from frbinfer.forward.spec import BurstModel
-from frbinfer.forward.stimulated import log_fluence_per_mu_squared
-from frbinfer.inference.priors import Prior, rise_pairs
-from frbinfer.physics import scales
+from frbinfer.models.parameter import Parameter
+from frbinfer.models.prior import Prior
 
-# These need the burst's light, or another parameter that does.
-_LATE = ("t0", "mu", "fluence")
+_UNBOUNDED = 1e30
 
 
-def axis_kind(prior: Prior) -> str:
-    """Whether a prior's unbounded number is its draw ("linear"), its "log", or neither."""
-    support = prior.distribution.support
-    if type(prior.distribution) is dist.LogNormal or support is constraints.positive:
-        return "log"
-    return "linear" if isinstance(support, type(constraints.real)) else "bounded"
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Axis:
+    """A prior with its map from numbers to draws. Bounds are on the logarithm if that is used."""
 
+    prior: Prior
+    logarithmic: bool = field(metadata={"static": True})
+    bounds: Any  # low, high, and the length over which they bend the map; None if there are none
 
-def _bijection(prior: Prior) -> Any:
-    distribution = prior.distribution
-    if type(distribution) is dist.LogUniform:
-        # Spread over the logarithm, or the lower decades would be squeezed into a corner.
-        inner = biject_to(distribution.base_dist.support)
-        return dist.transforms.ComposeTransform([inner, ExpTransform()])
-    return biject_to(distribution.support)
+    @classmethod
+    def of(cls, parameter: Parameter, prior: Prior, usual_spread: float = np.inf) -> "Axis":
+        support = prior.distribution.support
+        low = float(getattr(support, "lower_bound", -np.inf))
+        high = float(getattr(support, "upper_bound", np.inf))
+        plain = prior.link == "plain"
+        declared = plain and (parameter.low >= 0 or parameter.guess is not None)
+        logarithmic = (parameter.low if declared else low) >= 0
+        if type(prior.distribution) is (dist.LogNormal if logarithmic else dist.Normal):
+            return cls(prior, logarithmic, None)
+        if plain:
+            low, high = max(low, parameter.low), min(high, parameter.high)
+        if logarithmic:
+            low, high, usual_spread = log(low) if low else -np.inf, log(high), 1.0
+        bend = min((high - low) / 4, usual_spread)
+        bend = bend if np.isfinite(bend) else 1.0
+        return cls(prior, logarithmic, (max(low, -_UNBOUNDED), min(high, _UNBOUNDED), bend))
 
-
-def unbounded(prior: Prior, draws: np.ndarray) -> np.ndarray:
-    """The unbounded numbers of some draws of a prior's distribution."""
-    kind = axis_kind(prior)
-    if kind == "bounded":
-        return np.asarray(_bijection(prior).inv(jnp.asarray(draws)), float)
-    return np.log(draws) if kind == "log" else draws
-
-
-def _bounded(prior: Prior, number: Array) -> tuple[Array, Array]:
-    """The draw for an unbounded number, and the log density of that number."""
-    distribution = prior.distribution
-    if type(distribution) in (dist.Normal, dist.LogNormal):
-        standard = (number - distribution.loc) / distribution.scale
-        density = -(standard**2 + log(2 * pi)) / 2 - jnp.log(distribution.scale)
-        return jnp.exp(number) if type(distribution) is dist.LogNormal else number, density
-    bijection = _bijection(prior)
-    draw = bijection(number)
-    return draw, distribution.log_prob(draw) + bijection.log_abs_det_jacobian(number, draw)
-
-
-def _log_peak_w(values: Mapping[str, Any]) -> Array:
-    """Roughly where the spectrum peaks, as ln w: fixed until saturation, then falling with Λ."""
-    gain = scales.log_gain(*(jnp.log(values[name]) for name in ("eps_out", "nu0", "r_out")))
-    threshold = jnp.log(2.1 * jnp.maximum(-jnp.log(values["q_seed"]), 5.0))
-    return log(0.79) - 0.55 * jax.nn.softplus(8 * (gain - threshold)) / 8
-
-
-def _shift(name: str, kind: str, seen: Mapping[str, Any], light: Light | None, grid: Grid) -> Any:
-    """What is added to a parameter's unbounded number. `seen` are its component's values."""
-    if name == "eps_out" and kind == "log":  # gives ln Λ
-        return scales.log_gain(0.0, jnp.log(seen["nu0"]), jnp.log(seen["r_out"]))
-    if name == "gamma_max" and kind == "log":  # gives half the log of the peak frequency in MHz
-        nu_f0 = scales.log_nu_f0_mhz(0.0, jnp.log(seen["nu0"])) - jnp.log1p(seen["redshift"])
-        return (nu_f0 + _log_peak_w(seen)) / 2
-    if name in ("duration", "rise") and kind == "log":  # gives the time as observed
-        return jnp.log1p(seen["redshift"])
-    if name == "t0" and kind == "linear" and light is not None:
-        tau = scattering_at(seen, grid.pivot_freq)
-        broadening = tau * grid.burst_width / (tau + grid.burst_width)
-        return bright_time(light, grid) + seen["dm"] * grid.pivot_sweep + broadening
-    if name == "mu" and kind == "log" and light is not None:  # gives half the log of the fluence
-        return log_fluence_per_mu_squared(seen, light.log_scale) / 2
-    if name == "fluence" and kind == "log" and light is not None:  # gives the fluence as seen
-        return jnp.log(band_share(light, grid) + 1e-3)
-    return 0.0
-
-
-class Decoded(NamedTuple):
-    """A point of the sampler's space, in physical terms."""
-
-    values: dict[str, Array]
-    numbers: Array  # the unbounded numbers, without their shifts
-    lights: list[Light]
-    log_prior: Array
-
-
-def emit_all(model: BurstModel, values: dict[str, Any], grid: Grid) -> tuple[list[Light], Array]:
-    """Every component's light, and 0 or -inf for whether each rise fits in its duration."""
-    safe, barrier = dict(values), jnp.zeros(())
-    for rise, duration in rise_pairs(model):
-        limit = (MAX_RISE_FRACTION + 1e-5) * values[duration]
-        barrier += jnp.where(values[rise] <= limit, 0.0, -jnp.inf)
-        safe[rise] = jnp.minimum(values[rise], limit)
-    return [emit(model, model.component(safe, n), grid) for n in range(model.components)], barrier
-
-
-def tied_fluences(model: BurstModel, values: dict[str, Any], lights: list[Light]) -> dict[str, Any]:
-    """Each component's fluence in Jy ms, as it follows from mu and the distance."""
-    return {
-        numbered("fluence", n): jnp.exp(
-            2 * jnp.log(values["mu"])
-            + log_fluence_per_mu_squared(model.component(values, n), light.log_scale)
+    def draw(self, number: Array) -> tuple[Array, Array]:
+        """The draw for a number, and the log density of that number."""
+        distribution = self.prior.distribution
+        if self.bounds is None:
+            standard = (number - distribution.loc) / distribution.scale
+            density = -(standard**2 + log(2 * pi)) / 2 - jnp.log(distribution.scale)
+            return jnp.exp(number) if self.logarithmic else number, density
+        low, high, bend = self.bounds
+        under, over = (
+            jax.nn.softplus((low - number) / bend),
+            jax.nn.softplus((number - high) / bend),
         )
-        for n, light in enumerate(lights)
-    }
+        slope = jnp.log(-jnp.expm1((low - high) / bend)) - under - over
+        # Rounding must not carry a draw past a bound.
+        margin = 4 * jnp.finfo(number.dtype).eps * jnp.maximum(jnp.abs(number), self.logarithmic)
+        margin = jax.lax.stop_gradient(jnp.minimum(margin, bend / 100))
+        bent = jnp.clip(number + bend * (under - over), low + margin, high - margin)
+        draw = jnp.exp(bent) if self.logarithmic else bent
+        return draw, distribution.log_prob(draw) + slope + self.logarithmic * bent
 
+    def number(self, draws: np.ndarray) -> np.ndarray:
+        """The inverse of `draw`, for NumPy arrays. It is NaN outside the prior."""
+        with np.errstate(all="ignore"):
+            bent = np.log(draws) if self.logarithmic else np.asarray(draws, float)
+            if self.bounds is None:
+                return bent
+            low, high, bend = self.bounds
+            gaps = np.array([bent - low, high - bent]) / bend
+            gaps = np.where(gaps > -1e-5, np.maximum(gaps, 1e-7), np.nan)
+            above, below = np.log(-np.expm1(-gaps))
+            return bent + bend * (above - below)
 
-def decode(
-    point: Array,
-    priors: Mapping[str, Prior],
-    fixed: Mapping[str, Any],
-    model: BurstModel,
-    flux_tied: bool,
-    grid: Grid,
-) -> Decoded:
-    """The parameters at a point, whose entries are in the order of `priors`."""
-    values = dict(fixed)
-    entries = dict(zip(priors, jnp.unstack(point), strict=True))
-    numbers, densities = {}, []
-
-    def take(name: str, lights: list[Light]) -> None:
-        prior, base = priors[name], base_name(name)
-        component = int(name.removeprefix(base)[1:] or 1) - 1
-        light = lights[component] if lights else None
-        seen = model.component(values, component)
-        numbers[name] = entries[name] - _shift(base, axis_kind(prior), seen, light, grid)
-        draw, density = _bounded(prior, numbers[name])
-        values[name] = prior.value(draw, values, jnp)
-        densities.append(density)
-
-    for name in priors:
-        if base_name(name) not in _LATE:
-            take(name, [])
-    lights, barrier = emit_all(model, values, grid)
-    for name in priors:
-        if base_name(name) in _LATE:
-            shifted = name == "t0" or base_name(name) == ("mu" if flux_tied else "fluence")
-            take(name, lights if shifted else [])
-    if flux_tied:
-        values |= tied_fluences(model, values, lights)
-    return Decoded(values, jnp.stack([numbers[n] for n in priors]), lights, sum(densities, barrier))
+    def reach(self, numbers: np.ndarray) -> tuple[float, float]:
+        """The numbers that the prior makes worth trying, given some draws of them."""
+        ends = np.quantile(numbers, [0.001, 0.999])
+        if self.bounds is None:
+            return ends[0], ends[1]
+        low, high, bend = self.bounds
+        from_zero = (
+            self.logarithmic and getattr(self.prior.distribution.support, "lower_bound", 1) == 0
+        )
+        return (
+            low - bend if low > -_UNBOUNDED or from_zero else ends[0],
+            high + bend if high < _UNBOUNDED else ends[1],
+        )

@@ -1,39 +1,106 @@
-"""The posterior as a plain NumPyro model, for other samplers."""
+"""The posterior as a NumPyro model, for other samplers and for predictions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro
+import numpyro.distributions as dist
+from jax import Array
 
-from frbinfer.forward.propagation import propagate
-from frbinfer.inference.coordinates import emit_all, tied_fluences
-from frbinfer.inference.likelihood import log_likelihood
+from frbinfer.inference.joint import assemble
 from frbinfer.inference.posterior import Posterior
+from frbinfer.models.noise import NoiseModel, Pixels, log_likelihood
+from frbinfer.models.parameter import ceilings
 
 
-def as_numpyro_model(posterior: Posterior) -> Callable[[], None]:
-    """A model of no arguments with a site for each free parameter.
+class NoisyPixels(dist.Distribution):
+    """The (rows, samples) pixels about their mean, with gains and baselines integrated out.
+
+    As in `log_likelihood`, the density lacks a constant that all models of these pixels share.
+    """
+
+    support = dist.constraints.real_matrix
+    pytree_data_fields = ("values", "padded_mean", "pixels", "row_noise")
+    pytree_aux_fields = ("noise",)
+
+    def __init__(
+        self,
+        noise: NoiseModel,
+        values: Mapping[str, Any],
+        padded_mean: Array,
+        pixels: Pixels,
+        row_noise: Any,
+        shape: tuple[int, ...],
+    ) -> None:
+        self.noise, self.values, self.pixels = noise, dict(values), pixels
+        self.padded_mean, self.row_noise = padded_mean, row_noise
+        super().__init__(event_shape=shape, validate_args=False)
+
+    def _unpadded(self, plane: Any) -> Any:
+        return plane[: self.event_shape[0], : self.event_shape[1]]
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        def one(data: Array) -> Array:
+            weight = self.pixels.weight
+            padding = [(0, n - m) for n, m in zip(weight.shape, data.shape, strict=True)]
+            whitened = jnp.where(weight > 0, jnp.pad(data, padding), 0) * weight
+            pixels = self.pixels._replace(data=whitened)
+            return log_likelihood(self.noise, self.values, self.padded_mean, pixels)
+
+        return jnp.vectorize(one, signature="(r,s)->()")(value)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        keys, rows = jax.random.split(key, 3), self.event_shape[0]
+        noise, values, by_row = self.noise, self.values, (*sample_shape, rows)
+        variance = jnp.maximum(values.get("modulation", 0.0) ** 2, 1e-10)
+        correlation = noise.correlation(values, self.pixels.freq[:rows])
+        if correlation is None:
+            gains = variance * jax.random.gamma(keys[0], 1 / variance, by_row)
+        else:
+            field = jax.random.normal(keys[0], by_row) @ jnp.linalg.cholesky(correlation).T
+            gains = 1 + jnp.sqrt(variance) * field
+        mean = self._unpadded(self.padded_mean) / self.row_noise[:, None]
+        law = dist.StudentT(values["tail_dof"]) if noise.heavy_tails else dist.Normal()
+        scatter = law.sample(keys[1], (*sample_shape, *self.event_shape)) * noise.scale(
+            values, mean
+        )
+        baselines = jax.random.normal(keys[2], by_row) / jnp.sqrt(
+            self.pixels.off_pulse_count[:rows]
+        )
+        whitened = gains[..., None] * mean + scatter + baselines[..., None]
+        return whitened * self.row_noise[:, None] * (self._unpadded(self.pixels.weight) > 0)
+
+
+def as_numpyro_model(posterior: Posterior) -> Callable[..., None]:
+    """A model with a site for each free parameter, for `model_pixels`, and for the `pixels`.
 
     Where a prior is on something else, such as the rise's share of the duration or `t0` from the
     window's start, that is sampled as ``<name>_draw`` and the parameter is deterministic.
     """
-    priors, burst_model = posterior.priors, posterior.model
+    priors, burst = posterior.priors, posterior.burst
+    direct = {n for n, p in priors.free.items() if p.link == "plain" and n not in priors.origins}
+    rows, samples = burst.data.shape
 
-    def model() -> None:
+    def draw(name: str, _shift: Any) -> Any:
+        site = name if name in direct else f"{name}_draw"
+        return numpyro.sample(site, priors.free[name].distribution)
+
+    def model(observed: bool = True) -> None:
         grid, pixels = jax.tree.map(jnp.asarray, (posterior.grid, posterior.pixels))
-        values = {name: jnp.asarray(value) for name, value in priors.fixed.items()}
-        for name, prior in priors.free.items():
-            direct = prior.link == "plain" and name not in priors.origins
-            draw = numpyro.sample(name if direct else f"{name}_draw", prior.distribution)
-            values[name] = prior.value(draw, values, jnp)
-            if not direct:
-                numpyro.deterministic(name, values[name] + priors.origins.get(name, 0.0))
-        lights, barrier = emit_all(burst_model, values, grid)
-        if priors.flux_tied:
-            for name, fluence in tied_fluences(burst_model, values, lights).items():
-                values[name] = numpyro.deterministic(name, fluence)
-        mean = propagate(burst_model, lights, values, grid)
-        numpyro.factor("pixels", barrier + log_likelihood(posterior.noise, values, mean, pixels))
+        fixed = {name: jnp.asarray(value) for name, value in priors.fixed.items()}
+        values, _, mean, barrier = assemble(posterior.structure, priors.free, fixed, grid, draw)
+        for name in (name for name in values if name not in direct and name not in fixed):
+            numpyro.deterministic(name, values[name] + priors.origins.get(name, 0.0))
+        if ceilings(priors.parameters):
+            numpyro.factor("possible", barrier)
+        numpyro.deterministic("model_pixels", mean[:rows, :samples])
+        law = NoisyPixels(
+            posterior.noise, values, mean, pixels, jnp.asarray(burst.noise), (rows, samples)
+        )
+        data = jnp.asarray(np.where(burst.usable, burst.data, 0))
+        numpyro.sample("pixels", law, obs=data if observed else None)
 
     return model

@@ -1,11 +1,14 @@
 """One burst's posterior density, compiled.
 
+A sampler's coordinates are the priors' unbounded numbers, some with a shift that depends only on
+parameters decoded earlier. The shifts turn them into what data measure, and have a Jacobian of 1,
+so the priors carry over exactly.
+
 Data and prior settings are arguments of the compiled functions, so bursts of the same padded
 size share them, in a process and through JAX's cache on disk.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -14,20 +17,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbinfer.forward.batched import over_draws, pack, unpack
-from frbinfer.forward.bursts import band_share
-from frbinfer.forward.grid import Grid, make_grid
-from frbinfer.forward.propagation import propagate
-from frbinfer.forward.spec import BurstModel
-from frbinfer.inference.coordinates import decode, emit_all, tied_fluences, unbounded
-from frbinfer.inference.likelihood import NoiseModel, Pixels, log_likelihood, make_pixels
-from frbinfer.inference.nuts import COMPILER_OPTIONS, Nuts, compile_nuts
-from frbinfer.inference.priors import Prior, draw_priors, resolve_priors
-from frbinfer.inference.workers import Workers
+from frbinfer.inference.coordinates import Axis
+from frbinfer.inference.joint import Structure, assemble, lights_within_ceilings, tied_fluences
+from frbinfer.inference.priors import draw_priors, resolve_priors
+from frbinfer.models.batched import over_draws, pack, unpack
+from frbinfer.models.burst_model import BurstModel
+from frbinfer.models.grid import Grid
+from frbinfer.models.light import band_share
+from frbinfer.models.noise import NoiseModel, Pixels, log_likelihood, make_pixels
+from frbinfer.models.parameter import Parameter, Setting, component_of
+from frbinfer.models.prior import sample
 from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.samplers.gradients import COMPILER_OPTIONS, Differentiable, Gradients, differentiable
+from frbinfer.samplers.workers import Workers
 
 _BATCH = 256  # the most points in one call
-_FINE_BINS_SNR = 50.0  # above this, the usual bins' error of about 2% exceeds the noise
 _PRIOR_DRAWS = 4000
 _FIRST_VALUE = 5  # the column of a table at which the parameters' values start
 
@@ -35,7 +39,7 @@ _FIRST_VALUE = 5  # the column of a table at which the parameters' values start
 class _Inputs(NamedTuple):
     grid: Grid
     pixels: Pixels
-    priors: tuple[Prior, ...]
+    axes: tuple[Axis, ...]
     fixed: dict[str, float]
     likelihood_power: float
 
@@ -45,46 +49,70 @@ class Evaluation(NamedTuple):
 
     log_density: Any
     log_likelihood: Any
-    numbers: Any  # the priors' unbounded numbers
+    points: Any
+    numbers: Any  # the points without their shifts
     values: dict[str, Any]  # t0 and dm without their origins
     overlap: Any  # data · model, in units of the noise
     power: Any  # model · model
     band_share: Any  # the least of any component
 
 
+def is_natural(parameter: Parameter, axis: Axis) -> bool:
+    """Whether the axis is the one that the parameter's `shift` and `guess` are meant for."""
+    return axis.logarithmic == (parameter.low >= 0)
+
+
+def _as_given(size: int) -> np.ndarray:
+    """For each coordinate: whether it holds its shift, and the limits of its number."""
+    return np.tile([[1.0], [-np.inf], [np.inf]], size)
+
+
 @lru_cache(maxsize=32)
-def _kernels(
-    model: BurstModel, noise: NoiseModel, names: tuple[str, ...], flux_tied: bool, layout: Any
-) -> tuple[Callable[..., Array], Callable[..., Array]]:
-    """The compiled functions for a batch of points and for NUTS."""
+def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Array], Differentiable]:
+    """The compiled functions for a batch of points and for gradients."""
+    parameters, size = structure.parameters, len(structure.free)
 
     @jax.jit
-    def evaluate(point: Array, packed: Any) -> tuple[Array, Array]:
-        grid, pixels, priors, fixed, power = unpack(packed, layout)
-        at = decode(point, dict(zip(names, priors, strict=True)), fixed, model, flux_tied, grid)
-        mean = propagate(model, at.lights, at.values, grid)
-        likelihood = log_likelihood(noise, at.values, mean, pixels)
-        density = at.log_prior + power * likelihood
-        whitened = mean * pixels.weight
+    def evaluate(point: Array, reading: Array, packed: Any) -> tuple[Array, Array]:
+        grid, pixels, in_order, fixed, power = unpack(packed, layout)
+        axes = dict(zip(structure.free, in_order, strict=True))
+        numbers, shifts, log_priors = {}, {}, []
+
+        def decode(name: str, shift: Callable[[], Any]) -> Array:
+            n = structure.free.index(name)
+            shifts[name] = shift() if is_natural(parameters[name], axes[name]) else 0.0
+            numbers[name] = jnp.clip(point[n] - reading[0, n] * shifts[name], *reading[1:, n])
+            draw, density = axes[name].draw(numbers[name])
+            log_priors.append(density)
+            return draw
+
+        burst = assemble(structure, {n: a.prior for n, a in axes.items()}, fixed, grid, decode)
+        likelihood = log_likelihood(structure.noise, burst.values, burst.mean, pixels)
+        whitened = burst.mean * pixels.weight
         products = [(whitened * other).sum(axis=1).sum() for other in (pixels.data, whitened)]
-        share = jnp.stack([band_share(light, grid) for light in at.lights]).min()
-        values = [at.values[name] for name in (*model.names, *noise.names)]
-        return density, jnp.stack([likelihood, *products, share, *values, *at.numbers])
+        share = jnp.stack([band_share(light, grid) for light in burst.lights]).min()
+        columns = [burst.values[name] for name in parameters] + [numbers[name] for name in axes]
+        columns += [numbers[name] + shifts[name] for name in axes]
+        density = sum(log_priors, burst.barrier) + power * likelihood
+        return density, jnp.stack([likelihood, *products, share, *columns])
 
-    def row(point: Array, packed: Any) -> Array:
-        density, rest = evaluate(point, packed)
-        return jnp.append(jnp.where(jnp.isnan(density), -jnp.inf, density), rest)
+    def batch(points: Array, count: Array, reading: Array, packed: Any) -> Array:
+        def fill(n: Array, table: Array) -> Array:
+            density, rest = evaluate(points[n], reading, packed)
+            density = jnp.where(jnp.isnan(density), -jnp.inf, density)
+            return table.at[n].set(jnp.append(density, rest))
 
-    def batch(points: Array, count: Array, packed: Any) -> Array:
-        table = jnp.zeros((_BATCH, _FIRST_VALUE + len((*model.names, *noise.names, *names))))
-        return jax.lax.fori_loop(0, count, lambda n, t: t.at[n].set(row(points[n], packed)), table)
+        table = jnp.zeros((_BATCH, _FIRST_VALUE + len(parameters) + 2 * size))
+        return jax.lax.fori_loop(0, count, fill, table)
 
-    nuts = compile_nuts(lambda point, packed: evaluate(point, packed)[0])
-    return jax.jit(batch, compiler_options=COMPILER_OPTIONS), nuts
+    def log_density(point: Array, packed: Any) -> Array:
+        return evaluate(point, _as_given(size).astype(point.dtype), packed)[0]
+
+    return jax.jit(batch, compiler_options=COMPILER_OPTIONS), differentiable(log_density)
 
 
 def _fluences(model: BurstModel, values: dict[str, Any], grid: Grid) -> dict[str, Any]:
-    return tied_fluences(model, values, emit_all(model, values, grid)[0])
+    return tied_fluences(model, values, lights_within_ceilings(model, values, grid)[0])
 
 
 class Posterior:
@@ -102,31 +130,40 @@ class Posterior:
         *,
         likelihood_power: float = 1.0,
     ) -> None:
-        fine_bins = model.is_stimulated and bool(burst.snr > _FINE_BINS_SNR)
-        self.burst, self.noise = burst, noise
-        self.model = replace(model.serving(given), fine_bins=fine_bins)
-        self.priors = resolve_priors(self.model, noise, burst, given)
-        self.names = tuple(self.priors.free)
-        self.grid, self.pixels = make_grid(burst), make_pixels(burst)
-        inputs = _Inputs(
-            self.grid,
-            self.pixels,
-            tuple(self.priors.free.values()),
-            self.priors.fixed,
-            likelihood_power,
-        )
+        given = model.spelled(given)
+        self.burst, self.noise, self.model = burst, noise, model.serving(given).suited_to(burst)
+        self.priors = priors = resolve_priors(self.model, noise, burst, given)
+        self.names = tuple(priors.free)
+        self.structure = Structure(self.model, noise, self.names, priors.flux_tied)
+        self.grid, self.pixels = self.model.grid(burst), make_pixels(burst)
+        self._usual_spread = np.array([self._default_spread(name) for name in self.names])
+        self.axes = {
+            name: Axis.of(priors.parameters[name], priors.free[name], spread)
+            for name, spread in zip(self.names, self._usual_spread, strict=True)
+        }
+        axes = tuple(self.axes.values())
         self._dtype = jnp.result_type(float)
-        self._packed, layout = pack(inputs)
-        self._batch, kernel = _kernels(self.model, noise, self.names, self.priors.flux_tied, layout)
-        nuts = Nuts(kernel, self._packed)
-        self.potential_and_gradient, self.transition = nuts.potential_and_gradient, nuts.transition
-        self.potentials_and_gradients = nuts.potentials_and_gradients
+        self._packed, layout = pack(
+            _Inputs(self.grid, self.pixels, axes, priors.fixed, likelihood_power)
+        )
+        self._batch, compiled = _kernels(self.structure, layout)
+        self.gradients = Gradients(compiled, self._packed)
+
+    def _default_spread(self, name: str) -> float:
+        """Of the number under the default prior, where a user's may be far wider."""
+        parameter = self.priors.parameters[name]
+        if name not in self.priors.replaced or parameter.guess is None:
+            return np.inf
+        draws = sample(
+            parameter.default_prior(Setting(self.burst)).distribution, np.random.default_rng(0), 200
+        )
+        return float(np.std(np.log(draws) if parameter.low >= 0 else draws))
 
     @cached_property
     def prior_numbers(self) -> np.ndarray:
         """Fixed draws of the priors' unbounded numbers, as (draws, dimensions)."""
-        draws, _ = draw_priors(self.priors, self.model, np.random.default_rng(0), _PRIOR_DRAWS)
-        numbers = np.column_stack([unbounded(p, draws[n]) for n, p in self.priors.free.items()])
+        draws, _ = draw_priors(self.priors, np.random.default_rng(0), _PRIOR_DRAWS)
+        numbers = np.column_stack([axis.number(draws[name]) for name, axis in self.axes.items()])
         return numbers[np.isfinite(numbers).all(axis=1)]
 
     @cached_property
@@ -134,41 +171,99 @@ class Posterior:
         """The standard deviation of each prior's unbounded number."""
         return self.prior_numbers.std(axis=0)
 
+    @cached_property
+    def scale(self) -> np.ndarray:
+        return np.minimum(self.prior_spread, 2 * self._usual_spread)
+
+    @property
+    def prior_points(self) -> np.ndarray:
+        points = self.settled(self.prior_numbers[:1000], shifted=False).points
+        return points[np.isfinite(points).all(axis=1)]
+
+    @property
+    def ridge_axes(self) -> list[int]:
+        return [n for n, name in enumerate(self.names) if self.priors.parameters[name].ridge]
+
     @property
     def log_prior_mass(self) -> float:
-        """ln of the share of the priors in which every rise fits in its duration."""
+        """ln of the share of the priors' draws that are possible."""
         return float(np.log(len(self.prior_numbers) / _PRIOR_DRAWS))
 
+    def of_component(self, index: int) -> np.ndarray:
+        """Which coordinates belong to one component alone."""
+        own = [not self.priors.parameters[name].shared for name in self.names]
+        own = np.array(own) & ~np.isin(self.names, self.noise.names)
+        return own & (np.array([component_of(name) for name in self.names]) == index)
+
     def prior_fluences(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The fluences that draws of the priors imply, where they follow from mu."""
+        """The fluences that draws of the priors imply, where the flux is tied."""
         return over_draws(_fluences, self.model, values, self.grid)
 
     def compile(self, workers: Workers) -> None:
         """Compile what a fit needs, side by side."""
-        point = np.median(self.prior_numbers, axis=0)
-        jobs = (lambda: self.potential_and_gradient(point), lambda: self.log_density(point[None]))
-        workers.map(lambda job: job(), jobs)
+        point = np.median(self.prior_numbers, axis=0)[None]
+        workers.map(lambda job: job(point), (self.gradients, self.table))
 
-    def table(self, points: np.ndarray) -> np.ndarray:
+    def table(self, points: np.ndarray, reading: np.ndarray | None = None) -> np.ndarray:
         """A row for each of (count, dimensions) points: its log density, then more for `read`."""
-        padded = np.zeros((-(-len(points) // _BATCH), _BATCH, len(self.names)), self._dtype)
-        padded.reshape(-1, len(self.names))[: len(points)] = points
+        size = len(self.names)
+        reading = (_as_given(size) if reading is None else reading).astype(self._dtype)
+        padded = np.zeros((-(-len(points) // _BATCH), _BATCH, size), self._dtype)
+        padded.reshape(-1, size)[: len(points)] = points
         counts = np.minimum(len(points) - _BATCH * np.arange(len(padded)), _BATCH).astype(np.int32)
-        parts = [self._batch(*part, self._packed) for part in zip(padded, counts, strict=True)]
+        pairs = zip(padded, counts, strict=True)
+        parts = [self._batch(*pair, reading, self._packed) for pair in pairs]
         return np.concatenate([np.asarray(part) for part in parts])[: len(points)].astype(float)
 
     def read(self, table: np.ndarray) -> Evaluation:
         """The columns of a `table`, by name."""
-        size = len(self.names)
+        size, table = len(self.names), table.reshape(-1, table.shape[-1])
         density, likelihood, overlap, power, share = table[:, :_FIRST_VALUE].T
-        names = (*self.model.names, *self.noise.names)
-        values = dict(zip(names, table[:, _FIRST_VALUE:-size].T, strict=True))
-        return Evaluation(density, likelihood, table[:, -size:], values, overlap, power, share)
+        values = dict(
+            zip(self.priors.parameters, table[:, _FIRST_VALUE : -2 * size].T, strict=True)
+        )
+        numbers, points = table[:, -2 * size : -size], table[:, -size:]
+        return Evaluation(density, likelihood, points, numbers, values, overlap, power, share)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """ln of prior times likelihood at (count, dimensions) points."""
         return self.table(points)[:, 0]
 
-    def evaluate(self, points: np.ndarray) -> Evaluation:
-        """Everything at (count, dimensions) points."""
-        return self.read(self.table(points))
+    def settled(
+        self, entries: np.ndarray, shifted: Any = True, low: Any = -np.inf, high: Any = np.inf
+    ) -> Evaluation:
+        """Everything at entries that are coordinates where `shifted`, and elsewhere numbers.
+
+        Numbers are first brought within `low` and `high`. Each has an entry for each dimension.
+        """
+        reading = np.array(np.broadcast_arrays(shifted, low, high, entries[0])[:3], float)
+        return self.read(self.table(entries, reading))
+
+    def table_of_numbers(self, numbers: np.ndarray) -> np.ndarray:
+        """The `table` at the points that have these numbers."""
+        return self.table(numbers, _as_given(len(self.names)) * [[0], [1], [1]])
+
+    def numbers_of(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The (count, dimensions) numbers of values without origins; NaN outside the priors."""
+        known: dict[str, Any] = {**values, **self.priors.fixed}
+        with np.errstate(all="ignore"):
+            columns = [a.number(a.prior.draw(known[n], known)) for n, a in self.axes.items()]
+        return np.column_stack(columns)
+
+    def reported(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Parameters and derived quantities as users see them, fixed ones at full precision."""
+        priors, shape = self.priors, np.shape(values[self.names[0]])
+        exact = {**values, **{name: np.full(shape, value) for name, value in priors.fixed.items()}}
+        names = [name for name in priors.parameters if name in exact]
+        totals = {name: exact[name] + priors.origins.get(name, 0.0) for name in names}
+        return totals | self.model.derived(exact)
+
+    @cached_property
+    def constant_names(self) -> set[str]:
+        """The quantities that fixed parameters alone determine."""
+        _, values = draw_priors(self.priors, np.random.default_rng(0), 400)
+        return {name for name, draws in self.reported(values).items() if np.ptp(draws) == 0}
+
+    def quantities(self, table: np.ndarray) -> dict[str, np.ndarray]:
+        found = self.reported(self.read(table).values).items()
+        return {n: v.reshape(table.shape[:-1]) for n, v in found if n not in self.constant_names}

@@ -11,8 +11,9 @@ import numpy as np
 import numpyro.distributions as dist
 
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.inference.priors import FREE, Prior, PriorSet
+from frbinfer.inference.priors import FREE, PriorSet
 from frbinfer.io.text import read_text
+from frbinfer.models.prior import LINKS, Prior
 
 # NumPyro's own names and arguments; the optional ones are in the second tuple.
 _FAMILIES = {
@@ -26,14 +27,6 @@ _FAMILIES = {
     "Exponential": (("rate",), ()),
     "Gamma": (("concentration", "rate"), ()),
     "Beta": (("concentration1", "concentration0"), ()),
-}
-_LINKS = {
-    "plain": "{draw}",
-    "above_one": "1 + exp({draw})",
-    "after": "{partner} + {draw}",
-    "after_rise": "{partner} / 0.95 + {draw}",
-    "share": "logistic({draw})",
-    "share_of_duration": "0.95 × {partner} × logistic({draw})",
 }
 
 
@@ -108,15 +101,15 @@ def _formula(described: Any) -> str:
     if not isinstance(described, dict):
         return f"{described:.6g}" if isinstance(described, float) else str(described)
     shown = {key: value for key, value in described.items() if key != "distribution"}
-    if described["distribution"] == "LogNormal":
-        shown = {"median": math.exp(shown["loc"]), "scale": shown["scale"]}
+    if described["distribution"].endswith("LogNormal"):
+        shown = {"median": math.exp(shown.pop("loc")), **shown}
     inside = ", ".join(f"{key}={_formula(value)}" for key, value in shown.items())
     return f"{described['distribution']}({inside})"
 
 
 def _record(prior: Prior, origin: float) -> dict[str, Any]:
     described = describe_distribution(prior.distribution)
-    text = _LINKS[prior.link].format(draw=_formula(described), partner=prior.partner)
+    text = LINKS[prior.link].text.format(draw=_formula(described), partner=prior.partner)
     if origin and prior.link == "plain":
         text = f"{origin:.10g} + {text}"
     return {"text": text, "link": prior.link, "partner": prior.partner, **described}
@@ -124,4 +117,8 @@ def _record(prior: Prior, origin: float) -> dict[str, Any]:
 
 def prior_records(priors: PriorSet) -> dict[str, dict[str, Any]]:
     """Each free parameter's prior, as `text` for people and as numbers for programs."""
-    return {name: _record(p, priors.origins.get(name, 0.0)) for name, p in priors.free.items()}
+    return {
+        name: _record(prior, priors.origins.get(name, 0.0))
+        | {"default": name not in priors.replaced}
+        for name, prior in priors.free.items()
+    }

@@ -1,16 +1,17 @@
 """Finds the posterior's modes: score templates by matched filter, then polish the best."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from frbinfer.forward.parameters import base_name, numbered
-from frbinfer.inference.descent import Slopes, curvatures, descend
-from frbinfer.inference.mixture import Mixture
+from frbinfer.errors import InputError
 from frbinfer.inference.posterior import Posterior
-from frbinfer.inference.templates import amplitude_direction, draw_templates, recentred, strata
-from frbinfer.inference.workers import Workers
+from frbinfer.inference.templates import TemplateBank, Templates
+from frbinfer.models.parameter import numbered
+from frbinfer.samplers.descent import descend
+from frbinfer.samplers.modes import Mode, apart, local_roots
+from frbinfer.samplers.workers import Workers
 
 _TEMPLATES_PER_DIMENSION = 128
 # Modes with less than exp(-this) of the best one's Laplace mass are forgotten.
@@ -19,41 +20,8 @@ _MAX_MODES = 12
 _STAGES = 10
 _FURTHER_ROUNDS = 3
 _HIGHER = 1.0  # in ln density; climbs that end on one ridge differ by less
-
-
-class Mode(NamedTuple):
-    """A local maximum, with Laplace's approximation round it."""
-
-    point: np.ndarray
-    log_density: float
-    covariance: np.ndarray
-
-    @property
-    def log_mass(self) -> float:
-        return self.log_density + np.linalg.slogdet(2 * np.pi * self.covariance)[1] / 2
-
-
-def _scored(posterior: Posterior, points: np.ndarray) -> np.ndarray:
-    """The templates at their best amplitudes, with their scores as a last column."""
-    found = posterior.evaluate(points)
-    direction = amplitude_direction(posterior)
-    with np.errstate(all="ignore"):
-        ratio = np.clip(found.overlap / found.power, 1e-4, 1e6) if direction.any() else np.ones(1)
-        score = ratio * found.overlap - ratio**2 * found.power / 2
-        score += found.log_density - found.log_likelihood
-    points = points + np.nan_to_num(np.log(ratio))[:, None] * direction
-    return np.column_stack([points, np.where(np.isfinite(score), score, -np.inf)])
-
-
-def local_roots(
-    slopes_at: Slopes, spread: np.ndarray, points: np.ndarray, roots: np.ndarray, step: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Roots of the inverse Hessians, from steps along the columns of `roots`, and the gradients."""
-    hessians, gradients = curvatures(slopes_at, points, roots, step)
-    # Where it is flat or a saddle, the priors' own spread is the limit.
-    change = np.linalg.inv(roots) * spread
-    values, axes = np.linalg.eigh(change.transpose(0, 2, 1) @ hessians @ change)
-    return spread[:, None] * axes / np.sqrt(np.clip(np.abs(values), 0.7, 1e12))[:, None], gradients
+_QUICK_STARTS = 6
+_NOWHERE = -1e15  # stands for the height of a point without a density or a gradient
 
 
 def _polish(posterior: Posterior, starts: np.ndarray, workers: Workers) -> list[Mode]:
@@ -61,8 +29,8 @@ def _polish(posterior: Posterior, starts: np.ndarray, workers: Workers) -> list[
 
     Each stage is whitened by the curvature where it starts.
     """
-    slopes_at = partial(workers.by_rows, posterior.potentials_and_gradients)
-    (count, size), spread = starts.shape, posterior.prior_spread
+    slopes_at = partial(workers.by_rows, posterior.gradients)
+    (count, size), spread = starts.shape, posterior.scale
     roots, _ = local_roots(slopes_at, spread, starts, np.tile(np.diag(spread), (count, 1, 1)), 1e-3)
     points, heights, climbed = starts.copy(), np.full(count, -np.inf), np.zeros(count)
     alive, going = np.arange(count), np.arange(count)
@@ -72,7 +40,7 @@ def _polish(posterior: Posterior, starts: np.ndarray, workers: Workers) -> list[
 
     for _ in range(_STAGES):
         points[going], values = descend(slopes_at, points[going], roots[going], 2 * size)
-        reached = np.maximum(-values, -1e12)
+        reached = np.maximum(-values, _NOWHERE)
         climbed[going], heights[going] = reached - heights[going], reached
         alive = alive[(heights + 5 * climbed)[alive] > heights.max() - 2 * _FORGOTTEN]
         going = np.intersect1d(going, alive)
@@ -84,19 +52,7 @@ def _polish(posterior: Posterior, starts: np.ndarray, workers: Workers) -> list[
         going = np.intersect1d(going[steep & (climbed[going] >= 0.2)], alive)
         if not going.size:
             break
-    return modes()
-
-
-def apart(modes: list[Mode]) -> list[int]:
-    """The indices of the modes that do not lie on a higher one."""
-    points, heights, covariances = map(np.array, zip(*modes, strict=True))
-    gaps = points - points[:, None]
-    near = (gaps @ np.linalg.inv(covariances) * gaps).sum(axis=2) <= 3
-    kept: list[int] = []
-    for n in np.argsort(-heights, kind="stable"):
-        if not near[kept, n].any():
-            kept.append(n)
-    return kept
+    return [mode for mode in modes() if mode.log_density > _NOWHERE]
 
 
 def _distinct(modes: list[Mode]) -> list[Mode]:
@@ -104,58 +60,122 @@ def _distinct(modes: list[Mode]) -> list[Mode]:
     return [mode for mode in kept if mode.log_mass > kept[0].log_mass - _FORGOTTEN][:_MAX_MODES]
 
 
-def _best_starts(
-    posterior: Posterior, templates: np.ndarray, starts: int | None, workers: Workers
-) -> list[Mode]:
-    scored = workers.by_rows(partial(_scored, posterior), templates)
-    order = np.argsort(-scored[:, -1], kind="stable")
-    _, firsts = np.unique(strata(posterior, templates)[order], return_index=True)
-    chosen = order[np.union1d(firsts, [0, 1, 2])][:starts]
-    return _polish(posterior, scored[chosen, :-1], workers)
+def _highest(modes: list[Mode]) -> Mode:
+    return max(modes, key=lambda mode: mode.log_density)
 
 
-def _searched_again(
-    posterior: Posterior, modes: list[Mode], count: int, workers: Workers
-) -> list[Mode]:
-    """Search round the best mode's DM, time and noise, for as long as that leads higher.
+class _Search:
+    """The steps of a search of one posterior."""
 
-    Templates at a wrong DM match a sharp burst poorly, so the first round can favour a wrong kind.
-    """
-    for _ in range(_FURTHER_ROUNDS):
-        best = max(modes, key=lambda mode: mode.log_density)
-        rng = np.random.default_rng(best.point.view(np.uint64))  # spares the chains' stream
-        templates = recentred(posterior, draw_templates(posterior, rng, count), best.point)
-        found = _best_starts(posterior, templates, None, workers)
-        if not any(mode.log_density > best.log_density + _HIGHER for mode in found):
-            break
-        modes = modes + found
-    return modes
+    def __init__(
+        self, posterior: Posterior, rng: np.random.Generator, workers: Workers, quick: bool
+    ) -> None:
+        self.posterior, self.rng, self.workers = posterior, rng, workers
+        self.bank = TemplateBank(posterior)
+        self.count = _TEMPLATES_PER_DIMENSION * len(posterior.names) // (4 if quick else 1)
+        self.starts = _QUICK_STARTS if quick else None
+
+    def _scored(self, shifted: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        """The templates' points at their best amplitudes, with their scores as a last column."""
+        found, brighter = self.bank.settled(entries, shifted), self.bank.brighter
+        with np.errstate(all="ignore"):
+            ratio = (
+                np.clip(found.overlap / found.power, 1e-4, 1e6) if brighter.any() else np.ones(1)
+            )
+            score = ratio * found.overlap - ratio**2 * found.power / 2
+            score += found.log_density - found.log_likelihood
+        points = found.points + np.nan_to_num(np.log(ratio))[:, None] * brighter
+        return np.column_stack([points, np.where(np.isfinite(score), score, -np.inf)])
+
+    def climb(self, templates: Templates, starts: int | None) -> list[Mode]:
+        """Climb from the three best templates, and from the best of each kind."""
+        scored = self.workers.by_rows(partial(self._scored, templates.shifted), templates.entries)
+        order = np.argsort(-scored[:, -1], kind="stable")
+        _, firsts = np.unique(self.bank.cells(templates)[order], return_index=True)
+        chosen = order[np.union1d(firsts, [0, 1, 2])][:starts]
+        chosen = chosen[np.isfinite(scored[chosen]).all(axis=1)]
+        return _polish(self.posterior, scored[chosen, :-1], self.workers) if chosen.size else []
+
+    def beside(self, best: Mode, kept: np.ndarray, starts: int | None) -> list[Mode]:
+        """Climb from fresh templates whose `kept` entries are those of a mode."""
+        fresh = self.bank.draw(self.rng, self.count)
+        entries = np.where(kept, best.point, fresh.entries)
+        shifted = fresh.shifted | np.atleast_2d(kept).all(axis=0)
+        return self.climb(Templates(entries, shifted, fresh.partition), starts)
+
+    def from_values(self, values: Mapping[str, np.ndarray]) -> list[Mode]:
+        """Climb from values without origins. Those outside the priors give nothing."""
+        numbers = self.posterior.numbers_of(values)
+        numbers = numbers[np.isfinite(numbers).all(axis=1)]
+        if not numbers.size:
+            return []
+        return _polish(self.posterior, self.posterior.settled(numbers, False).points, self.workers)
+
+    def from_start(self, start: Mapping[str, float], best: Mode) -> list[Mode]:
+        """Climb from a user's values. The rest are the best mode's, or else the priors' middle."""
+        posterior, priors = self.posterior, self.posterior.priors
+        given = {n: v - priors.origins.get(n, 0.0) for n, v in start.items() if n in priors.free}
+        middle = posterior.settled(np.median(posterior.prior_numbers, axis=0)[None], False).values
+        found = posterior.settled(best.point[None]).values
+        values = {n: np.append(found[n], middle[n]) for n in found}
+        values |= {name: np.full(2, value) for name, value in given.items()}
+        outside = np.array(posterior.names)[~np.isfinite(posterior.numbers_of(values)).any(axis=0)]
+        for name in (name for name in outside if name in given and name in priors.replaced):
+            raise InputError(f"The start of {name} lies outside its prior. Change one of the two.")
+        return self.from_values(values)
+
+    def reordered(self, best: Mode) -> list[Mode]:
+        """Climb from a mode with each pair of neighbouring components in the other order."""
+        model, values = self.posterior.model, self.posterior.settled(best.point[None]).values
+        swapped = {name: np.repeat(value, model.components - 1) for name, value in values.items()}
+        for n in range(model.components - 1):
+            for name in (name for name in model.own_names if name != "t0"):
+                first, second = numbered(name, n), numbered(name, n + 1)
+                swapped[first][n], swapped[second][n] = values[second][0], values[first][0]
+        return self.from_values(swapped)
+
+    def again(self, best: Mode) -> list[Mode]:
+        """Search at a mode's DM and noise, and every other template at its time too.
+
+        Templates at a wrong DM match a sharp burst poorly, so a first round can be misled.
+        """
+        names = np.array(self.posterior.names)
+        kept = np.tile(np.isin(names, ("dm", *self.posterior.noise.names)), (self.count, 1))
+        kept[::2, names == "t0"] = True
+        return self.beside(best, kept, None)
 
 
 def find_modes(
-    posterior: Posterior, rng: np.random.Generator, workers: Workers, *, quick: bool = False
+    posterior: Posterior,
+    rng: np.random.Generator,
+    workers: Workers,
+    *,
+    quick: bool = False,
+    start: Mapping[str, float] | None = None,
 ) -> list[Mode]:
     """The distinct modes, heaviest first. `quick` scores and polishes fewer templates."""
-    model = posterior.model
-    count = _TEMPLATES_PER_DIMENSION * len(posterior.names) // (4 if quick else 1)
-    starts = (6 if model.is_stimulated else 2) if quick else None
-    modes = _best_starts(posterior, draw_templates(posterior, rng, count), starts, workers)
-    # Templates seldom place every component well at once: try each afresh beside the others.
-    for index in range(model.components) if model.components > 1 else ():
-        own = {numbered(name, index) for name in model.own_names} - {"t0"}
-        fresh = np.array([n in own and base_name(n) != "fluence" for n in posterior.names])
-        templates = draw_templates(posterior, rng, count)
-        templates = np.where(fresh, templates, _distinct(modes)[0].point)
-        modes += _best_starts(posterior, templates, 4, workers)
-    return _distinct(modes if quick else _searched_again(posterior, modes, count, workers))
-
-
-def laplace_mixture(modes: list[Mode], flattening: float = 1.0) -> Mixture:
-    """The modes as a mixture, weighted by their Laplace masses to the power `flattening`."""
-    masses = np.array([mode.log_mass for mode in modes])
-    weights = np.exp(flattening * (masses - masses.max()))
-    return Mixture(
-        weights / weights.sum(),
-        np.array([mode.point for mode in modes]),
-        np.array([mode.covariance for mode in modes]),
+    search, components = (
+        _Search(posterior, rng.spawn(1)[0], workers, quick),
+        posterior.model.components,
     )
+    modes = search.climb(search.bank.draw(search.rng, search.count), search.starts)
+    if not modes:
+        raise InputError(
+            f"The {posterior.model.name} model has no finite density and gradient anywhere. "
+            "Check its function and its priors."
+        )
+    if start:
+        modes += search.from_start(start, _highest(modes))
+    # Templates seldom place every component well at once: try each afresh beside the others.
+    for index in range(components) if components > 1 else ():
+        placed = np.isin(posterior.names, [numbered(name, index) for name in ("t0", "fluence")])
+        modes += search.beside(_highest(modes), ~posterior.of_component(index) | placed, 4)
+    if components > 1:
+        modes += search.reordered(_highest(modes))
+    for _ in range(0 if quick else _FURTHER_ROUNDS):
+        best = _highest(modes)
+        found = search.again(best)
+        if not any(mode.log_density > best.log_density + _HIGHER for mode in found):
+            break
+        modes += found
+    return _distinct(modes)

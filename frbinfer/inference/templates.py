@@ -1,105 +1,111 @@
-"""Trial points spread over everything that a burst in this window could be."""
+"""Trial points for the search, which come from the burst itself and not from a wide prior."""
 
 from math import log
+from typing import NamedTuple
 
 import numpy as np
 
-from frbinfer.forward.grid import SCATTERING_FREQ_MHZ
-from frbinfer.forward.parameters import base_name
-from frbinfer.inference.coordinates import axis_kind
-from frbinfer.inference.posterior import Posterior
+from frbinfer.inference.blobs import Blob, Blobs
+from frbinfer.inference.posterior import Evaluation, Posterior, is_natural
+from frbinfer.models.common import FLUENCE
+from frbinfer.models.grid import dm_for_one_ms
+from frbinfer.models.parameter import Hints, component_of
 
-# The search starts from the best template in each cell of these coordinates, so that the
-# unsaturated burst, the saturated body and the bare front each get their turn.
-_STRATA = {
-    "eps_out": 3,
-    "gamma_max": 4,
-    "rise": 2,
-    "sigma_time": 2,
-    "center": 2,
-    "sigma_freq": 2,
-    "spectral_index": 2,
-    "spectral_running": 2,
-}
+_BOXCAR_SIGMAS = 3.0
+# How far each template strays from its blobs: most follow them, and some try the whole band.
+_STRAYING = (0.1, 0.3, 1.0, 3.0)
 
 
-def _guesses(
-    posterior: Posterior, rng: np.random.Generator, count: int
-) -> dict[tuple[str, str], np.ndarray]:
-    """Coordinates suited to this burst, by parameter and by the kind of axis they assume."""
-    burst, grid = posterior.burst, posterior.grid
-    width, several = float(grid.burst_width), posterior.model.components > 1
-    low, high = np.log(burst.freq_mhz[[0, -1]])
-    near_burst = rng.normal(np.log(grid.pivot_freq), 0.15, count)
-    in_band = np.where(rng.random(count) < 0.5, near_burst, rng.uniform(low, high, count))
-    # A saturated front peaks well below the body, and its wing reaches far above.
-    log_peak = in_band + (rng.random(count) < 0.6) * rng.normal(0.3, 0.7, count)
-    # The very start and end of a pulse shine about ten times lower still.
-    log_peak = np.where(rng.random(count) < 0.25, in_band + rng.normal(2.3, 0.4, count), log_peak)
-    log_spread = rng.uniform(log(0.03), log(0.5), count)
-    running = -0.5 * np.exp(-2 * log_spread)
-    lead = rng.uniform(-1, 0.2, count) if several else rng.normal(0, 0.15, count)
-    to_reference = 4 * np.log(grid.pivot_freq / SCATTERING_FREQ_MHZ)
-    return {
-        ("eps_out", "log"): rng.uniform(log(20), log(800), count),
-        ("gamma_max", "log"): log_peak / 2,
-        ("duration", "log"): rng.normal(log(width) + 0.5, 1.0, count),
-        ("sigma_time", "log"): rng.normal(log(width) - 1.3, 0.7, count),
-        ("scattering_time", "log"): rng.normal(log(width) + to_reference - 1.8, 1.3, count),
-        ("center", "log"): in_band,
-        ("sigma_freq", "log"): in_band + log_spread,
-        ("spectral_index", "linear"): -2 * running * (in_band - np.log(grid.middle_freq)),
-        ("spectral_running", "linear"): running,
-        ("t0", "linear"): burst.peak_ms - burst.start_ms + width * lead,
-        ("t0", "log"): np.log(width * rng.uniform(0.1, 2.0, count)),
-    }
+class Templates(NamedTuple):
+    """Entries for `Posterior.settled`, and the partition into blobs that each one follows."""
+
+    entries: np.ndarray
+    shifted: np.ndarray
+    partition: np.ndarray
 
 
-def draw_templates(posterior: Posterior, rng: np.random.Generator, count: int) -> np.ndarray:
-    """Trial points, as (count, dimensions). Only the search uses them: they are not a prior."""
-    numbers = posterior.prior_numbers
-    points = numbers[rng.integers(len(numbers), size=count)]
-    guesses: dict[str, dict[tuple[str, str], np.ndarray]] = {}
-    for column, (name, prior) in enumerate(posterior.priors.free.items()):
-        base = base_name(name)
-        suffix = name.removeprefix(base)
-        if suffix not in guesses:
-            guesses[suffix] = _guesses(posterior, rng, count)
-        if (base, axis_kind(prior)) in guesses[suffix]:
-            points[:, column] = guesses[suffix][base, axis_kind(prior)]
-        elif base in ("dm", "fluence", "modulation"):
-            middle = np.median(numbers[:, column])
-            points[:, column] = middle + 0.15 * (points[:, column] - middle)
-        elif base == "mu" and posterior.priors.flux_tied and axis_kind(prior) == "log":
-            points[:, column] = np.log(posterior.burst.noise.mean() * posterior.burst.sample_ms) / 2
-    return points
+class TemplateBank:
+    """Draws templates for one posterior. Only the search uses them: they are not a prior."""
 
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+        self._partitions = np.array(Blobs(posterior.burst).partitions(posterior.model.components))
+        parameters, tied = posterior.priors.parameters, posterior.priors.flux_tied
+        scale = posterior.model.emitter.flux_scale
+        # The move that brightens the whole burst by a factor of e; zero if there is none.
+        self.brighter = np.array(
+            [0.5 * (n == scale) if tied else parameters[n] is FLUENCE for n in posterior.names],
+            float,
+        )
+        # A guess is kept within a user's prior, which may be narrow. Matching sets the amplitude.
+        self._limits = np.transpose(
+            [
+                axis.reach(numbers)
+                if name in posterior.priors.replaced and not amplitude
+                else (-np.inf, np.inf)
+                for (name, axis), numbers, amplitude in zip(
+                    posterior.axes.items(), posterior.prior_numbers.T, self.brighter, strict=True
+                )
+            ]
+        )
 
-def recentred(posterior: Posterior, templates: np.ndarray, best: np.ndarray) -> np.ndarray:
-    """The templates at the DM and noise of the `best` point, and every other one at its time."""
-    names, templates = np.array(posterior.names), templates.copy()
-    learned = np.isin(names, ("dm", *posterior.noise.names))
-    templates[:, learned] = best[learned]
-    templates[::2, names == "t0"] = best[names == "t0"]
-    return templates
+    def _hints(self, rng: np.random.Generator, partition: np.ndarray) -> list[Hints]:
+        burst, count = self._posterior.burst, len(partition)
+        stray = rng.choice(_STRAYING, count)
+        low, high = np.log(burst.freq_mhz[[0, -1]])
+        hints: list[Hints] = []
+        for blobs in self._partitions[partition].transpose(1, 2, 0):
+            blob, noise = Blob(*blobs), stray * rng.standard_normal((4, count))
+            anywhere = (stray > 1) & (rng.random(count) < 0.7)
+            spread = np.log(blob.sigma_freq / blob.freq)
+            log_freq = np.log(blob.freq) + noise[0] * np.minimum(np.exp(spread), 0.15)
+            width = _BOXCAR_SIGMAS * blob.sigma_time * np.exp(0.3 * noise[1])
+            time = blob.time + 0.3 * blob.sigma_time * noise[2]
+            hints.append(
+                Hints(
+                    rng,
+                    time,
+                    np.maximum(time - hints[-1].time, 0.1 * width) if hints else width,
+                    width,
+                    np.where(anywhere, rng.uniform(low, high, count), log_freq),
+                    np.where(
+                        anywhere, rng.uniform(log(0.03), log(0.5), count), spread + noise[3] / 3
+                    ),
+                    np.asarray(blob.fluence),
+                    float(self._posterior.grid.middle_freq),
+                    dm_for_one_ms(burst),
+                )
+            )
+        return hints
 
+    def draw(self, rng: np.random.Generator, count: int) -> Templates:
+        """Each parameter's own guess where it has one, and otherwise a draw of its prior."""
+        posterior, idle = self._posterior, self._posterior.structure.is_idle
+        partition = rng.integers(len(self._partitions), size=count)
+        hints = self._hints(rng, partition)
+        entries = posterior.prior_numbers[rng.integers(len(posterior.prior_numbers), size=count)]
+        shifted = np.zeros(len(posterior.names), bool)
+        for column, (name, axis) in enumerate(posterior.axes.items()):
+            parameter, own = posterior.priors.parameters[name], hints[component_of(name)]
+            if axis.prior.link == "after":
+                entries[:, column] = np.log(own.gap)
+            elif parameter.guess and is_natural(parameter, axis) and not idle(name):
+                entries[:, column], shifted[column] = parameter.guess(own), True
+        return Templates(entries, shifted, partition)
 
-def amplitude_direction(posterior: Posterior) -> np.ndarray:
-    """The move that brightens the whole burst by a factor of e; zero if there is none."""
-    slopes = {"mu": 0.5} if posterior.priors.flux_tied else {"fluence": 1.0}
-    return np.array(
-        [
-            slopes.get(base_name(name), 0.0) * (axis_kind(prior) == "log")
-            for name, prior in posterior.priors.free.items()
-        ]
-    )
+    def settled(self, entries: np.ndarray, shifted: np.ndarray) -> Evaluation:
+        """The posterior at templates, once they are within the user's priors."""
+        return self._posterior.settled(entries, shifted, *self._limits)
 
-
-def strata(posterior: Posterior, points: np.ndarray) -> np.ndarray:
-    """The cell that each template falls in."""
-    cells = np.zeros(len(points), int)
-    for column, name in enumerate(posterior.names):
-        if parts := _STRATA.get(name):
-            ranks = points[:, column].argsort().argsort()
-            cells = cells * parts + ranks * parts // len(points)
-    return cells
+    def cells(self, templates: Templates) -> np.ndarray:
+        """The kind of burst that each template is, so that every kind gets its turn."""
+        if self._posterior.model.components > 1:
+            cells, parts_of = templates.partition, lambda parts: min(parts, 1 + (parts > 2))
+        else:
+            cells, parts_of = np.zeros_like(templates.partition), int
+        for column, name in enumerate(self._posterior.names):
+            parts = parts_of(self._posterior.priors.parameters[name].cells)
+            if parts and not component_of(name):
+                ranks = templates.entries[:, column].argsort().argsort()
+                cells = cells * parts + ranks * parts // len(cells)
+        return cells

@@ -13,7 +13,8 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from frbinfer.errors import InputError
-from frbinfer.forward.stimulated import log_distance_mpc
+from frbinfer.models.cosmology import log_distance_mpc
+from frbinfer.results.record import Record
 
 PARAMETERS = ("eps_out", "gamma_max", "nu0", "mu")
 FRAME = ("r_out", "redshift", "distance")
@@ -45,10 +46,10 @@ class SourcePrior:
     priors: Mapping[str, LogNormal]
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any], burst: str) -> "SourcePrior":
+    def from_record(cls, record: Record, burst: str) -> "SourcePrior":
         priors = {}
         for name in (*PARAMETERS, *FRAME):
-            prior, value = record["priors"].get(name, {}), record["fixed"].get(name)
+            prior, value = record.priors.get(name, {}), record.fixed.get(name)
             if prior.get("distribution") == "LogNormal" and prior["link"] == "plain":
                 priors[name] = (prior["loc"], prior["scale"])
             elif name in FRAME and value is not None:

@@ -8,9 +8,9 @@ import numpy as np
 import numpyro.distributions as dist
 
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.inference.fitted import Fitted
 from frbinfer.repeaters.combinations import LogNormal, SourcePrior, combinations
 from frbinfer.repeaters.sampler import Terms
+from frbinfer.results.result import Result
 
 # Median and spread of the logarithm. docs/repeaters.md gives the reasons.
 SCATTER_PRIORS = {
@@ -32,20 +32,20 @@ class Single(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def read_singles(fits: Mapping[str, Fitted]) -> tuple[list[Single], SourcePrior]:
+def read_singles(fits: Mapping[str, Result]) -> tuple[list[Single], SourcePrior]:
     """The fits' draws, and the prior that they share."""
     singles, priors = [], {}
     pixels: dict[bytes, str] = {}
-    for name, fitted in fits.items():
-        record = fitted.record
-        if not fitted.model.is_stimulated or fitted.model.components > 1:
+    for name, result in fits.items():
+        record = result.record
+        if record.model != "stimulated" or record.settings["model"]["components"] > 1:
             raise InputError(
                 f"{name} is not a fit of one stimulated component. Fit it as that; --window can "
                 "take sub-bursts one at a time."
             )
-        if record["approximate"]:
+        if record.approximate:
             raise InputError(f"{name} is a --quick fit, whose errors are rough. Fit it in full.")
-        if (twin := pixels.setdefault(fitted.burst.data.tobytes(), name)) != name:
+        if (twin := pixels.setdefault(result.burst.data.tobytes(), name)) != name:
             raise InputError(f"{twin} and {name} are the same burst. Give it once.")
         priors[name] = SourcePrior.from_record(record, name)
         first, shared = next(iter(priors.items()))
@@ -56,9 +56,10 @@ def read_singles(fits: Mapping[str, Fitted]) -> tuple[list[Single], SourcePrior]
                     f"{first} and {name} were fitted with different priors or values of {key}. "
                     "Fit a source's bursts with the same ones."
                 )
-        points = combinations(fitted.values(_MOST_DRAWS))
-        warnings = tuple(record["warnings"])
-        singles.append(Single(name, points, record["flux_tied"], record["converged"], warnings))
+        points = combinations(result.ensemble.values(_MOST_DRAWS))
+        failed = record.verdict is not None and record.verdict.passed is False
+        warnings = record.warnings + ("The theory fails this burst's checks.",) * failed
+        singles.append(Single(name, points, record.flux_tied, record.converged, warnings))
     return singles, shared
 
 

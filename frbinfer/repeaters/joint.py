@@ -10,8 +10,6 @@ import numpy as np
 import xarray as xr
 
 from frbinfer.errors import InputError
-from frbinfer.inference.diagnostics import MAX_DIVERGENT_SHARE, Diagnostics, diagnose
-from frbinfer.inference.summary import prior_share
 from frbinfer.io.native import to_json
 from frbinfer.repeaters.combinations import LogNormal, SourcePrior
 from frbinfer.repeaters.inputs import Single, make_terms, resolve_spreads
@@ -23,6 +21,8 @@ from frbinfer.repeaters.quantities import (
 )
 from frbinfer.repeaters.reweighting import Reweighted, reweight
 from frbinfer.repeaters.sampler import CHAINS, Terms, run_chains, unpack
+from frbinfer.results.labels import prior_share
+from frbinfer.samplers.diagnostics import MAX_DIVERGENT_SHARE, Diagnostics, diagnose
 from frbinfer.version import __version__
 
 FORMAT_VERSION = 1

@@ -4,18 +4,16 @@ A burst's likelihood is the mean, over the draws of its single fit, of the sourc
 of the combinations over that fit's prior. Every mode of the burst enters with its weight.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import logsumexp
-from numpyro.infer import NUTS
+
+from frbinfer.samplers import nuts
 
 CHAINS = 4
-_WARMUP = 400
 _MEANS, _SCATTERS = 4, 3
 
 
@@ -52,42 +50,24 @@ def potential(position: Array, terms: Terms) -> Array:
     return (position[_MEANS:] ** 2).sum() / 2 - prior - likelihood
 
 
-@partial(jax.jit, static_argnames="room")
-def _chain(
-    key: Array, start: Array, terms: Terms, acceptance: float, draws: int, room: int
-) -> tuple[Array, Array]:
-    kernel = NUTS(
-        potential_fn=partial(potential, terms=terms),
-        dense_mass=True,
-        target_accept_prob=acceptance,
-        step_size=0.05,
-        max_tree_depth=8,
-    )
-
-    def step(n: Array, carried: Any) -> Any:
-        state = kernel.sample(carried[0], (), {})
-        slot = jnp.maximum(n - _WARMUP, 0)
-        return state, carried[1].at[slot].set(state.z), carried[2].at[slot].set(state.diverging)
-
-    empty = jnp.zeros((room, len(start))), jnp.zeros(room, bool)
-    first = kernel.init(key, _WARMUP, start)
-    return jax.lax.fori_loop(0, _WARMUP + draws, step, (first, *empty))[1:]
-
-
 def run_chains(
     terms: Terms, rng: np.random.Generator, acceptance: float, draws: int, room: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """(chains, draws, 7) positions, and which diverged. Any `draws` up to `room` share code."""
-    compiled = jax.tree.map(lambda leaf: np.asarray(leaf, jnp.result_type(float)), terms)
-    real = np.isfinite(terms.log_weights).sum(axis=1)
-    runs = []
+    real, settings = (
+        np.isfinite(terms.log_weights).sum(axis=1),
+        nuts.Settings(room, first_step=0.05),
+    )
+    chains = []
     for _ in range(CHAINS):
         # Each chain starts from its own draw of every burst, so from its own choice of modes.
         picked = terms.points[:, np.arange(len(real)), rng.integers(real)]
         start = np.append(picked.mean(axis=1), rng.uniform(-1, 1, _SCATTERS))
-        key = rng.integers(2**32, size=2, dtype=np.uint32)
-        runs.append(
-            _chain(key, start.astype(compiled.points.dtype), compiled, acceptance, draws, room)
+        key = nuts.random_key(rng)
+        chains.append(
+            nuts.run_chain(
+                potential, start, terms, key, settings, draws=draws, acceptance=acceptance
+            )
         )
-    positions, diverged = (np.stack(part)[:, :draws] for part in zip(*runs, strict=True))
-    return positions.astype(float), diverged
+    run = nuts.stacked(chains)
+    return run.positions.astype(float), run.diverging

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from frbinfer.checks.polarisation import Polarisation
-from frbinfer.checks.predictive import Check, Checks
-from frbinfer.checks.replicas import make_template
-from frbinfer.checks.sensitivity import THRESHOLD, Sensitivity
-from frbinfer.forward.parameters import base_name
-from frbinfer.inference.fitted import Fitted
+from frbinfer.models.parameter import base_name
+from frbinfer.results.checks.polarisation import Polarisation
+from frbinfer.results.checks.predictive import Check, Checks
+from frbinfer.results.checks.sensitivity import THRESHOLD, Sensitivity
+from frbinfer.results.result import Result
+from frbinfer.results.stored import StoredEnsemble
 
 _COLUMNS = 4
 _PRIOR_DRAWS, _PRIOR_WATERFALLS = 32, 6
@@ -50,16 +50,20 @@ def _to_peak(curves: np.ndarray) -> np.ndarray:
     return curves / np.maximum(curves.max(axis=-1, keepdims=True), 1e-30)
 
 
-def prior_predictive_figure(fitted: Fitted) -> Figure:
+def prior_predictive_figure(result: Result) -> Figure | None:
     """Bursts drawn from the priors, each scaled to its peak, beside the data.
 
     They take the fitted arrival times and DM, since most would otherwise miss the window.
+    None where the model's code is absent.
     """
-    burst, values, best = fitted.burst, fitted.values(_PRIOR_DRAWS, "prior"), fitted.best_values
+    burst, ensemble = result.burst, result.ensemble
+    if isinstance(ensemble, StoredEnsemble):
+        return None
+    values = {name: draws[:_PRIOR_DRAWS] for name, draws in result.group_draws("prior").items()}
     for name in (name for name in values if base_name(name) in ("t0", "dm")):
-        values[name] = np.full_like(values[name], best[name][0])
-    means = np.nan_to_num(fitted.means(values))
-    template, time = make_template(fitted), burst.time_ms - burst.start_ms
+        values[name] = np.full_like(values[name], ensemble.draws[name][ensemble.best])
+    means = np.nan_to_num(ensemble.render(values).sum(axis=1))
+    template, time = ensemble.template, burst.time_ms - burst.start_ms
     time_label = "Time in the window (ms)"
 
     figure = Figure(figsize=(11, 6), dpi=100)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from contourpy import contour_generator
 
-from frbinfer.inference.fitted import Fitted
 from frbinfer.report.charts import Frame, Scale
+from frbinfer.results.result import Result
 
 _MOST_QUANTITIES = 11
 _WHOLE, _LARGEST_PANEL = 990, 130  # pixels
@@ -24,12 +24,13 @@ class Corner(NamedTuple):
     panels: list[tuple[int, int, list[tuple[str, str]]]]
 
 
-def _chosen(fitted: Fitted) -> list[str]:
+def _chosen(result: Result) -> list[str]:
     """The burst's main quantities, then those others on which the data have most to say."""
-    rows = fitted.record["parameters"]
-    main = ("gain", "nu_f0", *fitted.model.own_names[:4], "scattering_time", "dm", "t0", "fluence")
-    others = sorted(fitted.record["priors"], key=lambda name: rows[name]["prior_share"])
-    names = [n for n in dict.fromkeys([*main, *others]) if n in rows and not rows[n]["fixed"]]
+    rows = result.record.parameters
+    main = [name for name, row in rows.items() if row.headline]
+    main += [*result.ensemble.model.own_names[:4], "t0", "fluence"]
+    others = sorted(result.record.priors, key=lambda name: rows[name].prior_share)
+    names = [n for n in dict.fromkeys([*main, *others]) if n in rows and not rows[n].fixed]
     return names[:_MOST_QUANTITIES]
 
 
@@ -64,12 +65,12 @@ def _joint(frame: Frame, x: np.ndarray, y: np.ndarray) -> list[tuple[str, str]]:
     return layers
 
 
-def corner_plot(fitted: Fitted, truth: Mapping[str, float]) -> Corner:
+def corner_plot(result: Result, truth: Mapping[str, float]) -> Corner:
     """Regions that hold 68% and 95% of the draws, for each pair of the main quantities."""
-    names = _chosen(fitted)
+    names = _chosen(result)
     size = min(_WHOLE // len(names), _LARGEST_PANEL)
     frame = Frame(size, size)
-    draws = [fitted.idata["posterior"][name].to_numpy().ravel() for name in names]
+    draws = [result.idata["posterior"][name].to_numpy().ravel() for name in names]
     scales = [Scale.around(values) for values in draws]
     places = [scale.place(values) for scale, values in zip(scales, draws, strict=True)]
     true = [float(s.place(truth.get(n, np.nan))) for s, n in zip(scales, names, strict=True)]

@@ -4,23 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from frbinfer.checks.assessment import Assessment, assess
 from frbinfer.errors import InputError
-from frbinfer.inference import diagnostics
-from frbinfer.inference.derived import describe
-from frbinfer.inference.fitted import Fitted
 from frbinfer.report import panels
 from frbinfer.report.corner import corner_plot
 from frbinfer.report.labels import burst_name, printable
-from frbinfer.report.numbers import interval_text, true_values
+from frbinfer.report.numbers import interval_text, limit_text, true_values
 from frbinfer.report.pages import render_page
 from frbinfer.report.rerun import python_call
 from frbinfer.report.tables import fit_table, to_latex, validity_entries
-from frbinfer.report.verdict import verdict
+from frbinfer.report.wording import by_label, findings, references
+from frbinfer.results.checks.assessment import Assessment
+from frbinfer.results.result import Result
+from frbinfer.samplers import diagnostics
 
 
-def _facts(fitted: Fitted) -> dict[str, str]:
-    burst, meta = fitted.burst, fitted.burst.meta
+def _facts(result: Result) -> dict[str, str]:
+    burst, meta = result.burst, result.burst.meta
     rows, samples = burst.data.shape
     low, high = (
         burst.freq_mhz[end] + side * burst.width_mhz[end] / 2 for end, side in ((0, -1), (-1, 1))
@@ -36,54 +35,58 @@ def _facts(fitted: Fitted) -> dict[str, str]:
     return {label: printable(value) for label, value in facts.items() if value}
 
 
-def _parameter_rows(fitted: Fitted, truth: dict[str, float]) -> list[dict[str, Any]]:
-    record = fitted.record
+def _parameter_rows(result: Result, truth: dict[str, float]) -> list[dict[str, Any]]:
+    record = result.record
     return [
         {
-            **row,
+            **vars(row),
             "name": name,
-            "meaning": describe(name).meaning,
-            "texts": interval_text(row, truth.get(name)),
-            "prior": record["priors"].get(name, {}).get("text"),
-            "chart": panels.prior_chart(fitted, name, truth.get(name)),
+            "texts": interval_text(vars(row), truth.get(name)),
+            "bound": limit_text(row),
+            "prior": record.priors.get(name, {}).get("text"),
+            "chart": panels.prior_chart(result, name, truth.get(name)),
         }
-        for name, row in record["parameters"].items()
+        for name, row in record.parameters.items()
     ]
 
 
-def _assessed(fitted: Fitted) -> tuple[Assessment | None, str]:
+def _assessed(result: Result) -> tuple[Assessment | None, str]:
     """The checks, or why they could not be run. That must not cost the user the fit."""
     try:
-        return assess(fitted), ""
+        return result.check(), ""
     except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
         return None, str(error)
 
 
-def fit_page(fitted: Fitted, overview_png: bytes) -> bytes:
+def fit_page(result: Result, overview_png: bytes) -> bytes:
     """The whole page, around the picture that is also saved as fit.png."""
-    record, model = fitted.record, fitted.model
-    truth = true_values(fitted.burst, record)
-    assessment, trouble = _assessed(fitted)
+    record, ensemble, truth = result.record, result.ensemble, true_values(result)
+    assessment, trouble = _assessed(result)
     checks = assessment.predictive if assessment else None
-    explosions = range(model.components if model.is_stimulated else 0)
+    failed = result.verdict.passed is False
+    curves = [] if failed else ensemble.model.emitter.curves(ensemble)
+    # The checks of an untrusted fit would only repeat its own warning.
+    further = checks.warnings if checks and record.converged else ()
     return render_page(
         "report.html",
-        name=burst_name(fitted.burst),
-        facts=_facts(fitted),
+        name=burst_name(result.burst),
+        facts=_facts(result),
         record=record,
-        model=model,
-        verdict=verdict(record, checks),
+        verdict=result.verdict,
+        findings=[*([] if failed else by_label(record)), *findings(result)],
+        warnings=[*record.warnings, *further],
+        references=references(record),
         overview=overview_png,
         simulated=bool(truth),
-        parameters=_parameter_rows(fitted, truth),
-        latex=to_latex(fit_table(fitted, "parameters")),
-        corner=corner_plot(fitted, truth),
-        pulses=[panels.pulse_charts(fitted, index) for index in explosions],
+        parameters=_parameter_rows(result, truth),
+        latex=to_latex(fit_table(result, "parameters")),
+        corner=corner_plot(result, truth),
+        curves=[(curve, panels.curve_chart(curve)) for curve in curves],
         assessment=assessment,
         trouble=trouble,
         checks=[(c, panels.check_chart(c)) for c in (checks.checks.values() if checks else ())],
-        validity=validity_entries(record),
-        trace=panels.trace_chart(fitted) if record["sampler"] else None,
+        validity=[] if failed else validity_entries(record),
+        trace=panels.trace_chart(result) if record.sampler else None,
         limits=diagnostics,
-        script=python_call(fitted),
+        script=python_call(result),
     )

@@ -1,16 +1,17 @@
 """Numbers as text, with the digits that their errors justify."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from frbinfer.forward.spec import BurstModel
-from frbinfer.inference.derived import derived_values
-from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.results.labels import UPPER_LIMIT
+from frbinfer.results.record import Row
+from frbinfer.results.result import Result
 
 
-def interval_text(row: dict[str, Any], truth: float | None = None) -> tuple[str, str, str, str]:
+def interval_text(row: Mapping[str, Any], truth: float | None = None) -> tuple[str, str, str, str]:
     """A parameter's median, low, high and true value; the last is empty if unknown."""
     spread = row["high"] - row["low"]
     digits = 6
@@ -25,11 +26,17 @@ def interval_text(row: dict[str, Any], truth: float | None = None) -> tuple[str,
     return median, low, high, true
 
 
-def true_values(burst: PreparedBurst, record: dict[str, Any]) -> dict[str, float]:
+def limit_text(row: Row) -> str:
+    """A one-sided bound with its sign; empty for any other row."""
+    if row.limit is None:
+        return ""
+    bound = interval_text({**vars(row), "median": row.limit})[0]
+    return f"{'<' if row.label == UPPER_LIMIT else '>'} {bound}"
+
+
+def true_values(result: Result) -> dict[str, float]:
     """A simulated burst's parameters and derived quantities, if this model made it."""
-    truth = burst.meta.get("truth")
-    if not isinstance(truth, dict) or burst.meta.get("model") != record["model"]:
+    truth = result.burst.meta.get("truth")
+    if not isinstance(truth, dict) or result.burst.meta.get("model") != result.model:
         return {}
-    return truth | {
-        n: float(v) for n, v in derived_values(BurstModel(record["model"]), truth).items()
-    }
+    return truth | {n: float(v) for n, v in result.ensemble.model.emitter.derived(truth).items()}

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from frbinfer.inference.fitted import Fitted
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.report.labels import burst_name
+from frbinfer.results.result import Result
 
-_BAND_DRAWS = 95
+_BAND_DRAWS = 64
+_TONES = {"good": "#1a7f37", "doubt": "#9a6700", "bad": "#c0392b"}
 _MODEL_COLOUR = "#e08214"
 # Left, bottom, width and height. Fixed places draw several times faster than a layout engine.
 _WATERFALLS = [(left, 0.47, 0.25, 0.42) for left in (0.07, 0.33, 0.67)]
@@ -113,20 +114,29 @@ def _draw_sums(figure: Figure, burst: PreparedBurst, best: np.ndarray, means: np
             axes.legend([points, band], ["Data, ±1σ", "Model, 95%"], loc=side, frameon=False)
 
 
-def overview_figure(fitted: Fitted) -> Figure:
+def overview_figure(result: Result) -> Figure:
     """Waterfalls of data, model and residual, with the profile and the spectrum."""
-    burst, record = fitted.burst, fitted.record
-    best, others = fitted.best_values, fitted.values(_BAND_DRAWS)
-    means = fitted.means({name: np.append(best[name], others[name]) for name in best})
+    burst, record = result.burst, result.record
+    best, means = result.ensemble.best_mean, result.ensemble.predictions(_BAND_DRAWS)[1].sum(axis=1)
     figure = Figure(figsize=(11, 7), dpi=100)
-    _draw_waterfalls(figure, burst, means[0])
-    _draw_sums(figure, burst, means[0], means[1:])
-    state = "converged" if record["converged"] else "NOT CONVERGED"
+    _draw_waterfalls(figure, burst, best)
+    _draw_sums(figure, burst, best, means)
     name = burst_name(burst)
+    verdict = result.verdict
+    figure.text(
+        0.5,
+        0.965,
+        verdict.headline,
+        size=13,
+        ha="center",
+        color=_TONES[verdict.tone],
+        parse_math=False,
+    )
     figure.suptitle(
-        f"{name if len(name) < 44 else name[:40] + '...'}: {record['model']} model, "
-        f"χ² = {record['chi2']:.0f} for {record['dof']} dof, "
-        f"{'approximate' if record['approximate'] else state}",
+        f"{name if len(name) < 44 else name[:40] + '...'}: {record.model} model, "
+        f"χ² = {record.chi2:.0f} for {record.dof} dof",
+        y=0.955,
+        fontsize=10,
         parse_math=False,
     )
     return figure

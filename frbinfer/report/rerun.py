@@ -2,25 +2,14 @@
 
 from typing import Any
 
-from frbinfer.errors import InputError
-from frbinfer.forward.parameters import base_name
-from frbinfer.inference.fitted import Fitted
-from frbinfer.inference.prior_text import prior_records
-from frbinfer.inference.priors import FREE, PriorSet, default_prior
+from frbinfer.inference.priors import FREE
+from frbinfer.models.parameter import base_name
+from frbinfer.options import OPTIONS
+from frbinfer.results.record import Record
+from frbinfer.results.result import Result
+from frbinfer.samplers.registry import SAMPLERS
 
-_NOT_ARGUMENTS = ("text", "link", "partner", "distribution", "base")
-
-
-def _is_default(fitted: Fitted, name: str) -> bool:
-    recorded = fitted.record["priors"][name]
-    if recorded["link"] != "plain":
-        return True  # users' priors have no link
-    try:
-        prior = default_prior(name, fitted.burst, {})
-    except InputError:
-        return False
-    default = prior_records(PriorSet({name: prior}, {}, fitted.record["origins"], False))
-    return default[name]["text"] == recorded["text"]
+_NOT_ARGUMENTS = ("text", "link", "partner", "distribution", "base", "default")
 
 
 def _code(described: dict[str, Any], origin: float = 0.0) -> str | None:
@@ -43,38 +32,50 @@ def _code(described: dict[str, Any], origin: float = 0.0) -> str | None:
     return f"dist.{family}({', '.join(arguments)})"
 
 
-def _prior_lines(fitted: Fitted) -> list[str]:
-    record = fitted.record
-    lines = [f"{name!r}: {value!r}," for name, value in record["fixed"].items()]
+def _prior_lines(result: Result) -> list[str]:
+    record = result.record
+    lines = [f"{name!r}: {value!r}," for name, value in record.fixed.items()]
     # Naming these changes the model even when their prior is the default one.
-    calibrated = fitted.burst.unit == "Jy" and fitted.model.is_stimulated
-    for name, described in record["priors"].items():
-        ties_flux = name == "redshift" and record["flux_tied"]
-        if ties_flux or not _is_default(fitted, name):
-            code = _code(described, record["origins"].get(name, 0.0))
+    could_tie = result.burst.unit == "Jy" and record.engine is not None
+    extras = record.settings["model"]["extras"]
+    for name, described in record.priors.items():
+        if not described["default"]:
+            code = _code(described, record.origins.get(name, 0.0))
             lines.append(f"{name!r}: {code}," if code else f"{name!r}: ...,  # {described['text']}")
-        elif name in fitted.model.extras or (calibrated and base_name(name) == "fluence"):
+        elif name == "redshift" and record.flux_tied:
+            lines.append(f"{name!r}: {_code(described)},")
+        elif name in extras or (could_tie and base_name(name) == "fluence"):
             lines.append(f"{name!r}: {FREE!r},")
     return lines
 
 
-def python_call(fitted: Fitted) -> str:
-    """A script that, run in the result's folder, fits the same pixels in the same way."""
-    model, settings = fitted.model, fitted.record["settings"]
+def _choices(record: Record) -> dict[str, str]:
+    """The code of each option that the record holds."""
+    model = record.settings["model"]
+    saved = {**record.settings, **record.settings["noise"], **model, "model": model["name"]}
+    saved["verify"] = record.verification is not None
+    if saved["sampler"] not in SAMPLERS:
+        del saved["sampler"]
+    always = ("model", "seed")
     choices = {
-        "model": model.name,
-        **({"pulse": model.pulse, "engine": model.engine} if model.is_stimulated else {}),
-        "components": model.components,
-        "shared_dm": model.shared_dm,
-        **settings["noise"],
-        **{name: value for name, value in settings.items() if name not in ("model", "noise")},
-        **({"verify": True} if "verification" in fitted.record else {}),
+        name: repr(saved[name])
+        for name, option in OPTIONS.items()
+        if name in saved and (name in always or (saved[name] or None) != (option.default or None))
     }
-    priors = _prior_lines(fitted)
-    lines = ["import frbinfer"]
+    if table := model.get("pulse_table"):
+        choices["pulse"] = f"frbinfer.theory.pulse_table({table['depths_ms']}, {table['powers']})"
+    return choices
+
+
+def python_call(result: Result) -> str:
+    """A script that, run in the result's folder, fits the same pixels in the same way."""
+    priors, lines = _prior_lines(result), ["import frbinfer"]
     if any("dist." in line for line in priors):
         lines.append("import numpyro.distributions as dist")
+    if not result.record.settings["model"]["built_in"]:
+        lines += ["", "# Give each part of your own as itself, or as 'FILE.py:NAME'."]
     lines += ["", "result = frbinfer.fit(", "    frbinfer.load('.').burst,"]
     if priors:
         lines += ["    priors={", *(f"        {line}" for line in priors), "    },"]
-    return "\n".join([*lines, *(f"    {name}={value!r}," for name, value in choices.items()), ")"])
+    choices = [f"    {name}={code}," for name, code in _choices(result.record).items()]
+    return "\n".join([*lines, *choices, ")"])

@@ -1,16 +1,17 @@
 """A fit's tables, and their export to LaTeX and ECSV."""
 
 import re
-from collections.abc import Mapping
 from io import StringIO
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.inference.fitted import Fitted
 from frbinfer.report.labels import burst_name, printable
 from frbinfer.report.numbers import interval_text
+from frbinfer.report.wording import references
+from frbinfer.results.record import Record, Verdict
+from frbinfer.results.result import Result
 from frbinfer.version import __version__
 
 FORMAT_VERSION = 1
@@ -34,14 +35,15 @@ class Table(NamedTuple):
 
     caption: str
     rows: list[dict[str, Any]]
+    verdict: Verdict
 
 
-def validity_entries(record: Mapping[str, Any]) -> list[dict[str, Any]]:
+def validity_entries(record: Record) -> list[dict[str, Any]]:
     """Each component's validity entry; none for models other than the theory."""
-    return [entry for name, entry in record.items() if name.startswith("validity")]
+    return [entry for name, entry in record.findings.items() if name.startswith("validity")]
 
 
-def _validity_rows(record: Mapping[str, Any], table: str) -> list[dict[str, Any]]:
+def _validity_rows(record: Record, table: str) -> list[dict[str, Any]]:
     rows = []
     entries = validity_entries(record)
     for number, entry in enumerate(entries, 1):
@@ -54,33 +56,30 @@ def _validity_rows(record: Mapping[str, Any], table: str) -> list[dict[str, Any]
     return rows
 
 
-def fit_table(fitted: Fitted, table: str) -> Table:
+def fit_table(result: Result, table: str) -> Table:
     """One of `TABLES`."""
     if table not in TABLES:
         raise unknown_name("table", table, TABLES)
-    record = fitted.record
+    record = result.record
     if table == "parameters":
-        rows = [{"name": name, **row} for name, row in record["parameters"].items()]
+        rows = [{"name": name, **row} for name, row in result.summary().to_dict("index").items()]
     elif table == "checks":
-        from frbinfer.checks.predictive import run_checks
-
         keys = ("observed", "low", "high", "unit", "p_value", "passed")
-        checks = run_checks(fitted).checks.items()
+        checks = result.check().checks.items()
         rows = [{"name": name, **{key: getattr(c, key) for key in keys}} for name, c in checks]
     else:
         rows = _validity_rows(record, table)
-    caption = f"{burst_name(fitted.burst)}: {table} of the {record['model']} model."
+    verdict = result.verdict
+    caption = (
+        f"{verdict.headline}. {burst_name(result.burst)}: {table} of the {record.model} model."
+    )
+    if verdict.passed is False and table != "checks":
+        caption += " These numbers are no findings."
     if table != "validity":
         caption += f" Ranges hold 95% of the {'replicas' if table == 'checks' else 'posterior'}."
     if table == "parameters":
-        reference = record["reference"]
-        caption += (
-            f" t0 is at {reference['t0_freq_mhz']:.2f} MHz and scattering_time at "
-            f"{reference['scattering_freq_mhz']:.0f} MHz."
-        )
-    if not record["converged"]:
-        caption += " The fit is " + ("approximate." if record["approximate"] else "not converged.")
-    return Table(caption, rows)
+        caption += f" {references(record)}"
+    return Table(caption, rows, verdict)
 
 
 def to_ecsv(table: Table) -> str:
@@ -88,7 +87,12 @@ def to_ecsv(table: Table) -> str:
     from astropy.table import Table as AstropyTable
 
     rows = [{k: np.nan if v is None else v for k, v in row.items()} for row in table.rows]
-    meta = {"format_version": FORMAT_VERSION, "frbinfer": __version__, "caption": table.caption}
+    meta = {
+        "verdict": {"passed": table.verdict.passed, "sentence": table.verdict.sentence},
+        "caption": table.caption,
+        "format_version": FORMAT_VERSION,
+        "frbinfer": __version__,
+    }
     text = StringIO()
     AstropyTable(rows=rows, meta=meta).write(text, format="ascii.ecsv")
     return text.getvalue()
@@ -112,7 +116,7 @@ def _latex_cells(row: dict[str, Any]) -> dict[str, str]:
             "Median": median,
             "Interval": "" if row.get("fixed") else f"{low} to {high}",
             "Unit": re.sub(r"cm3", "cm$^3$", latex_text(row["unit"])),
-            "Note": "fixed" if row.get("fixed") else "mostly prior" * row.get("prior_dominated", 0),
+            "Note": row.get("label", ""),
         }
         unused = ["Component"] * ("component" not in row) + ["Note"] * ("fixed" not in row)
         return {heading: cell for heading, cell in cells.items() if heading not in unused}

@@ -8,19 +8,21 @@ import astropy.units as u
 import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.forward.parameters import PARAMETERS, check_rise, checked_value
-from frbinfer.forward.spec import BEYOND_EMULATOR, PULSES, BurstModel
-from frbinfer.forward.stimulated import log_combinations, make_source
+from frbinfer.models.parameter import by_name, check_ceilings
+from frbinfer.models.parts import Pulse
+from frbinfer.models.registry import find_part
+from frbinfer.models.stimulated.parameters import FREED, PARAMETERS
+from frbinfer.models.stimulated.source import log_combinations, make_source
 from frbinfer.physics import estimates, scales, validity
 from frbinfer.physics.emission import Source
 from frbinfer.physics.pulses import Table
 from frbinfer.theory.inputs import numbers, positive
 
-_COMMON = ("eps_out", "gamma_max", "nu0", "r_out", "mu", "q_seed", "rise", "duration")
+_COMMON = ("eps_out", "gamma_max", "nu0", "r_out", "mu", "q_seed")
 
 
 def pulse_table(depths: Any, powers: Any) -> Table:
-    """A pulse shape from samples, as from a simulation, to pass to `Explosion`.
+    """A pulse shape from samples, as from a simulation, to pass to `Explosion` or `frbinfer.fit`.
 
     Depths (ms) count from the first. Only the shape of `powers` matters: the first peak becomes
     Lmax, which `mu`, `gamma_max` and `r_out` set.
@@ -33,33 +35,26 @@ class Explosion:
     """An explosion, with the standard value for every parameter that is not given.
 
     Args:
-        pulse: "triangle", "flat-top", "smooth", "two-peaks", "three-peaks", "free-form", or a
-            `pulse_table`.
+        pulse: "triangle", "flat-top", "smooth", "two-peaks", "three-peaks", "free-form", a
+            `pulse_table`, or your own from `frbinfer.pulse_shape`.
         values: By the names that fits use: eps_out, gamma_max, nu0 (kHz), r_out (cm), mu (G cm³),
             q_seed, rise and duration (ms), alpha_seed, alpha_rise, alpha_fall, seed_radius (cm),
             and the pulse shape's own.
     """
 
-    def __init__(self, /, pulse: str | Table = "triangle", **values: Any) -> None:
-        table = pulse if isinstance(pulse, Table) else None
-        model = BurstModel(pulse="triangle" if table else str(pulse))
-        names = (*_COMMON, *PULSES[model.pulse])
-        for name in values:
-            if name not in (*names, *BEYOND_EMULATOR):
-                raise unknown_name("parameter of an explosion", name, (*names, *BEYOND_EMULATOR))
-        full: dict[str, Any] = {name: PARAMETERS[name].standard for name in names}
-        full |= {name: checked_value(name, value) for name, value in values.items()}
-        if full.get("alpha_rise", 1) <= 0:
-            raise InputError("The kHz spectrum must rise to its peak. Give alpha_rise above 0.")
-        if table is None:
-            check_rise(full["rise"], full["duration"])
-        elif {"rise", "duration"} & set(values):
+    def __init__(self, /, pulse: str | Table | Pulse = "triangle", **values: Any) -> None:
+        shape = find_part(Pulse, pulse)
+        known = by_name(*(PARAMETERS[name] for name in (*_COMMON, *FREED)), *shape.parameters)
+        if isinstance(pulse, Table) and {"rise", "duration"} & set(values):
             raise InputError("A pulse table sets rise and duration itself. Leave them out.")
-        else:
-            full |= {"rise": float(table[0]), "duration": float(table[1])}  # type: ignore[arg-type]
-        source = make_source(model, full)
-        self._source: Source = source._replace(pulse=table) if table else source
-        self._values, self._shape = full, "table" if table else model.pulse
+        for name in values.keys() - known.keys():
+            raise unknown_name("parameter of an explosion", name, known)
+        full = {name: p.standard_value() for name, p in known.items() if not p.optional}
+        full |= {name: known[name].checked(value) for name, value in values.items()}
+        check_ceilings(known, full)
+        self._source: Source = make_source(shape, full)
+        full.setdefault("rise", float(self._source.pulse.rise))
+        self._values, self._shape = full, shape.name
         self._logs = log_combinations(full, np)
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.forward.spec import BEYOND_EMULATOR, ENGINES
+from frbinfer.models.registry import ENGINES
 from frbinfer.physics import closed_form, kinetic, scales
 from frbinfer.physics.emulator import model as emulator
 from frbinfer.physics.validity import FRONT_SPAN
@@ -97,11 +97,6 @@ def solve(explosion: Explosion, accuracy: str = "body", *, advection: bool = Tru
 
 
 def _emulated(explosion: Explosion, w: np.ndarray, times: np.ndarray, by: str) -> Any:
-    for name in BEYOND_EMULATOR:
-        if name in explosion.values:
-            raise InputError(
-                f"The emulator cannot change {name}. Use the kinetic or the closed-form engine."
-            )
     for name, outside in emulator.outside_range(explosion._source).items():
         if outside:
             warnings.warn(

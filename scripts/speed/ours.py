@@ -8,14 +8,14 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+from frbinfer.forward.spec import BurstModel
 
 import frbinfer
-from frbinfer.forward.spec import BurstModel
-from frbinfer.inference.likelihood import NoiseModel
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.search import find_modes
-from frbinfer.inference.workers import start_workers
+from frbinfer.models.noise import NoiseModel
 from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.samplers.workers import start_workers
 from speed.common import (
     B58,
     B58_DM,

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from frbinfer.inference.fitted import FORMAT_VERSION
 
 import frbinfer as fi
-from frbinfer.inference.fitted import FORMAT_VERSION
 
 SAVED = Path(__file__).parents[1] / "saved"
 VERSIONS = [SAVED / f"format-{number}" for number in range(1, FORMAT_VERSION + 1)]

@@ -2,14 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from frbinfer.forward.spec import BurstModel
+from frbinfer.inference.fitted import Fitted
 from scipy.stats import norm
 
 import frbinfer as fi
-from frbinfer.checks.calibration import RANKED_DRAWS, draw_burst, score_fit, uniformity
-from frbinfer.forward.spec import BurstModel
-from frbinfer.forward.telescopes import telescope_preset
-from frbinfer.inference.fitted import Fitted
+from frbinfer.models.telescopes import telescope_preset
 from frbinfer.prepare.search import NoBurstError
+from scripts.calibration.ranks import RANKED_DRAWS, draw_burst, score_fit, uniformity
 
 
 @pytest.mark.parametrize(

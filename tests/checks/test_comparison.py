@@ -4,15 +4,15 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
+from frbinfer.inference.fitted import Fitted
+from frbinfer.results.checks.comparison import compare_fits, rank, verdict
+from frbinfer.results.checks.loo import Loo, channel_log_likelihood, psis_loo
+from frbinfer.results.checks.scores import Score
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal, norm
 
 import frbinfer
-from frbinfer.checks.comparison import compare_fits, rank, verdict
-from frbinfer.checks.loo import Loo, channel_log_likelihood, psis_loo
-from frbinfer.checks.scores import Score
-from frbinfer.inference.fitted import Fitted
-from frbinfer.inference.likelihood import log_likelihood, make_pixels
+from frbinfer.models.noise import log_likelihood, make_pixels
 from tests.edited import edited
 
 

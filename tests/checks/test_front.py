@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-
-from frbinfer.checks.front import FRONT_MS, front_and_body, measure_front
 from frbinfer.inference.fitted import Fitted
+from frbinfer.results.checks.front import FRONT_MS, front_and_body, measure_front
+
 from tests.edited import edited, observed
 
 

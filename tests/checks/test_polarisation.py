@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
-from frbinfer.checks.polarisation import fit_polarisation, measure_polarisation
 from frbinfer.inference.fitted import Fitted
+
+from frbinfer.results.checks.polarisation import fit_polarisation, measure_polarisation
 from tests.edited import best_mean, edited, observed
 
 

@@ -2,15 +2,15 @@ import json
 
 import numpy as np
 import pytest
+from frbinfer.inference.fitted import Fitted
 from scipy.stats import multivariate_normal
 
 from frbinfer import InputError
-from frbinfer.checks.features import Features, spectral_features
-from frbinfer.checks.predictive import judge, run_checks
-from frbinfer.checks.replicas import make_template, trials
-from frbinfer.checks.residuals import _log_normal_density, strongest_run
-from frbinfer.inference.fitted import Fitted
 from frbinfer.prepare.storage import _DIMS
+from frbinfer.results.checks.features import Features, spectral_features
+from frbinfer.results.checks.predictive import judge, run_checks
+from frbinfer.results.checks.replicas import make_template, trials
+from frbinfer.results.checks.residuals import _log_normal_density, strongest_run
 from tests.edited import best_mean, edited, observed
 
 

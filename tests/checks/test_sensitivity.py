@@ -1,9 +1,14 @@
 import numpy as np
 import pytest
+from frbinfer.inference.fitted import Fitted
 from scipy.stats import norm
 
-from frbinfer.checks.sensitivity import THRESHOLD, log_prior, power_sensitivity, prior_sensitivity
-from frbinfer.inference.fitted import Fitted
+from frbinfer.results.checks.sensitivity import (
+    THRESHOLD,
+    log_prior,
+    power_sensitivity,
+    prior_sensitivity,
+)
 from tests.edited import edited
 
 

@@ -2,10 +2,10 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.cosmology import Planck18
+from frbinfer.inference.fitted import Fitted
+from frbinfer.results.checks.validity import with_validity
 
 from frbinfer import theory
-from frbinfer.checks.validity import with_validity
-from frbinfer.inference.fitted import Fitted
 from tests.edited import edited
 
 STANDARD = {**theory.Explosion().values, "redshift": 0.5, "fluence": 2.0}

@@ -1,7 +1,7 @@
 import pytest
-
 from frbinfer.checks import verify
 from frbinfer.inference.fitted import Fitted
+
 from frbinfer.physics import kinetic
 from tests.edited import edited
 

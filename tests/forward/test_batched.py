@@ -5,11 +5,11 @@ import sys
 import numpy as np
 import numpyro.distributions as dist
 
-from frbinfer.forward.batched import pack, unpack
+from frbinfer.models.batched import pack, unpack
 
 PACKING = """
 import numpyro.distributions as dist
-from frbinfer.forward.batched import pack
+from frbinfer.models.batched import pack
 print(pack([dist.Normal(1.0, 2.0), dist.LogNormal(3.0, 4.0), dist.Uniform(5.0, 6.0)])[0][0])
 """
 

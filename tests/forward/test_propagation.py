@@ -5,16 +5,16 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
+from frbinfer.forward.bursts import Light
+from frbinfer.forward.spec import BurstModel
 from scipy.signal import fftconvolve
 from scipy.stats import exponnorm, norm
 
-from frbinfer.forward.bursts import Light
-from frbinfer.forward.fourier import bin_transforms, cos_sin
-from frbinfer.forward.grid import make_grid, padded_size
-from frbinfer.forward.propagation import propagate, render
-from frbinfer.forward.simulate import blank_burst
-from frbinfer.forward.spec import BurstModel
-from frbinfer.forward.telescopes import Telescope
+from frbinfer.models.fourier import bin_transforms, cos_sin
+from frbinfer.models.grid import make_grid, padded_size
+from frbinfer.models.propagation import propagate, render
+from frbinfer.models.simulate import blank_burst
+from frbinfer.models.telescopes import Telescope
 
 GAUSSIAN = BurstModel("gaussian")
 VALUES = {

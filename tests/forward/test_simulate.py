@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 from astropy.constants import c
 from astropy.cosmology import Planck18
-
-import frbinfer as fi
 from frbinfer.forward.spec import BurstModel
 from frbinfer.forward.stimulated import log_distance_mpc, make_source
 from frbinfer.inference.derived import derived_values
+
+import frbinfer as fi
 from frbinfer.physics import closed_form
 
 STANDARD = {"eps_out": 0.1, "gamma_max": 500.0, "nu0": 10.0, "r_out": 1e10, "mu": 1e33}

@@ -4,12 +4,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from frbinfer.inference.ridges import ridge_points
 from scipy import optimize
 
-from frbinfer.inference.descent import curvatures, descend
-from frbinfer.inference.ridges import ridge_points
 from frbinfer.inference.search import Mode
-from frbinfer.inference.workers import start_workers
+from frbinfer.samplers.descent import curvatures, descend
+from frbinfer.samplers.workers import start_workers
 
 
 def rosenbrock(points):

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from frbinfer.inference.likelihood import NoiseModel, Pixels, log_likelihood
+from frbinfer.models.noise import NoiseModel, Pixels, log_likelihood
 
 ROWS, SAMPLES, OFF_PULSE = 5, 24, 40.0
 FREQ = 1000 + 10.0 * np.arange(ROWS)

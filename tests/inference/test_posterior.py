@@ -6,19 +6,19 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+from frbinfer.forward.spec import BurstModel
+from frbinfer.inference.run import Sampling, run_fit
 from numpyro.infer.util import log_density
 from scipy import stats
 
 import frbinfer as fi
-from frbinfer.forward.spec import BurstModel
 from frbinfer.inference import search
-from frbinfer.inference.likelihood import NoiseModel
 from frbinfer.inference.numpyro_model import as_numpyro_model
 from frbinfer.inference.posterior import Posterior
-from frbinfer.inference.run import Sampling, run_fit
 from frbinfer.inference.search import find_modes
 from frbinfer.inference.templates import draw_templates
-from frbinfer.inference.workers import start_workers
+from frbinfer.models.noise import NoiseModel
+from frbinfer.samplers.workers import start_workers
 
 
 @pytest.fixture(scope="module")

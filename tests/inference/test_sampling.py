@@ -4,17 +4,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
-
 from frbinfer.inference.chains import Guide, advance
-from frbinfer.inference.diagnostics import diagnose
 from frbinfer.inference.evidence import bridge_evidence, label_modes
 from frbinfer.inference.mixture import DOF, Mixture, Proposal
 from frbinfer.inference.nuts import Nuts, compile_nuts
 from frbinfer.inference.sampling import sample_posterior
-from frbinfer.inference.search import Mode
 from frbinfer.inference.summary import prior_share
-from frbinfer.inference.workers import start_workers
+from scipy import stats
+
+from frbinfer.inference.search import Mode
+from frbinfer.samplers.diagnostics import diagnose
+from frbinfer.samplers.workers import start_workers
 
 LOG_EVIDENCE = 3.0
 

@@ -5,10 +5,10 @@ from html import unescape
 
 import numpy as np
 import pytest
+from frbinfer.inference.fitted import Fitted
 from matplotlib.image import imread
 
 import frbinfer
-from frbinfer.inference.fitted import Fitted
 from frbinfer.report import fit_page as page_module
 from frbinfer.report.fit_page import fit_page
 from frbinfer.report.overview import overview_figure

@@ -3,14 +3,14 @@ from dataclasses import asdict
 
 import numpyro.distributions as dist
 import pytest
+from frbinfer.forward.spec import BurstModel
 
 import frbinfer
 from frbinfer.api import fitting, result
 from frbinfer.cli.fit import _with_command
-from frbinfer.forward.spec import BurstModel
 from frbinfer.inference import priors
-from frbinfer.inference.likelihood import NoiseModel
 from frbinfer.inference.prior_text import prior_records
+from frbinfer.models.noise import NoiseModel
 from frbinfer.report.rerun import python_call
 from tests.edited import edited
 

@@ -1,1 +1,0 @@
-"""From a source to pixels: burst models, propagation and the telescope."""

@@ -1,0 +1,179 @@
+"""Simulated recordings of bursts, made by the path that fits use."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from frbinfer.errors import InputError, unknown_name
+from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.models.batched import in_working_precision
+from frbinfer.models.burst_model import BurstModel
+from frbinfer.models.light import band_share, bright_time
+from frbinfer.models.noise import NoiseModel
+from frbinfer.models.parameter import base_name, check_ceilings, numbered
+from frbinfer.models.propagation import propagate
+from frbinfer.models.telescopes import Telescope, telescope_preset
+from frbinfer.prepare.prepared import PreparedBurst
+
+_SCINTLES = 64  # independent gains across the band, where no scintle width is given
+_lights = jax.jit(BurstModel.lights, static_argnums=0)
+_propagate = jax.jit(propagate, static_argnums=0)
+
+
+def blank_burst(telescope: Telescope, dm: float = 0.0) -> PreparedBurst:
+    """A whole recording of unit noise and no signal, dedispersed to `dm`, as a prepared burst."""
+    blank = DynamicSpectrum.from_array(
+        np.zeros((telescope.channels, telescope.samples), np.float32),
+        telescope.freq_mhz,
+        telescope.sample_ms,
+        dm=dm,
+    )
+    shape, ones = (telescope.channels, telescope.samples), np.ones(telescope.channels)
+    return PreparedBurst(
+        data=np.zeros(shape),
+        usable=np.ones(shape, bool),
+        noise=ones,
+        off_pulse=np.zeros((shape[0], 0)),
+        freq_mhz=telescope.freq_mhz,
+        width_mhz=telescope.width_mhz * ones,
+        start_ms=telescope.sample_ms / 2,
+        sample_ms=telescope.sample_ms,
+        ref_freq_mhz=float(telescope.freq_mhz[-1]),
+        dm=blank.dm,
+        dm_constant=blank.dm_constant,
+        unit="",
+        peak_ms=0.0,
+        width_ms=1.0,
+        snr=0.0,
+        native_sample_ms=telescope.sample_ms,
+        native_row=np.arange(shape[0]),
+        native_weight=ones,
+        native_delay_ms=0 * ones,
+        native_smear_ms=blank.smear_ms() * telescope.smearing,
+    )
+
+
+def complete_values(
+    model: BurstModel, given: Mapping[str, Any], telescope: Telescope
+) -> dict[str, float]:
+    """The given values, checked, with the standard values for the rest."""
+    known = model.parameters | NoiseModel("correlated").parameters
+    for name in given:
+        if name not in known:
+            names = dict.fromkeys([*known, *model.optional_names])
+            raise unknown_name(f"{model.name} parameter", name, names)
+    values = {
+        name: p.standard_value(telescope)
+        for name, p in model.parameters.items()
+        if p.standard is not None
+    }
+    values |= {name: known[name].checked(value, name) for name, value in given.items()}
+    check_ceilings(model.parameters, values)
+    return values
+
+
+def _gains(values: Mapping[str, float], freq: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Log-normal gains of mean 1 and standard deviation `modulation`."""
+    if "scintle_width" in values:
+        # Waves whose rates are exponentially distributed have a Lorentzian correlation.
+        rates = rng.exponential(1 / values["scintle_width"], 256)
+        phases = np.outer(freq, rates) + rng.uniform(0, 2 * np.pi, rates.size)
+        field = np.cos(phases).sum(axis=1) * np.sqrt(2 / rates.size)
+    else:
+        field = rng.standard_normal(_SCINTLES)[np.arange(len(freq)) * _SCINTLES // len(freq)]
+    variance = np.log1p(values.get("modulation", 0.0) ** 2)
+    return np.exp(np.sqrt(variance) * field - variance / 2)
+
+
+def simulate_burst(
+    telescope: str | Telescope,
+    model: BurstModel,
+    given: Mapping[str, Any],
+    *,
+    snr: float | None,
+    seed: int,
+    kinetic: bool = False,
+    dm_error: float = 0.0,
+    gains: np.ndarray | None = None,
+) -> DynamicSpectrum:
+    """A dedispersed recording with white noise, whose `meta["truth"]` holds the parameters.
+
+    `snr` is that of the ideal matched filter. With None the noise is 1 and `fluence` must be
+    given. The recording is dedispersed to `dm` less `dm_error`. Setting `mu` and a redshift or
+    distance calibrates it in Jy. `kinetic` runs the solver in place of the model's engine.
+    """
+    telescope = telescope_preset(telescope) if isinstance(telescope, str) else telescope
+    if snr is not None and not 0 < snr < 1e6:
+        raise InputError(f"An S/N of {snr:g} is impossible. Give one between 0 and a million.")
+    given = model.spelled(given)
+    model, freq = model.serving(given).finer(), telescope.freq_mhz
+    emitter, truth = model.emitter, complete_values(model, given, telescope)
+    removed = truth["dm"] - dm_error
+    whole = blank_burst(telescope, removed)
+    grid = in_working_precision(model.grid(whole, highest_mode=4))
+    parts = [model.component(truth, n) for n in range(model.components)]
+    engine = emitter.engine and ("kinetic" if kinetic else emitter.engine)
+    solved = engine == "kinetic"
+    lights = (
+        [emitter.solved_light(p, grid) for p in parts] if solved else _lights(model, truth, grid)
+    )
+    if snr is not None and min(float(band_share(light, grid)) for light in lights) < 0.7:
+        raise InputError(
+            f"This burst misses the band: almost none of it falls in {freq[0]:.0f}-{freq[-1]:.0f} "
+            "MHz. Change the parameters that set its frequency, such as gamma_max or nu0."
+        )
+
+    span = telescope.samples * telescope.sample_ms
+    calibrated = emitter.flux_scale in given and ("distance" in given or truth["redshift"] > 0)
+    for n, light in enumerate(lights):
+        start = (0.35 + 0.04 * n) * span - float(bright_time(light, grid))
+        truth.setdefault(numbered("t0", n), start)
+        if calibrated:
+            per_square = np.exp(float(emitter.log_fluence(parts[n], light)))
+            truth[numbered("fluence", n)] = float(per_square * truth[emitter.flux_scale] ** 2)
+    origins = {n: p.origin(whole) for n, p in model.parameters.items() if p.origin}
+    inner = {name: value - origins.get(name, 0) for name, value in truth.items()}
+    mean = np.asarray(_propagate(model, lights, inner, grid), float)
+    mean = mean[: len(freq), : telescope.samples]
+    if not np.isfinite(mean).all():
+        raise InputError(f"The {model.name} model is not finite at these values. Change them.")
+    if snr is not None and not mean.max() > 0:
+        raise InputError(f"The burst is outside the recording. Give a t0 from 0 to {span:.0f} ms.")
+
+    rng = np.random.default_rng(seed)
+    mean *= (_gains(truth, freq, rng) if gains is None else gains)[:, None]
+    noise = 1.0 if snr is None else np.linalg.norm(mean) / snr
+    fluences = [name for name in truth if base_name(name) == "fluence"]
+    if not calibrated and not set(fluences) & set(given):
+        truth |= {name: float(truth[name] / noise) for name in fluences}
+        mean, noise = mean / noise, 1.0
+    notes = [
+        f"The simulated burst lies outside the emulator's checked range of {name}."
+        for part in parts
+        if not solved
+        for name, outside in emitter.outside_range(part).items()
+        if outside
+    ]
+    meta = {
+        "name": f"simulated {model.name} burst",
+        "telescope": telescope.name,
+        "simulated": True,
+        "model": model.name,
+        "truth": truth,
+        "seed": seed,
+        **({"pulse": emitter.settings()["pulse"], "engine": engine} if engine else {}),
+    }
+    data = (mean + noise * rng.standard_normal(mean.shape)).astype(np.float32)
+    spectrum = DynamicSpectrum.from_array(
+        data,
+        freq,
+        telescope.sample_ms,
+        dm=removed,
+        smearing=telescope.smearing,
+        unit="Jy" if calibrated else "",
+        meta=meta,
+    )
+    return replace(spectrum, warnings=(*spectrum.warnings, *notes))

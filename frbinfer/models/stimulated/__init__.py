@@ -1,0 +1,1 @@
+"""All that stimulated scattering adds to a fit."""

@@ -1,0 +1,64 @@
+"""From the theory's physical parameters to an engine's source, and back to the observer."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax.numpy as jnp
+
+from frbinfer.models.cosmology import log_distance_mpc
+from frbinfer.models.parts import Pulse, Values
+from frbinfer.physics import scales
+from frbinfer.physics.emission import Emission, Source
+
+Engine = Callable[[Source, Any], Emission]
+WAVES = ("alpha_rise", "alpha_fall", "anisotropy")
+
+
+def emission_engine(name: str, fine_bins: bool = False) -> Engine:
+    """The emission function of a differentiable engine."""
+    if name == "emulator":
+        from frbinfer.physics.emulator import model
+
+        return partial(model.emission, halved=fine_bins)
+    from frbinfer.physics import closed_form
+
+    return partial(closed_form.emission, bins=96) if fine_bins else closed_form.emission
+
+
+def log_combinations(values: Values, xp: Any = jnp) -> dict[str, Any]:
+    """The logarithms of Λ, ν_F0 (MHz), ξ_adv (ms) and S at the source. `xp` is NumPy or JAX's."""
+    gamma, nu0, radius = (xp.log(values[name]) for name in ("gamma_max", "nu0", "r_out"))
+    advection = scales.log_advection_ms(gamma, radius)
+    return {
+        "gain": scales.log_gain(xp.log(values["eps_out"]), nu0, radius),
+        "nu_f0": scales.log_nu_f0_mhz(gamma, nu0),
+        "advection": advection,
+        "seed": scales.log_scaled_seed(xp.log(values["q_seed"]), nu0, advection),
+    }
+
+
+def make_source(pulse: Pulse, values: Values) -> Source:
+    """The source of one component."""
+    logs = log_combinations(values)
+    radius = values.get("seed_radius")
+    return Source(
+        gain=jnp.exp(logs["gain"]),
+        advection_ms=jnp.exp(logs["advection"]),
+        log_seed=logs["seed"],
+        pulse=pulse.build(values),
+        beaming=None if radius is None else radius / values["r_out"] * values["gamma_max"],
+        **{name: values.get(name) for name in ("alpha_seed", *WAVES)},
+    )
+
+
+def log_fluence_per_mu_squared(values: Values, log_scale: Any) -> Any:
+    """ln of the fluence in Jy ms over μ², where `log_scale` is that of the component's light."""
+    gamma = jnp.log(values["gamma_max"])
+    flux = scales.log_flux_unit_jy(
+        scales.log_peak_power(0.0, gamma, jnp.log(values["r_out"])),
+        log_combinations(values)["nu_f0"],
+        jnp.log1p(values["redshift"]),
+        log_distance_mpc(values),
+    )
+    return flux + scales.log_spectrum_unit(jnp.log(values["q_seed"]), gamma) + log_scale

@@ -1,0 +1,143 @@
+"""A fit's options, declared once for the function, the commands, batches and manifests.
+
+This module imports no numerical library, so that ``--help`` is quick.
+"""
+
+import inspect
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from frbinfer.errors import InputError, unknown_name
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Option(NamedTuple):
+    """How an option is typed and explained. `kind` is the type of its text on a command line."""
+
+    name: str
+    default: Any
+    kind: Any
+    metavar: str
+    help: str
+    flag: str = ""  # where it is not the name; a switch that is on by default is turned off by it
+
+    @property
+    def column(self) -> str:
+        """Its heading in a manifest, which is its flag's name."""
+        return self.flag.replace("-", "_") or self.name
+
+
+def _option(default: Any, kind: Any, metavar: str, text: str, flag: str = "") -> Any:
+    return field(default=default, metadata={"typed": (kind, metavar, text, flag)})
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """Everything that decides a fit, besides the burst and the priors."""
+
+    model: Any = _option(
+        "stimulated", str, "NAME", "stimulated, gaussian, powerlaw, or your own as FILE.py:NAME."
+    )
+    pulse: Any = _option(
+        "triangle",
+        str,
+        "SHAPE",
+        "The explosion's profile: triangle, flat-top, smooth, two-peaks, three-peaks, free-form, "
+        "or your own as FILE.py:NAME.",
+    )
+    engine: str = _option("emulator", str, "emulator|closed-form", "What computes the theory.")
+    freedom: str = _option(
+        "sample", str, "sample|paper|sharp|beamed", "How much of the mechanism is freed."
+    )
+    effects: Any = _option(
+        (),
+        list[str],
+        "NAME",
+        "Effects on the way, besides scattering: free-free, or your own as FILE.py:NAME.",
+        "effect",
+    )
+    components: int | str = _option(
+        1, str, "N|auto", "How many independent bursts; auto lets the data suggest it."
+    )
+    shared_dm: bool = _option(
+        True, bool, "", "Components share one DM, unless --separate-dm is given.", "separate-dm"
+    )
+    gains: str = _option(
+        "independent", str, "independent|correlated|none", "Channel gains, for scintillation."
+    )
+    self_noise: bool = _option(False, bool, "", "The burst adds noise in step with its brightness.")
+    heavy_tails: bool = _option(False, bool, "", "Student's t noise.")
+    sampler: str = _option("jump", str, "jump|nuts|nautilus", "What draws from the posterior.")
+    quick: bool = _option(False, bool, "", "Only the best mode, with approximate errors.")
+    verify: bool = _option(
+        False, bool, "", "Check the engine against the solver at the best point."
+    )
+    start: Any = _option(
+        None, str, "DIR", "An earlier result, or in Python values, for the search to try as well."
+    )
+    seed: int = _option(0, int, "N", "The random seed. The same seed gives the same result.")
+    chains: int = _option(4, int, "N", "Four or more.")
+    draws: int | None = _option(
+        None, int, "N", "The least that a chain keeps: 384, or more where draws are cheap."
+    )
+    max_draws: int = _option(2000, int, "N", "The most that a chain keeps in trying to converge.")
+
+    def __post_init__(self) -> None:
+        for name, least in (("seed", 0), ("chains", 4), ("draws", 8), ("max_draws", 8)):
+            value = getattr(self, name)
+            unset = name == "draws" and value is None
+            if not unset and (not isinstance(value, Integral) or value < least):
+                raise InputError(
+                    f"--{name.replace('_', '-')} {value} is impossible. Give a whole number ≥ "
+                    f"{least}."
+                )
+        if isinstance(self.components, str) and self.components.isdecimal():
+            object.__setattr__(self, "components", int(self.components))
+
+    def chosen(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
+
+OPTIONS = {f.name: Option(f.name, f.default, *f.metadata["typed"]) for f in fields(FitOptions)}
+STRUCTURE = ("model", "pulse", "engine", "freedom", "effects", "components", "shared_dm")
+NOISE = ("gains", "self_noise", "heavy_tails")
+SAMPLING = ("sampler", "seed", "chains", "draws", "max_draws", "quick")
+
+
+def takes_options(*names: str) -> Callable[[F], F]:
+    """Shows a function's ``**options`` as these keywords, in its signature and its docstring."""
+
+    def decorate(function: F) -> F:
+        signature = inspect.signature(function)
+        own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        added = [OPTIONS[name] for name in names if name not in signature.parameters]
+        own += [
+            inspect.Parameter(o.name, inspect.Parameter.KEYWORD_ONLY, default=o.default)
+            for o in added
+        ]
+        function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
+        lines = "".join(f"\n    {option.name}: {option.help}" for option in added)
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "") + lines
+        return function
+
+    return decorate
+
+
+def fit_options(function: Callable[..., Any], given: Mapping[str, Any]) -> FitOptions:
+    """The options of a call, refusing any that `function` does not take."""
+    known = inspect.signature(function).parameters
+    for name in given:
+        if name not in known:
+            raise unknown_name(f"keyword of {function.__name__}:", name, known)
+    return FitOptions(**given)
+
+
+def split_reference(text: object) -> tuple[Path, str] | None:
+    """The file and the name in ``FILE.py:NAME``; None for anything else."""
+    found = re.fullmatch(r"(.+\.py):(\w+)", text.strip()) if isinstance(text, str) else None
+    return (Path(found[1]).expanduser(), found[2]) if found else None

@@ -1,0 +1,227 @@
+"""Posterior predictive checks: a p-value and a sentence for each, and one verdict for all."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from frbinfer.errors import InputError
+from frbinfer.models.ensemble import Ensemble
+from frbinfer.results.checks.features import Features
+from frbinfer.results.checks.replicas import trials
+from frbinfer.results.checks.residuals import Residuals
+
+FORMAT_VERSION = 1
+FALSE_ALARM_RATE = 0.05  # of the verdict
+_DRAWS, _REPLICAS_EACH = 64, 16
+_STRONG_GAINS = 0.5
+
+
+class _Wording(NamedTuple):
+    title: str
+    unit: str
+    too_high: str
+    too_low: str | None = None  # None where only a high value counts against the model
+
+
+_WORDINGS = {
+    "peak_frequency": _Wording(
+        "peak frequency",
+        "MHz",
+        "The spectrum peaks higher than the model's",
+        "The spectrum peaks lower than the model's",
+    ),
+    "fractional_width": _Wording(
+        "fractional width",
+        "",
+        "The spectrum is broader than the model's",
+        "The spectrum is narrower than the model's",
+    ),
+    "spectral_asymmetry": _Wording(
+        "high wing against the low edge",
+        "",
+        "The spectrum has more of a high wing, or a sharper low edge, than the model's",
+        "The spectrum has less of a high wing, or a softer low edge, than the model's",
+    ),
+    "drift_rate": _Wording(
+        "drift rate",
+        "MHz/ms",
+        "The burst drifts more upward, or less downward, than the model",
+        "The burst drifts more downward, or less upward, than the model",
+    ),
+    "front_share": _Wording(
+        "front's share of the fluence",
+        "",
+        "The burst's leading edge is brighter than the model's",
+        "The burst's leading edge is fainter than the model's",
+    ),
+    "tail_slope": _Wording(
+        "slope of the tail",
+        "",
+        "The burst fades more slowly than the model",
+        "The burst fades faster than the model",
+    ),
+    "gain_smoothness": _Wording(
+        "smoothness of the channel gains",
+        "ln odds",
+        "The channel gains vary smoothly, so the model's spectrum is wrong or the scintles are "
+        "broader than the fit allows",
+    ),
+    "gain_unevenness": _Wording(
+        "unevenness of the channel gains",
+        "",
+        "The light is gathered in fewer channels than scintillation of the model could give",
+    ),
+    "faint_channels": _Wording(
+        "misfit in faint channels",
+        "σ",
+        "Where the model is faint, the data differ from it by more than gains can explain",
+    ),
+    "residual_profile": _Wording(
+        "misfit of the profile", "σ", "The profile has structure that the model lacks"
+    ),
+    "residual_structure": _Wording(
+        "patchiness of the residuals", "σ", "The residuals have patches in time and frequency"
+    ),
+    "residual_power": _Wording(
+        "χ² per pixel",
+        "",
+        "The residuals exceed the noise, so the model or the noise level is wrong",
+        "The residuals are below the noise, which must be overestimated",
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """One measure of the data beside its replicas, 95% of which lie from `low` to `high`."""
+
+    title: str
+    unit: str
+    observed: float
+    low: float
+    high: float
+    p_value: float
+    passed: bool
+    sentence: str
+    replicas: np.ndarray = field(repr=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "replicas"}
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """Every check of one fit. `p_value` is the smallest of theirs times their number."""
+
+    passed: bool
+    p_value: float
+    sentence: str
+    checks: dict[str, Check]
+    skipped: tuple[str, ...]  # checks that these pixels cannot serve
+    warnings: tuple[str, ...]
+
+    def table(self) -> pd.DataFrame:
+        """A row for each check."""
+        return pd.DataFrame.from_dict(self.as_dict()["checks"], orient="index")
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            **vars(self),
+            "checks": {name: check.as_dict() for name, check in self.checks.items()},
+            "skipped": list(self.skipped),
+            "warnings": list(self.warnings),
+        }
+
+
+def _digits(low: float, high: float) -> int:
+    """Decimal places that show the spread from `low` to `high`."""
+    return int(np.clip(1 - np.floor(np.log10(max(high - low, 1e-4))), 0, 4))
+
+
+def judge(name: str, measured: np.ndarray, level: float) -> Check:
+    """A check from (draws, 1 + replicas) values, the data's first. It fails below `level`."""
+    wording = _WORDINGS[name]
+    data, replicas = measured[:, :1], measured[:, 1:]
+    beyond = [int(np.sum(replicas >= data))]
+    beyond += [int(np.sum(replicas <= data))] if wording.too_low else []
+    p_value = min(1.0, len(beyond) * (min(beyond) + 1) / (replicas.size + 1))
+    observed = float(np.median(data))
+    low, high = np.quantile(replicas, [0.025, 0.975]).tolist()
+    digits, unit = _digits(low, high), f" {wording.unit}".rstrip()
+    numbers = (
+        f"{observed:.{digits}f}{unit} against {low:.{digits}f} to {high:.{digits}f} in the "
+        f"replicas (p {'=' if min(beyond) else '≤'} {p_value:.2g})"
+    )
+    passed = p_value >= level
+    if passed:
+        state = (
+            "as the model expects" if p_value >= FALSE_ALARM_RATE else "unusual, but may be chance"
+        )
+        finding = f"The {wording.title} is {state}"
+    else:
+        finding = wording.too_high if beyond[0] == min(beyond) else str(wording.too_low)
+    return Check(
+        wording.title,
+        wording.unit,
+        observed,
+        low,
+        high,
+        p_value,
+        passed,
+        f"{finding}: {numbers}.",
+        replicas.ravel(),
+    )
+
+
+def _measures(ensemble: Ensemble, seed: int) -> dict[str, np.ndarray]:
+    """Each measure as (draws, 1 + replicas), the data's value first."""
+    features, residuals = Features(ensemble.burst, ensemble.template), Residuals(ensemble)
+    values, components = ensemble.predictions(_DRAWS)
+    draws = len(components)
+    each = _DRAWS * _REPLICAS_EACH // draws
+    gated, sums = [], []
+    for trial in trials(ensemble, values, components, each, np.random.default_rng(seed)):
+        gated.append(features.reduce(trial.pixels))
+        sums.append(residuals.reduce(trial))
+    if len(sums) < draws / 2:
+        raise InputError("Most draws of this fit give no finite model. Run a full fit to check.")
+    joined = {name: np.concatenate([part[name] for part in sums]) for name in sums[0]}
+    found = features.measure(np.concatenate(gated)) | residuals.measure(joined)
+    return {name: values.reshape(-1, each + 1) for name, values in found.items()}
+
+
+def _gain_warnings(ensemble: Ensemble) -> tuple[str, ...]:
+    modulation = np.median(ensemble.draws.get("modulation", 0.0))
+    if modulation < _STRONG_GAINS:
+        return ()
+    return (
+        f"The channel gains scatter by {modulation:.0%}, which blunts the checks of the spectrum. "
+        "Unless the burst is known to scintillate, fit again with --gains none.",
+    )
+
+
+def run_checks(ensemble: Ensemble, seed: int = 0, doubts: tuple[str, ...] = ()) -> Checks:
+    """Set a fit's data beside about a thousand replicas. `doubts` make the verdict provisional."""
+    measures = _measures(ensemble, seed)
+    count = len(measures)
+    checks = {n: judge(n, values, FALSE_ALARM_RATE / count) for n, values in measures.items()}
+    p_value = min(1.0, count * min(check.p_value for check in checks.values()))
+    failed = [check.title for check in checks.values() if not check.passed]
+    model = f"The {ensemble.model.name} model"
+    if failed:
+        sentence = (
+            f"{model} does not describe this burst: it fails {len(failed)} of {count} checks "
+            f"({', '.join(failed)}), allowing for their number."
+        )
+    else:
+        sentence = (
+            f"{model} passes all {count} checks (p = {p_value:.2g}, allowing for their number): "
+            "these data do not contradict it."
+        )
+    if doubts:
+        sentence = f"Provisional: t{sentence[1:]}"
+    skipped = tuple(name for name in _WORDINGS if name not in checks)
+    return Checks(not failed, p_value, sentence, checks, skipped, doubts + _gain_warnings(ensemble))

@@ -1,0 +1,1 @@
+"""Which of several fits of the same pixels is best."""

@@ -1,0 +1,186 @@
+"""From a sampler's draws to a Result, with its labels, its findings and its verdict."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from functools import cache
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+import numpy as np
+import numpyro.distributions as dist
+import xarray as xr
+
+from frbinfer.inference.posterior import Posterior
+from frbinfer.inference.prior_text import prior_records
+from frbinfer.inference.priors import draw_priors
+from frbinfer.models.common import FLUENCE
+from frbinfer.models.ensemble import Ensemble
+from frbinfer.models.grid import SCATTERING_FREQ_MHZ, middle_frequency
+from frbinfer.models.prior import CappedLogNormal
+from frbinfer.models.registry import model_settings
+from frbinfer.prepare.storage import to_dataset
+from frbinfer.results import labels
+from frbinfer.results.cautions import fit_cautions
+from frbinfer.results.record import FORMAT_VERSION, ModeRow, Record, Reference, Row
+from frbinfer.results.result import Result
+from frbinfer.samplers.base import Draws
+from frbinfer.samplers.diagnostics import mean_error
+from frbinfer.version import __version__
+
+Arrays = Mapping[str, np.ndarray]
+_PRIOR_DRAWS = 2000
+_LIBRARIES = ("jax", "numpyro", "numpy", "scipy", "arviz-stats", "astropy")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"frbinfer": __version__, "python": python_version(), **libraries}
+
+
+def _dataset(arrays: Arrays, shape: tuple[int, ...]) -> xr.Dataset:
+    variables = {name: (("chain", "draw"), array.reshape(shape)) for name, array in arrays.items()}
+    return xr.Dataset(variables, coords={"chain": range(shape[0]), "draw": range(shape[1])})
+
+
+def _prior_draws(posterior: Posterior, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    _, values = draw_priors(posterior.priors, rng, _PRIOR_DRAWS)
+    tied = posterior.prior_fluences(values) if posterior.priors.flux_tied else {}
+    found = posterior.reported(values) | tied
+    return {name: draws for name, draws in found.items() if name not in posterior.constant_names}
+
+
+def _falls_off(distribution: Any) -> tuple[bool, bool]:
+    """Whether a value in the prior's low tail, and in its high one, is at odds with it."""
+    if type(distribution) in (dist.Uniform, dist.LogUniform, CappedLogNormal):
+        return False, False
+    from_zero = getattr(distribution.support, "lower_bound", 1) == 0
+    return type(distribution) is dist.LogNormal or not from_zero, True
+
+
+def _rows(
+    posterior: Posterior, quantities: Arrays, numbers: np.ndarray, prior: Arrays, draws: Draws
+) -> dict[str, Row]:
+    priors, scores = posterior.priors, numbers / posterior.prior_spread
+    known = priors.parameters | posterior.model.derived_parameters
+    all_fall = all(all(_falls_off(priors.free[name].distribution)) for name in priors.replaced)
+    judged = draws.diagnostics[:3] if draws.diagnostics else ({}, {}, {})
+    rows = {}
+    for name, drawn in quantities.items():
+        fixed = name in posterior.constant_names
+        share, label = 1.0 if fixed else labels.prior_share(drawn, scores), labels.FIXED
+        if name in priors.free and not priors.free[name].partner:
+            # A bounded prior has no tails to judge by, but its unbounded number has.
+            column, far = posterior.names.index(name), _falls_off(priors.free[name].distribution)
+            label = labels.label_of(
+                numbers[:, column], posterior.prior_numbers[:, column], share, far
+            )
+        elif not fixed:
+            label = labels.label_of(drawn, prior[name], share, (all_fall, all_fall))
+        points = np.quantile(drawn, [0.5, 0.025, 0.975, 0.16, 0.84]).tolist()
+        uncalibrated = known[name] is FLUENCE and not posterior.burst.unit
+        rows[name] = {
+            **dict(zip(("median", "low", "high", "low_68", "high_68"), points, strict=True)),
+            "unit": "data units ms" if uncalibrated else known[name].unit,
+            **{
+                k: each.get(name)
+                for k, each in zip(("r_hat", "ess", "ess_tail"), judged, strict=True)
+            },
+            "prior_share": share,
+            "fixed": fixed,
+            **labels.labelled(name, known[name], label, drawn),
+        }
+    return {name: Row(**row) for name, row in labels.measured_first(rows).items()}
+
+
+def _modes(draws: Draws, quantities: Arrays, rows: Mapping[str, Row]) -> tuple[ModeRow, ...]:
+    """Each mode's weight with its error, and the medians that tell it from the others."""
+    labelled = draws.statistics.get("mode", np.empty(0))
+    return tuple(
+        ModeRow(
+            float(np.mean(labelled == label)),
+            mean_error(labelled == label),
+            {
+                name: float(np.median(quantities[name][labelled.ravel() == label]))
+                for name, row in rows.items()
+                if row.headline
+            },
+        )
+        for label in np.unique(labelled)
+    )
+
+
+def _sampler_warnings(draws: Draws) -> list[str]:
+    failures = draws.diagnostics.failures if draws.diagnostics else []
+    advice = "Do not quote these numbers; allow more draws with --max-draws, or fix a parameter."
+    return [f"Not converged: {'; '.join(failures)}. {advice}"] * bool(failures) + [*draws.warnings]
+
+
+def gather(
+    posterior: Posterior,
+    draws: Draws,
+    rng: np.random.Generator,
+    settings: Mapping[str, Any],
+    started: float,
+) -> Result:
+    """`settings` say how the draws were made, and `started` is when, by `time.perf_counter`."""
+    burst, model, priors = posterior.burst, posterior.model, posterior.priors
+    shape, found = draws.table.shape[:2], posterior.read(draws.table)
+    quantities, prior = posterior.reported(found.values), _prior_draws(posterior, rng)
+    values = {name: quantities[name] - priors.origins.get(name, 0.0) for name in priors.parameters}
+    best = int(np.nanargmax(found.log_likelihood))
+    ensemble = Ensemble(model, posterior.noise, burst, values, best, priors.flux_tied)
+
+    usable = ensemble.burst.usable
+    chi2 = float(np.sum(((burst.data - ensemble.best_mean) / burst.noise[:, None])[usable] ** 2))
+    dof = int(usable.sum()) - len(set(posterior.names) - set(posterior.noise.names))
+    findings, diagnostics, evidence = model.emitter.findings(ensemble), *draws[1:3]
+    rows = _rows(posterior, quantities, found.numbers, prior, draws)
+    warnings = [*_sampler_warnings(draws), *burst.warnings, *findings.warnings]
+    record = Record(
+        model=model.name,
+        engine=model.emitter.engine,
+        approximate=diagnostics is None,
+        converged=diagnostics is not None and diagnostics.converged,
+        warnings=tuple(
+            dict.fromkeys(warnings + fit_cautions(ensemble, found.band_share, chi2, dof))
+        ),
+        log_evidence=evidence.value - posterior.log_prior_mass if evidence else None,
+        log_evidence_error=evidence.error if evidence else None,
+        modes=_modes(draws, quantities, rows),
+        sampler=None
+        if diagnostics is None
+        else {"chains": shape[0], "draws": shape[1], "divergent_share": diagnostics.divergent_share}
+        | dict(draws.details),
+        chi2=chi2,
+        dof=dof,
+        parameters=rows,
+        reference=Reference(
+            burst.ref_freq_mhz, SCATTERING_FREQ_MHZ, middle_frequency(burst), burst.dm_constant
+        ),
+        priors=prior_records(priors),
+        fixed={name: value + priors.origins.get(name, 0.0) for name, value in priors.fixed.items()},
+        origins=priors.origins,
+        flux_tied=priors.flux_tied,
+        settings={"model": model_settings(model), "noise": asdict(posterior.noise), **settings},
+        versions=_versions(),
+        seconds=0.0,
+        statements=tuple(model.emitter.statements(findings.entries)),
+        findings=dict(findings.entries),
+    )
+    statistics = {"lp": found.log_density, "total_log_likelihood": found.log_likelihood}
+    groups = {
+        "/": xr.Dataset(attrs={"format_version": FORMAT_VERSION, "record": record.to_json()}),
+        "posterior": _dataset({name: quantities[name] for name in prior}, shape),
+        "sample_stats": _dataset({**draws.statistics, **statistics}, shape),
+        "prior": _dataset(prior, (1, len(next(iter(prior.values()))))),
+        "observed_data": xr.Dataset({"intensity": (("channel", "sample"), burst.data)}),
+        "burst": to_dataset(burst),
+    }
+    result = Result(xr.DataTree.from_dict(groups), ensemble=ensemble)
+    verdict = result.verdict
+    statements = () if verdict.passed is False else record.statements
+    seconds = time.perf_counter() - started
+    return result.amended(replace(record, verdict=verdict, statements=statements, seconds=seconds))

@@ -1,0 +1,124 @@
+"""What summary.json holds, with types. docs/results.md describes every key."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from frbinfer.io.native import to_json
+
+FORMAT_VERSION = 2
+
+
+@dataclass(frozen=True)
+class Row:
+    """One parameter or derived quantity. `low` to `high` holds 95% of its posterior."""
+
+    median: float
+    low: float
+    high: float
+    low_68: float
+    high_68: float
+    unit: str
+    r_hat: float | None
+    ess: float | None
+    ess_tail: float | None
+    prior_dominated: bool
+    prior_share: float
+    fixed: bool
+    label: str  # one of labels.LABELS
+    limit: float | None  # at 95%, where the label is a limit
+    meaning: str
+    symbol: str  # LaTeX, for maths mode; empty if it has none
+    headline: bool  # whether it leads the corner plot
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether the model describes the burst."""
+
+    passed: bool | None  # None if the checks could not be run
+    sentence: str
+    headline: str  # the same in a few words, which also say whether the fit can be trusted
+    tone: str  # "good", "doubt" or "bad"
+    next_step: str = ""
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The frequencies, in MHz, at which parameters are given."""
+
+    t0_freq_mhz: float
+    scattering_freq_mhz: float
+    spectral_pivot_mhz: float
+    dm_constant: float
+
+
+@dataclass(frozen=True)
+class ModeRow:
+    """One separate mode of the posterior."""
+
+    weight: float
+    weight_error: float
+    medians: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """The settings, numbers and findings of one fit."""
+
+    format_version: int = FORMAT_VERSION
+    verdict: Verdict | None = None  # results of format 1 have none
+    model: str
+    engine: str | None
+    approximate: bool
+    converged: bool
+    warnings: tuple[str, ...]
+    log_evidence: float | None
+    log_evidence_error: float | None
+    modes: tuple[ModeRow, ...]
+    sampler: dict[str, Any] | None
+    chi2: float
+    dof: int
+    parameters: dict[str, Row]  # those that were measured first
+    reference: Reference
+    priors: dict[str, dict[str, Any]]
+    fixed: dict[str, float]
+    origins: dict[str, float]
+    flux_tied: bool
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    seconds: float
+    statements: tuple[str, ...] = ()  # the findings in words; none if the model fails
+    verification: dict[str, Any] | None = None
+    command: str | None = None
+    findings: dict[str, Any] = field(default_factory=dict)  # the model's own keys
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the draws stand for the posterior."""
+        return self.converged and not self.approximate
+
+    def to_json(self) -> str:
+        entries = asdict(self)
+        findings = entries.pop("findings")
+        unset = [name for name in ("verification", "command") if entries[name] is None]
+        return to_json({k: v for k, v in entries.items() if k not in unset} | findings)
+
+    @classmethod
+    def from_dict(cls, entries: Mapping[str, Any]) -> "Record":
+        names = {each.name for each in fields(cls)} - {"findings"}
+        typed: dict[str, Any] = {
+            "verdict": entries.get("verdict") and Verdict(**entries["verdict"]),
+            "warnings": tuple(entries["warnings"]),
+            "statements": tuple(entries["statements"]),
+            "modes": tuple(ModeRow(**mode) for mode in entries["modes"]),
+            "parameters": {name: Row(**row) for name, row in entries["parameters"].items()},
+            "reference": Reference(**entries["reference"]),
+            "findings": {key: value for key, value in entries.items() if key not in names},
+        }
+        return cls(**{key: value for key, value in entries.items() if key in names} | typed)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Record":
+        return cls.from_dict(json.loads(text))

@@ -1,0 +1,1 @@
+"""Our own sampler, which jumps within and between modes by a mixture fitted to them."""

@@ -1,0 +1,218 @@
+"""A mixture of Student's t distributions that maps the posterior's shape."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from frbinfer.samplers.jump import tuning
+from frbinfer.samplers.modes import Mode
+
+_BLOCK = 192  # points whose terms fit in the processor's cache
+
+
+def log_sum(terms: np.ndarray) -> np.ndarray:
+    """ln Σ exp over the first axis; SciPy's is several times slower on small arrays."""
+    top = terms.max(axis=0)
+    return top + np.log(np.exp(terms - top).sum(axis=0))
+
+
+def effective_size(weights: np.ndarray) -> float:
+    """Kish's effective number of weighted points."""
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Components with `weights` (k,), `means` (k, d) and `covariances` (k, d, d) as their scale."""
+
+    weights: np.ndarray
+    means: np.ndarray
+    covariances: np.ndarray
+
+    @cached_property
+    def roots(self) -> np.ndarray:
+        """Cholesky factors."""
+        return np.linalg.cholesky(self.covariances)
+
+    @cached_property
+    def _whitening(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        inverse = np.linalg.inv(self.roots)
+        log_heights = np.log(self.weights) + np.log(np.diagonal(inverse, 0, 1, 2)).sum(axis=1)
+        return inverse, inverse @ self.means[:, :, None], log_heights[:, None]
+
+    def whitened(self, points: np.ndarray) -> np.ndarray:
+        """(n, d) points in each component's standard coordinates, as (k, d, n)."""
+        inverse, centres, _ = self._whitening
+        flat = inverse.reshape(-1, points.shape[1]) @ points.T
+        return flat.reshape(*centres.shape[:2], -1) - centres
+
+    def squared_distances(self, points: np.ndarray) -> np.ndarray:
+        """Squared Mahalanobis distances of (n, d) points, as (k, n)."""
+        whitened = self.whitened(points)
+        return np.einsum("kdn,kdn->kn", whitened, whitened)
+
+    @cached_property
+    def _log_peaks(self) -> np.ndarray:
+        size = self.means.shape[1]
+        constant = (
+            gammaln((tuning.DOF + size) / 2)
+            - gammaln(tuning.DOF / 2)
+            - size / 2 * np.log(tuning.DOF * np.pi)
+        )
+        return constant + self._whitening[2]
+
+    def _log_falls(self, squared_distances: np.ndarray) -> np.ndarray:
+        return -(tuning.DOF + self.means.shape[1]) / 2 * np.log(1 + squared_distances / tuning.DOF)
+
+    def log_terms(self, points: np.ndarray) -> np.ndarray:
+        """ln of each component's weight times its density, as (k, n)."""
+        return self._log_peaks + self._log_falls(self.squared_distances(points))
+
+    def stretched(self, kicks: np.ndarray, shares: np.ndarray) -> Callable[..., np.ndarray]:
+        """The ln density of (n, d) points, if each row of `kicks` widens a share of the draws.
+
+        Logarithms are taken in single precision, which is several times faster.
+        """
+        pushes = (self._whitening[0] @ kicks.T).transpose(0, 2, 1)
+        growth = 1 + (pushes**2).sum(axis=2, keepdims=True)
+        pushes = pushes / np.sqrt(growth)
+        peaks = self._log_peaks[:, None] + np.log(shares[:, None] / np.sqrt(growth))
+
+        def log_density(points: np.ndarray) -> np.ndarray:
+            whitened = self.whitened(points)
+            plain = np.einsum("kdn,kdn->kn", whitened, whitened)[:, None]
+            distances = plain - (pushes @ whitened) ** 2  # Sherman and Morrison
+            falls = self._log_falls(np.clip(distances, 0, 1e30).astype(np.float32))
+            return log_sum((peaks.astype(np.float32) + falls).reshape(-1, len(points)))
+
+        return log_density
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """ln of the normalised density at (n, d) points."""
+        return log_sum(self.log_terms(points))
+
+    def shares(self, points: np.ndarray) -> np.ndarray:
+        """The probability that each point came from each component, as (k, n)."""
+        terms = self.log_terms(points)
+        return np.exp(terms - log_sum(terms))
+
+    def sample(self, rng: np.random.Generator, count: int, kicks: Any = 0.0) -> np.ndarray:
+        """Independent draws, as (count, d), each stretched along its own row of `kicks`."""
+        labels = rng.choice(len(self.weights), count, p=self.weights)
+        normal = rng.standard_normal((count, self.means.shape[1] + 1))
+        normal *= np.sqrt(tuning.DOF / rng.chisquare(tuning.DOF, count))[:, None]
+        spread = np.einsum("nij,nj->ni", self.roots[labels], normal[:, 1:])
+        return self.means[labels] + spread + kicks * normal[:, :1]
+
+    def joined(self, other: "Mixture", share: float) -> "Mixture":
+        """This mixture with `share` of its weight given to another."""
+        return Mixture(
+            np.concatenate([(1 - share) * self.weights, share * other.weights]),
+            np.concatenate([self.means, other.means]),
+            np.concatenate([self.covariances, other.covariances]),
+        )
+
+    def flattened(self, power: float) -> "Mixture":
+        """This mixture with its weights raised to a power, which favours the light components."""
+        weights = self.weights**power
+        return Mixture(weights / weights.sum(), self.means, self.covariances)
+
+    def without(self, dropped: int) -> "Mixture":
+        """This mixture less one component."""
+        kept = np.arange(len(self.weights)) != dropped
+        weights = self.weights[kept]
+        return Mixture(weights / weights.sum(), self.means[kept], self.covariances[kept])
+
+    def split(self, chosen: int, direction: np.ndarray) -> "Mixture":
+        """This mixture with one component cut in two along a unit vector of its standard space."""
+        step = 0.7 * self.roots[chosen] @ direction
+        order = np.append(np.arange(len(self.weights)), chosen)
+        weights, means, covariances = (
+            self.weights[order],
+            self.means[order],
+            self.covariances[order],
+        )
+        for index, sign in ((chosen, 1), (-1, -1)):
+            weights[index] /= 2
+            means[index] += sign * step
+            covariances[index] -= np.outer(step, step)
+        return Mixture(weights, means, covariances)
+
+    def refitted(self, points: np.ndarray, weights: np.ndarray, iterations: int) -> "Mixture":
+        """Expectation-maximisation on weighted points. Components that find none are dropped.
+
+        Each component is drawn towards its old mean and a little more than its old covariance, by
+        a few points' worth, so that one with little support cannot collapse.
+        """
+        size = points.shape[1]
+        weights = weights / weights.sum()
+        centre = np.average(points, axis=0, weights=weights)
+        centred = points - centre
+        squares = (centred[:, :, None] * centred[:, None, :]).reshape(len(points), -1)
+        mixture, homes, anchors = self, self.means - centre, tuning.CAUTION * self.covariances
+        for _ in range(iterations):
+            terms = mixture._whitening[2] - mixture.squared_distances(points) / 2
+            shares = np.exp(terms - log_sum(terms)) * weights
+            masses = shares.sum(axis=1) + 1e-30
+            kept = masses > tuning.LEAST_WEIGHT
+            shares, masses = shares[kept] / masses[kept, None], masses[kept]
+            homes, anchors = homes[kept], anchors[kept]
+            means = shares @ centred
+            scatter = (shares @ squares).reshape(-1, size, size)
+            scatter -= means[:, :, None] * means[:, None, :]
+            trust = (1 / (1 + 2 * size * (shares**2).sum(axis=1)))[:, None, None]
+            moves = means - homes
+            scatter += (1 - trust) * moves[:, :, None] * moves[:, None, :]
+            covariances = trust * scatter + (1 - trust) * anchors
+            means = centre + homes + trust[:, 0] * moves
+            mixture = Mixture(masses / masses.sum(), means, covariances)
+        return mixture
+
+
+def laplace_mixture(modes: list[Mode], flattening: float = 1.0) -> Mixture:
+    """The modes as a mixture, weighted by their Laplace masses to the power `flattening`."""
+    masses = np.array([mode.log_mass for mode in modes])
+    weights = np.exp(flattening * (masses - masses.max()))
+    return Mixture(
+        weights / weights.sum(),
+        np.array([mode.point for mode in modes]),
+        np.array([mode.covariance for mode in modes]),
+    )
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A mixture, some of whose draws are kicked far along one coordinate.
+
+    Data often bound a parameter from one side only, and leave a long tail along its axis. A
+    mixture's own tails cannot reach it, since they widen every direction at once.
+    """
+
+    mixture: Mixture
+    kicks: np.ndarray  # (any, d), each row along one axis
+
+    @cached_property
+    def _choices(self) -> tuple[np.ndarray, np.ndarray]:
+        count, size = self.kicks.shape
+        shares = np.append(
+            np.full(count, tuning.KICKED_SHARE / max(count, 1)), 1 - tuning.KICKED_SHARE
+        )
+        return np.vstack([self.kicks, np.zeros(size)]), shares / shares.sum()
+
+    @cached_property
+    def _log_density(self) -> Callable[[np.ndarray], np.ndarray]:
+        return self.mixture.stretched(*self._choices)
+
+    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Independent draws, as (count, d)."""
+        kicks, shares = self._choices
+        return self.mixture.sample(rng, count, kicks[rng.choice(len(shares), count, p=shares)])
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """ln of the normalised density at (n, d) points."""
+        blocks = [points[first : first + _BLOCK] for first in range(0, len(points), _BLOCK)]
+        return np.concatenate([self._log_density(block) for block in blocks], dtype=float)
