@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from frbinfer.errors import InputError, unknown_name
+from frbinfer.io.masks.read import beside
 from frbinfer.io.tables.cells import is_total, parse_flag
 from frbinfer.io.tables.sheet import Sheet, read_sheet
 from frbinfer.options import OPTIONS as FIT_OPTIONS
@@ -76,7 +77,9 @@ def located(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     for name in FILE_OPTIONS:
         value = found.get(name)
         is_list = isinstance(value, str) and re.fullmatch(r"[\d\s.,;:+eE-]*|noise", value)
-        if isinstance(value, str | Path) and not is_list:
+        if name == "mask" and isinstance(value, str):
+            found[name] = beside(value, folder)
+        elif isinstance(value, str | Path) and not is_list:
             found[name] = (folder / Path(value).expanduser()).absolute()
     return found
 

@@ -30,6 +30,24 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
     return {label: line.format(**facts) for label, line in lines.items()}
 
 
+def _masking(facts: dict[str, Any]) -> str:
+    """How much of the stretch round the burst was masked, and a line for each cause."""
+    from frbinfer.prepare.causes import WORDS
+
+    if not facts["masked_by"]:
+        return "nothing"
+    lines = [f"{_percent(facts['masked_fraction'])} of the samples examined"]
+    for cause, each in facts["masked_by"].items():
+        count = each["channels"]
+        whole = f" ({count} whole channel{'s' * (count > 1)})" if count else ""
+        lines.append(f"{_percent(each['fraction']):>19} {WORDS[cause]}{whole}")
+    return "\n".join(lines)
+
+
+def _percent(fraction: float) -> str:
+    return "<0.1%" if 0 < fraction < 1e-3 else f"{fraction:.1%}"
+
+
 @reads_burst
 def inspect(
     file: Annotated[Path, typer.Argument(help="The recording.", show_default=False)],
@@ -57,5 +75,6 @@ def inspect(
         return
     for label, line in _lines(facts).items():
         typer.echo(f"{label:13}{line}")
+    typer.echo(f"{'Masked':13}{_masking(facts)}")
     for warning in facts["warnings"]:
         typer.echo(f"Warning: {warning}")

@@ -33,7 +33,12 @@ _READING: dict[str, tuple[Any, str | None, str]] = {
 }
 _PREPARING: dict[str, tuple[Any, str | None, str]] = {
     "smearing": (str, "auto|on|off", "Whether channels still hold their dispersion smearing."),
-    "mask": (str, "FILE|LIST", "Rows (3,10-14) or bands (1200:1250, in MHz) to leave out."),
+    "mask": (
+        str,
+        "FILE|LIST",
+        "Rows (3,10-14), bands (1200:1250, in MHz), flags, weights or an rfifind mask to "
+        "leave out. keep:FILE names what stays.",
+    ),
     "clean": (str, "on|off", "Whether to look for interference. On unless given."),
     "band": (str, "LOW:HIGH", "Keep only these frequencies (MHz)."),
     "window": (str, "START:STOP", "The stretch to fit (s from the file's start, top channel)."),

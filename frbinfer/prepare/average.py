@@ -72,8 +72,11 @@ def average_samples(
     present = _running_sum(cover, half)
     nearby = _running_sum(series * cover, half) / np.maximum(present, 0.5)
     filled = cover * series + (1 - cover) * nearby
-    length = fft.next_fast_len(samples + _FILTER_REACH * factor, real=True)
+    # Mirrored at the ends, since zeros there would dent a tail that lasts to the end of the file.
+    margin = _FILTER_REACH * factor
+    length = fft.next_fast_len(samples + 2 * margin, real=True)
+    filled = np.pad(filled, ((0, 0), (margin, length - samples - margin)), "symmetric")
     gain = averaging_filter(2 * np.pi * fft.rfftfreq(length), factor)
-    smooth = fft.irfft(fft.rfft(filled, length) * gain, length)[:, :samples]
+    smooth = fft.irfft(fft.rfft(filled) * gain, length)[:, margin : margin + samples]
     usable = present >= _MIN_COVER * (2 * half + 1)
     return np.where(usable, smooth, np.nan)[:, phase::factor], index

@@ -3,9 +3,11 @@
 import numpy as np
 
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.prepare.causes import Cause
 from frbinfer.prepare.cut import Cut
 from frbinfer.prepare.find import other_burst_warnings
 from frbinfer.prepare.selection import Selection
+from frbinfer.prepare.window import is_resolved
 
 _MORE_BITS = "Use data with more bits if there are any."
 
@@ -24,6 +26,8 @@ def cautions(
         *_edge_warnings(spectrum, chosen, cut),
         *_event_warnings(cut),
         *other_burst_warnings(spectrum, chosen, cut),
+        *_masking_warnings(chosen, cut),
+        *_resolution_warnings(chosen, cut),
         *_clipping_warnings(clipped),
         *_gain_warnings(spectrum, chosen, variance),
     )
@@ -44,7 +48,7 @@ def _edge_warnings(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut) -> li
             f"The edge of the file cuts the burst from {freq[0]:.0f} to {freq[-1]:.0f} MHz. "
             "Give a longer recording if there is one."
         )
-    if cut.start < cut.window.start or cut.stop > cut.window.stop:
+    if max(cut.start, cut.window.factor - 1) < cut.window.start or cut.stop > cut.window.stop:
         seconds = [stretch.time_ms(edge) / 1e3 for edge in (cut.start, cut.stop)]
         notes.append(
             f"The edge of the window cuts the burst, which lasts from {seconds[0]:.5f} to "
@@ -61,6 +65,32 @@ def _event_warnings(cut: Cut) -> list[str]:
     return [
         f"Something else stands out near {cut.cleaned.time_ms(nearest) / 1e3:.3f} s, and is left "
         "out. If it belongs to the burst, give a --window that holds both."
+    ]
+
+
+def _masking_warnings(chosen: Selection, cut: Cut) -> list[str]:
+    notes, flash, causes = list(chosen.warnings), cut.cleaned.flash, cut.cleaned.causes
+    if flash is not None and flash.alone and flash.snr > cut.box.snr:
+        notes.append(flash.hint())
+    if chosen.pixels is not None and causes is not None:
+        hidden = np.mean(causes[chosen.wanted, cut.start : cut.stop] == Cause.MASK)
+        usual = np.mean(causes[chosen.wanted] == Cause.MASK)
+        if hidden > 2 * usual + 0.05:
+            notes.append(
+                f"--mask hides {hidden:.0%} of the samples during the burst, and {usual:.0%} of "
+                "those round it. Check that it has not flagged the burst itself."
+            )
+    return notes
+
+
+def _resolution_warnings(chosen: Selection, cut: Cut) -> list[str]:
+    if chosen.time_factor is not None or is_resolved(cut.pulse, cut.window.factor):
+        return []
+    factor = max(cut.pulse // 4, 1) * cut.cleaned.factor
+    return [
+        f"The sharpest peak, about {cut.pulse * cut.cleaned.sample_ms:.2g} ms wide, is not "
+        f"resolved in {cut.window.samples} pixels. For its width give --time-factor {factor}, "
+        "with a shorter --window if need be."
     ]
 
 

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from frbinfer.io.masks.mask import PixelMask
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare import interference, search
+from frbinfer.prepare.causes import Cause
 from frbinfer.prepare.flat import dead_channels, mask_padding
 from frbinfer.prepare.selection import Selection
-from frbinfer.prepare.stretch import Stretch
+from frbinfer.prepare.stretch import Flash, Stretch, recording_lags
 
 _SHORTEST_SWEEP = 8  # samples; below this, dispersion cannot tell a spike from a burst
 
@@ -21,19 +23,32 @@ def clean(
     Channels are judged only once the `burst` is known, and never by its samples.
     """
     values = stretch.values.copy()
-    values[dead_channels(values)] = np.nan
+    causes = np.isnan(values) * np.uint8(Cause.FILE)
+
+    def drop(where: np.ndarray, cause: Cause) -> None:
+        values[where] = np.nan
+        causes[np.isnan(values) & (causes == 0)] = cause
+
+    lags = recording_lags(spectrum, stretch.shifts) / stretch.factor
+    if chosen.pixels is not None:
+        drop(named_pixels(stretch, chosen.pixels, spectrum), Cause.MASK)
+    for span in chosen.undispersed:
+        start, stop = ((edge - stretch.first) / stretch.factor - lags[:, None] for edge in span)
+        index = np.arange(stretch.samples)
+        drop((index + 1 > start) & (index < stop), Cause.UNDISPERSED)
+    drop(dead_channels(values), Cause.DEAD)
     mask_padding(values)
     dead = dead_channels(values)
-    values[dead] = np.nan
+    drop(dead, Cause.PADDING)
     if not chosen.clean or dead.all():
-        return replace(stretch, values=values)
-    live = values[~dead]
+        return replace(stretch, values=values, causes=causes)
+    live, why = values[~dead], causes[~dead]
     quiet = np.ones(stretch.samples, bool)
     if burst is not None:
         quiet[burst] = False
     scores, skewness = interference.robust_scores(live, quiet)
-    lags, slack = _lags(stretch, spectrum)
-    spikes = interference.undispersed_spikes(scores, lags[~dead], slack, burst)
+    whole, slack = np.rint(lags[~dead]).astype(np.int64), int((lags % 1 != 0).any())
+    spikes = interference.undispersed_spikes(scores, whole, slack, burst)
     scores[spikes] = np.nan
     notes = []
     if np.ptp(stretch.shifts[~dead]) < _SHORTEST_SWEEP * stretch.factor:
@@ -41,24 +56,66 @@ def clean(
             spikes[:, start:stop], scores[:, start:stop] = True, np.nan
             notes.append(f"{stretch.time_ms(start + 0.5) / 1e3:.4f}")
     flashes = interference.lone_pixels(scores, skewness, burst)
-    live[spikes | flashes] = np.nan
+    for where, cause in ((spikes, Cause.UNDISPERSED), (flashes, Cause.FLASH)):
+        if where.any():
+            live[where], why[where & (why == 0)] = np.nan, cause
     if burst is not None:
         calm = search.against_quiet(live, quiet, stretch.samples)[1]
-        live[interference.bad_channels(live[:, calm], flashes[:, calm])] = np.nan
-    values[~dead] = live
+        bad = interference.bad_channels(live[:, calm], flashes[:, calm])
+        live[bad], why[bad] = np.nan, Cause.UNSTEADY
+    values[~dead], causes[~dead] = live, why
     times = ", ".join(notes[:5]) + ", ..." * (len(notes) > 5)
     warning = f"Broadband spikes were masked at {times} s. If one is the burst's, give --clean off."
-    return replace(stretch, values=values, warnings=(warning,) if notes else ())
+    return replace(
+        stretch,
+        values=values,
+        warnings=(warning,) if notes else (),
+        causes=causes,
+        flash=_strongest_flash(scores, flashes, stretch, spectrum.freq_mhz[~dead]),
+    )
 
 
-def _lags(stretch: Stretch, spectrum: DynamicSpectrum) -> tuple[np.ndarray, int]:
-    """When each channel's first sample was recorded, in samples, and how far that may be off."""
-    removed = spectrum.dm if spectrum.dm_removed is None else spectrum.dm_removed
-    earlier = 1e3 * spectrum.dm_constant * (removed or 0) / spectrum.freq_mhz**2
-    if spectrum.row_start_ms is not None:
-        earlier = earlier + spectrum.row_start_ms[spectrum.rows]
-    lags = (stretch.shifts + (earlier - earlier[-1]) / spectrum.sample_ms) / stretch.factor
-    return np.rint(lags).astype(np.int64), int((lags % 1 != 0).any())
+def without_channels(stretch: Stretch, channels: np.ndarray, cause: Cause) -> Stretch:
+    """A cleaned stretch with more channels masked."""
+    assert stretch.causes is not None
+    return replace(
+        stretch,
+        values=np.where(channels[:, None], np.nan, stretch.values),
+        causes=np.where(channels[:, None], np.uint8(cause), stretch.causes),
+    )
+
+
+def named_pixels(stretch: Stretch, mask: PixelMask, spectrum: DynamicSpectrum) -> np.ndarray:
+    """The samples of a stretch that hold anything that the user's mask names."""
+    found = np.zeros(stretch.values.shape, bool)
+    for channel in np.flatnonzero(np.asarray(mask.flags.any(1))[spectrum.rows]):
+        recorded = (
+            stretch.first + stretch.shifts[channel] + np.arange(stretch.samples * stretch.factor)
+        )
+        if spectrum.cyclic:
+            recorded %= spectrum.samples
+        named = mask.at(spectrum.rows[channel], recorded)
+        found[channel] = named.reshape(-1, stretch.factor).any(1)
+    return found
+
+
+def _strongest_flash(
+    scores: np.ndarray, flashes: np.ndarray, stretch: Stretch, freq: np.ndarray
+) -> Flash | None:
+    if not flashes.any():
+        return None
+    rows, columns = np.nonzero(flashes)
+    heights = np.nan_to_num(scores[rows, columns])
+    firsts = np.flatnonzero((np.diff(columns, prepend=-2) != 1) | (np.diff(rows, prepend=-1) != 0))
+    lengths = np.diff(firsts, append=len(rows))
+    snr = np.add.reduceat(heights, firsts) / np.sqrt(lengths)
+    best = snr.argmax()
+    if snr[best] < interference.OUTLIER:
+        return None
+    row, first, length = rows[firsts[best]], columns[firsts[best]], lengths[best]
+    apart = (np.abs(rows[firsts] - row) > 1) | (np.abs(columns[firsts] - first) > 4 * length)
+    time_ms = stretch.time_ms(first + length / 2)
+    return Flash(float(snr[best]), time_ms, float(freq[row]), not (apart & (snr > 0)).any())
 
 
 def _aligned_spikes(

@@ -8,15 +8,34 @@ import numpy as np
 from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare import search
-from frbinfer.prepare.clean import clean
-from frbinfer.prepare.locate import Candidate
+from frbinfer.prepare.causes import Cause
+from frbinfer.prepare.clean import clean, without_channels
+from frbinfer.prepare.locate import Candidate, hints
 from frbinfer.prepare.selection import Selection
 from frbinfer.prepare.stretch import Stretch, longest_stretch, read_stretch, recorded_span
-from frbinfer.prepare.window import Window, choose_window, extent, given_window, inside
+from frbinfer.prepare.tight import TightBurst, is_burst_like, measure_tight, stepping_channels
+from frbinfer.prepare.window import (
+    Window,
+    choose_window,
+    extent,
+    given_window,
+    inside,
+    pulse_width,
+    wanted_length,
+)
 
 MAX_WINDOW_SAMPLES = 4096
 _WIDTHS = 128  # of the burst, in a stretch
 _MIN_QUIET = 4
+_FILLS = "The burst fills the file, so the baseline may hold signal. Give a longer recording."
+_SLOW = (
+    "The burst is so slow for this file that a swell of the baseline would look the same. Check it "
+    "in a longer recording."
+)
+_DRIFTS = (
+    "The level round the burst changes, and the file is too short to show whether that is drift or "
+    "more of the burst. It was taken for drift, so the fluence may be low. Give a longer recording."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +50,32 @@ class Cut:
     window: Window
     quiet: np.ndarray  # the samples that give baseline and noise
     others: np.ndarray  # the samples round other events
+    pulse: int  # the width of the main pulse, at most the boxcar's
+    channels: tuple[int, int]  # those of the boxcar, the last excluded
+    tight: TightBurst | None = None  # if the burst takes up much of the recording
+
+    def warned(self, warning: str) -> "Cut":
+        warnings = (*self.cleaned.warnings, warning)
+        return replace(self, cleaned=replace(self.cleaned, warnings=warnings))
+
+
+@dataclass(frozen=True, eq=False)
+class _Burst:
+    """What is known of a burst before its window is chosen. The fields are those of `Cut`."""
+
+    cleaned: Stretch
+    bands: search.SubBands
+    box: search.Box
+    start: int
+    stop: int
+    quiet: np.ndarray
+    others: np.ndarray
+    warnings: tuple[str, ...] = ()
+    tight: TightBurst | None = None
 
 
 def _read(
-    spectrum: DynamicSpectrum, chosen: Selection, found: Candidate, window_length: float
+    spectrum: DynamicSpectrum, chosen: Selection, found: Candidate, window_length: float, pulse: int
 ) -> Stretch:
     """As long a stretch as memory allows, averaged only as far as the burst stays resolved."""
     width, most = found.stop - found.start, longest_stretch(spectrum)
@@ -42,7 +83,7 @@ def _read(
     first, last = recorded_span(spectrum, chosen.wanted)
     length = min(max(_WIDTHS * width, 16 * window_length, 2048), last - first)
     needed = min(4 * window_length, last - first)
-    factor = max(min(math.ceil(length / most), width // 16), math.ceil(needed / most), 1)
+    factor = max(min(math.ceil(length / most), pulse // 16), math.ceil(needed / most), 1)
     if chosen.time_factor is not None:
         factor = max(d for d in range(1, factor + 1) if chosen.time_factor % d == 0)
     samples = min(int(length) // factor, max(most, math.ceil(needed / factor / 2)))
@@ -77,49 +118,98 @@ def _leave_quiet(bands: search.SubBands, start: int, stop: int) -> tuple[int, in
     return start, start + longest
 
 
-def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: Candidate) -> Cut:
-    start = max((found.start - raw.first) // raw.factor, 0)
-    stop = min(-((raw.first - found.stop) // raw.factor), raw.samples)
+def _in_the_open(
+    raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, start: int, stop: int
+) -> _Burst:
+    """Measure a burst against the samples on both sides, and follow any drift in them."""
     core = start, stop
-    crowded = False
     widest = search.max_width(raw.samples, raw.sample_ms)
     # Each pass knows better where the burst is, and so what is noise and what interference.
-    for _ in range(3):
-        quiet = _clear_of(raw.samples, start, stop)
-        guarded = np.flatnonzero(~quiet)
+    for _ in range(5):
+        clear = _clear_of(raw.samples, start, stop)
+        guarded = np.flatnonzero(~clear)
         cleaned = clean(raw, spectrum, chosen, slice(guarded[0], guarded[-1] + 1))
-        clear = quiet
-        bands, quiet = search.against_quiet(cleaned.values, quiet, 30 * (stop - start) + 256)
+        bands, quiet = search.against_quiet(cleaned.values, clear, 30 * (stop - start) + 256)
         plain = replace(bands, skewness=0.0)  # the S/N that is reported is the usual one
         box = search.refine(bands, search.strongest(plain, widest, *core)[0])
         reach = extent(bands, box)
         start, stop = _leave_quiet(bands, *reach)
-        crowded = (start, stop) != reach
         if start >= guarded[0] and stop <= guarded[-1] + 1:
             break
-    if box.snr < search.threshold(1000):
-        raise search.no_burst(box.snr, search.threshold(1000))
+    others = np.flatnonzero(clear & ~quiet)
+    quiet = quiet & _clear_of(raw.samples, start, stop)
+    warnings = (_FILLS,) if (start, stop) != reach else ()
+    return _Burst(cleaned, bands, box, start, stop, quiet, others, warnings)
+
+
+def _if_tight(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, burst: _Burst) -> _Burst:
+    """Measure again if the burst, taken whole, leaves too little of the recording beside it."""
+    if raw.samples > max(48 * burst.box.width, 12 * (burst.stop - burst.start), 256):
+        return burst
+    cleaned, span = burst.cleaned, (burst.box.start, burst.box.stop)
+    for again in (True, False):
+        if chosen.clean:
+            stepping = stepping_channels(cleaned.values, burst.box.start, burst.box.stop)
+            cleaned = without_channels(cleaned, stepping, Cause.UNSTEADY)
+        tight = measure_tight(cleaned.values, *span)
+        if tight is None or 2 * wanted_length(tight.box, tight.start, tight.stop) <= raw.samples:
+            return burst
+        span = tight.start, tight.stop
+        if again:
+            guarded = np.flatnonzero(~_clear_of(raw.samples, *_leave_quiet(tight.bands, *span)))
+            cleaned = clean(raw, spectrum, chosen, slice(guarded[0], guarded[-1] + 1))
+    assert tight is not None
+    if not is_burst_like(tight):
+        doubtful = tight.box.snr > 1.25 * burst.box.snr or tight.stop - tight.start > 2 * (
+            burst.stop - burst.start
+        )
+        return replace(burst, warnings=(_DRIFTS,)) if doubtful and not burst.warnings else burst
+    others = np.flatnonzero(tight.quiet & ~search.calm_samples(tight.bands, tight.quiet))
+    quiet = tight.quiet & ~np.isin(np.arange(raw.samples), others)
+    warnings = (_FILLS,) * tight.fills + (_SLOW,) * (burst.box.snr < search.threshold(1000))
+    return _Burst(cleaned, tight.bands, tight.box, *span, quiet, others, warnings, tight)
+
+
+def _window(raw: Stretch, chosen: Selection, burst: _Burst, pulse: int) -> Window:
     factor = None if chosen.time_factor is None else chosen.time_factor // raw.factor
-    if chosen.window_ms is None:
-        window = choose_window(box, start, stop, factor)
-    else:
+    if chosen.window_ms is not None:
         begin, end = map(raw.edge, chosen.window_ms)
-        window = given_window(box, begin, end, factor)
+        return given_window(burst.box, pulse, begin, end, factor)
+    window = choose_window(burst.box, pulse, burst.start, burst.stop, factor)
+    if burst.tight is None or (burst.others >= window.stop).any():
+        return window
+    # What follows the burst may hold its tail, so it is fitted and not taken for baseline.
+    begin = max(min(window.start, raw.samples - (window.stop - window.start)), 0)
+    factor = min(given_window(burst.box, pulse, begin, raw.samples, factor).factor, window.factor)
+    begin += (raw.samples - begin) % factor
+    return given_window(burst.box, pulse, begin, raw.samples, factor)
+
+
+def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: Candidate) -> Cut:
+    start = max((found.start - raw.first) // raw.factor, 0)
+    stop = min(-((raw.first - found.stop) // raw.factor), raw.samples)
+    burst = _in_the_open(raw, spectrum, chosen, start, stop)
+    first, last = recorded_span(spectrum, chosen.wanted)
+    if (raw.samples + 1) * raw.factor > last - first:
+        burst = _if_tight(raw, spectrum, chosen, burst)
+    box, quiet = burst.box, burst.quiet
+    if box.snr < search.threshold(1000):
+        raise search.no_burst(box.snr, search.threshold(1000), *hints(chosen, burst.cleaned.flash))
+    pulse = pulse_width(burst.bands, box, burst.start, burst.stop)
+    window = _window(raw, chosen, burst, pulse)
     if window.samples > MAX_WINDOW_SAMPLES:
         raise InputError(
             f"The window would have {window.samples} samples; the limit is {MAX_WINDOW_SAMPLES}. "
             "Raise --time-factor, or shorten --window."
         )
-    others = np.flatnonzero(clear & ~quiet)
-    quiet &= _clear_of(raw.samples, start, stop)
     outside = quiet.copy()
     outside[max(window.start, 0) : max(window.stop, 0)] = False
     if outside.sum() >= max((window.stop - window.start) / 2, 16):
         quiet = outside
-    if crowded:
-        note = "The burst fills the file, so the baseline may hold signal. Give a longer recording."
-        cleaned = replace(cleaned, warnings=(*cleaned.warnings, note))
-    return Cut(raw, cleaned, box, start, stop, window, quiet, others)
+    cleaned = replace(burst.cleaned, warnings=(*burst.cleaned.warnings, *burst.warnings))
+    channels = int(burst.bands.edges[box.low]), int(burst.bands.edges[box.high])
+    span = burst.start, burst.stop
+    return Cut(raw, cleaned, box, *span, window, quiet, burst.others, pulse, channels, burst.tight)
 
 
 def cut_out(spectrum: DynamicSpectrum, chosen: Selection, found: Candidate) -> Cut:
@@ -128,13 +218,14 @@ def cut_out(spectrum: DynamicSpectrum, chosen: Selection, found: Candidate) -> C
     if chosen.window_ms is not None:
         length = (chosen.window_ms[1] - chosen.window_ms[0]) / spectrum.sample_ms
     first, last = recorded_span(spectrum, chosen.wanted)
+    pulse = found.stop - found.start
     for _ in range(3):
-        raw = _read(spectrum, chosen, found, length)
+        raw = _read(spectrum, chosen, found, length, pulse)
         cut = _measure(raw, spectrum, chosen, found)
         edges = (raw.first + edge * raw.factor for edge in (cut.box.start, cut.box.stop))
-        found = Candidate(cut.box.snr, *edges)
+        found, pulse = Candidate(cut.box.snr, *edges), cut.pulse * raw.factor
         length = (cut.window.stop - cut.window.start) * raw.factor
-        too_coarse = raw.factor > 1 and cut.box.width < 8 and cut.window.factor == 1
+        too_coarse = raw.factor > 1 and cut.pulse < 8 and cut.window.factor == 1
         too_short = (raw.samples + 1) * raw.factor < min(4 * length, last - first)
         if not (too_coarse or too_short):
             break

@@ -65,7 +65,7 @@ def _readings(
 
 
 def _pieces(
-    spectrum: DynamicSpectrum, wanted: np.ndarray, span: tuple[int, int], factor: int
+    spectrum: DynamicSpectrum, chosen: Selection, span: tuple[int, int], factor: int
 ) -> Iterator[tuple[Piece | None, tuple[float, float], float]]:
     """Overlapping pieces, the times (ms) that each answers for, and the share that is done."""
     total = -((span[0] - span[1]) // factor)
@@ -75,7 +75,9 @@ def _pieces(
     for index in range(count):
         start, stop = index * total // count, (index + 1) * total // count
         first, last = max(start - margin, 0), min(stop + margin, total)
-        piece = read_piece(spectrum, wanted, span[0] + first * factor, last - first, factor)
+        piece = read_piece(
+            spectrum, chosen.wanted, span[0] + first * factor, last - first, factor, chosen.pixels
+        )
         # Neighbours both answer for their border, so that no burst falls between them.
         begin, end = (
             span[0] * spectrum.sample_ms + edge * sample_ms
@@ -137,7 +139,7 @@ def find_bursts(
                 margin = max(2 * search.MAX_WIDTH_MS / spectrum.sample_ms, 256)
                 first, last = (edge / spectrum.sample_ms for edge in chosen.window_ms)
                 span = max(span[0], int(first - margin)), min(span[1], int(last + margin))
-            for piece, (begin, end), done in _pieces(reading, chosen.wanted, span, factor):
+            for piece, (begin, end), done in _pieces(reading, chosen, span, factor):
                 if piece is not None:
                     searched = True
                     if chosen.clean:

@@ -6,8 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from frbinfer.io.masks.mask import PixelMask
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare import interference, search
+from frbinfer.prepare.clean import named_pixels
 from frbinfer.prepare.flat import mask_padding
 from frbinfer.prepare.statistics import block_sums, moments, nan_median, robust_sigma
 from frbinfer.prepare.stretch import longest_stretch, read_stretch, recording_lags, skim_stretch
@@ -89,7 +91,12 @@ def _row_sum(scores: np.ndarray) -> np.ndarray:
 
 
 def read_piece(
-    spectrum: DynamicSpectrum, wanted: np.ndarray, first: int, samples: int, factor: int
+    spectrum: DynamicSpectrum,
+    wanted: np.ndarray,
+    first: int,
+    samples: int,
+    factor: int,
+    pixels: PixelMask | None = None,
 ) -> Piece | None:
     """`samples` means of `factor` recorded samples from `first` on; None if they hold no noise."""
     mean, sigma = _channel_noise(spectrum, first, first + samples * factor)
@@ -102,6 +109,8 @@ def read_piece(
     reader, step = skim_stretch if factor > 1 else read_stretch, longest_stretch(spectrum)
     for start in range(0, samples, step):
         stretch = reader(spectrum, first + start * factor, min(step, samples - start), factor, live)
+        if pixels is not None:
+            stretch.values[named_pixels(stretch, pixels, spectrum)] = np.nan
         for row, channels in zip(sums, groups, strict=True):
             values = stretch.values[channels]
             values -= mean[channels, None]

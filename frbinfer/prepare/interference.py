@@ -59,10 +59,20 @@ def _beside(scores: np.ndarray, rows: np.ndarray, columns: np.ndarray, stride: i
     return highest
 
 
+def _dropouts(scores: np.ndarray) -> np.ndarray:
+    """Runs of low samples in a channel that, taken together, are outliers."""
+    rows, columns = np.divmod(np.flatnonzero(scores < -OUTLIER / 2), scores.shape[1])
+    run = np.cumsum((np.diff(columns, prepend=-2) != 1) | (np.diff(rows, prepend=-1) != 0)) - 1
+    deep = np.bincount(run, scores[rows, columns]) < -OUTLIER * np.sqrt(np.bincount(run))
+    found = np.zeros(scores.shape, bool)
+    found[rows, columns] = deep[run]
+    return found
+
+
 def lone_pixels(scores: np.ndarray, skewness: float, burst: slice | None) -> np.ndarray:
     """Flashes in one channel, or a very few, that nearby channels do not share, and dropouts."""
     channels, samples = scores.shape
-    found = scores < -OUTLIER
+    found = _dropouts(scores)
     if channels < 16:
         return found
     filled, stride = np.nan_to_num(scores), max(channels // 128, 1)

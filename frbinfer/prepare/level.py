@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frbinfer.prepare.statistics import block_sums, moments
+from frbinfer.prepare.statistics import block_sums, common_excess, moments
 
 
 def _excess(ratio: np.ndarray, dof: np.ndarray) -> np.ndarray:
@@ -67,6 +67,32 @@ class Levelled:
     off_pulse: np.ndarray
     excess: np.ndarray  # each row's variance over that of white noise
     baseline_share: np.ndarray  # the variance of its baseline over that of a pixel
+
+
+def level_tight(
+    pixels: np.ndarray,
+    off: np.ndarray,
+    quiet: np.ndarray,
+    window: slice,
+    white: np.ndarray,
+    fills: bool,
+) -> Levelled:
+    """Like `level`, for pixels that are less a constant baseline already, with few `quiet` ones.
+
+    `off` is like `pixels`, without the burst. The fit settles the baseline from the window. If
+    the burst `fills` the file, the constant may be off by as much as the row varies.
+    """
+    inside = (np.isfinite(off) & quiet)[:, window].sum(1)
+    off, data = off[:, quiet], pixels[:, window]
+    count, _, variance = moments(off)
+    outside = count - inside
+    if fills:
+        share = np.maximum(4 * moments(data)[2] / white, 1)
+        return Levelled(data, off, np.ones(len(off)), share)
+    ratio, dof = variance / white, count - 1
+    few = np.median(dof) < 16
+    excess = np.full(len(off), common_excess(ratio, dof)) if few else _excess(ratio, dof)
+    return Levelled(data, off, excess, 1 / np.maximum(outside, 1))
 
 
 def level(pixels: np.ndarray, quiet: np.ndarray, window: slice, white: np.ndarray) -> Levelled:

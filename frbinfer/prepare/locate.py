@@ -13,16 +13,23 @@ from frbinfer.prepare import search
 from frbinfer.prepare.clean import clean
 from frbinfer.prepare.selection import Selection
 from frbinfer.prepare.stretch import (
+    Flash,
     Stretch,
     longest_stretch,
     read_stretch,
     recorded_span,
     skim_stretch,
 )
+from frbinfer.prepare.tight import TightBurst, has_one_peak, is_burst_like, measure_tight
 
 NEAR_MS = (20.0, 250.0)  # how far from the given time to look, first and at most
 _QUICK_SAMPLES = 2**14
 MIN_SAMPLES = 8
+_FILLING_SNR = 8.0  # above the usual threshold, since red noise cannot be measured in such a file
+_UNSTEADY = (
+    "The level changes through the file, which was taken for drift. If it is the burst, give a "
+    "longer recording."
+)
 
 
 @dataclass(frozen=True)
@@ -38,10 +45,38 @@ def searchable(
     stretch: Stretch, spectrum: DynamicSpectrum, chosen: Selection
 ) -> search.SubBands | None:
     """A stretch cleaned and summed for the search; None if it holds no noise to measure."""
-    scores = search.standardise(clean(stretch, spectrum, chosen).values)
+    return _summed(clean(stretch, spectrum, chosen))
+
+
+def _summed(cleaned: Stretch) -> search.SubBands | None:
+    scores = search.standardise(cleaned.values)
     if not np.isfinite(scores).any():
         return None
-    return search.sub_bands(scores, 6 * search.max_width(stretch.samples, stretch.sample_ms))
+    return search.sub_bands(scores, 6 * search.max_width(cleaned.samples, cleaned.sample_ms))
+
+
+def hints(chosen: Selection, flash: Flash | None) -> list[str]:
+    """What was masked that might have been the burst."""
+    found = [*chosen.warnings] + ([] if flash is None else [flash.hint()])
+    if chosen.pixels is not None:
+        found.append("--mask may hide it: programs that flag interference often flag bursts.")
+    return found
+
+
+def _filling(cleaned: Stretch, start: int, stop: int) -> TightBurst | None:
+    """What stands out between two recorded samples of a short file, if its baseline is constant."""
+    samples = cleaned.samples
+    if samples > 10 * search.max_width(3 * samples, cleaned.sample_ms):
+        return None
+    start, stop = ((edge - cleaned.first) // cleaned.factor for edge in (start, stop))
+    sums = search.group_sums(search.standardise(cleaned.values))
+    bands = search.SubBands(*sums, quiet=np.zeros(samples, bool))
+    seed = search.strongest(bands, samples // 3, max(start, 0), stop)[0]
+    found = measure_tight(cleaned.values, seed.start, seed.stop) if seed.snr else None
+    if found is None or not start <= (found.box.start + found.box.stop) // 2 <= stop:
+        return None
+    best = search.strongest(found.bands, samples, found.box.start, found.box.stop)[0]
+    return found if best.snr > _FILLING_SNR else None
 
 
 def _spans(spectrum: DynamicSpectrum, chosen: Selection) -> list[tuple[int, int]]:
@@ -100,10 +135,14 @@ def _scan(
     piece = max(min(longest_stretch(spectrum), total), 1)
     overlap = min(search.max_width(piece, factor * spectrum.sample_ms), piece // 4)
     best, trials = [Candidate(0.0, 0, 0)] * len(spans), [0] * len(spans)
+    flashes = []
     for offset in [*range(0, total - piece, piece - overlap), total - piece]:
         begin = first + offset * factor
         stretch = reader(spectrum, begin, piece, factor, chosen.wanted)
-        bands = searchable(stretch, spectrum, chosen)
+        cleaned = clean(stretch, spectrum, chosen)
+        if cleaned.flash is not None:
+            flashes.append(cleaned.flash)
+        bands = _summed(cleaned)
         if bands is None:
             continue
         widest = search.max_width(piece, stretch.sample_ms)
@@ -117,9 +156,17 @@ def _scan(
     if not trials[-1]:
         raise InputError(
             "Every channel is masked or constant, so there is no noise to measure. "
-            "Check the file, --mask and --band."
+            + " ".join(["Check the file, --mask and --band.", *chosen.warnings])
         )
     for candidate, count in zip(best, trials, strict=True):
         if candidate.snr >= search.threshold(count):
             return candidate
-    raise search.no_burst(best[-1].snr, search.threshold(trials[-1]))
+    filling = _filling(cleaned, *spans[-1]) if piece == total else None
+    if filling is not None and is_burst_like(filling) and has_one_peak(filling):
+        box = filling.box
+        return Candidate(box.snr, first + box.start * factor, first + box.stop * factor)
+    start_ms, stop_ms = (edge * spectrum.sample_ms for edge in spans[-1])
+    near = [flash for flash in flashes if start_ms <= flash.time_ms <= stop_ms]
+    flash = max(near, key=lambda flash: flash.snr, default=None)
+    notes = hints(chosen, flash) + [_UNSTEADY] * (filling is not None)
+    raise search.no_burst(best[-1].snr, search.threshold(trials[-1]), *notes)

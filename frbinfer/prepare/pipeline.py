@@ -11,16 +11,17 @@ from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare.average import Rows, average_channels, average_samples, group_channels
 from frbinfer.prepare.cautions import cautions
 from frbinfer.prepare.clipping import clipped_pixels
-from frbinfer.prepare.cut import Cut, cut_out
+from frbinfer.prepare.cut import Cut
 from frbinfer.prepare.detail import fine_detail
-from frbinfer.prepare.level import Levelled, level
-from frbinfer.prepare.locate import locate
+from frbinfer.prepare.isolate import isolate
+from frbinfer.prepare.level import Levelled, level, level_tight
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.prepare.radiometer import calibrated
 from frbinfer.prepare.selection import Selection, select
-from frbinfer.prepare.smearing import too_narrow_for_smearing
+from frbinfer.prepare.smearing import with_smearing
 from frbinfer.prepare.statistics import moments, pooled_variance, steady_moments
 from frbinfer.prepare.stretch import read_stretch
+from frbinfer.prepare.tight import TightBurst
 from frbinfer.prepare.window import Window
 
 
@@ -43,8 +44,9 @@ def prepare(
         spectrum: what `read` returned.
         time: roughly when the burst reaches the top channel (s from the file's start).
         smearing: "on", "off" or "auto": whether channels still hold their dispersion smearing.
-        mask: channels to leave out: flags or row numbers in the file's order, (low, high) pairs
-            in MHz, text such as ``"3,10-14,1200:1250"``, or a file of these.
+        mask: what to leave out: row numbers in the file's order, flags or weights for each row or
+            pixel, (low, high) pairs in MHz, text such as ``"3,10-14,1200:1250"``, a table, a
+            file of any of these, or an rfifind mask. ``"keep:FILE"`` names what stays.
         clean: whether to look for interference. Dead channels and padding always go.
         band: (low, high) in MHz, the frequencies to keep.
         window: (start, stop) in s, on the axis of `time`: the stretch to fit.
@@ -68,7 +70,7 @@ def prepare(
         bandpass=bandpass,
     )
     with threadpool_limits(1, "blas"):  # its rounding depends on its number of threads
-        return assemble(spectrum, chosen, cut_out(spectrum, chosen, locate(spectrum, chosen)))[0]
+        return assemble(spectrum, chosen, isolate(spectrum, chosen))[0]
 
 
 # The public name: `frbinfer.prepare` is this folder.
@@ -82,8 +84,11 @@ def assemble(
     stretch, window, freq = cut.cleaned, cut.window, spectrum.freq_mhz
     count, mean, measured = steady_moments(stretch.values[:, cut.quiet])
     variance = pooled_variance(measured, count - 1)
+    if cut.tight is not None:
+        variance = cut.tight.variance.copy()
+        measured = variance
     present = np.isfinite(stretch.values[:, window.start : window.stop]).mean(1)
-    variance[(present < present.max() / 2) | (count < 3)] = 0
+    variance[(present < present.max() / 2) | (count < (3 if cut.tight is None else 1))] = 0
     if not variance.any():
         raise InputError("No channel holds both the burst and noise. Give a longer file.")
     gain = np.ones(len(freq)) if chosen.gain is None else chosen.gain
@@ -96,7 +101,7 @@ def assemble(
         rows.total(rows.weight**2 * (each / gain**2)[used]) / window.factor
         for each in (variance, measured)
     )
-    flat = _pixels(stretch.values, mean, gain, rows, window, cut.quiet, sampled)
+    flat = _pixels(stretch.values, mean, gain, rows, window, cut.quiet, sampled, cut.tight)
     noise = np.sqrt(white * flat.excess)
     usable = np.isfinite(flat.data)
     clipped = clipped_pixels(spectrum, cut, rows)
@@ -140,11 +145,7 @@ def assemble(
         clipped=clipped if clipped is not None and clipped.any() else None,
         detail=fine_detail(spectrum, cut, used, mean, variance),
     )
-    burst = calibrated(burst)
-    smeared = chosen.smearing
-    if smeared is None:
-        smeared = not too_narrow_for_smearing(burst)
-    return burst if smeared else replace(burst, native_smear_ms=np.zeros(len(used))), used
+    return with_smearing(calibrated(burst), chosen.smearing), used
 
 
 def _pixels(
@@ -155,10 +156,19 @@ def _pixels(
     window: Window,
     quiet: np.ndarray,
     white: np.ndarray,
+    tight: TightBurst | None,
 ) -> Levelled:
-    pixels, first = average_samples(*average_channels(values, mean, gain, rows), window)
-    quiet = quiet[window.first % window.factor :: window.factor]
-    return level(pixels, quiet, slice(first, first + window.samples), white)
+    series, cover = average_channels(values, mean, gain, rows)
+    pixels, first = average_samples(series, cover, window)
+    span = slice(first, first + window.samples)
+    centres = slice(window.first % window.factor, None, window.factor)
+    if tight is None:
+        return level(pixels, quiet[centres], span, white)
+    # The quiet samples lie close to the burst, so they are filtered without it.
+    off = average_samples(series * quiet, cover * quiet, window)[0]
+    if window.first % window.factor < window.factor // 2:
+        off[:, 0] = np.nan  # mirroring makes it noisier
+    return level_tight(pixels, off, quiet[centres], span, white, tight.fills)
 
 
 def _polarised(
@@ -174,4 +184,4 @@ def _polarised(
     values[np.isnan(stretch.values[:, start:stop])] = np.nan
     quiet, window = cut.quiet[start:stop], replace(window, first=window.first - start)
     mean = moments(values[:, quiet])[1]
-    return np.nan_to_num(_pixels(values, mean, gain, rows, window, quiet, white).data)
+    return np.nan_to_num(_pixels(values, mean, gain, rows, window, quiet, white, cut.tight).data)

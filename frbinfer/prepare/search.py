@@ -21,16 +21,17 @@ SUB_BANDS = 32
 MAX_WIDTH_MS = 100.0
 FALSE_ALARM = 1e-3
 _SHORTEST_LEVEL = 32  # samples
+_LEAST_BOXCARS = 32  # side by side, for their spread to be measured
 
 
 class NoBurstError(InputError):
     """Nothing stands out from the noise."""
 
 
-def no_burst(snr: float, needed: float) -> NoBurstError:
+def no_burst(snr: float, needed: float, *hints: str) -> NoBurstError:
     return NoBurstError(
         f"No burst stands out from the noise: the best S/N is {snr:.1f}, and {needed:.1f} is "
-        "needed. Check --dm, --time and --window."
+        + " ".join(["needed. Check --dm, --time and --window.", *hints])
     )
 
 
@@ -57,6 +58,8 @@ class SubBands:
     counts: np.ndarray  # the pixels in each sum, which is its variance in white noise
     edges: np.ndarray  # (sub-bands + 1,) channel indices
     skewness: float = 0.0  # of one pixel's noise
+    quiet: np.ndarray | None = None  # the samples that show the noise, once the burst is known
+    baseline: np.ndarray | None = None  # the pixels behind each baseline, if its error counts
 
 
 def threshold(trials: float) -> float:
@@ -79,8 +82,8 @@ def standardise(values: np.ndarray, quiet: np.ndarray | None = None) -> np.ndarr
     return scores.astype(np.float32, copy=False)
 
 
-def sub_bands(scores: np.ndarray, level_samples: int, quiet: np.ndarray | None = None) -> SubBands:
-    """Add standardised channels in groups, and take out drifts slower than `level_samples`."""
+def group_sums(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `sums`, `counts` and `edges` of sub-bands with equal numbers of live channels."""
     known = np.isfinite(scores)
     live = np.flatnonzero(known.any(1))
     groups = np.array_split(live, min(SUB_BANDS, len(live)))
@@ -88,6 +91,12 @@ def sub_bands(scores: np.ndarray, level_samples: int, quiet: np.ndarray | None =
     parts = [slice(*pair) for pair in pairwise(edges)]
     sums = np.array([scores[part].sum(0, where=known[part]) for part in parts])
     counts = np.array([known[part].sum(0, dtype=np.float32) for part in parts])
+    return sums, counts, edges
+
+
+def sub_bands(scores: np.ndarray, level_samples: int, quiet: np.ndarray | None = None) -> SubBands:
+    """Add standardised channels in groups, and take out drifts slower than `level_samples`."""
+    sums, counts, edges = group_sums(scores)
     means = sums / np.where(counts > 0, counts, np.nan)
     if quiet is not None:
         means[:, ~quiet] = np.nan
@@ -98,9 +107,8 @@ def sub_bands(scores: np.ndarray, level_samples: int, quiet: np.ndarray | None =
     length = min(level_samples // 2, samples // 8)
     while length >= _SHORTEST_LEVEL and _wanders(np.where(np.isnan(means), np.nan, levelled)):
         levelled, length = sums - counts * _level(means, length), length // 2
-    return SubBands(
-        levelled, counts, edges, _skewness(scores if quiet is None else scores[::4, quiet])
-    )
+    skewness = _skewness(scores if quiet is None else scores[::4, quiet])
+    return SubBands(levelled, counts, edges, skewness, quiet)
 
 
 def _skewness(scores: np.ndarray) -> float:
@@ -156,10 +164,28 @@ def over_bands(values: np.ndarray, choices: np.ndarray) -> np.ndarray:
     return inside.astype(values.dtype) @ values
 
 
+def sum_variance(count: np.ndarray, bands: SubBands, choices: np.ndarray) -> np.ndarray:
+    """The variance of sums of `count` pixels in each choice of band, with the baseline's."""
+    count = np.maximum(count, 1)
+    if bands.baseline is None:
+        return count
+    return count * (1 + count / np.maximum(over_bands(bands.baseline, choices), 1)[:, None])
+
+
+def redness(sample: np.ndarray, otherwise: np.ndarray | float = 1.0) -> np.ndarray:
+    """The spread of each row of off-pulse S/N, where chance does not explain its being over 1."""
+    if sample.shape[1] < _LEAST_BOXCARS:
+        return otherwise * np.ones(len(sample), np.float32)
+    spread = np.fmax(robust_sigma(sample), 1)
+    by_chance = 1 + 4 / np.sqrt(np.maximum(np.isfinite(sample).sum(1), 1))
+    return np.where(spread > by_chance, spread, np.minimum(spread, otherwise)).astype(np.float32)
+
+
 def _boxcars(bands: SubBands, widest: int) -> Iterator[tuple[int, int, np.ndarray]]:
     """The width, the step and the S/N (bands, starts) of each boxcar, scaled for red noise."""
     choices = band_choices(len(bands.sums))
     sums, counts = over_bands(bands.sums, choices), over_bands(bands.counts, choices)
+    busy = None if bands.quiet is None else np.append(0, (~bands.quiet).cumsum())
     step, lengths = 1, [1, 2, 3]
     scale = np.ones(len(choices), np.float32)
     while True:
@@ -170,14 +196,19 @@ def _boxcars(bands: SubBands, widest: int) -> Iterator[tuple[int, int, np.ndarra
             total, count = sums[:, :starts], counts[:, :starts]
             for i in range(1, length):
                 total, count = total + sums[:, i : i + starts], count + counts[:, i : i + starts]
-            snr = total / np.sqrt(np.maximum(count, 1))
+            snr = total / np.sqrt(sum_variance(count, bands, choices))
             if bands.skewness:  # the Gaussian S/N that is as unlikely (Wilson and Hilferty)
                 skew = bands.skewness / np.sqrt(np.maximum(count, 1))
                 snr = 6 / skew * (np.cbrt(1 + skew * snr / 2) - 1) + skew / 6
-            if starts >= 32 * length:
+            if starts >= _LEAST_BOXCARS * length:
                 every = max(length, starts // 1024)
                 sample = np.where(count[:, ::every] > 0, snr[:, ::every], np.nan)
-                scale = np.fmax(robust_sigma(sample), 1)
+                if busy is None:
+                    scale = np.fmax(robust_sigma(sample), 1)
+                else:
+                    first = step * np.arange(0, starts, every)
+                    last = np.minimum(first + length * step, len(busy) - 1)
+                    scale = redness(sample[:, busy[first] == busy[last]], scale)
             yield length * step, step, snr / scale[:, None]
         sums, counts, step, lengths = block_sums(sums, 2), block_sums(counts, 2), 2 * step, [2, 3]
 
@@ -233,6 +264,13 @@ def bright_samples(bands: SubBands, widest: int) -> np.ndarray:
     return marks.cumsum()[:-1] > 0
 
 
+def calm_samples(bands: SubBands, quiet: np.ndarray) -> np.ndarray:
+    """The `quiet` samples less those round other events, unless that leaves under half."""
+    rest = SubBands(bands.sums * quiet, bands.counts * quiet, bands.edges, bands.skewness)
+    calm = quiet & ~bright_samples(rest, max(len(quiet) // 32, 1))
+    return calm if calm.sum() > quiet.sum() / 2 else quiet
+
+
 def against_quiet(
     values: np.ndarray, quiet: np.ndarray, level_samples: int
 ) -> tuple[SubBands, np.ndarray]:
@@ -241,8 +279,7 @@ def against_quiet(
     if not np.isfinite(scores).any():
         raise no_burst(0, threshold(1000))
     bands = sub_bands(scores, level_samples, quiet)
-    rest = SubBands(bands.sums * quiet, bands.counts * quiet, bands.edges, bands.skewness)
-    calm = quiet & ~bright_samples(rest, max(len(quiet) // 32, 1))
-    if not quiet.sum() / 2 < calm.sum() < quiet.sum():
+    calm = calm_samples(bands, quiet)
+    if calm.sum() == quiet.sum():
         return bands, quiet
     return sub_bands(standardise(values, calm), level_samples, calm), calm

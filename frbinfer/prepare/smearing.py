@@ -7,15 +7,48 @@ import numpy as np
 from frbinfer.prepare.prepared import PreparedBurst
 
 _DECISIVE = 16.0  # in chi-squared
+_DECISIVE_SHARE = 0.03  # of the burst's, since no template fits a bright burst exactly
+_MATTERS = 0.4  # of a pulse's standard deviation: smearing this wide makes 9% of it
 
 
-def too_narrow_for_smearing(burst: PreparedBurst) -> bool:
-    """Whether smeared pulses match the burst clearly worse than sharp ones.
+def with_smearing(burst: PreparedBurst, smeared: bool | None) -> PreparedBurst:
+    """Keep or drop the burst's smearing: as told, or else as the data suggest.
 
-    Both are scattered Gaussians, with a free amplitude in each of a few sub-bands.
+    Where they cannot say it is kept, with a warning if the width depends on it.
     """
-    if burst.native_smear_ms.max() < max(burst.native_sample_ms, burst.width_ms) / 4:
-        return False
+    sharp = replace(burst, native_smear_ms=0 * burst.native_smear_ms)
+    if smeared is not None:
+        return burst if smeared else sharp
+    if burst.native_smear_ms.max() < max(burst.native_sample_ms / 4, burst.width_ms / 8):
+        return burst
+    (without, sigma_ms), (with_it, _) = _matches(sharp, burst)
+    if abs(without - with_it) > max(_DECISIVE, _DECISIVE_SHARE * without):
+        return sharp if without > with_it else burst
+    smear_ms = _smear_at_burst(burst)
+    if smear_ms / np.sqrt(12) < _MATTERS * max(sigma_ms, burst.native_sample_ms / np.sqrt(12)):
+        return burst
+    warning = (
+        f"Channels are taken to smear the burst by {smear_ms:.2g} ms, which makes its fitted width "
+        "smaller. Neither the file nor the data say whether they do. Give --smearing off if the "
+        "data were dedispersed coherently, or before channels were averaged; otherwise "
+        "--smearing on."
+    )
+    return replace(burst, warnings=(*burst.warnings, warning))
+
+
+def _smear_at_burst(burst: PreparedBurst) -> float:
+    """The smearing in ms, averaged over the rows as the burst lights them."""
+    lit = np.abs(burst.time_ms - burst.peak_ms) <= (burst.width_ms + burst.sample_ms) / 2
+    light = np.maximum(burst.data[:, lit].sum(1) / burst.noise, 0) ** 2 + 1e-9
+    weights = light[burst.native_row] * burst.native_weight
+    return float(np.average(burst.native_smear_ms, weights=weights))
+
+
+def _matches(sharp: PreparedBurst, burst: PreparedBurst) -> list[tuple[float, float]]:
+    """The S/N squared and the width (ms) of the best pulse, without smearing and with it.
+
+    Pulses are scattered Gaussians, with a free amplitude in each of a few sub-bands.
+    """
     samples = burst.data.shape[1]
     length = 2 * samples + min(int(burst.native_smear_ms.max() / burst.sample_ms), 8 * samples)
     fine = 4  # trial arrival times per sample
@@ -29,7 +62,7 @@ def too_narrow_for_smearing(burst: PreparedBurst) -> bool:
     data = np.fft.rfft(spread)
     scales = burst.width_ms * np.array([0.01, 0.06, 0.12, 0.18, 0.25, 0.35, 0.5, 0.8])
 
-    def best(response: np.ndarray) -> float:
+    def best(response: np.ndarray) -> tuple[float, float]:
         response = np.add.reduceat(response * weights[:, None], starts) / total
         scores = []
         for sigma in scales:
@@ -37,8 +70,7 @@ def too_narrow_for_smearing(burst: PreparedBurst) -> bool:
                 pulse = response * np.exp(-((omega * sigma) ** 2) / 2) / (1 + 1j * omega * tau)
                 match = np.fft.irfft(data * pulse.conj())
                 norm = total * np.fft.irfft(comb * np.fft.rfft(np.fft.irfft(pulse) ** 2).conj())
-                scores.append((np.maximum(match, 0) ** 2 / norm).sum(0).max())
+                scores.append(((np.maximum(match, 0) ** 2 / norm).sum(0).max(), sigma))
         return max(scores)
 
-    sharp = best(replace(burst, native_smear_ms=0 * burst.native_smear_ms).response(omega))
-    return sharp - best(burst.response(omega)) > max(_DECISIVE, 0.03 * sharp)
+    return [best(each.response(omega)) for each in (sharp, burst)]

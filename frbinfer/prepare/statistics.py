@@ -93,6 +93,17 @@ def pooled_variance(variance: np.ndarray, dof: np.ndarray) -> np.ndarray:
     return result
 
 
+def common_excess(ratio: np.ndarray, dof: np.ndarray) -> float:
+    """The factor shared by measured over expected variances; 1 if chance explains it."""
+    ratio, dof = ratio[dof > 0], dof[dof > 0]
+    if not dof.any():
+        return 1.0
+    typical = max(np.median(ratio / (1 - 2 / (9 * dof)) ** 3), 1e-12)
+    ordinary = chdtr(dof, dof * ratio / typical) < 1 - 1e-5
+    common = float(np.average(ratio[ordinary], weights=dof[ordinary]))
+    return common if abs(common - 1) > 3.5 * np.sqrt(2 / dof[ordinary].sum()) and common else 1.0
+
+
 def block_sums(values: np.ndarray, length: int) -> np.ndarray:
     """Sums of `length` neighbours along the last axis; the last may be of fewer."""
     if length == 2:  # several times faster than the general way

@@ -12,6 +12,23 @@ _STRETCH_PIXELS = 2**23
 _BLOCK_PIXELS = 2**24  # of the file, mapped at once
 
 
+@dataclass(frozen=True)
+class Flash:
+    """The strongest event that was masked for lying in one channel."""
+
+    snr: float
+    time_ms: float
+    freq_mhz: float
+    alone: bool  # no other was masked
+
+    def hint(self) -> str:
+        return (
+            f"A flash of S/N {self.snr:.0f} at {self.time_ms / 1e3:.4f} s lies in the one channel "
+            f"at {self.freq_mhz:.1f} MHz, and was masked as interference. If it is the burst, "
+            "give --clean off."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Stretch:
     """Channels shifted by whole samples so that the burst lines up; NaN where masked."""
@@ -22,6 +39,8 @@ class Stretch:
     sample_ms: float
     shifts: np.ndarray  # (channels,) recorded samples by which each was moved
     warnings: tuple[str, ...] = ()
+    causes: np.ndarray | None = None  # like `values`, once cleaned: each masked sample's `Cause`
+    flash: Flash | None = None
 
     @property
     def samples(self) -> int:

@@ -37,6 +37,17 @@ def test_options_reach_the_pipeline_and_the_picture_is_not_overwritten(tmp_path)
         run(*words)
 
 
+def test_it_says_how_much_was_masked_and_why(tmp_path):
+    data = observed()
+    data[0], data[30], data[20, 100] = 3, 20 * noise(1024), 50
+    words = write_filterbank(tmp_path / "a.fil", data, FREQ), "--dm", 0, "--mask", "3-6"
+    facts = json.loads(run(*words, "--band", "1000:1445", "--json"))
+    channels = {cause: each["channels"] for cause, each in facts["masked_by"].items()}
+    assert channels == {"mask": 4, "band": 2, "dead": 1, "unsteady": 1, "flash": 0}
+    assert facts["masked_fraction"] == pytest.approx(8 / 64 + 1 / data.size)
+    assert "6.2% named by --mask (4 whole channels)" in run(*words)
+
+
 def test_a_file_without_a_burst_is_still_described(tmp_path):
     path = write_filterbank(tmp_path / "a.fil", noise((64, 300)), FREQ)
     facts = json.loads(run(path, "--dm", 0, "--json", "--plot", tmp_path / "a.png"))

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -79,6 +81,54 @@ def test_a_flash_in_one_channel_neither_wins_nor_stays():
     burst = prepare(spectrum_of(data, BAND))
     assert burst.peak_ms == pytest.approx(256, abs=1)
     assert burst.data.max() < 4
+
+
+def test_a_burst_in_one_channel_is_named_when_it_is_masked():
+    line = pulse(BAND, 1024, centre=BAND[40], spread=0.6, t0=100)
+    named = r"at 0\.(099|100)\d s lies in the one channel at 1294\.5 MHz.*--clean off"
+    with pytest.raises(NoBurstError, match=named):
+        prepare(spectrum_of(line + noise(line.shape), BAND))
+    assert prepare(
+        spectrum_of(line + noise(line.shape), BAND), clean=False
+    ).peak_ms == pytest.approx(100, abs=0.6)
+    assert re.search(named, prepare(spectrum_of(line + observed(BAND, snr=15), BAND)).warnings[0])
+
+
+def test_a_shallow_dropout_goes_whole():
+    data = observed(BAND)
+    data[30, 530:538] = -4.5
+    burst = prepare(spectrum_of(data, BAND), channels=128)
+    assert (~burst.usable).sum() == (~burst.usable[30]).sum() == 8
+
+
+def swell(samples, at_ms, sigma_ms, height):
+    return height * np.exp(-0.5 * ((0.5 * np.arange(samples) - at_ms) / sigma_ms) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("sigma_ms", "height", "channels"), [(20, 10, 128), (50, 3, 128), (8, 5, 40)]
+)
+def test_slow_undispersed_interference_gives_way_to_the_burst(sigma_ms, height, channels):
+    data = observed(BAND, 2048, t0=200, dm=100, snr=25)
+    data[:channels] += swell(2048, 700, sigma_ms, height)
+    burst = prepare(recording(data))
+    assert burst.peak_ms == pytest.approx(200, abs=1)
+    assert re.search(r"at 0\.(69|70)\d s, is stronger at DM 0", burst.warnings[0])
+    assert "probably interference" in prepare(recording(data), clean=False).warnings[0]
+
+
+def test_an_undispersed_event_alone_is_refused_with_its_cause():
+    with pytest.raises(NoBurstError, match=r"stronger at DM 0.*dedispersed already"):
+        prepare(recording(noise((128, 2048)) + swell(2048, 500, 20, 10)))
+    with pytest.raises(NoBurstError, match=r"stronger at DM 0.*dedispersed already"):
+        prepare(recording(observed(BAND, sigma=2)))
+
+
+@pytest.mark.parametrize(("true_dm", "sigma"), [(100, 20), (80, 2), (130, 2), (100, 0.2)])
+def test_a_dispersed_burst_is_not_taken_for_interference(true_dm, sigma):
+    burst = prepare(recording(observed(BAND, 2048, dm=true_dm, sigma=sigma, snr=100)))
+    assert burst.peak_ms == pytest.approx(512, abs=15)
+    assert not any("DM 0" in warning for warning in burst.warnings)
 
 
 def test_skewed_noise_keeps_its_tail():

@@ -11,6 +11,7 @@ from frbinfer.io.spectrum import DM_CONSTANT
 from frbinfer.prepare.inspection import examine
 from frbinfer.prepare.pipeline import prepare
 from frbinfer.prepare.search import NoBurstError
+from tests.cutouts import best_boxcar
 from tests.recordings import FREQ, noise, observed, pulse, spectrum_of
 
 
@@ -124,7 +125,10 @@ def test_default_window_holds_and_resolves_the_burst(sigma):
 def test_a_burst_that_fills_much_of_the_file_is_not_taken_for_a_drift(snr):
     signal = pulse(FREQ, 512, sigma=15, snr=snr)
     burst = prepare(spectrum_of(signal + noise(signal.shape)))
-    assert burst.data.sum() * burst.sample_ms == pytest.approx(0.5 * signal.sum(), rel=4 / snr)
+    # The sum is only as good as the baseline, which comes from the samples off the pulse.
+    error = 0.5 * signal.size / np.sqrt(np.isfinite(burst.off_pulse).sum() * burst.sample_ms / 0.5)
+    assert burst.data.sum() * burst.sample_ms == pytest.approx(0.5 * signal.sum(), abs=3 * error)
+    assert burst.snr == pytest.approx(best_boxcar(signal), rel=0.2)
 
 
 def test_window_holds_a_scattering_tail_at_the_bottom_of_the_band():
@@ -204,6 +208,32 @@ def test_auto_smearing_sees_a_burst_narrower_than_the_smearing(smeared):
     assert not prepare(spectrum, smearing="off").native_smear_ms.any()
 
 
+@pytest.mark.parametrize(
+    ("dm", "sigma", "warned"), [(200, 1, True), (200, 6, False), (10, 1, False)]
+)
+def test_smearing_that_the_data_cannot_decide_is_named_if_it_matters(dm, sigma, warned):
+    spectrum = spectrum_of(observed(sigma=sigma, snr=25), dm=dm)
+    burst = prepare(spectrum)
+    assert burst.native_smear_ms.any()
+    assert ["--smearing off" in warning for warning in burst.warnings] == [True] * warned
+    assert not prepare(spectrum, smearing="on").warnings
+
+
+@pytest.mark.parametrize(("sharp", "broad"), [(100, 100), (50, 200), (300, 60)])
+def test_a_sharp_peak_on_a_long_burst_stays_resolved(sharp, broad):
+    data = observed(samples=2048, sigma=1, t0=400, snr=sharp)
+    burst = prepare(spectrum_of(data + pulse(FREQ, 2048, sigma=25, t0=430, snr=broad)))
+    assert burst.sample_ms <= 1
+    assert burst.time_ms[0] < 370 < 490 < burst.time_ms[-1]
+    assert not burst.warnings
+
+
+def test_a_peak_too_sharp_for_the_most_pixels_gets_a_warning(monkeypatch):
+    monkeypatch.setattr("frbinfer.prepare.window.MOST_CHOSEN_SAMPLES", 128)
+    data = observed(sigma=0.3, t0=200, snr=100) + pulse(FREQ, 1024, sigma=20, t0=220, snr=100)
+    assert "--time-factor 1" in prepare(spectrum_of(data)).warnings[0]
+
+
 def test_stokes_parameters_go_the_same_way_as_the_intensity():
     signal = pulse(FREQ, 2048, sigma=4, snr=300)
     stokes = {"Q": 0.5 * signal + noise(signal.shape, 1) + 7, "V": noise(signal.shape, 2) - signal}
@@ -235,7 +265,9 @@ def test_real_bursts(shared, name, options, time_ms, masked, smeared):
     assert masked <= burst.meta["masked_channels"] <= masked + smeared
     assert burst.native_smear_ms.any() == smeared
     # B6 saturates the 8-bit recording: 179 of its pixels hold the one highest value.
-    assert ["highest level" in warning for warning in burst.warnings] == [True] * ("b6" in name)
+    # The ASKAP filterbank's burst is about as wide as its channels' smearing.
+    expected = ["highest level"] * ("b6" in name) + ["--smearing off"] * smeared
+    assert all(text in warning for text, warning in zip(expected, burst.warnings, strict=True))
 
 
 def test_filterbank_and_padded_psrfits_give_the_same_pixels(shared):

@@ -1,65 +1,42 @@
-import astropy.units as u
 import numpy as np
 import pytest
 
-from frbinfer.errors import InputError
 from frbinfer.prepare.pipeline import prepare
-from frbinfer.prepare.selection import select
+from frbinfer.prepare.search import NoBurstError
 from tests.recordings import FREQ, observed, spectrum_of
 
 DESCENDING = spectrum_of(observed(), FREQ[::-1])
-ROWS = [3, 61, 62, 63]  # the last three are 1208, 1204 and 1200 MHz
 
 
-def masked_rows(mask):
-    return sorted(DESCENDING.rows[~select(DESCENDING, mask=mask).wanted])
+@pytest.mark.parametrize("factor", [1, 4])
+def test_a_mask_by_pixel_acts_as_missing_samples_do(factor):
+    data, flags = observed(FREQ[::-1], dm=30, sigma=3, snr=100), np.zeros((64, 1024), bool)
+    flags[20:26, 530:560] = flags[50, :300] = flags[7] = True
+    masked, missing = (
+        prepare(spectrum_of(each, FREQ[::-1], dm=30, dispersed=True), mask=mask, time_factor=factor)
+        for each, mask in ((data + 5 * flags, flags), (np.where(flags, np.nan, data), None))
+    )
+    assert not masked.usable.all()
+    np.testing.assert_array_equal(masked.usable, missing.usable)
+    np.testing.assert_array_equal(masked.data, missing.data)
 
 
-@pytest.mark.parametrize(
-    "mask",
-    [
-        ROWS,
-        np.isin(np.arange(64), ROWS),
-        "3,61-63",
-        "3, 1199.5:1209",
-        [(1199, 1209), (1439, 1441)],
-        [(1.199, 1.209), (1.439, 1.441)] * u.GHz,
-    ],
-)
-def test_every_form_of_mask(mask):
-    assert masked_rows(mask) == ROWS
+def test_a_mask_that_hides_the_burst_is_named():
+    flags = np.zeros((64, 1024), bool)
+    flags[:, 508:512] = True
+    assert "flagged the burst itself" in prepare(DESCENDING, mask=flags).warnings[0]
+    flags[:, 490:530] = True
+    with pytest.raises(NoBurstError, match="--mask may hide it"):
+        prepare(DESCENDING, mask=flags)
 
 
-@pytest.mark.parametrize(
-    "raw",
-    [
-        b"3\n61\n62\n63\n",
-        "\ufeffBad channels\r\n\r\n3;61;62;63\r\n".encode(),
-        "3\r\n61 – 63\r\n".encode("utf-16"),
-        b"# satellites\n1199,5:1208,5\n3\n",
-        b"3.000000000000000000e+00\n6.1e+01\n62,0\n63.0\n",
-        "\n".join(str(row in ROWS) for row in range(64)).encode(),
-    ],
-)
-def test_mask_files_as_people_save_them(tmp_path, raw):
-    (tmp_path / "mask.txt").write_bytes(raw)
-    assert masked_rows(tmp_path / "mask.txt") == ROWS
-
-
-@pytest.mark.parametrize(
-    ("mask", "message"),
-    [
-        ("64", "not among the 64 rows"),
-        ("3:10", "not among"),
-        ("1200-1250", "LOW:HIGH"),
-        ([0, 1, 0, 0], "4 flags for 64"),
-        ([-1], "Cannot read"),
-        ("nowhere.txt", "neither a file nor a list"),
-    ],
-)
-def test_a_doubtful_mask_is_refused(mask, message):
-    with pytest.raises(InputError, match=message):
-        masked_rows(mask)
+def test_a_mask_the_wrong_way_round_is_named_whether_or_not_a_burst_is_left():
+    good = np.ones(64, bool)
+    good[:4] = False
+    with pytest.raises(NoBurstError, match=r"94% of the data.*other way round"):
+        prepare(DESCENDING, mask=good)
+    good[36:40] = False
+    assert "other way round" in prepare(DESCENDING, mask=good).warnings[0]
 
 
 def test_band_and_resolution():
