@@ -44,6 +44,8 @@ def burst_scintillation(burst: PreparedBurst) -> dict[str, Measurement | Missing
         return {"scintillation_bandwidth": _NO_DETAIL, "modulation_index": _NO_DETAIL}
     # A channel holds width × time independent voltages in each polarisation.
     voltages = 1e3 * burst.channel_mhz * burst.width_ms * burst.meta.get("polarisations", 2)
-    spectra = (each.astype(float) for each in (detail.on_pulse, detail.on_pulse_error))
-    found = scintillation(burst.native_freq_mhz, *spectra, detail.off_pulse, 1 / max(voltages, 1))
+    on_pulse, error = (each.astype(float) for each in (detail.on_pulse, detail.on_pulse_error))
+    found = scintillation(
+        burst.native_freq_mhz, on_pulse, error, detail.off_pulse, 1 / max(voltages, 1)
+    )
     return {"scintillation_bandwidth": found.bandwidth, "modulation_index": found.modulation_index}

@@ -232,5 +232,5 @@ def scintillation(
         return _neither("The spectrum has a few broad patches, which may be the burst's own shape.")
     lit = weight * envelope**2 / (1 + weight * envelope**2)
     facts = {"freq_mhz": float(freq_mhz[0] + spacing * np.average(range(len(lit)), weights=lit))}
-    bandwidth = Measurement(*(spacing * each for each in (width, low, high)), "MHz", facts=facts)
-    return Scintillation(bandwidth, Measurement(*np.sqrt([power, least, most]), ""))
+    bandwidth = Measurement(spacing * width, spacing * low, spacing * high, "MHz", facts=facts)
+    return Scintillation(bandwidth, Measurement(power**0.5, least**0.5, most**0.5, ""))

@@ -27,7 +27,8 @@ def test_round_trip_through_netcdf_is_exact(tmp_path, dm):
     for field in fields(burst):
         before, after = getattr(burst, field.name), getattr(back, field.name)
         np.testing.assert_equal(after, before)
-        assert np.asarray(after).dtype == np.asarray(before).dtype
+        pairs = zip(after, before, strict=True) if field.name == "detail" else [(after, before)]
+        assert all(np.asarray(new).dtype == np.asarray(old).dtype for new, old in pairs)
 
 
 def test_a_newer_version_is_refused():
