@@ -14,6 +14,7 @@ _HOMES = {
     "find": "frbinfer.api.finding",
     "fit": "frbinfer.api.fitting",
     "simulate": "frbinfer.api.fitting",
+    "explain": "frbinfer.api.explaining",
     "numpyro_model": "frbinfer.api.interop",
     "forward": "frbinfer.api.interop",
     "from_draws": "frbinfer.api.interop",

@@ -106,6 +106,10 @@ class FitOptions:
 OPTIONS = {f.name: Option(f.name, f.default, *f.metadata["typed"]) for f in fields(FitOptions)}
 STRUCTURE = ("model", "pulse", "engine", "freedom", "effects", "components", "shared_dm")
 NOISE = ("gains", "self_noise", "heavy_tails")
+EXPLAINING = (
+    *("pulse", "effects", "components", "shared_dm", "self_noise", "heavy_tails"),
+    *("quick", "seed", "chains", "draws", "max_draws"),
+)
 SAMPLING = ("sampler", "seed", "chains", "draws", "max_draws", "quick")
 
 

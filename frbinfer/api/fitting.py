@@ -69,16 +69,19 @@ def _start_values(start: Any, posterior: Posterior) -> dict[str, float]:
     if start is None:
         return {}
     if isinstance(start, Result | str | Path):
-        earlier = start if isinstance(start, Result) else load(start)
-        ensemble, origins = earlier.ensemble, earlier.record.origins
-        best = ensemble.take(ensemble.best)
-        return {name: float(value) + origins.get(name, 0.0) for name, value in best.items()}
+        return (start if isinstance(start, Result) else load(start)).best_values()
     if not isinstance(start, Mapping):
         raise InputError("--start takes a result, its folder, or values by name. Give one.")
     values = posterior.model.spelled(start)
     for name in values.keys() - parameters.keys():
         raise unknown_name("parameter to start from", name, parameters)
-    return {name: parameters[name].checked(value, name) for name, value in values.items()}
+    values = {name: parameters[name].checked(value, name) for name, value in values.items()}
+    for name in posterior.priors.replaced & values.keys():
+        if np.isnan(
+            posterior.axes[name].number(values[name] - posterior.priors.origins.get(name, 0))
+        ):
+            raise InputError(f"The start of {name} lies outside its prior. Change one of the two.")
+    return values
 
 
 def _verified(result: Result) -> Result:
@@ -89,13 +92,15 @@ def _verified(result: Result) -> Result:
     return result.amended(record)
 
 
-def run_fit(posterior: Posterior, options: FitOptions, request: Request) -> Result:
+def run_fit(
+    posterior: Posterior,
+    options: FitOptions,
+    request: Request,
+    start: Mapping[str, float] | None = None,
+) -> Result:
     """Search, sample and judge. The seed alone decides the result, with any number of threads."""
     started, progress = time.perf_counter(), request.progress
-    sampler, start = (
-        find_sampler(options.sampler, options.quick),
-        _start_values(options.start, posterior),
-    )
+    sampler = find_sampler(options.sampler, options.quick)
     progress("Compiling the model")
     posterior.compile(request.workers)
     progress("Searching for modes")
@@ -149,7 +154,7 @@ def fit(
             counting = request._replace(rng=np.random.default_rng(chosen.seed))
             count = suggest_components(pixels, structure, noise, given, counting)
             posterior = Posterior(pixels, replace(structure, components=count), noise, given)
-        return run_fit(posterior, chosen, request)
+        return run_fit(posterior, chosen, request, _start_values(chosen.start, posterior))
 
 
 @takes_options("pulse", "engine", "effects", "components", "seed")

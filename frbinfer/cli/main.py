@@ -8,6 +8,7 @@ from frbinfer import keywords
 from frbinfer.cli.batch import batch
 from frbinfer.cli.catalog import catalog
 from frbinfer.cli.check import check, compare
+from frbinfer.cli.explain import explain
 from frbinfer.cli.export import export
 from frbinfer.cli.find import find
 from frbinfer.cli.fit import demo, fit
@@ -27,6 +28,7 @@ app.command()(demo)
 app.command()(find)
 app.command()(inspect)
 app.command()(fit)
+app.command()(explain)
 app.command()(check)
 app.command()(compare)
 app.command()(simulate)

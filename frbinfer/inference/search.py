@@ -119,9 +119,6 @@ class _Search:
         found = posterior.settled(best.point[None]).values
         values = {n: np.append(found[n], middle[n]) for n in found}
         values |= {name: np.full(2, value) for name, value in given.items()}
-        outside = np.array(posterior.names)[~np.isfinite(posterior.numbers_of(values)).any(axis=0)]
-        for name in (name for name in outside if name in given and name in priors.replaced):
-            raise InputError(f"The start of {name} lies outside its prior. Change one of the two.")
         return self.from_values(values)
 
     def reordered(self, best: Mode) -> list[Mode]:

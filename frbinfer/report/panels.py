@@ -24,15 +24,17 @@ def prior_chart(result: Result, name: str, truth: float | None) -> Chart | None:
     return frame.chart(layers, scale)
 
 
-def curve_chart(curve: Curve) -> Chart:
-    """A function's median, with its 68% and 95% bands."""
+def curve_chart(curve: Curve, beside: np.ndarray | None = None) -> Chart:
+    """A function's median, with its 68% and 95% bands, and any other function `beside` it."""
     bands = np.quantile(curve.draws, [0.025, 0.16, 0.5, 0.84, 0.975], axis=0)
-    frame, across, up = Frame(440, 220), Scale(0, curve.x[-1]), Scale(0, 1.05 * bands.max())
+    top = bands.max() if beside is None else max(bands.max(), beside.max())
+    frame, across, up = Frame(440, 220), Scale(0, curve.x[-1]), Scale(0, 1.05 * top)
     x, (lowest, low, middle, high, highest) = across.place(curve.x), up.place(bands)
     layers = [
         ("wide", frame.band(x, lowest, highest)),
         ("narrow", frame.band(x, low, high)),
         ("median", frame.line(x, middle)),
+        ("truth", "" if beside is None else frame.line(x, up.place(beside))),
     ]
     return frame.chart(layers, across, up)
 

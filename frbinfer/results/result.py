@@ -84,6 +84,11 @@ class Result:
         draws |= {name: np.full(size, value) for name, value in record.fixed.items()}
         return {name: values - record.origins.get(name, 0.0) for name, values in draws.items()}
 
+    def best_values(self) -> dict[str, float]:
+        """Every parameter at the likeliest draw, as `forward` and `start` take them."""
+        best, origins = self.ensemble.take(self.ensemble.best), self.record.origins
+        return {name: float(value) + origins.get(name, 0.0) for name, value in best.items()}
+
     def amended(self, record: Record) -> "Result":
         """A copy with another record."""
         idata = self.idata.copy()

@@ -1,7 +1,7 @@
 """Stimulated scattering in a magnetar explosion, as a model of a burst."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -37,12 +37,17 @@ class Stimulated(Emitter):
 
     pulse: Pulse = TRIANGLE
     engine: str = "emulator"
-    freedom: str = "sample"
+    # Freedoms that differ only in their priors share compiled code.
+    freedom: str = field(default="sample", compare=False)
+    freed: frozenset[str] = field(init=False)
     fine_bins: bool = False
 
     name = "stimulated"
     derived_parameters = DERIVED
     flux_scale = "mu"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "freed", frozenset(FREEDOMS[self.freedom].freed))
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]

@@ -23,10 +23,15 @@ def _slopes(distribution: dist.Distribution) -> dict[str, Prior | None]:
 # docs/priors.md gives the reasons. Beyond `sample` the triangle also gets a flat top.
 _SEEDS = dict.fromkeys(("alpha_seed", "seed_radius"))
 _SHARP = _SEEDS | _slopes(dist.LogUniform(2.0, 20.0, validate_args=False))
+# A point just inside every freedom's priors, from which a search can leave the worked example.
+NEARLY_THE_EXAMPLE = {
+    **{"alpha_rise": 3.0, "alpha_fall": 3.0, "anisotropy": 0.2},
+    **{"alpha_seed": 0.0, "seed_radius": 1e8, "plateau": 0.05},
+}
 FREEDOMS = {
-    "sample": Freedom({}, "nothing beyond the paper's worked example", "the paper's example"),
+    "sample": Freedom({}, "nothing freed", "the paper's worked example"),
     "paper": Freedom(
-        _SEEDS | _slopes(dist.Uniform(2.0, 4.0, validate_args=False)),
+        _SEEDS | _slopes(dist.LogUniform(2.0, 4.0, validate_args=False)),
         "the seeds' slope and beaming, a flat-topped pulse, and kHz slopes near 3",
         "what the paper itself leaves open",
     ),

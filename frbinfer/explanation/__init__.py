@@ -1,0 +1,1 @@
+"""What it would take for the theory to make a burst."""

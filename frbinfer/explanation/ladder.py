@@ -1,0 +1,72 @@
+"""The least freedom that a burst needs, and that answer in words."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from frbinfer.models.stimulated.freedoms import FREEDOMS
+from frbinfer.results.comparison.ranking import DECISIVE
+
+SCINTILLATION, GAUSSIAN = "scintillation", "gaussian"  # rivals of the freedoms, and not rungs
+
+
+class Outcome(NamedTuple):
+    """How one fit went."""
+
+    converged: bool
+    passed: bool
+    log_evidence: float
+
+
+Outcomes = Mapping[str, Outcome]
+
+
+def _better(fits: Outcomes, name: str) -> list[str]:
+    """The greater freedoms that beat one decisively."""
+    names = list(FREEDOMS)
+    bar = fits[name].log_evidence + DECISIVE
+    return [other for other in names[names.index(name) + 1 :] if fits[other].log_evidence > bar]
+
+
+def least_freedom(fits: Outcomes) -> str | None:
+    """The least freedom that passes its checks and that no greater one beats; None if none."""
+    return next((name for name in FREEDOMS if fits[name].passed and not _better(fits, name)), None)
+
+
+def answer(fits: Outcomes, quick: bool) -> str:
+    """The answer in a sentence."""
+    needs = least_freedom(fits)
+    survivors = [name for name in FREEDOMS if fits[name].passed]
+    if needs == "sample":
+        text = "the paper's worked example describes this burst, with nothing more freed."
+    elif needs:
+        freedom = FREEDOMS[needs]
+        text = (
+            f"to make this burst the theory needs the freedom '{needs}': {freedom.frees}, which is "
+            f"{freedom.standing}."
+        )
+    elif survivors:
+        text = (
+            f"no freedom of the theory holds for this burst: '{survivors[-1]}' passes its checks, "
+            f"but '{_better(fits, survivors[-1])[0]}' fits far better and fails them."
+        )
+    else:
+        text = (
+            f"no freedom of the theory describes this burst, not even {FREEDOMS['beamed'].frees}."
+        )
+    unconverged = [f"'{name}'" for name in FREEDOMS if not fits[name].converged]
+    if quick:
+        return f"Provisional, from quick fits: {text}"
+    if unconverged:
+        return f"Provisional, since {' and '.join(unconverged)} did not converge: {text}"
+    return text[0].upper() + text[1:]
+
+
+def against_the_theory(fits: Outcomes, name: str) -> str:
+    """How a rival's evidence stands to that of the best freedom, as the end of a sentence."""
+    best = max(FREEDOMS, key=lambda freedom: fits[freedom].log_evidence)
+    lead = fits[name].log_evidence - fits[best].log_evidence
+    checks = "passes its checks" if fits[name].passed else "fails its checks"
+    doubt = "" if fits[name].converged or not fits[best].converged else " It did not converge."
+    place = "ahead of" if lead > 0 else "behind"
+    weight = "" if abs(lead) > DECISIVE else ", which is too little to tell them apart"
+    return f"{checks}, and is {abs(lead):.1f} {place} '{best}' in ln evidence{weight}.{doubt}"
