@@ -1,0 +1,1 @@
+"""What builds the manual's reference and runs its examples."""
