@@ -3,7 +3,8 @@
 import inspect
 import shutil
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,9 @@ from frbinfer.batch.manifest import (
     located,
     read_manifest,
 )
-from frbinfer.batch.table import check_table, failed_row, results_table, write_table
+from frbinfer.batch.table import TABLE_FILE, check_table, failed_row, results_table, write_table
 from frbinfer.errors import InputError, unknown_name
+from frbinfer.io.atomic import check_file, sole_writer, writing
 from frbinfer.io.read import read
 from frbinfer.options import OPTIONS as FIT_OPTIONS
 from frbinfer.prepare.pipeline import prepare
@@ -70,6 +72,24 @@ def _finished_rows(entries: list[Entry], out: Path, overwrite: bool) -> Rows:
 
             check_destination(folder, overwrite)
     return rows
+
+
+@contextmanager
+def _own_folder(out: Path, console: Console) -> Iterator[None]:
+    """Keep other batches out of the folder, and clear what unfinished fits leave in it."""
+    check_file(out / TABLE_FILE, overwrite=True)
+    check_table(out)
+    refusal = f"Another batch is writing to {out}. Wait for it to end, or change --out."
+    with sole_writer(out, refusal) as locked:
+        if not locked:
+            console.print(f"The disk of {out} has no locks: run one batch in it at a time.")
+        with writing(out):
+            (out / STAGING).mkdir(exist_ok=True)
+        try:
+            yield
+        finally:
+            if locked:  # or another batch may be using it
+                shutil.rmtree(out / STAGING, ignore_errors=True)
 
 
 def _outcome(row: Mapping[str, Any]) -> str:
@@ -150,15 +170,7 @@ def fit_batch(
     if workers is not None and workers < 1:
         raise InputError(f"Cannot run on {workers} workers. Give 1 or more.")
     entries, out = _entries(files, manifest, options), Path(out).expanduser().absolute()
-    check_table(out)
-    rows = _finished_rows(entries, out, overwrite)
-    try:
-        (out / STAGING).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {out}: {error.strerror}. Choose another place.") from error
     console = Console(stderr=True, quiet=not progress, markup=False, highlight=False, emoji=False)
-    count = len(entries) - len(rows)
-    console.print(f"Bursts to fit: {count}. Done already: {len(rows)}.")
     job = partial(
         fit_entry,
         out=out,
@@ -167,16 +179,19 @@ def fit_batch(
         version=__version__,
         command_line=keywords.command_line,
     )
-    try:
-        if count:
-            connection = (
-                cluster.local_client(workers, count)
-                if scheduler is None
-                else cluster.joined_client(scheduler)
-            )
-            _run(connection, job, entries, rows, out, console)
-    finally:
-        table = results_table(entries, rows)
-        write_table(table, out)
-        shutil.rmtree(out / STAGING, ignore_errors=True)
+    with _own_folder(out, console):
+        rows = _finished_rows(entries, out, overwrite)
+        count = len(entries) - len(rows)
+        console.print(f"Bursts to fit: {count}. Done already: {len(rows)}.")
+        try:
+            if count:
+                connection = (
+                    cluster.local_client(workers, count)
+                    if scheduler is None
+                    else cluster.joined_client(scheduler)
+                )
+                _run(connection, job, entries, rows, out, console)
+        finally:
+            table = results_table(entries, rows)
+            write_table(table, out)
     return table

@@ -12,7 +12,9 @@ from typing import Any
 from frbinfer import keywords
 from frbinfer.batch.manifest import LABELS, STOKES, Entry
 from frbinfer.batch.table import FORMAT_VERSION, failed_row, fitted_row
+from frbinfer.devices import share_gpu_memory
 from frbinfer.errors import InputError
+from frbinfer.io.atomic import check_free, writing
 from frbinfer.options import OPTIONS, split_reference
 from frbinfer.version import __version__
 
@@ -123,11 +125,15 @@ def _fit_into(entry: Entry, out: Path, report: bool, overwrite: bool) -> dict[st
     folder, request = out / entry.folder, request_of(entry)
     if row := _finished_row(folder, request):
         return row
+    check_free(out / STAGING / entry.folder)  # a disk that has filled costs no more fits
     result, row = _fit(entry)
     text = json.dumps(
         {"format_version": FORMAT_VERSION, "request": request, "row": row}, default=_described
     )
-    with tempfile.TemporaryDirectory(dir=out / STAGING, ignore_cleanup_errors=True) as scratch:
+    with (
+        writing(folder),
+        tempfile.TemporaryDirectory(dir=out / STAGING, ignore_cleanup_errors=True) as scratch,
+    ):
         fresh = Path(scratch, "new")
         result.save(fresh, report=report)
         (fresh / RECEIPT_FILE).write_text(text + "\n", encoding="utf-8")
@@ -156,6 +162,7 @@ def fit_entry(
 ) -> dict[str, Any]:
     """Fit one burst into its folder, which appears whole or not at all, and return its row."""
     keywords.command_line = command_line
+    share_gpu_memory()
     try:
         if version != __version__:
             raise InputError(f"A worker has frbinfer {__version__}. Install {version} there.")

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from frbinfer.inference.prior_text import given_priors
 from frbinfer.io.atomic import new_folder
 from frbinfer.io.catalog.read import FORMAT_VERSION, Catalog, read_catalog
 from frbinfer.io.csvfile import write_csv
-from frbinfer.results.folders import check_folder
+from frbinfer.results.folders import check_folder, write_tree
 
 _FIGURES = ("widths", "population", "luminosity", "scintillation", "drift")
 _OUR_FILES = {"bursts.csv", "summary.json", "population.nc", "report.html"}
@@ -29,7 +30,7 @@ _OUR_FILES |= {f"{name}.png" for name in _FIGURES}
 def check_destination(folder: str | Path, overwrite: bool) -> None:
     """Refuse a folder that saving a catalogue's result would harm."""
     # A lone bursts.csv may well be the user's own table.
-    is_ours = all(Path(folder, name).exists() for name in ("summary.json", "bursts.csv"))
+    is_ours = all(os.path.exists(Path(folder, name)) for name in ("summary.json", "bursts.csv"))
     check_folder(folder, overwrite, _OUR_FILES if is_ours else set())
 
 
@@ -101,7 +102,7 @@ class CatalogResult:
             write_csv(self._bursts, fresh / "bursts.csv")
             (fresh / "summary.json").write_text(json.dumps(self._record, indent=2) + "\n", "utf-8")
             if self._analysis:
-                self.idata.to_netcdf(fresh / "population.nc", engine="h5netcdf")
+                write_tree(self.idata, fresh / "population.nc")
             for name, image in images.items():
                 (fresh / f"{name}.png").write_bytes(image)
             (fresh / "report.html").write_bytes(catalog_page(self._record, self._bursts, images))

@@ -1,6 +1,7 @@
 """Finding every burst in a recording."""
 
 import inspect
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import pandas as pd
 from frbinfer.api.progress import progress_line
 from frbinfer.batch.found import Part, found_table
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.io.atomic import check_free, new_file
+from frbinfer.io.atomic import check_file, new_file
 from frbinfer.io.csvfile import write_csv
 from frbinfer.io.read import read, source_paths
 from frbinfer.io.spectrum import MAX_DM, DynamicSpectrum
@@ -64,12 +65,12 @@ def _check_outputs(out: Path, recording: Any, overwrite: bool) -> None:
     inputs = {path.resolve() for path in source_paths(recording)}
     if not inputs:
         raise InputError("A table must name files. Give the recording's path, or leave --out out.")
-    if out.is_dir() or out.suffix.lower() not in (".csv", ".txt", ""):
+    if os.path.isdir(out) or out.suffix.lower() not in (".csv", ".txt", ""):
         raise InputError(f"--out {out} is not the name of a CSV file. End it in .csv.")
     for path in (out, sheet_path(out)):
         if path.resolve() in inputs:
             raise InputError(f"{path} is the recording itself. Choose another --out.")
-        check_free(path, overwrite)
+        check_file(path, overwrite)
 
 
 def find(

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from frbinfer.api.fitting import Burst, Priors, chosen_model, make_posterior, prepared
+from frbinfer.devices import precise_jit
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.inference.joint import lights_within_ceilings, tied_fluences
 from frbinfer.inference.numpyro_model import as_numpyro_model
@@ -51,7 +52,7 @@ def _pixels(model: BurstModel, tied: bool, values: dict[str, Any], grid: Grid) -
     return propagate(model, lights, values | fluences, grid)
 
 
-_compiled_pixels = jax.jit(_pixels, static_argnums=(0, 1))
+_compiled_pixels = precise_jit(_pixels, static_argnums=(0, 1))
 
 
 @takes_options(*STRUCTURE)

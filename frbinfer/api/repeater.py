@@ -15,7 +15,7 @@ from frbinfer.io.atomic import new_folder
 from frbinfer.io.csvfile import write_csv
 from frbinfer.repeaters.inputs import read_singles
 from frbinfer.repeaters.joint import FORMAT_VERSION, fit_jointly
-from frbinfer.results.folders import check_folder, load_tree
+from frbinfer.results.folders import check_folder, load_tree, write_tree
 from frbinfer.results.result import POSTERIOR_FILE, Result, load
 
 JOINT_FILE = "joint.nc"
@@ -80,7 +80,7 @@ class RepeaterResult:
         """Write the folder whole or not at all. `report=False` leaves out the figure."""
         check_destination(folder, overwrite)
         with new_folder(folder, overwrite) as fresh:
-            self._idata.to_netcdf(fresh / JOINT_FILE, engine="h5netcdf")
+            write_tree(self._idata, fresh / JOINT_FILE)
             text = json.dumps(self.as_dict(), indent=2)
             (fresh / "summary.json").write_text(text + "\n", encoding="utf-8")
             table = self.bursts().reset_index().assign(format_version=FORMAT_VERSION)

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
 
+from frbinfer.devices import share_gpu_memory
 from frbinfer.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
@@ -66,6 +67,7 @@ def local_client(workers: int | None, jobs: int) -> Iterator[Any]:
     count = workers or max(min(CPU_COUNT, int(MEMORY_LIMIT / _WORKER_BYTES)), 1)
     with ExitStack() as stack:
         stack.enter_context(_environment_restored())
+        share_gpu_memory()
         stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
         cluster = LocalCluster(
             n_workers=min(count, jobs),

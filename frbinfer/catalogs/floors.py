@@ -15,6 +15,7 @@ import numpy as np
 
 from frbinfer.catalogs.library import LOG_W, Library, light_by_phase
 from frbinfer.catalogs.survey import Survey, search, sight_at, spectra
+from frbinfer.devices import precise_jit
 from frbinfer.physics import closed_form, khz, pulses, scales
 from frbinfer.physics.emission import Source
 
@@ -96,7 +97,7 @@ def make_source(values: dict[str, Any], setting: Setting) -> Source:
     )
 
 
-@jax.jit
+@precise_jit
 def _lights(values: dict[str, Any], setting: Setting) -> Any:
     def one(own: dict[str, Any]) -> Any:
         source = make_source(own, setting)

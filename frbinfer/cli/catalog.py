@@ -102,6 +102,7 @@ def catalog(
 
     from frbinfer.api import catalog as api
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.results.folders import save_finished
 
     api.check_destination(out, overwrite)
     if table.resolve().parent == out.resolve():
@@ -123,7 +124,7 @@ def catalog(
         pulse_end=pulse_end,
         seed=seed,
     )
-    result.save(out, overwrite=overwrite)
+    save_finished(result.save, out, overwrite)
     _print(result.as_dict(), out)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

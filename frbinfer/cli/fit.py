@@ -29,11 +29,12 @@ def _fit_and_save(
     from frbinfer.api import fitting
     from frbinfer.api.cache import use_compilation_cache
     from frbinfer.cli.printing import print_result
+    from frbinfer.results.folders import save_finished
 
     use_compilation_cache()
     result = fitting.fit(prepared, **choices)
     result = result.amended(replace(result.record, command=command_line()))
-    result.save(out, overwrite=overwrite)
+    save_finished(result.save, out, overwrite)
     print_result(result, out)
     if not result.converged and not result.record.approximate:
         raise typer.Exit(options.NOT_CONVERGED)

@@ -59,11 +59,11 @@ def inspect(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the picture.")] = False,
 ) -> None:
     """Show what was read from a file, and the burst that a fit would use."""
-    from frbinfer.io.atomic import check_free
+    from frbinfer.io.atomic import check_file
     from frbinfer.prepare.inspection import examine
 
     if plot is not None:
-        check_free(plot, overwrite)
+        check_file(plot, overwrite)
     inspection = examine(burst.read(file), **burst.prepare_options)
     if plot is not None:
         from frbinfer.report.inspection import save

@@ -16,6 +16,7 @@ from frbinfer.cli.inspect import inspect
 from frbinfer.cli.repeater import repeater
 from frbinfer.cli.simulate import simulate
 from frbinfer.cli.spectrum import spectrum
+from frbinfer.devices import share_gpu_memory
 from frbinfer.errors import InputError
 
 app = typer.Typer(
@@ -42,6 +43,7 @@ app.command()(repeater)
 def main() -> None:
     """Run a command. Exit status: 0 done, 2 bad input, 3 finished but not converged."""
     keywords.command_line = True
+    share_gpu_memory()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

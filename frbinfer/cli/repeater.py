@@ -57,12 +57,13 @@ def repeater(
     """
     from frbinfer.api.cache import use_compilation_cache
     from frbinfer.api.repeater import check_destination, fit_repeater
+    from frbinfer.results.folders import save_finished
 
     check_destination(out, overwrite)
     use_compilation_cache()
     given = options.parse_settings(settings, priors)
     result = fit_repeater(results, given, seed=seed, max_draws=max_draws)
-    result.save(out, overwrite=overwrite)
+    save_finished(result.save, out, overwrite)
     _print(result.as_dict(), out)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -27,10 +27,10 @@ def simulate(
     """Write a simulated burst, which `fit` reads with no options."""
     from frbinfer.api import fitting
     from frbinfer.api.cache import use_compilation_cache
-    from frbinfer.io.atomic import check_free
+    from frbinfer.io.atomic import check_file
     from frbinfer.io.native import write
 
-    check_free(out, overwrite)
+    check_file(out, overwrite)
     use_compilation_cache()
     values = options.parse_settings(settings)
     burst = fitting.simulate(telescope, snr, values=values, engine=engine, **choices)

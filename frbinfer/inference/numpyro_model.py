@@ -10,6 +10,7 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
+from frbinfer.devices import full_precision
 from frbinfer.inference.joint import assemble
 from frbinfer.inference.posterior import Posterior
 from frbinfer.models.noise import NoiseModel, Pixels, log_likelihood
@@ -42,6 +43,7 @@ class NoisyPixels(dist.Distribution):
     def _unpadded(self, plane: Any) -> Any:
         return plane[: self.event_shape[0], : self.event_shape[1]]
 
+    @full_precision
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
         def one(data: Array) -> Array:
             weight = self.pixels.weight
@@ -52,6 +54,7 @@ class NoisyPixels(dist.Distribution):
 
         return jnp.vectorize(one, signature="(r,s)->()")(value)
 
+    @full_precision
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         keys, rows = jax.random.split(key, 3), self.event_shape[0]
         noise, values, by_row = self.noise, self.values, (*sample_shape, rows)
@@ -88,6 +91,7 @@ def as_numpyro_model(posterior: Posterior) -> Callable[..., None]:
         site = name if name in direct else f"{name}_draw"
         return numpyro.sample(site, priors.free[name].distribution)
 
+    @full_precision
     def model(observed: bool = True) -> None:
         grid, pixels = jax.tree.map(jnp.asarray, (posterior.grid, posterior.pixels))
         fixed = {name: jnp.asarray(value) for name, value in priors.fixed.items()}

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from frbinfer.devices import precise_jit
 from frbinfer.inference.coordinates import Axis
 from frbinfer.inference.joint import Structure, assemble, lights_within_ceilings, tied_fluences
 from frbinfer.inference.priors import draw_priors, resolve_priors
@@ -72,7 +73,7 @@ def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Array], D
     """The compiled functions for a batch of points and for gradients."""
     parameters, size = structure.parameters, len(structure.free)
 
-    @jax.jit
+    @precise_jit
     def evaluate(point: Array, reading: Array, packed: Any) -> tuple[Array, Array]:
         grid, pixels, in_order, fixed, power = unpack(packed, layout)
         axes = dict(zip(structure.free, in_order, strict=True))
@@ -108,7 +109,7 @@ def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Array], D
     def log_density(point: Array, packed: Any) -> Array:
         return evaluate(point, _as_given(size).astype(point.dtype), packed)[0]
 
-    return jax.jit(batch, compiler_options=COMPILER_OPTIONS), differentiable(log_density)
+    return precise_jit(batch, compiler_options=COMPILER_OPTIONS), differentiable(log_density)
 
 
 def _fluences(model: BurstModel, values: dict[str, Any], grid: Grid) -> dict[str, Any]:

@@ -47,7 +47,7 @@ def write(spectrum: DynamicSpectrum, path: str | Path, overwrite: bool = False) 
         hdus.append(fits.ImageHDU(spectrum.block(0, spectrum.samples, stokes=name), name=name))
     primary.header["STOKES"] = "".join(spectrum.stokes)
     with new_file(path, overwrite) as scratch, scratch.open("wb") as file:
-        fits.HDUList(hdus).writeto(file)
+        fits.HDUList(hdus).writeto(file, checksum=True)
 
 
 def recognise(path: Path, head: bytes) -> bool:
@@ -62,6 +62,8 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
                 f"The file has format version {header['FRBINFER']}, and this frbinfer reads up to "
                 f"{FORMAT_VERSION}. Upgrade frbinfer."
             )
+        if not all(hdu.verify_checksum() for hdu in hdus):  # 2 where there is none
+            raise InputError("It is damaged: it does not match its checksum. Copy it again.")
         planes = {}
         for name in header["STOKES"]:
             hdu = hdus[0 if name == "I" else name]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from frbinfer.errors import InputError
-from frbinfer.io.atomic import check_free, new_file
+from frbinfer.io.atomic import check_file, new_file
 from frbinfer.report.fit_page import fit_page
 from frbinfer.report.overview import overview_figure
 from frbinfer.report.pages import png_bytes
@@ -24,7 +24,7 @@ def export(result: Result, path: str | Path, table: str, overwrite: bool) -> Non
     ending = Path(path).suffix.lower()
     if ending not in (*_TABLE_WRITERS, ".html"):
         raise InputError(f"Cannot tell the format of {path}. End it in .tex, .ecsv or .html.")
-    check_free(path, overwrite)
+    check_file(path, overwrite)
     if ending == ".html":
         content = report_files(result)["report.html"]
     else:

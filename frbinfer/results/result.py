@@ -20,7 +20,7 @@ from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.prepare.storage import from_dataset
 from frbinfer.results import stored, views
 from frbinfer.results.checks.assessment import Assessment
-from frbinfer.results.folders import check_folder, load_tree
+from frbinfer.results.folders import check_folder, load_tree, write_tree
 from frbinfer.results.migration import check_format, read_record
 from frbinfer.results.record import Record, Verdict
 from frbinfer.results.verdict import verdict_on
@@ -178,7 +178,7 @@ class Result:
         """Write the folder whole or not at all. `report=False` leaves out figure and page."""
         check_destination(folder, overwrite)
         with new_folder(folder, overwrite) as fresh:
-            self._whole_tree().to_netcdf(fresh / POSTERIOR_FILE, engine="h5netcdf")
+            write_tree(self._whole_tree(), fresh / POSTERIOR_FILE)
             text = json.dumps(self.as_dict(), indent=2)
             (fresh / "summary.json").write_text(text + "\n", encoding="utf-8")
             if report:

@@ -4,9 +4,9 @@ import warnings
 from typing import Any
 
 import astropy.units as u
-import jax
 import numpy as np
 
+from frbinfer.devices import precise_jit
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.models.registry import ENGINES
 from frbinfer.physics import closed_form, kinetic, scales
@@ -16,8 +16,8 @@ from frbinfer.theory.explosion import Explosion
 from frbinfer.theory.inputs import positive
 
 _AXES = ("depth", "arrival")
-_closed_form = jax.jit(closed_form.log_spectrum)
-_emulator = jax.jit(emulator.log_spectrum, static_argnums=3)
+_closed_form = precise_jit(closed_form.log_spectrum)
+_emulator = precise_jit(emulator.log_spectrum, static_argnums=3)
 
 
 def _checked(explosion: Explosion) -> Explosion:

@@ -116,7 +116,7 @@ def _scalars_by_differences(primals: tuple[Array], tangents: tuple[Array]) -> tu
     shifts = step * np.hstack([np.eye(count), -np.eye(count), np.zeros((count, 1))])
     values = _scalars.fun(logs[:, None] + shifts.astype(logs.dtype))
     slopes = (values[:, :count] - values[:, count:-1]) / (2 * step)
-    return values[:, -1], slopes @ tangents[0]
+    return values[:, -1], jnp.matmul(slopes, tangents[0], precision="highest")
 
 
 def _spacing_basis(split: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Every check of one fit, each worked out when it is first asked for."""
 
+import os
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from frbinfer.errors import InputError
-from frbinfer.io.atomic import check_free, new_file
+from frbinfer.io.atomic import check_file, new_file
 from frbinfer.keywords import for_caller
 from frbinfer.results.checks.polarisation import Polarisation, measure_polarisation
 from frbinfer.results.checks.predictive import Check, Checks, run_checks
@@ -32,10 +33,10 @@ def trust_warnings(record: Record) -> tuple[str, ...]:
 
 def check_plot_folder(folder: str | Path, overwrite: bool) -> None:
     """Refuse a folder in which writing the figures would replace something unasked."""
-    if Path(folder).is_file():
+    if os.path.isfile(folder):
         raise InputError(f"{folder} is a file. Give a folder name.")
     for name in _FIGURES:
-        check_free(Path(folder) / f"{name}.png", overwrite)
+        check_file(Path(folder) / f"{name}.png", overwrite)
 
 
 class Assessment:

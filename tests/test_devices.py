@@ -1,0 +1,60 @@
+"""No GPU is needed: what one would be told stands in the traced programs and the environment."""
+
+import os
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from numpyro.infer.util import log_density
+
+import frbinfer as fi
+from frbinfer.cli.main import main
+from frbinfer.inference.posterior import Posterior
+from frbinfer.models.noise import NoiseModel
+
+PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
+
+
+@pytest.fixture(scope="module", params=[".", pytest.param("stimulated", marks=pytest.mark.slow)])
+def result(request):
+    return fi.load(Path(__file__).parent / "saved/format-1" / request.param)
+
+
+def precisions(function, *arguments):
+    """Whether each matrix product of a program is asked for in full."""
+    lines = jax.jit(function).lower(*arguments).as_text().splitlines()
+    return {"[HIGHEST, HIGHEST]" in line for line in lines if "stablehlo.dot_general" in line}
+
+
+def test_a_users_program_gets_our_products_in_full_and_keeps_its_own(result):
+    pixels = fi.forward(result.burst, result.model)
+    values = {name: row.median for name, row in result.record.parameters.items()}
+    assert precisions(jax.grad(lambda at: pixels(at).sum()), values) == {True}
+    assert precisions(lambda at: pixels(at) @ pixels(at).T, values) == {True, False}
+    assert jax.config.jax_default_matmul_precision is None
+
+
+def test_the_posterior_and_its_gradient_have_full_products(result):
+    posterior = Posterior(result.burst, result.ensemble.model, NoiseModel("correlated"), {})
+    gradient = jax.grad(posterior.gradients.potential)
+    point = np.zeros(len(posterior.names), np.float32)
+    assert precisions(gradient, point, posterior.gradients.inputs) == {True}
+
+
+def test_the_numpyro_model_has_full_products():
+    model = fi.numpyro_model(fi.load(Path(__file__).parent / "saved/format-1").burst, "gaussian")
+    names = "center sigma_freq sigma_time scattering_time dm_draw t0_draw fluence modulation"
+    gradient = jax.grad(lambda at: log_density(model, (), {}, at)[0])
+    assert precisions(gradient, dict.fromkeys(names.split(), 0.5)) == {True}
+
+
+@pytest.mark.parametrize(("chosen", "expected"), [({}, "false"), ({PREALLOCATE: "true"}, "true")])
+def test_commands_take_gpu_memory_as_needed_unless_told(monkeypatch, chosen, expected):
+    monkeypatch.setattr(os, "environ", dict(chosen))
+    monkeypatch.setattr(sys, "argv", ["frbinfer", "--help"])
+    monkeypatch.setattr("frbinfer.keywords.command_line", False)
+    with pytest.raises(SystemExit):
+        main()
+    assert os.environ[PREALLOCATE] == expected
