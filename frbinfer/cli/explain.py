@@ -47,12 +47,13 @@ def explain(
     from frbinfer.api import explaining
     from frbinfer.api.cache import use_compilation_cache
     from frbinfer.explanation.explanation import check_explanation_folder
+    from frbinfer.results.folders import save_finished
 
     check_explanation_folder(out, overwrite)
     given, prepared = options.parse_settings(settings, priors), burst.prepare(file)
     use_compilation_cache()
     explanation = explaining.explain(prepared, given, **choices)
-    explanation.save(out, overwrite=overwrite)
+    save_finished(explanation.save, out, overwrite)
     found = explanation.as_dict()
     if as_json:
         typer.echo(json.dumps(found, indent=2))

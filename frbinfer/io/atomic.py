@@ -105,7 +105,7 @@ def new_folder(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
     with writing(path), _stand_in(target) as fresh:
         fresh.mkdir()
         yield fresh
-        for file in filter(Path.is_file, fresh.iterdir()):
+        for file in filter(Path.is_file, fresh.rglob("*")):
             _flush(file)
         _check_unused(Path(path), overwrite)
         target.parent.mkdir(parents=True, exist_ok=True)

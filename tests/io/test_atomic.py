@@ -67,6 +67,7 @@ def test_an_impossible_place_is_found_by_trial(tmp_path, place):
     [
         ["fit", "absent.fil", "--out"],
         ["demo", "--out"],
+        ["explain", "absent.fil", "--out"],
         ["find", "absent.fil", "--out"],
         ["batch", "absent.fil", "--out"],
         ["catalog", "absent.csv", "--out"],
