@@ -1,5 +1,7 @@
 """Where a header does not say how its channels were aligned, let the burst say."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from frbinfer.io.spectrum import DynamicSpectrum
@@ -18,6 +20,14 @@ def better_aligned(one: DynamicSpectrum, other: DynamicSpectrum) -> DynamicSpect
     if max(first, second) < max(_DETECTION, _CLEARLY * min(first, second)):
         return None
     return one if first > second else other
+
+
+def looks_dedispersed(spectrum: DynamicSpectrum) -> bool:
+    """Whether a recording that is said to hold its sweep is clearly stronger as it is stored."""
+    if not spectrum.dm or spectrum.dm_removed != 0 or spectrum.row_start_ms is not None:
+        return False
+    stored = replace(spectrum, dm_removed=spectrum.dm)
+    return better_aligned(spectrum, stored) is stored
 
 
 def _profile(spectrum: DynamicSpectrum) -> np.ndarray:

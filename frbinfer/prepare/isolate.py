@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.io.sweep import looks_dedispersed
 from frbinfer.prepare.cut import Cut, cut_out
 from frbinfer.prepare.locate import locate
 from frbinfer.prepare.search import NoBurstError
@@ -10,7 +11,7 @@ from frbinfer.prepare.selection import Selection
 from frbinfer.prepare.undispersed import undispersed_span
 
 _MOST_EVENTS = 8
-_IF_DEDISPERSED = "If the data were dedispersed already, give --dm 0."
+_IF_DEDISPERSED = "If the data were dedispersed already, give --dedispersed."
 
 
 def isolate(spectrum: DynamicSpectrum, chosen: Selection) -> Cut:
@@ -20,6 +21,9 @@ def isolate(spectrum: DynamicSpectrum, chosen: Selection) -> Cut:
             cut = cut_out(spectrum, chosen, locate(spectrum, chosen))
         except NoBurstError as error:
             if not chosen.undispersed:
+                if looks_dedispersed(spectrum):
+                    hint = f"Something stands out in the data as stored. {_IF_DEDISPERSED}"
+                    raise NoBurstError(f"{error} {hint}") from None
                 raise
             raise NoBurstError(f"{_masked(spectrum, chosen)} {_IF_DEDISPERSED} {error}") from None
         span = undispersed_span(spectrum, cut)

@@ -5,6 +5,7 @@ import pytest
 
 from frbinfer.errors import InputError
 from frbinfer.io.read import read
+from frbinfer.prepare.pipeline import prepare
 from tests.recordings import FREQ, noise, observed, quantise, sigproc_header, write_filterbank
 
 
@@ -116,7 +117,8 @@ def test_sub_bands_keep_the_sweep_between_them(tmp_path):
 
 def test_the_user_can_say_that_a_filterbank_is_dedispersed(tmp_path):
     path = write_filterbank(tmp_path / "a", observed(), FREQ)
-    assert read(path, dm=100).delay_ms().any()
+    with pytest.raises(InputError, match="give dedispersed=True"):
+        prepare(read(path, dm=100))
     assert not read(path, dm=100, dedispersed=True).delay_ms().any()
     assert not read(path, dedispersed=True).delay_ms().any()
     with pytest.raises(InputError, match="contradict"):
