@@ -42,6 +42,27 @@ def compilation_cache(common_folder):
     frbinfer.use_compilation_cache()
 
 
+@pytest.fixture(autouse=True)
+def python_caller(monkeypatch):
+    """A command switches its whole process to flags in messages. Switch back after each test."""
+    monkeypatch.setattr("frbinfer.keywords.command_line", False)
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    """Runs the frbinfer command in this process, and gives its status, output and errors."""
+    from frbinfer.cli.main import main
+
+    def call(*arguments):
+        monkeypatch.setattr("sys.argv", ["frbinfer", *map(str, arguments)])
+        with monkeypatch.context() as patch, pytest.raises(SystemExit) as stopped:
+            patch.setattr("frbinfer.keywords.command_line", False)
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return call
+
+
 def _fitted(folder, model, values):
     import frbinfer
 

@@ -5,28 +5,32 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from frbinfer.inference.fitted import Fitted
 
 from frbinfer.prepare.storage import to_dataset
+from frbinfer.results.result import Result
 
 
 def edited(result, *, burst=None, draws=None, noise=None, **record):
-    """`burst` and `noise` map fields to new values; `draws` maps parameters to theirs."""
-    fitted = Fitted(result.idata)
+    """`burst` and `noise` map fields to new values; `draws` maps parameters to theirs.
+
+    The verdict is worked out afresh, unless one is given.
+    """
     groups = {name: node.to_dataset() for name, node in result.idata.children.items()}
-    groups["burst"] = to_dataset(replace(fitted.burst, **(burst or {})))
+    groups["burst"] = to_dataset(replace(result.burst, **(burst or {})))
     like = groups["sample_stats"]["lp"]
     changes = {name: xr.zeros_like(like) + value for name, value in (draws or {}).items()}
+    record = json.loads(result.record.to_json()) | {"verdict": None} | record
+    for name in changes.keys() - groups["posterior"].keys():
+        record["priors"][name] = record["priors"]["fluence"]
     groups["posterior"] = groups["posterior"].assign(changes)
-    record = json.loads(result.idata.attrs["record"]) | record
     record["settings"]["noise"] |= noise or {}
+    record["format_version"] = max(record["format_version"], 2)  # it has been brought up to date
     groups["/"] = xr.Dataset(attrs={**result.idata.attrs, "record": json.dumps(record)})
-    return Fitted(xr.DataTree.from_dict(groups))
+    return Result(xr.DataTree.from_dict(groups))
 
 
 def best_mean(result):
-    fitted = Fitted(result.idata)
-    return fitted.means(fitted.best_values)[0]
+    return result.ensemble.best_mean.copy()
 
 
 def observed(burst, mean, seed=0):

@@ -143,7 +143,9 @@ def test_only_a_changed_burst_is_refitted_and_only_when_asked(
     changed.write_text("file,channels,set\nb1.fits,32,\nb2.fits,32,sigma_time=1\n")
     before = written(tmp_path)
     options = {"manifest": changed, "out": tmp_path, "scheduler": two_workers, **QUICK}
-    with pytest.raises(frbinfer.InputError, match=r"b2 was fitted with another set.*--overwrite"):
+    with pytest.raises(
+        frbinfer.InputError, match=r"b2 was fitted with another set.*overwrite=True"
+    ):
         frbinfer.fit_batch(**options)
     assert written(tmp_path) == before
     assert frbinfer.fit_batch(overwrite=True, **options)["sigma_time"][1] == 1
@@ -221,7 +223,7 @@ def test_other_work_is_never_overwritten(tmp_path, other):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"files": []}, "either files or --manifest"),
+        ({"files": []}, "either files or manifest="),
         ({"workers": 0}, "1 or more"),
         ({"modle": "gaussian"}, "Did you mean 'model'"),
     ],

@@ -18,7 +18,7 @@ app.command()(repeater)
 
 def sibling(result, **record):
     """A fit with the same draws, that passes for one of another burst."""
-    return frbinfer.Result(edited(result, burst={"data": result.burst.data + 1}, **record).idata)
+    return edited(result, burst={"data": result.burst.data + 1}, **record)
 
 
 def test_pixels_depend_on_the_source_only_through_the_combinations():
@@ -52,7 +52,7 @@ def test_the_command_writes_a_folder_that_loads(stimulated_result, tmp_path):
     assert list(pd.read_csv(out / "bursts.csv")["name"]) == ["'=$a_$", "[bold]b"]
     assert (out / "joint.png").read_bytes().startswith(b"\x89PNG")
 
-    with pytest.raises(frbinfer.InputError, match="--overwrite"):
+    with pytest.raises(frbinfer.InputError, match="overwrite=True"):
         joint.save(out)
     with pytest.raises(frbinfer.InputError, match="would delete"):
         joint.save(tmp_path / names[0], overwrite=True)
@@ -68,7 +68,7 @@ def test_fits_that_cannot_be_joined(stimulated_result, gaussian_result):
         "same burst": [stimulated_result],
         "one stimulated component": [gaussian_result],
         "fitted bursts": [stimulated_result.burst],
-        "--quick": [sibling(stimulated_result, approximate=True)],
+        "quick=True": [sibling(stimulated_result, approximate=True)],
     }
     for message, name, change in (
         ("different priors or values of r_out", "r_out", {"scale": 0.1}),

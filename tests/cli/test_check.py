@@ -5,8 +5,8 @@ from typer.testing import CliRunner
 
 import frbinfer
 from frbinfer.cli.main import app
-from tests.checks.test_polarisation import polarised
 from tests.edited import best_mean, edited
+from tests.results.checks.test_polarisation import polarised
 
 
 def run(*arguments):
@@ -18,7 +18,7 @@ def folder(gaussian_result, tmp_path_factory):
     path = tmp_path_factory.mktemp("fits") / "[red]one"
     pixels = polarised(gaussian_result.burst, best_mean(gaussian_result), 218, 1.0, 0.0)
     fitted = edited(gaussian_result, burst={"stokes": pixels["stokes"]})
-    frbinfer.Result(fitted.idata).save(path, report=False)
+    fitted.save(path, report=False)
     return path
 
 
@@ -34,7 +34,7 @@ def test_check_writes_plots_but_not_over_others(folder, tmp_path):
     assert "passes all" in text and "rotation measure" in text
     written = {path.stem for path in tmp_path.iterdir() if path.read_bytes()[1:4] == b"PNG"}
     assert written == {"checks", "prior_predictive", "prior_sensitivity", "polarisation"}
-    with pytest.raises(frbinfer.InputError, match="--overwrite"):
+    with pytest.raises(frbinfer.InputError, match="overwrite=True"):
         run("check", folder, "--plots", tmp_path)
 
 

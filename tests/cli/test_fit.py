@@ -4,18 +4,6 @@ import numpy as np
 import pytest
 
 import frbinfer as fi
-from frbinfer.cli.main import main
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def call(*arguments):
-        monkeypatch.setattr("sys.argv", ["frbinfer", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return call
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +26,7 @@ def test_the_demo_converges_and_shows_the_truth(run, tmp_path):
     status, out, _ = run("demo", "--out", tmp_path)
     assert status == 0
     assert "Truth" in out
-    assert "Probability that the burst is saturated" in out
+    assert "The burst is saturated in" in out
     assert {path.name for path in tmp_path.iterdir()} >= {"fit.png", "posterior.nc", "report.html"}
 
 
@@ -75,7 +63,7 @@ def test_a_fit_that_does_not_converge_says_so_and_is_written(run, folder, tmp_pa
         (["burst.fits", "--set", "gama_max=300"], "Did you mean 'gamma_max'"),
         (["burst.fits", "--model", "gausian"], "Did you mean 'gaussian'"),
         (["burst.fits", "--model", "gaussian", "--pulse", "smooth"], "no pulse shapes"),
-        (["burst.fits", "--components", "0"], "1 to 6"),
+        (["burst.fits", "--components", "0"], "1 to 16"),
         (["burst.fits", "--seed", "-1"], "seed"),
         (["burst.fits", "--seed", "x"], "--seed"),
         (["burst.fits", "--priors", "none.toml"], "none.toml"),

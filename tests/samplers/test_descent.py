@@ -4,11 +4,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from frbinfer.inference.ridges import ridge_points
 from scipy import optimize
 
-from frbinfer.inference.search import Mode
 from frbinfer.samplers.descent import curvatures, descend
+from frbinfer.samplers.jump.ridges import ridge_points
+from frbinfer.samplers.modes import Mode
 from frbinfer.samplers.workers import start_workers
 
 
@@ -63,19 +63,17 @@ def banana(points):
     return (x**2 + off**2) / 2, np.column_stack([x - off * x / 0.1, off / 0.1])
 
 
-def walk(names):
-    posterior = SimpleNamespace(
-        names=names, prior_spread=np.full(2, 10.0), potentials_and_gradients=banana
-    )
+def walk(axis):
+    density = SimpleNamespace(ridge_axes=[axis], scale=np.full(2, 10.0), gradients=banana)
     with start_workers(1) as workers:
-        return ridge_points(posterior, [Mode(np.zeros(2), 0.0, np.diag([1, 0.01]))], workers)
+        return ridge_points(density, [Mode(np.zeros(2), 0.0, np.diag([1, 0.01]))], workers)
 
 
 def test_walks_follow_a_curved_ridge_to_both_of_its_ends():
-    x, y = np.transpose([found.point for found in walk(("rise", "t0"))])
+    x, y = np.transpose([found.point for found in walk(0)])
     assert x.min() < -3 and x.max() > 3
     assert y == pytest.approx(x**2 / 2, abs=0.02)
 
 
 def test_only_loose_coordinates_of_the_walked_kinds_are_walked():
-    assert walk(("t0", "rise")) == []
+    assert walk(1) == []

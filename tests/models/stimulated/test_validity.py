@@ -1,19 +1,25 @@
+from dataclasses import replace
+
 import astropy.units as u
 import numpy as np
 import pytest
 from astropy.cosmology import Planck18
-from frbinfer.inference.fitted import Fitted
-from frbinfer.results.checks.validity import with_validity
 
 from frbinfer import theory
-from tests.edited import edited
 
 STANDARD = {**theory.Explosion().values, "redshift": 0.5, "fluence": 2.0}
 
 
-def validity(result, flux_tied=True, **draws):
-    fitted = edited(result, draws=STANDARD | draws, flux_tied=flux_tied)
-    return with_validity(fitted).record["validity"]
+def findings(result, components=1, **draws):
+    ensemble = result.ensemble
+    draws = {name: np.broadcast_to(v, ensemble.size) for name, v in (STANDARD | draws).items()}
+    model = replace(ensemble.model, components=components)
+    changed = replace(ensemble, model=model, draws=ensemble.draws | draws, flux_tied=True)
+    return model.emitter.findings(changed).entries
+
+
+def validity(result, **draws):
+    return findings(result, **draws)["validity"]
 
 
 def test_every_fit_of_the_theory_has_it_and_no_other(stimulated_result, gaussian_result):
@@ -67,26 +73,14 @@ def test_energy_in_the_band_is_the_usual_formula(stimulated_result):
 
 
 def test_a_share_is_that_of_the_draws(stimulated_result):
-    shape = stimulated_result.idata["sample_stats"]["lp"].shape
-    strong = np.arange(np.prod(shape)).reshape(shape) < np.prod(shape) / 4
+    strong = np.arange(stimulated_result.ensemble.size) < stimulated_result.ensemble.size / 4
     entry = validity(stimulated_result, eps_out=np.where(strong, 0.35, 0.1))
     assert entry["conditions"]["weak_turbulence"]["broken_share"] == pytest.approx(0.25, abs=0.01)
 
 
-def test_the_fit_that_was_given_is_left_alone(stimulated_result):
-    before = edited(stimulated_result, validity="earlier")
-    assert with_validity(before).record["validity"] != "earlier"
-    assert Fitted(before.idata).record["validity"] == "earlier"
-
-
 def test_each_component_is_judged_alone(stimulated_result):
-    record = stimulated_result.as_dict()
-    record["settings"]["model"]["components"] = 2
-    second = {
-        f"{name}_2": STANDARD.get(name, 0.0)
-        for name in Fitted(stimulated_result.idata).model.own_names
-    }
-    draws = STANDARD | second | {"eps_out_2": 0.4}
-    both = with_validity(edited(stimulated_result, draws=draws, settings=record["settings"])).record
+    own = stimulated_result.ensemble.model.own_names
+    second = {f"{name}_2": STANDARD.get(name, 0.0) for name in own} | {"eps_out_2": 0.4}
+    both = findings(stimulated_result, components=2, **second)
     strong = [both[key]["conditions"]["weak_turbulence"] for key in ("validity", "validity_2")]
     assert [row["broken_share"] for row in strong] == [0, 1]

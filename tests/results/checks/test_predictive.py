@@ -2,21 +2,20 @@ import json
 
 import numpy as np
 import pytest
-from frbinfer.inference.fitted import Fitted
 from scipy.stats import multivariate_normal
 
 from frbinfer import InputError
 from frbinfer.prepare.storage import _DIMS
 from frbinfer.results.checks.features import Features, spectral_features
-from frbinfer.results.checks.predictive import judge, run_checks
-from frbinfer.results.checks.replicas import make_template, trials
+from frbinfer.results.checks.predictive import judge
+from frbinfer.results.checks.replicas import trials
 from frbinfer.results.checks.residuals import _log_normal_density, strongest_run
 from tests.edited import best_mean, edited, observed
 
 
 def failures(result, mean, seed=0, **changes):
     fitted = edited(result, burst={"data": observed(result.burst, mean, seed)}, **changes)
-    return {name for name, check in run_checks(fitted).checks.items() if not check.passed}
+    return {name for name, check in fitted.check().checks.items() if not check.passed}
 
 
 def test_the_true_model_passes(gaussian_result, stimulated_result):
@@ -41,6 +40,13 @@ def test_strong_gains_do_not_hide_a_narrow_spectrum(gaussian_result):
     narrowing = 2.2 * np.exp(-(((freq - freq[mean.sum(axis=1).argmax()]) / 50) ** 2) / 2)
     found = failures(gaussian_result, mean * narrowing[:, None], draws={"modulation": 0.8})
     assert "gain_smoothness" in found
+
+
+def test_a_few_bright_channels_among_dark_ones_are_no_scintillation(gaussian_result):
+    mean = best_mean(gaussian_result)
+    gains = np.where(np.arange(len(mean)) % 12 == 6, 12.0, 0.0)
+    found = failures(gaussian_result, mean * gains[:, None], draws={"modulation": 1.2})
+    assert "gain_unevenness" in found
 
 
 def test_scintillation_passes_only_where_the_fit_allows_it(gaussian_result):
@@ -82,7 +88,8 @@ def test_each_fault_trips_its_check(gaussian_result):
 def test_replicas_have_the_noise_of_the_likelihood(gaussian_result):
     draws = {"self_noise": 0.2, "tail_dof": 8.0, "modulation": 0.0}
     fitted = edited(gaussian_result, draws=draws, noise={"self_noise": True, "heavy_tails": True})
-    trial = next(trials(fitted, make_template(fitted), 2, 200, np.random.default_rng(0)))
+    ensemble = fitted.ensemble
+    trial = next(trials(ensemble, *ensemble.predictions(2), 200, np.random.default_rng(0)))
     scaled = (trial.pixels[1:] - trial.model) * np.sqrt(trial.precision)
     assert trial.precision.min() < 0.5
     assert scaled.var() == pytest.approx(8 / 6, rel=0.03)
@@ -102,7 +109,7 @@ def test_features_of_known_shapes(gaussian_result):
     burst = gaussian_result.burst
     time = burst.time_ms - burst.time_ms.mean()
     model = np.exp(-(time**2) / 2 - ((burst.freq_mhz[:, None] - 1250 + 10 * time) / 40) ** 2 / 2)
-    template = make_template(Fitted(gaussian_result.idata))._replace(
+    template = gaussian_result.ensemble.template._replace(
         shape=model / model.sum(axis=1, keepdims=True), snr=np.linalg.norm(model, axis=1)
     )
     features = Features(burst, template)
@@ -137,7 +144,7 @@ def test_masked_pixels_do_not_count(gaussian_result):
     usable = burst.usable.copy()
     usable[30], usable[:, 20:23], usable[10:20, 40:] = False, False, False
     data = np.where(usable, burst.data, 0)
-    assert run_checks(edited(gaussian_result, burst={"usable": usable, "data": data})).passed
+    assert edited(gaussian_result, burst={"usable": usable, "data": data}).check().passed
 
 
 def test_one_channel_skips_the_checks_of_the_spectrum(gaussian_result):
@@ -145,9 +152,8 @@ def test_one_channel_skips_the_checks_of_the_spectrum(gaussian_result):
     fields = {n: getattr(burst, n)[row] for n, dims in _DIMS.items() if dims[0] == "channel"}
     native = burst.native_row == 30
     fields |= {n: getattr(burst, n)[native] for n, dims in _DIMS.items() if dims[0] != "channel"}
-    checks = run_checks(
-        edited(gaussian_result, burst=fields | {"native_row": 0 * fields["native_row"]})
-    )
+    fields |= {"native_row": 0 * fields["native_row"], "detail": None}
+    checks = edited(gaussian_result, burst=fields).check().predictive
     assert {"peak_frequency", "drift_rate", "gain_smoothness"} <= set(checks.skipped)
     assert "residual_profile" in checks.checks
     json.dumps(checks.as_dict(), allow_nan=False)
@@ -155,5 +161,5 @@ def test_one_channel_skips_the_checks_of_the_spectrum(gaussian_result):
 
 @pytest.mark.parametrize("state", [{"converged": False}, {"converged": False, "approximate": True}])
 def test_an_unfinished_fit_gets_a_provisional_verdict(gaussian_result, state):
-    checks = run_checks(edited(gaussian_result, **state))
+    checks = edited(gaussian_result, **state).check()
     assert checks.sentence.startswith("Provisional") and checks.warnings

@@ -3,11 +3,12 @@ import numpy as np
 import pytest
 from astropy.constants import c
 from astropy.cosmology import Planck18
-from frbinfer.forward.spec import BurstModel
-from frbinfer.forward.stimulated import log_distance_mpc, make_source
-from frbinfer.inference.derived import derived_values
 
 import frbinfer as fi
+from frbinfer.models.cosmology import log_distance_mpc
+from frbinfer.models.registry import make_model
+from frbinfer.models.stimulated.pulses import TRIANGLE
+from frbinfer.models.stimulated.source import make_source
 from frbinfer.physics import closed_form
 
 STANDARD = {"eps_out": 0.1, "gamma_max": 500.0, "nu0": 10.0, "r_out": 1e10, "mu": 1e33}
@@ -15,7 +16,7 @@ STANDARD |= {"q_seed": 1e-16, "redshift": 0.0, "rise": 0.01, "duration": 1.0}
 
 
 def test_standard_scales():
-    derived = derived_values(BurstModel(), STANDARD)
+    derived = make_model().derived(STANDARD)
     assert derived["gain"] == pytest.approx(333.56, rel=1e-4)
     assert derived["nu_f0"] == pytest.approx(2500)
     assert derived["advection_time"] == pytest.approx(1.334e-3, rel=1e-3)
@@ -34,7 +35,7 @@ def test_calibrated_fluence_matches_a_sum_with_units():
     nu_f0 = 520**2 * 10 * u.kHz
     w = (burst.freq_mhz[2::4] * u.MHz * 1.5 / nu_f0).to_value("")
     depths = (np.arange(100) + 0.5) / 100
-    source = make_source(BurstModel(), values)
+    source = make_source(TRIANGLE, values)
     scaled = np.exp(np.asarray(closed_form.log_spectrum(source, w, depths), float))
     power = 4 * c * (1e66 * u.erg * u.cm**3) * 520**4 / (1e10 * u.cm) ** 4
     flux = 1.5 * scaled.mean() * 1e-16 / (np.pi * 520**2) * power / nu_f0

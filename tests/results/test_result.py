@@ -61,7 +61,7 @@ def test_two_components_are_found():
 
 def test_nothing_is_overwritten_unasked(gaussian_result, tmp_path):
     gaussian_result.save(tmp_path, report=False)
-    with pytest.raises(fi.InputError, match="--overwrite"):
+    with pytest.raises(fi.InputError, match="overwrite=True"):
         gaussian_result.save(tmp_path)
     gaussian_result.save(tmp_path, overwrite=True, report=False)
     (tmp_path / "notes.txt").write_text("mine")

@@ -5,18 +5,18 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from frbinfer.forward.bursts import Light
-from frbinfer.forward.spec import BurstModel
 from scipy.signal import fftconvolve
 from scipy.stats import exponnorm, norm
 
 from frbinfer.models.fourier import bin_transforms, cos_sin
 from frbinfer.models.grid import make_grid, padded_size
+from frbinfer.models.light import Light
 from frbinfer.models.propagation import propagate, render
+from frbinfer.models.registry import make_model
 from frbinfer.models.simulate import blank_burst
 from frbinfer.models.telescopes import Telescope
 
-GAUSSIAN = BurstModel("gaussian")
+GAUSSIAN = make_model("gaussian")
 VALUES = {
     "center": 1250.0,
     "sigma_freq": 60.0,
@@ -35,7 +35,7 @@ def window(channels=32, sample_ms=0.5, samples=64, smearing=False, dm=0.0):
 
 def pixels(burst, model, values):
     rows, samples = burst.data.shape
-    return np.asarray(compiled_render(model, values, make_grid(burst)))[:rows, :samples]
+    return np.asarray(compiled_render(model, values, model.grid(burst)))[:rows, :samples]
 
 
 def brute_force(burst, spectrum, values, smear_steps=1):
@@ -75,7 +75,7 @@ def test_powerlaw_matches_brute_force():
     values = VALUES | {"spectral_index": 4.0, "spectral_running": -120.0}
     pivot = np.sqrt(burst.freq_mhz[0] * burst.freq_mhz[-1])
     expected = brute_force(burst, lambda f: (f / pivot) ** (4 - 120 * np.log(f / pivot)), values)
-    found = pixels(burst, BurstModel("powerlaw"), values)
+    found = pixels(burst, make_model("powerlaw"), values)
     assert np.abs(found - expected).max() < 0.006 * expected.max()
 
 
@@ -84,7 +84,7 @@ def test_saturated_fluence_is_conserved_at_any_resolution(sample_ms):
     source = {"eps_out": 0.1, "gamma_max": 580.0, "nu0": 10.0, "r_out": 1e10, "q_seed": 1e-16}
     values = VALUES | source | {"rise": 1e-4, "duration": 1.0, "redshift": 0.0, "mu": 1e33}
     values |= {"t0": 10.3 * sample_ms, "dm": 0.0, "scattering_time": 0.0}
-    found = pixels(window(sample_ms=sample_ms), BurstModel(), values)
+    found = pixels(window(sample_ms=sample_ms), make_model(), values)
     assert found.sum(axis=1).mean() * sample_ms == pytest.approx(values["fluence"], rel=2e-3)
 
 
@@ -119,7 +119,7 @@ def test_components_add():
     burst = replace(window(), snr=10.0)
     other = {"center": 1100.0, "sigma_freq": 40.0, "sigma_time": 1.0, "t0": 15.0, "fluence": 1.0}
     both = VALUES | {f"{name}_2": value for name, value in other.items()} | {"dm_2": -1.0}
-    found = pixels(burst, BurstModel("gaussian", components=2, shared_dm=False), both)
+    found = pixels(burst, make_model("gaussian", components=2, shared_dm=False), both)
     second = pixels(burst, GAUSSIAN, VALUES | other | {"dm": -1.0})
     assert found == pytest.approx(pixels(burst, GAUSSIAN, VALUES) + second, abs=1e-5)
 

@@ -3,7 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from frbinfer.inference.fitted import Fitted
 
 from frbinfer.results.checks.polarisation import fit_polarisation, measure_polarisation
 from tests.edited import best_mean, edited, observed
@@ -42,7 +41,7 @@ def test_a_swinging_angle_is_followed(gaussian_result):
     burst, mean = gaussian_result.burst, best_mean(gaussian_result)
     rate = 0.5  # rad/ms
     pixels = polarised(burst, mean, 50, 1.0, rate * (burst.time_ms - burst.peak_ms))
-    found = measure_polarisation(edited(gaussian_result, burst=pixels))
+    found = measure_polarisation(edited(gaussian_result, burst=pixels).ensemble)
     angle = rate * (found.time_ms - burst.peak_ms) + 50 * (299.792458 / found.ref_freq_mhz) ** 2
     miss = (found.angle - np.degrees(angle) + 90) % 180 - 90
     assert np.ptp(found.angle) > 40 and np.abs(miss / found.angle_error).max() < 4
@@ -51,9 +50,9 @@ def test_a_swinging_angle_is_followed(gaussian_result):
 
 
 def test_no_rm_is_claimed_without_polarisation(gaussian_result):
-    assert measure_polarisation(Fitted(gaussian_result.idata)) is None
+    assert measure_polarisation(gaussian_result.ensemble) is None
     pixels = polarised(gaussian_result.burst, best_mean(gaussian_result), 0, 0.0, 0.0)
-    found = measure_polarisation(edited(gaussian_result, burst=pixels))
+    found = measure_polarisation(edited(gaussian_result, burst=pixels).ensemble)
     assert found.rm is None and np.isnan(found.angle).all() and found.linear_fraction < 0.2
     assert found.sentence.startswith("No linear polarisation")
     json.dumps(found.as_dict(), allow_nan=False)

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from frbinfer.inference.fitted import Fitted
-from frbinfer.results.checks.front import FRONT_MS, front_and_body, measure_front
 
+from frbinfer.models.stimulated.front import FRONT_MS, front_and_body, measure_front
 from tests.edited import edited, observed
 
 
@@ -17,14 +16,14 @@ def resolved(stimulated_result):
     draws |= {"rise": 0.01, "duration": 0.12, "redshift": 0.0, "scattering_time": 0.002}
     draws |= {"t0": burst.start_ms + 0.04, "dm": burst.dm, "modulation": 0.0, "fluence": 1.0}
     fitted = edited(stimulated_result, burst=pixels, draws=draws)
-    mean = fitted.means(fitted.values(1))[0]
+    mean = fitted.ensemble.best_mean
     scale = 60 / np.linalg.norm(mean / burst.noise[:, None])
     return edited(fitted, draws={"fluence": scale}), mean * scale
 
 
 def test_front_and_body_make_up_the_burst(resolved):
     fitted, mean = resolved
-    (share,), ((front, body),) = front_and_body(fitted, fitted.values(1))
+    (share,), ((front, body),) = front_and_body(fitted.ensemble, fitted.ensemble.values(1))
     np.testing.assert_allclose(share * front + (1 - share) * body, mean, atol=0.01 * mean.max())
     profile = mean.mean(axis=0).cumsum() / mean.mean(axis=0).sum()
     # Pixel j ends at j + 0.5 samples, and scattering delays the light by about 1 µs.
@@ -34,23 +33,23 @@ def test_front_and_body_make_up_the_burst(resolved):
 
 def test_the_share_follows_the_data_and_not_the_prediction(resolved):
     fitted, _ = resolved
-    _, ((front, body),) = front_and_body(fitted, fitted.values(1))
+    _, ((front, body),) = front_and_body(fitted.ensemble, fitted.ensemble.values(1))
     for share, status in ((0.9, "measured"), (0.3, "measured"), (0.0, "upper limit")):
         data = observed(fitted.burst, share * front + (1 - share) * body)
-        found = measure_front(edited(fitted, burst={"data": data}))
+        found = measure_front(edited(fitted, burst={"data": data}).ensemble)
         assert found.status == status
         assert abs(found.share - share) < 3 * found.share_error < 0.2
     assert 0 < found.upper_limit < found.predicted and "less than" in found.sentence
 
 
 def test_blurred_data_say_what_it_would_take(resolved, stimulated_result, gaussian_result):
-    assert measure_front(Fitted(gaussian_result.idata)) is None
-    coarse = measure_front(Fitted(stimulated_result.idata))
+    assert gaussian_result.check().front is None
+    coarse = stimulated_result.check().front
     assert (
         coarse.status == "unresolved" and coarse.share is None and "pixels are" in coarse.sentence
     )
     fitted, _ = resolved
-    scattered = measure_front(edited(fitted, draws={"scattering_time": 0.16}))
+    scattered = measure_front(edited(fitted, draws={"scattering_time": 0.16}).ensemble)
     assert "10 µs or less" in scattered.sentence and "above 2 GHz" in scattered.sentence
     smeared = {"native_smear_ms": fitted.burst.native_smear_ms + 0.05}
-    assert "smear it by 50 µs" in measure_front(edited(fitted, burst=smeared)).sentence
+    assert "smear it by 50 µs" in measure_front(edited(fitted, burst=smeared).ensemble).sentence
