@@ -1,4 +1,4 @@
-"""Measure frbinfer beside burstfit, flits and emcee, and say which targets are met.
+"""Measure frbinfer beside burstfit, flits and emcee.
 
     python scripts/benchmark.py                  every step that has no result yet
     python scripts/benchmark.py --again          every step, afresh

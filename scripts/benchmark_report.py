@@ -1,4 +1,4 @@
-"""Times the report and the validity entry of a saved fit, in CPU seconds.
+"""Times the report and the model's findings of a saved fit, in CPU seconds.
 
 Run it twice and quote the second run, which finds its compiled code on disk:
 
@@ -11,11 +11,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from frbinfer.inference.fitted import Fitted
-from frbinfer.results.checks.validity import with_validity
-
 import frbinfer
-from frbinfer.report.rerun import python_call
 
 
 def timed(label: str, step: Callable[[], Any]) -> Any:
@@ -27,16 +23,14 @@ def timed(label: str, step: Callable[[], Any]) -> Any:
 
 def main(folder: str) -> None:
     frbinfer.use_compilation_cache()
-    fitted = Fitted(frbinfer.load(folder).idata)
-    import_module("arviz_stats.base")
-    timed(
-        "what the fit leaves ready", lambda: (fitted.means(fitted.best_values), python_call(fitted))
-    )
+    result = frbinfer.load(folder)
+    ensemble = result.ensemble
+    timed("what the fit leaves ready", lambda: (ensemble.best_mean, result.check()))
     export = timed("importing the report", lambda: import_module("frbinfer.report.export"))
-    for label in ("figure, checks and page", "the same again"):
-        files = timed(label, lambda: export.report_files(Fitted(fitted.idata)))
-    for label in ("validity", "the same again") if fitted.model.is_stimulated else ():
-        timed(label, lambda: with_validity(fitted))
+    for label in ("figure and page", "the same again"):
+        files = timed(label, lambda: export.report_files(result))
+    for label in ("findings", "the same again"):
+        timed(label, lambda: ensemble.model.emitter.findings(ensemble))
     print(f"report.html has {len(files['report.html']) / 1e3:.0f} kB")
 
 

@@ -15,14 +15,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from calibration_bursts import STUDIES, Case
-from calibration_report import report
-from frbinfer.inference.fitted import Fitted
+from calibration.bursts import STUDIES, Case
+from calibration.ranks import score_fit
+from calibration.report import report
 
 import frbinfer as fi
 from frbinfer.io.atomic import new_file
 from frbinfer.prepare.search import NoBurstError
-from scripts.calibration.ranks import score_fit
 
 # The prior reaches from invisible bursts to ones that no receiver would record linearly.
 SNR_RANGE = (10.0, 300.0)
@@ -52,7 +51,7 @@ def _outcome(case: Case, threads: int | None) -> dict[str, Any]:
         "sampler": own.as_dict()["sampler"],
         "saturated_probability": own.saturated_probability,
         "mostly_prior": own.summary().query("prior_dominated").index.tolist(),
-        "scores": score_fit(Fitted(own.idata)),
+        "scores": score_fit(own),
     }
     if case.judged:
         comparison = fi.compare(list(results.values()))

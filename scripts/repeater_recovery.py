@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from frbinfer.inference.fitted import Fitted
 
 import frbinfer
 from frbinfer.repeaters.combinations import combinations
@@ -43,7 +42,7 @@ def comparison(fits: dict[str, Any], joint: Any, seed: int) -> dict[str, dict[st
 
     A single burst is put through the same model, since it too must allow for the scatter.
     """
-    singles, prior = read_singles({name: Fitted(fit.idata) for name, fit in fits.items()})
+    singles, prior = read_singles(fits)
     alone = [fit_jointly([single], prior, {}, seed=seed)["posterior"] for single in singles]
     rows = {}
     for name, truth in observables(combinations(TYPICAL)).items():

@@ -42,7 +42,6 @@ class _Inputs(NamedTuple):
     pixels: Pixels
     axes: tuple[Axis, ...]
     fixed: dict[str, float]
-    likelihood_power: float
 
 
 class Evaluation(NamedTuple):
@@ -75,7 +74,7 @@ def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Array], D
 
     @precise_jit
     def evaluate(point: Array, reading: Array, packed: Any) -> tuple[Array, Array]:
-        grid, pixels, in_order, fixed, power = unpack(packed, layout)
+        grid, pixels, in_order, fixed = unpack(packed, layout)
         axes = dict(zip(structure.free, in_order, strict=True))
         numbers, shifts, log_priors = {}, {}, []
 
@@ -94,7 +93,7 @@ def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Array], D
         share = jnp.stack([band_share(light, grid) for light in burst.lights]).min()
         columns = [burst.values[name] for name in parameters] + [numbers[name] for name in axes]
         columns += [numbers[name] + shifts[name] for name in axes]
-        density = sum(log_priors, burst.barrier) + power * likelihood
+        density = sum(log_priors, burst.barrier) + likelihood
         return density, jnp.stack([likelihood, *products, share, *columns])
 
     def batch(points: Array, count: Array, reading: Array, packed: Any) -> Array:
@@ -119,17 +118,11 @@ def _fluences(model: BurstModel, values: dict[str, Any], grid: Grid) -> dict[str
 class Posterior:
     """The posterior of a model of a prepared burst, as a function of the sampler's coordinates.
 
-    `given` is as for `resolve_priors`. A `likelihood_power` of 0 leaves the prior alone.
+    `given` is as for `resolve_priors`.
     """
 
     def __init__(
-        self,
-        burst: PreparedBurst,
-        model: BurstModel,
-        noise: NoiseModel,
-        given: Mapping[str, Any],
-        *,
-        likelihood_power: float = 1.0,
+        self, burst: PreparedBurst, model: BurstModel, noise: NoiseModel, given: Mapping[str, Any]
     ) -> None:
         given = model.spelled(given)
         self.burst, self.noise, self.model = burst, noise, model.serving(given).suited_to(burst)
@@ -144,9 +137,7 @@ class Posterior:
         }
         axes = tuple(self.axes.values())
         self._dtype = jnp.result_type(float)
-        self._packed, layout = pack(
-            _Inputs(self.grid, self.pixels, axes, priors.fixed, likelihood_power)
-        )
+        self._packed, layout = pack(_Inputs(self.grid, self.pixels, axes, priors.fixed))
         self._batch, compiled = _kernels(self.structure, layout)
         self.gradients = Gradients(compiled, self._packed)
 
@@ -225,10 +216,6 @@ class Posterior:
         )
         numbers, points = table[:, -2 * size : -size], table[:, -size:]
         return Evaluation(density, likelihood, points, numbers, values, overlap, power, share)
-
-    def log_density(self, points: np.ndarray) -> np.ndarray:
-        """ln of prior times likelihood at (count, dimensions) points."""
-        return self.table(points)[:, 0]
 
     def settled(
         self, entries: np.ndarray, shifted: Any = True, low: Any = -np.inf, high: Any = np.inf

@@ -93,26 +93,22 @@ def simulate_burst(
     model: BurstModel,
     given: Mapping[str, Any],
     *,
-    snr: float | None,
+    snr: float,
     seed: int,
     kinetic: bool = False,
-    dm_error: float = 0.0,
-    gains: np.ndarray | None = None,
 ) -> DynamicSpectrum:
     """A dedispersed recording with white noise, whose `meta["truth"]` holds the parameters.
 
-    `snr` is that of the ideal matched filter. With None the noise is 1 and `fluence` must be
-    given. The recording is dedispersed to `dm` less `dm_error`. Setting `mu` and a redshift or
-    distance calibrates it in Jy. `kinetic` runs the solver in place of the model's engine.
+    `snr` is that of the ideal matched filter. Setting `mu` and a redshift or distance calibrates
+    it in Jy. `kinetic` runs the solver in place of the model's engine.
     """
     telescope = telescope_preset(telescope) if isinstance(telescope, str) else telescope
-    if snr is not None and not 0 < snr < 1e6:
+    if not 0 < snr < 1e6:
         raise InputError(f"An S/N of {snr:g} is impossible. Give one between 0 and a million.")
     given = model.spelled(given)
     model, freq = model.serving(given).finer(), telescope.freq_mhz
     emitter, truth = model.emitter, complete_values(model, given, telescope)
-    removed = truth["dm"] - dm_error
-    whole = blank_burst(telescope, removed)
+    whole = blank_burst(telescope, truth["dm"])
     grid = in_working_precision(model.grid(whole, highest_mode=4))
     parts = [model.component(truth, n) for n in range(model.components)]
     engine = emitter.engine and ("kinetic" if kinetic else emitter.engine)
@@ -120,7 +116,7 @@ def simulate_burst(
     lights = (
         [emitter.solved_light(p, grid) for p in parts] if solved else _lights(model, truth, grid)
     )
-    if snr is not None and min(float(band_share(light, grid)) for light in lights) < 0.7:
+    if min(float(band_share(light, grid)) for light in lights) < 0.7:
         raise InputError(
             f"This burst misses the band: almost none of it falls in {freq[0]:.0f}-{freq[-1]:.0f} "
             "MHz. Change the parameters that set its frequency, such as gamma_max or nu0."
@@ -140,12 +136,12 @@ def simulate_burst(
     mean = mean[: len(freq), : telescope.samples]
     if not np.isfinite(mean).all():
         raise InputError(f"The {model.name} model is not finite at these values. Change them.")
-    if snr is not None and not mean.max() > 0:
+    if not mean.max() > 0:
         raise InputError(f"The burst is outside the recording. Give a t0 from 0 to {span:.0f} ms.")
 
     rng = np.random.default_rng(seed)
-    mean *= (_gains(truth, freq, rng) if gains is None else gains)[:, None]
-    noise = 1.0 if snr is None else np.linalg.norm(mean) / snr
+    mean *= _gains(truth, freq, rng)[:, None]
+    noise = np.linalg.norm(mean) / snr
     fluences = [name for name in truth if base_name(name) == "fluence"]
     if not calibrated and not set(fluences) & set(given):
         truth |= {name: float(truth[name] / noise) for name in fluences}
@@ -171,7 +167,7 @@ def simulate_burst(
         data,
         freq,
         telescope.sample_ms,
-        dm=removed,
+        dm=truth["dm"],
         smearing=telescope.smearing,
         unit="Jy" if calibrated else "",
         meta=meta,

@@ -8,18 +8,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from frbinfer.forward.spec import BurstModel
-from frbinfer.inference.derived import derived_values
-from frbinfer.inference.fitted import Fitted
 
 from frbinfer.inference.priors import draw_priors, resolve_priors
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.models.batched import over_draws
+from frbinfer.models.burst_model import BurstModel
+from frbinfer.models.gains import draw_gains
 from frbinfer.models.grid import Grid
+from frbinfer.models.light import bright_time
 from frbinfer.models.noise import NoiseModel, Pixels, log_likelihood, make_pixels
-from frbinfer.models.propagation import render
-from frbinfer.models.simulate import blank_burst, simulate_burst
+from frbinfer.models.propagation import propagate, render
+from frbinfer.models.simulate import blank_burst
 from frbinfer.models.telescopes import Telescope
+from frbinfer.results.result import Result
 
 RANKED_DRAWS = 199
 _DM = 500.0
@@ -27,36 +28,46 @@ _FITTED_ROWS = 64
 _NULL_TRIALS = 20000
 
 
-def draw_burst(telescope: Telescope, model: BurstModel, seed: int) -> DynamicSpectrum:
-    """A recording of a burst drawn from the default priors, channel gains included.
+def _placed(model: BurstModel, values: Any, grid: Grid, bright_ms: Any) -> tuple[Any, Any]:
+    """The t0 at which a burst is bright at that time, and its pixels."""
+    lights = model.lights(values, grid)
+    t0 = bright_ms - bright_time(lights[0], grid)
+    return t0, propagate(model, lights, values | {"t0": t0}, grid)
 
-    The prior of t0 is nearly flat, so the burst is simply placed inside the recording.
+
+def draw_burst(
+    telescope: Telescope, model: BurstModel, seed: int, priors: Mapping[str, Any] | None = None
+) -> DynamicSpectrum:
+    """A recording with a noise of 1, of a burst and channel gains drawn from the priors.
+
+    The prior of t0 is nearly flat, so the burst is simply placed inside the recording. That of
+    the modulation lacks the cap that a fit takes from the data, so a study tests the cap too.
     """
-    rng = np.random.default_rng(seed)
-    priors = resolve_priors(model, NoiseModel(), blank_burst(telescope, _DM), {})
-    values = {n: float(v[0]) for n, v in draw_priors(priors, model, rng, 1)[1].items() if n != "t0"}
-    error = values["dm"]
-    mu = {"mu": values.pop("mu")} if "mu" in values else {}  # setting it would calibrate the flux
+    rng, blank = np.random.default_rng(seed), blank_burst(telescope, _DM)
+    resolved = resolve_priors(model, NoiseModel(), blank, priors or {})
+    values, fine = draw_priors(resolved, rng, 1)[1], model.finer()
+    grid = fine.grid(blank, highest_mode=4)
+    bright_ms = 0.35 * telescope.samples * telescope.sample_ms
+    values["t0"], (mean,) = over_draws(_placed, fine, values, grid, bright_ms, batch=1)
+    truth = {name: float(v[0]) + resolved.origins.get(name, 0.0) for name, v in values.items()}
     rows = min(_FITTED_ROWS, telescope.channels)
-    gains = np.repeat(rng.normal(1, values["modulation"], rows), telescope.channels // rows)
-    spectrum = simulate_burst(
-        telescope,
-        model,
-        values | {"dm": _DM + error},
-        snr=None,
-        seed=int(rng.integers(2**31)),
-        dm_error=error,
-        gains=gains,
+    gains = draw_gains(rng, (1, rows), truth["modulation"]).repeat(telescope.channels // rows)
+    mean = gains[:, None] * mean[: telescope.channels, : telescope.samples]
+    return DynamicSpectrum.from_array(
+        rng.normal(mean).astype(np.float32),
+        telescope.freq_mhz,
+        telescope.sample_ms,
+        dm=_DM,
+        smearing=telescope.smearing,
+        meta={"simulated": True, "model": model.name, "truth": truth},
     )
-    spectrum.meta["truth"].update(mu)
-    return spectrum
 
 
 def _default_log_likelihood(model: BurstModel, values: Any, grid: Grid, pixels: Pixels) -> Any:
     return log_likelihood(NoiseModel(), values, render(model, values, grid), pixels)
 
 
-def score_fit(fitted: Fitted) -> dict[str, dict[str, Any]]:
+def score_fit(fitted: Result) -> dict[str, dict[str, Any]]:
     """Set a fit of a simulated burst against its truth.
 
     For each quantity: the truth's `rank` among RANKED_DRAWS draws, whether the central 68% and
@@ -65,13 +76,13 @@ def score_fit(fitted: Fitted) -> dict[str, dict[str, Any]]:
     """
     truth = dict(fitted.burst.meta["truth"])
     truth.setdefault("modulation", 0.0)
-    origins = fitted.record["origins"]
-    inner = {n: np.array([truth[n] - origins.get(n, 0.0)]) for n in fitted.values(1)}
+    origins, ensemble = fitted.record.origins, fitted.ensemble
+    inner = {n: np.array([truth[n] - origins.get(n, 0.0)]) for n in ensemble.draws}
     pixels = make_pixels(fitted.burst)
     truth["log_likelihood"] = over_draws(
-        _default_log_likelihood, fitted.model, inner, fitted.grid, pixels, batch=1
+        _default_log_likelihood, ensemble.model, inner, ensemble.grid, pixels, batch=1
     )[0]
-    truth |= derived_values(fitted.model, truth)
+    truth |= ensemble.model.derived(truth)
     draws = {str(n): v.to_numpy().ravel() for n, v in fitted.idata["posterior"].data_vars.items()}
     draws["log_likelihood"] = (
         fitted.idata["sample_stats"]["total_log_likelihood"].to_numpy().ravel()

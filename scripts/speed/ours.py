@@ -8,12 +8,12 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-from frbinfer.forward.spec import BurstModel
 
 import frbinfer
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.search import find_modes
 from frbinfer.models.noise import NoiseModel
+from frbinfer.models.registry import make_model
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.samplers.workers import start_workers
 from speed.common import (
@@ -30,6 +30,7 @@ from speed.common import (
 )
 
 SHAPES = {"small": (64, 64), "large": (256, 160)}
+STEPS = 23  # of a trajectory, whose start costs two gradients more
 WALKERS = 64  # each half of the ensemble fills one compiled batch
 
 
@@ -54,7 +55,7 @@ def _fit(burst: PreparedBurst, model: str, **options: Any) -> tuple[Any, float]:
 
 
 def _compiled(burst: PreparedBurst, model: str) -> Posterior:
-    posterior = Posterior(burst, BurstModel(model), NoiseModel(), {})
+    posterior = Posterior(burst, make_model(model), NoiseModel(), {})
     with start_workers(CORES) as workers:
         posterior.compile(workers)
     return posterior
@@ -119,18 +120,17 @@ def emcee(setting: Setting) -> dict[str, Any]:
         best = find_modes(posterior, rng, workers, quick=False)[0]
     # Of many draws round the mode, the likeliest: a walker that starts far out may never move.
     points = rng.multivariate_normal(best.point, best.covariance / 4, 4 * CORES * WALKERS)
-    points = points[np.argsort(-posterior.log_density(points))[: CORES * WALKERS]]
+
+    def log_density(points: np.ndarray) -> np.ndarray:
+        return posterior.table(points)[:, 0]
+
+    points = points[np.argsort(-log_density(points))[: CORES * WALKERS]]
     rates = {}
     for move in MOVES:
         with ThreadPoolExecutor(CORES) as pool:
             runs = [
                 pool.submit(
-                    run_ensemble,
-                    posterior.log_density,
-                    points[n::CORES],
-                    move,
-                    setting.seconds(18),
-                    n,
+                    run_ensemble, log_density, points[n::CORES], move, setting.seconds(18), n
                 )
                 for n in range(CORES)
             ]
@@ -142,21 +142,14 @@ def pixels(setting: Setting, size: str) -> dict[str, Any]:
     """Each model's value and gradient, and a quick and a whole gaussian fit, at one size."""
     burst, figures = _burst(setting, size), {}
     for model in ("stimulated", "gaussian"):
-        posterior = Posterior(burst, BurstModel(setting.model(model)), NoiseModel(), {})
+        posterior = Posterior(burst, make_model(setting.model(model)), NoiseModel(), {})
         point = np.median(posterior.prior_numbers, axis=0)
-
-        def gradient(posterior: Posterior = posterior, point: np.ndarray = point) -> Any:
-            return posterior.potential_and_gradient(point)
-
+        gradient = partial(posterior.gradients, point[None])
         gradient()
         figures[f"{model}_gradient_seconds"] = median_seconds(gradient, setting.repeats(500))
-        # Steps too short to turn back, so that every transition takes the most.
-        root, rng = 1e-6 * np.eye(len(point)), np.random.default_rng(0)
-        transition = partial(posterior.transition, point, root, rng)
-        gradients = transition().steps + 1
-        figures[f"{model}_step_seconds"] = (
-            median_seconds(transition, setting.repeats(50)) / gradients
-        )
+        root = 1e-6 * np.eye(len(point))
+        path = partial(posterior.gradients.trajectory, point, np.ones(len(point)), root, 0, STEPS)
+        figures[f"{model}_step_seconds"] = median_seconds(path, setting.repeats(50)) / (STEPS + 2)
     _fit(burst, "gaussian", quick=True)
     quick = median_seconds(lambda: _fit(burst, "gaussian", quick=True), setting.repeats(3))
     if not setting.smoke:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scripts.calibration.ranks import uniformity
+from calibration.ranks import uniformity
 
 Outcomes = list[dict[str, Any]]
 _RECOVERED = ("gain", "nu_f0", "observed_duration", "dm", "scattering_time", "fluence")

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from frbinfer.forward.spec import BurstModel
 
 import frbinfer as fi
+from calibration.ranks import draw_burst
+from frbinfer.models.registry import make_model
 from frbinfer.models.telescopes import Telescope, telescope_preset
-from scripts.calibration.ranks import draw_burst
 
 _SCATTERING = {"scattering_time": 0.2, "duration": 3.0, "redshift": 0.2}
 REGIMES = {
@@ -43,7 +43,7 @@ def _of_regime(
 
 
 def _from_prior(index: int) -> Case:
-    return Case(draw_burst(COARSE, BurstModel(), 1000 + index), from_prior=True)
+    return Case(draw_burst(COARSE, make_model(), 1000 + index), from_prior=True)
 
 
 def _narrow_gaussian(index: int) -> Case:
