@@ -1,5 +1,5 @@
 import os
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import pytest
@@ -61,6 +61,24 @@ def run(monkeypatch, capsys):
         return stopped.value.code, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture
+def draft_solver(monkeypatch):
+    """The kinetic solver runs at its coarsest, whatever is asked of it."""
+    from frbinfer.physics import kinetic
+
+    solve = kinetic.solve
+    monkeypatch.setattr(kinetic, "solve", lambda source, _: solve(source, "draft"))
+
+
+@pytest.fixture
+def no_cluster(monkeypatch):
+    """A batch runs its jobs in this process, which has their code compiled."""
+    from frbinfer.batch import cluster
+
+    monkeypatch.setattr(cluster, "local_client", lambda *_: nullcontext())
+    monkeypatch.setattr(cluster, "run_jobs", lambda _, job, todo, __: ((e, job(e)) for e in todo))
 
 
 def _fitted(folder, model, values):

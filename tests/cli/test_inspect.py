@@ -33,7 +33,7 @@ def test_options_reach_the_pipeline_and_the_picture_is_not_overwritten(tmp_path)
     assert "4 masked" in text
     assert "samples of 1 ms" in text
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         run(*words)
 
 

@@ -1,4 +1,4 @@
-"""The compiled posterior: its priors, its gradients and its NumPyro twin."""
+"""The compiled posterior: its priors, its gradients and its NumPyro model."""
 
 from dataclasses import replace
 
@@ -6,46 +6,68 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from frbinfer.forward.spec import BurstModel
-from frbinfer.inference.run import Sampling, run_fit
 from numpyro.infer.util import log_density
 from scipy import stats
 
 import frbinfer as fi
 from frbinfer.inference import search
-from frbinfer.inference.numpyro_model import as_numpyro_model
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.search import find_modes
-from frbinfer.inference.templates import draw_templates
-from frbinfer.models.noise import NoiseModel
+from frbinfer.inference.templates import TemplateBank
+from frbinfer.models.gains import modulation_limit
+from frbinfer.models.noise import NoiseModel, make_pixels
+from frbinfer.models.registry import make_model
 from frbinfer.samplers.workers import start_workers
 
 
 @pytest.fixture(scope="module")
 def posterior(stimulated_result):
-    return Posterior(stimulated_result.burst, BurstModel(), NoiseModel(), {})
+    return Posterior(stimulated_result.burst, make_model(), NoiseModel(), {})
+
+
+@pytest.fixture
+def no_likelihood(monkeypatch):
+    """No pixel counts in the density, though all still guide the search."""
+
+    def unused(burst):
+        pixels = make_pixels(burst)
+        return pixels._replace(usable=0 * pixels.usable)
+
+    monkeypatch.setattr("frbinfer.inference.posterior.make_pixels", unused)
+
+
+def draw_templates(posterior, rng, count):
+    bank = TemplateBank(posterior)
+    return bank.settled(*bank.draw(rng, count)[:2]).points
+
+
+def heights(posterior, points):
+    return posterior.table(points)[:, 0]
 
 
 def assert_follows(draws, cdf):
     assert stats.kstest(np.asarray(draws)[:, ::4].ravel(), cdf).pvalue > 1e-3
 
 
-def test_without_the_likelihood_the_stated_priors_come_back(stimulated_result):
+@pytest.mark.slow
+def test_without_the_likelihood_the_stated_priors_come_back(stimulated_result, no_likelihood):
     burst = stimulated_result.burst
-    prior_only = Posterior(burst, BurstModel(), NoiseModel(), {}, likelihood_power=0.0)
-    draws = run_fit(prior_only, Sampling(draws=512, max_draws=512)).idata["posterior"]
+    draws = fi.fit(burst, draws=512, max_draws=512, progress=False).idata["posterior"]
     stated = {"eps_out": (0.05, 0.8), "gamma_max": (350, 0.5), "nu0": (10, 0.6), "mu": (1e33, 1.15)}
     stated |= {"r_out": (1e10, 0.6), "duration": (2, 1.2), "q_seed": (1e-16, 3.45)}
-    stated |= {"redshift": (0.3, 0.8), "scattering_time": (0.2, 2.3), "modulation": (0.15, 1.2)}
+    stated |= {"redshift": (0.3, 0.8), "scattering_time": (0.2, 2.3)}
     for name, (median, sigma) in stated.items():
         assert_follows(draws[name], stats.lognorm(sigma, scale=median).cdf)
+    uncapped = stats.lognorm(1.2, scale=0.15).cdf
+    assert_follows(draws["modulation"], lambda m: uncapped(m) / uncapped(modulation_limit(burst)))
     share = draws["rise"] / (0.95 * draws["duration"])
     assert_follows(np.log(share / (1 - share)), stats.norm(-3, 2.5).cdf)
     window = burst.data.shape[1] * burst.sample_ms
     assert_follows(draws["t0"], stats.norm(burst.peak_ms, 2 * window).cdf)
 
 
-def test_users_priors_come_back_too(gaussian_result):
+@pytest.mark.slow
+def test_users_priors_come_back_too(gaussian_result, no_likelihood):
     given = {
         "center": dist.Uniform(1100, 1400),
         "sigma_freq": dist.LogUniform(10, 300),
@@ -53,41 +75,40 @@ def test_users_priors_come_back_too(gaussian_result):
         "sigma_time": dist.Gamma(3.0, 4.0),
         "scattering_time": 0,
     }
-    prior_only = Posterior(
-        gaussian_result.burst, BurstModel("gaussian"), NoiseModel("none"), given, likelihood_power=0
+    fitted = fi.fit(
+        gaussian_result.burst, "gaussian", given, gains="none", draws=512, progress=False
     )
-    fitted = run_fit(prior_only, Sampling(draws=512))
     draws = fitted.idata["posterior"]
     assert_follows(draws["center"], stats.uniform(1100, 300).cdf)
     assert_follows(draws["sigma_freq"], stats.loguniform(10, 300).cdf)
     assert_follows(draws["dm"], stats.truncnorm(-0.5, np.inf, 500, 2).cdf)
     assert_follows(draws["sigma_time"], stats.gamma(3, scale=0.25).cdf)
-    assert fitted.record["log_evidence"] == pytest.approx(0, abs=0.06)  # the priors integrate to 1
-    assert all(row["prior_dominated"] for row in fitted.record["parameters"].values())
+    assert fitted.record.log_evidence == pytest.approx(0, abs=0.06)  # the priors integrate to 1
+    assert all(row.prior_dominated for row in fitted.record.parameters.values())
 
 
 def test_values_and_gradients_are_finite_across_the_prior_and_at_its_edges(posterior):
     rng = np.random.default_rng(0)
     points = draw_templates(posterior, rng, 400)
     points[200:] += 3 * points.std(axis=0) * rng.choice([-1, 0, 0, 1], points[200:].shape)
-    for point in points:
-        value, gradient = posterior.potential_and_gradient(point)
-        assert np.isfinite([value, *gradient]).all(), point
+    values, _ = posterior.gradients(points)  # infinite where value or gradient is not finite
+    assert np.isfinite(values).all(), points[~np.isfinite(values)]
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences_and_single_precision_is_enough(posterior):
     with start_workers(1) as workers:
         mode = find_modes(posterior, np.random.default_rng(0), workers, quick=True)[0]
     rng = np.random.default_rng(1)
     near = rng.multivariate_normal(mode.point, mode.covariance / 4, 8)
-    single = posterior.log_density(near)
+    single = heights(posterior, near)
     with jax.enable_x64():
-        exact = Posterior(posterior.burst, BurstModel(), NoiseModel(), {})
-        assert single == pytest.approx(exact.log_density(near), abs=0.02)
+        exact = Posterior(posterior.burst, make_model(), NoiseModel(), {})
+        assert single == pytest.approx(heights(exact, near), abs=0.02)
         for point in (*near, *draw_templates(exact, rng, 8)):
             steps = 1e-6 * np.eye(len(point))
-            slopes = (exact.log_density(point - steps) - exact.log_density(point + steps)) / 2e-6
-            gradient = exact.potential_and_gradient(point)[1]
+            slopes = (heights(exact, point - steps) - heights(exact, point + steps)) / 2e-6
+            gradient = exact.gradients(point[None])[1][0]
             assert gradient == pytest.approx(slopes, rel=1e-4, abs=1e-6 * np.abs(slopes).max())
 
 
@@ -95,31 +116,31 @@ def test_the_search_recovers_from_a_first_round_that_missed(posterior, monkeypat
     with start_workers(1) as workers:
         best = find_modes(posterior, np.random.default_rng(0), workers)[0]
         point = best.point + 0.5 * (np.array(posterior.names) == "gamma_max")
-        wrong = best._replace(point=point, log_density=posterior.log_density(point[None])[0])
+        wrong = best._replace(point=point, log_density=heights(posterior, point[None])[0])
         assert wrong.log_density < best.log_density - 100
-        first, real = [[wrong]], search._best_starts
-        monkeypatch.setattr(search, "_best_starts", lambda *a: first.pop() if first else real(*a))
+        first, real = [[wrong]], search._Search.climb
+        monkeypatch.setattr(search._Search, "climb", lambda *a: first.pop() if first else real(*a))
         found = find_modes(posterior, np.random.default_rng(0), workers)[0]
     assert found.log_density == pytest.approx(best.log_density, abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [{}, {"redshift": 0.3, "rise": 0.05}])
 def test_the_numpyro_model_is_the_same_density(stimulated_result, given):
     burst = replace(stimulated_result.burst, unit="Jy" if given else "")
-    posterior = Posterior(burst, BurstModel(), NoiseModel(), given)
+    posterior = Posterior(burst, make_model(), NoiseModel(), given)
     assert posterior.priors.flux_tied == bool(given)
     points = draw_templates(posterior, np.random.default_rng(0), 32)
-    found = posterior.evaluate(points)
+    found = posterior.read(posterior.table(points))
     best = int(found.log_density.argmax())
     sites, log_jacobian = {}, 0.0
-    for (name, prior), number in zip(
-        posterior.priors.free.items(), found.numbers[best], strict=True
-    ):
-        is_log = type(prior.distribution) is dist.LogNormal
-        direct = prior.link == "plain" and name not in ("t0", "dm")
-        sites[name if direct else f"{name}_draw"] = np.exp(number) if is_log else number
-        log_jacobian += number * is_log
-    joint = jax.jit(lambda at: log_density(as_numpyro_model(posterior), (), {}, at)[0])(sites)
+    for (name, axis), number in zip(posterior.axes.items(), found.numbers[best], strict=True):
+        draw, slope = jax.value_and_grad(lambda x, axis=axis: axis.draw(x)[0])(number)
+        direct = axis.prior.link == "plain" and name not in ("t0", "dm")
+        sites[name if direct else f"{name}_draw"] = draw
+        log_jacobian += np.log(float(slope))
+    model = fi.numpyro_model(burst, priors=given)
+    joint = jax.jit(lambda at: log_density(model, (), {}, at)[0])(sites)
     assert joint + log_jacobian == pytest.approx(found.log_density[best], abs=0.1)
 
 
@@ -129,24 +150,23 @@ def test_masked_pixels_change_nothing(gaussian_result):
     densities = []
     for filling in (0.0, np.nan, 1e30):
         masked = replace(burst, usable=usable, data=np.where(usable, burst.data, filling))
-        posterior = Posterior(masked, BurstModel("gaussian"), NoiseModel(), {})
-        densities.append(
-            posterior.log_density(draw_templates(posterior, np.random.default_rng(0), 8))
-        )
+        posterior = Posterior(masked, make_model("gaussian"), NoiseModel(), {})
+        densities.append(heights(posterior, draw_templates(posterior, np.random.default_rng(0), 8)))
     assert np.isfinite(densities).all()
     assert np.ptp(densities, axis=0).max() == 0
 
 
+@pytest.mark.slow
 def test_the_evidence_matches_quadrature(gaussian_result):
     truth = gaussian_result.burst.meta["truth"]
     fixed = {name: value for name, value in truth.items() if name not in ("center", "fluence")}
-    posterior = Posterior(gaussian_result.burst, BurstModel("gaussian"), NoiseModel("none"), fixed)
-    record = run_fit(posterior, Sampling()).record
+    posterior = Posterior(gaussian_result.burst, make_model("gaussian"), NoiseModel("none"), fixed)
+    record = fi.fit(posterior.burst, "gaussian", fixed, gains="none", progress=False).as_dict()
     axes = [
         np.log(truth[name]) + np.linspace(-r, r, 41)
         for name, r in (("center", 0.02), ("fluence", 0.2))
     ]
-    densities = posterior.log_density(np.stack(np.meshgrid(*axes), -1).reshape(-1, 2))
+    densities = heights(posterior, np.stack(np.meshgrid(*axes), -1).reshape(-1, 2))
     expected = np.logaddexp.reduce(densities) + np.log(0.001 * 0.01)
     assert abs(record["log_evidence"] - expected) < 4 * record["log_evidence_error"] < 0.1
 
@@ -162,6 +182,7 @@ def test_the_evidence_matches_quadrature(gaussian_result):
         ({"eps_out": dist.Normal(0.1, 0.1)}, "reaches impossible values"),
         ({"eps_out": dist.Poisson(1.0)}, "not continuous"),
         ({"distance": "free"}, "no default prior"),
+        ({"dm": dist.ImproperUniform(dist.constraints.real, (), ())}, "dm cannot be drawn from"),
     ],
 )
 def test_impossible_priors_name_their_cause(gaussian_result, given, words):
@@ -169,6 +190,7 @@ def test_impossible_priors_name_their_cause(gaussian_result, given, words):
         fi.fit(gaussian_result.burst, priors=given, progress=False)
 
 
-def test_freeing_a_slope_hands_over_to_the_closed_form():
-    assert BurstModel().serving({"scattering_index": "free"}).engine == "emulator"
-    assert BurstModel().serving({"alpha_seed": "free"}).engine == "closed-form"
+def test_freeing_a_slope_keeps_the_engine_that_was_asked_for():
+    for engine in ("emulator", "closed-form"):
+        model = make_model(engine=engine).serving({"alpha_seed": "free"})
+        assert model.emitter.engine == engine and "alpha_seed" in model.names

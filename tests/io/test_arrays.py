@@ -30,7 +30,7 @@ def test_quantities_in_memory_are_converted_and_copied():
     plain = read(data, **AXES)
     data[:] = plain.data[:] = 0
     assert_read(plain)
-    with pytest.raises(InputError, match="--sample-time"):
+    with pytest.raises(InputError, match="sample_time="):
         read(DATA, freqs=FREQ, sample_time=1 * u.m)
 
 
@@ -44,7 +44,7 @@ def test_a_bare_array_counts_as_dedispersed_unless_told():
 def test_orientation_is_asked_for_when_only_the_ends_of_the_band_are_given():
     ends = {"freqs": "1200:1452", "sample_time": 0.5}
     assert_read(read(DATA, **ends))
-    with pytest.raises(InputError, match="--time-axis"):
+    with pytest.raises(InputError, match="time_axis="):
         read(DATA.T, **ends)
     assert_read(read(DATA.T, time_axis=0, **ends))
     tall = observed(np.linspace(400, 800, 1024), 64)
@@ -54,8 +54,8 @@ def test_orientation_is_asked_for_when_only_the_ends_of_the_band_are_given():
 @pytest.mark.parametrize(
     ("data", "options", "message"),
     [
-        (DATA, {"sample_time": 1}, "--freqs"),
-        (DATA, {"freqs": FREQ}, "--sample-time"),
+        (DATA, {"sample_time": 1}, "freqs="),
+        (DATA, {"freqs": FREQ}, "sample_time="),
         (DATA, {**AXES, "freqs": FREQ[1:]}, "63 frequencies"),
         (DATA, {**AXES, "freqs": "1.2:1.45"}, "in MHz"),
         (DATA, {**AXES, "freqs": "1200:1200"}, "share a frequency"),
@@ -85,11 +85,11 @@ def test_npz_with_stokes_arrays_and_axes(tmp_path):
 
 def test_a_choice_of_arrays_and_a_time_without_a_unit_are_asked_about(tmp_path):
     path = write_npz(tmp_path / "a", burst=DATA, model=0 * DATA, freqs=FREQ, times=np.arange(200))
-    with pytest.raises(InputError, match="--dataset, one of: burst, model"):
+    with pytest.raises(InputError, match="dataset=, one of: burst, model"):
         read(path)
     with pytest.raises(InputError, match="Did you mean 'burst'"):
         read(path, dataset="brust")
-    with pytest.raises(InputError, match="--sample-time"):
+    with pytest.raises(InputError, match="sample_time="):
         read(path, dataset="burst")
     assert_read(read(path, dataset="burst", sample_time=0.5))
 

@@ -24,7 +24,7 @@ def test_axes_follow_the_resampling_and_not_the_attributes(tmp_path):
 
 
 def test_an_unknown_averaging_in_time_is_asked_for(tmp_path):
-    with pytest.raises(InputError, match="--sample-time"):
+    with pytest.raises(InputError, match="sample_time="):
         read(candidate(tmp_path / "a", 100 + noise((200, 256))))
 
 

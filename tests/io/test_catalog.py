@@ -244,7 +244,7 @@ def test_results_of_a_batch_keep_their_failures(tmp_path):
         ("", {}, "empty"),
         ("peak,fwhm\n", {}, "no rows"),
         ("a,b\n1,2", {}, "--column"),
-        (PLAIN, {"bands": None}, "--band"),
+        (PLAIN, {"bands": None}, "band="),
         (PLAIN, {"columns": {"fwhm": "fwmh_mhz"}}, "Did you mean"),
         (PLAIN, {"columns": {"fwhn": "name"}}, "mean 'fwhm'"),
         ("peak,fwhm,FWHM\n1250,1,2", {}, "Two columns"),

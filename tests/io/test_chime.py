@@ -54,7 +54,7 @@ def test_catalog1_order_from_lesser_clues(tmp_path, reverse, clue):
 def test_catalog1_asks_when_there_is_no_clue(tmp_path):
     data = waterfall(masked=False)
     path = write_catalog1(tmp_path / "a", data, FREQ, DT, spec=noise(len(FREQ), 5))
-    with pytest.raises(InputError, match=r"--freqs 800\.18311:400\.20752"):
+    with pytest.raises(InputError, match=r'freqs="800\.18311:400\.20752"'):
         read(path)
     np.testing.assert_array_equal(read(path, freqs="800.18311:400.20752").data, data)
 

@@ -74,16 +74,16 @@ def test_every_missing_option_is_named_at_once(tmp_path):
     def asked(source, **options):
         with pytest.raises(InputError) as refusal:
             read(source, **options)
-        return set(re.findall(r"--[a-z-]+", str(refusal.value).replace(str(tmp_path), "")))
+        return set(re.findall(r"[a-z_]+=", str(refusal.value).replace(str(tmp_path), "")))
 
-    data, axes = r.observed(samples=200), {"--freqs", "--sample-time"}
+    data, axes = r.observed(samples=200), {"freqs=", "sample_time="}
     assert asked(data) == axes
-    assert asked(data, freqs=FREQ) == {"--sample-time"}
-    assert asked(data, dispersed=True) == {*axes, "--dm"}
-    assert asked(data.T) == {*axes, "--time-axis"}
-    assert asked(r.write_npz(tmp_path / "a", burst=data, model=data)) == {*axes, "--dataset"}
+    assert asked(data, freqs=FREQ) == {"sample_time="}
+    assert asked(data, dispersed=True) == {*axes, "dm="}
+    assert asked(data.T) == {*axes, "time_axis="}
+    assert asked(r.write_npz(tmp_path / "a", burst=data, model=data)) == {*axes, "dataset="}
     (tmp_path / "b").write_bytes(r.sigproc_header(nchans=8, nbits=8) + bytes(80))
-    assert asked(tmp_path / "b") == {*axes, "--dm"}
+    assert asked(tmp_path / "b") == {*axes, "dm="}
     assert asked(tmp_path / "b", dm=3) == axes
 
 

@@ -62,7 +62,7 @@ def test_the_vela_pulse_and_its_list_of_frequencies(shared):
     path, freqs = (shared / f"bursts/psr_vela_askap_{n}.npy" for n in ("stokes_i", "freq_mhz"))
     spectrum = read(path, freqs=freqs, sample_time=0.05)
     assert (spectrum.samples, *spectrum.freq_mhz[[0, -1]]) == (600, 753.5, 1085.5)
-    with pytest.raises(InputError, match=r"list of 84 numbers.*--freqs"):
+    with pytest.raises(InputError, match=r"list of 84 numbers.*freqs="):
         read(freqs)
 
 

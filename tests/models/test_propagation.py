@@ -15,6 +15,7 @@ from frbinfer.models.propagation import propagate, render
 from frbinfer.models.registry import make_model
 from frbinfer.models.simulate import blank_burst
 from frbinfer.models.telescopes import Telescope
+from tests import own_parts
 
 GAUSSIAN = make_model("gaussian")
 VALUES = {
@@ -139,3 +140,68 @@ def test_bins_keep_their_fluence():
 
 def test_sizes_come_from_a_short_list():
     assert {padded_size(n) for n in range(1, 257)} == {16, 32, 48, 64, 96, 128, 192, 256}
+
+
+def integrated(burst, intensity, fluence):
+    """A function of frequency and time, averaged over each pixel on a fine grid."""
+    freq = burst.freq_mhz[:, None] + burst.width_mhz[:, None] * (np.arange(21) - 10) / 21
+    times = np.arange(burst.data.shape[1])[:, None] + (np.arange(41) - 20) / 41
+    found = intensity(freq[..., None, None], times * burst.sample_ms).mean(axis=(1, 3))
+    return fluence * found / (found.sum(axis=1).mean() * burst.sample_ms)
+
+
+UNSCATTERED = VALUES | {"dm": 0.0, "scattering_time": 0.0}
+
+
+def plain_gaussian(freq, time):
+    return norm.pdf(freq, 1250, 60) * norm.pdf(time, 9.3, 0.7)
+
+
+@pytest.mark.parametrize("slope", [-0.03, 0.01])
+def test_a_sub_bursts_slope_tilts_it_about_its_centre(slope):
+    burst, values = window(), UNSCATTERED | {"sub_burst_slope": slope}
+    expected = integrated(burst, lambda f, t: plain_gaussian(f, t - slope * (f - 1250)), 2.0)
+    found = pixels(burst, GAUSSIAN.serving(values), values)
+    assert np.abs(found - expected).max() < 0.006 * expected.max()
+
+
+@pytest.mark.parametrize("decay", [0.4, 2.5])
+def test_a_users_burst_shape_matches_direct_integration(decay):
+    burst, own = window(), {"decay": decay, "index": -3.0}
+
+    def intensity(freq, time):
+        phase = np.maximum(time - 9.3, 0) / decay * freq / 1250
+        return phase * np.exp(-phase) * freq**-3.0
+
+    expected = integrated(burst, intensity, 2.0)
+    found = pixels(burst, make_model(own_parts.flare), UNSCATTERED | own)
+    assert np.abs(found - expected).max() < 0.012 * expected.max()
+
+
+def test_a_users_spectrum_matches_brute_force():
+    burst, values = window(), VALUES | {"width": 20.0}
+    expected = brute_force(burst, lambda freq: 1 / (1 + ((freq - 1250) / 20) ** 2), values)
+    found = pixels(burst, make_model(own_parts.lorentzian), values)
+    assert np.abs(found - expected).max() < 0.006 * expected.max()
+
+
+@pytest.mark.parametrize("delay", [4.3, 30.0])  # the second carries the echo out of the window
+def test_effects_match_a_delayed_and_absorbed_copy(delay):
+    burst, own = window(), {"delay": delay, "strength": 0.6, "free_free_turnover": 900.0}
+    later = VALUES | {"t0": VALUES["t0"] + delay}
+    first, second = (brute_force(burst, norm(1250, 60).pdf, v) for v in (VALUES, later))
+    expected = (first + 0.6 * second) * np.exp(-((burst.freq_mhz[:, None] / 900) ** -2.1))
+    model = make_model("gaussian", effects=[own_parts.echo, "free-free"])
+    assert np.abs(pixels(burst, model, VALUES | own) - expected).max() < 0.006 * expected.max()
+
+
+def test_a_gaussian_far_from_the_band_lights_only_its_nearest_edge():
+    burst = window(channels=64)
+    for center, edge in ((1900.0, -1), (600.0, 0)):
+        for sigma in (5.0, 19.0, 21.0, 60.0):
+            values = UNSCATTERED | {"center": center, "sigma_freq": sigma}
+            near, far = (np.abs(burst.freq_mhz - center) + s * 500 / 128 for s in (-1, 1))
+            expected = np.exp(norm.logsf(near / sigma) - norm.logsf(400 / sigma))
+            expected -= np.exp(norm.logsf(far / sigma) - norm.logsf(400 / sigma))
+            found = pixels(burst, GAUSSIAN, values).sum(axis=1)
+            assert found / found[edge] == pytest.approx(expected / expected[edge], abs=2e-3)

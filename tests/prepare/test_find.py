@@ -105,7 +105,7 @@ def test_close_bursts_each_get_a_window():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"time": 1.0}, "--window"),
+        ({"time": 1.0}, "window="),
         ({"min_snr": 3}, "Noise passes"),
         ({"dm_range": "-5:20"}, "must lie from 0"),
         ({"dm_range": (0, 9e4)}, "trial DMs"),

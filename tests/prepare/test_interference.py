@@ -85,13 +85,15 @@ def test_a_flash_in_one_channel_neither_wins_nor_stays():
 
 def test_a_burst_in_one_channel_is_named_when_it_is_masked():
     line = pulse(BAND, 1024, centre=BAND[40], spread=0.6, t0=100)
-    named = r"at 0\.(099|100)\d s lies in the one channel at 1294\.5 MHz.*--clean off"
-    with pytest.raises(NoBurstError, match=named):
+    named = r"at 0\.(099|100)\d s lies in the one channel at 1294\.5 MHz.*"
+    with pytest.raises(NoBurstError, match=named + 'clean="off"'):
         prepare(spectrum_of(line + noise(line.shape), BAND))
     assert prepare(
         spectrum_of(line + noise(line.shape), BAND), clean=False
     ).peak_ms == pytest.approx(100, abs=0.6)
-    assert re.search(named, prepare(spectrum_of(line + observed(BAND, snr=15), BAND)).warnings[0])
+    assert re.search(
+        named + "--clean off", prepare(spectrum_of(line + observed(BAND, snr=15), BAND)).warnings[0]
+    )
 
 
 def test_a_shallow_dropout_goes_whole():

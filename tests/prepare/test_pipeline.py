@@ -93,7 +93,7 @@ def test_baseline_is_unbiased_and_its_error_is_as_stated():
 @pytest.mark.parametrize("shape", [(64, 24), (64, 512), (8, 64), (1, 500), (512, 19)])
 def test_pure_noise_is_refused(shape):
     for seed in range(10):
-        with pytest.raises(NoBurstError, match=r"No burst.*--dm"):
+        with pytest.raises(NoBurstError, match=r"No burst.*dm="):
             prepare(spectrum_of(noise(shape, seed), np.linspace(1200, 1400, shape[0])))
 
 
@@ -285,11 +285,11 @@ def test_filterbank_and_padded_psrfits_give_the_same_pixels(shared):
         ({"window": "0.3:0.2"}, "under 4 samples"),
         ({"window": "7:8"}, "outside the file"),
         ({"band": "100:200"}, "No channel is left"),
-        ({"band": "low"}, "--band"),
+        ({"band": "low"}, "band="),
         ({"channels": 0}, "whole number"),
         ({"time_factor": 10**6}, "from 1 to 128"),
         ({"smearing": "of"}, "Did you mean 'off'"),
-        ({"smearing": "on"}, "Give --dm"),
+        ({"smearing": "on"}, "Give dm="),
         ({"bandpass": [1, 2]}, "2 values for 64 channels"),
     ],
 )
@@ -299,7 +299,7 @@ def test_impossible_settings_are_named(options, message):
 
 
 def test_a_missing_dm_and_constant_data_are_named():
-    with pytest.raises(InputError, match="--dm"):
+    with pytest.raises(InputError, match="dm="):
         prepare(spectrum_of(observed(), dispersed=True))
     with pytest.raises(InputError, match="masked or constant"):
         prepare(spectrum_of(np.ones((64, 100))))

@@ -26,7 +26,7 @@ def test_a_mask_that_hides_the_burst_is_named():
     flags[:, 508:512] = True
     assert "flagged the burst itself" in prepare(DESCENDING, mask=flags).warnings[0]
     flags[:, 490:530] = True
-    with pytest.raises(NoBurstError, match="--mask may hide it"):
+    with pytest.raises(NoBurstError, match="mask= may hide it"):
         prepare(DESCENDING, mask=flags)
 
 

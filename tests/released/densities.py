@@ -1,12 +1,18 @@
 """The log density of a saved burst at fixed points, through the public NumPyro model."""
 
 from dataclasses import replace
+from math import log
 from pathlib import Path
 
 import jax
+import numpyro.distributions as dist
 from numpyro.infer.util import log_density
 
 import frbinfer as fi
+from frbinfer.inference.numpyro_model import as_numpyro_model
+from frbinfer.inference.posterior import Posterior
+from frbinfer.models.noise import NoiseModel
+from frbinfer.models.registry import make_model
 
 COMMON = {"scattering_time": 0.09, "dm_draw": -0.02, "t0_draw": 16.5, "fluence": 10.0}
 GAUSSIAN = COMMON | {"center": 573.0, "sigma_freq": 49.0, "sigma_time": 1.9}
@@ -42,6 +48,13 @@ def densities(case):
     options, sites = CASES[case]
     burst = fi.load(Path(__file__).parents[1] / "saved/format-1").burst
     burst = replace(burst, unit="Jy" if case == "calibrated" else "")
-    model = fi.numpyro_model(burst, **options)
+    if case == "gains":  # new fits have another law, but results of format 1 keep this one
+        noise, priors = (
+            NoiseModel(positive_gains=False),
+            {"modulation": dist.LogNormal(log(0.15), 1.2)},
+        )
+        model = as_numpyro_model(Posterior(burst, make_model(**options), noise, priors))
+    else:
+        model = fi.numpyro_model(burst, **options)
     joint = jax.jit(lambda at: log_density(model, (), {}, at)[0])
     return [float(joint({name: k * v for name, v in sites.items()})) for k in (1.0, 1.01)]

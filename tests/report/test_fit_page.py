@@ -5,14 +5,11 @@ from html import unescape
 
 import numpy as np
 import pytest
-from frbinfer.inference.fitted import Fitted
 from matplotlib.image import imread
 
 import frbinfer
-from frbinfer.report import fit_page as page_module
 from frbinfer.report.fit_page import fit_page
 from frbinfer.report.overview import overview_figure
-from frbinfer.report.panels import pulse_bands
 from tests.browser import open_page
 from tests.edited import best_mean, edited, observed
 
@@ -29,7 +26,7 @@ def folder(stimulated_result, tmp_path_factory):
     meta = stimulated_result.burst.meta | {"name": AWKWARD, "file": os.fsdecode(b"<b>\xff.fil")}
     fitted = edited(stimulated_result, burst={"meta": meta}, command="frbinfer fit '<i>.fil'")
     path = tmp_path_factory.mktemp("report") / "fit"
-    frbinfer.Result(fitted.idata).save(path)
+    fitted.save(path)
     return path
 
 
@@ -79,11 +76,11 @@ def test_a_wrong_model_is_called_wrong(gaussian_result):
 
 
 def test_checks_that_cannot_run_do_not_cost_the_page(gaussian_result, monkeypatch):
-    def refuse(fitted):
+    def refuse(*_):
         raise frbinfer.InputError("Too few pixels.")
 
-    monkeypatch.setattr(page_module, "assess", refuse)
-    assert "could not be checked" in headline(Fitted(gaussian_result.idata))[1]
+    monkeypatch.setattr("frbinfer.results.checks.assessment.run_checks", refuse)
+    assert "could not be checked" in headline(edited(gaussian_result))[1]
 
 
 def test_the_overview_leaves_out_masked_pixels_and_keeps_titles_clear(gaussian_result):
@@ -99,6 +96,7 @@ def test_the_overview_leaves_out_masked_pixels_and_keeps_titles_clear(gaussian_r
 
 def test_pulse_bands_are_those_of_the_explosion(stimulated_result):
     explosion = frbinfer.theory.Explosion(rise=0.2, gamma_max=400)
-    depths, bands = pulse_bands(edited(stimulated_result, draws=dict(explosion.values)))
-    assert np.allclose(bands["power"], explosion.power(depths).value, atol=1e43)
-    assert np.allclose(bands["gamma"], explosion.lorentz_factor(depths), rtol=1e-3)
+    ensemble = edited(stimulated_result, draws=dict(explosion.values), flux_tied=True).ensemble
+    power, gamma = ensemble.model.emitter.curves(ensemble)
+    assert np.allclose(power.draws, explosion.power(power.x).value, atol=1e43)
+    assert np.allclose(gamma.draws, explosion.lorentz_factor(gamma.x), rtol=1e-3)

@@ -1,16 +1,11 @@
-import inspect
-from dataclasses import asdict
-
 import numpyro.distributions as dist
 import pytest
-from frbinfer.forward.spec import BurstModel
 
-import frbinfer
-from frbinfer.api import fitting, result
-from frbinfer.cli.fit import _with_command
+from frbinfer.cli.fit import command_line
 from frbinfer.inference import priors
 from frbinfer.inference.prior_text import prior_records
 from frbinfer.models.noise import NoiseModel
+from frbinfer.models.registry import make_model, model_settings
 from frbinfer.report.rerun import python_call
 from tests.edited import edited
 
@@ -28,9 +23,9 @@ def described(model, burst, given):
 @pytest.mark.parametrize(
     ("model", "given"),
     [
-        (BurstModel("gaussian", components=2), {}),
+        (make_model("gaussian", components=2), {}),
         (
-            BurstModel("gaussian"),
+            make_model("gaussian"),
             {
                 "scattering_index": "free",
                 "t0": 34.5,
@@ -39,30 +34,32 @@ def described(model, burst, given):
             },
         ),
         (
-            BurstModel(),
+            make_model(),
             {"redshift": dist.LogNormal(-2.0, 0.1), "dm": dist.StudentT(4.0, 500.0, 1.0)},
         ),
-        (BurstModel(), {"redshift": 0.1, "fluence": "free", "rise": 0.01}),
+        (make_model(), {"redshift": 0.1, "fluence": "free", "rise": 0.01}),
     ],
 )
 def test_the_script_asks_for_the_same_fit(gaussian_result, monkeypatch, model, given):
-    monkeypatch.setattr(priors, "checked_distribution", lambda _, prior: prior)  # slow to draw
+    monkeypatch.setattr(
+        priors, "checked_distribution", lambda _, prior, name: prior
+    )  # slow to draw
     burst = edited(gaussian_result, burst={"unit": "Jy"}).burst
     record = described(model, burst, given)
-    settings = gaussian_result.as_dict()["settings"] | {"model": asdict(model.serving(given))}
+    settings = gaussian_result.as_dict()["settings"] | {
+        "model": model_settings(model.serving(given))
+    }
     fitted = edited(gaussian_result, burst={"unit": "Jy"}, settings=settings, **record)
-    signature = inspect.signature(fitting.fit)
-    monkeypatch.setattr(fitting, "fit", lambda *a, **k: signature.bind(*a, **k).arguments)
-    monkeypatch.setattr(result, "load", lambda _: frbinfer.Result(fitted.idata))
+    monkeypatch.setattr("frbinfer.api.fitting.fit", lambda burst, **options: options)
+    monkeypatch.setattr("frbinfer.results.result.load", lambda _: fitted)
     scope = {}
     exec(python_call(fitted), scope)
     asked = scope["result"]
-    assert (asked["model"], asked["components"]) == (model.name, model.components)
+    assert (asked["model"], asked.get("components", 1)) == (model.name, model.components)
     assert set(asked.get("priors", {})) == set(given)
     assert described(model, burst, asked.get("priors", {})) == record
 
 
-def test_the_command_line_is_recorded_as_a_shell_would_read_it(gaussian_result, monkeypatch):
+def test_the_command_line_is_recorded_as_a_shell_would_read_it(monkeypatch):
     monkeypatch.setattr("sys.argv", ["/any/frbinfer", "fit", "my burst.fil", "--out", "a"])
-    recorded = _with_command(gaussian_result).as_dict()["command"]
-    assert recorded == "frbinfer fit 'my burst.fil' --out a"
+    assert command_line() == "frbinfer fit 'my burst.fil' --out a"

@@ -1,20 +1,21 @@
-"""The sampler on targets whose answers are known."""
+"""The jump sampler on targets whose answers are known."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from frbinfer.inference.chains import Guide, advance
-from frbinfer.inference.evidence import bridge_evidence, label_modes
-from frbinfer.inference.mixture import DOF, Mixture, Proposal
-from frbinfer.inference.nuts import Nuts, compile_nuts
-from frbinfer.inference.sampling import sample_posterior
-from frbinfer.inference.summary import prior_share
 from scipy import stats
 
-from frbinfer.inference.search import Mode
+from frbinfer.samplers.base import Request
 from frbinfer.samplers.diagnostics import diagnose
+from frbinfer.samplers.jump.chains import Guide, _hamiltonian_move, advance
+from frbinfer.samplers.jump.evidence import bridge_evidence, label_modes
+from frbinfer.samplers.jump.mixture import Mixture, Proposal
+from frbinfer.samplers.jump.sampling import run_chains
+from frbinfer.samplers.jump.tuning import DOF
+from frbinfer.samplers.modes import Mode
 from frbinfer.samplers.workers import start_workers
+from tests.samplers.targets import KnownTarget
 
 LOG_EVIDENCE = 3.0
 
@@ -28,44 +29,17 @@ def two_modes(x):
     )
 
 
-class KnownTarget:
-    """Offers the sampler what a Posterior does."""
-
-    prior_spread = np.full(3, 10.0)
-
-    def __init__(self):
-        self._batch = jax.jit(jax.vmap(two_modes))
-        nuts = Nuts(compile_nuts(lambda x, _: two_modes(x)), ())
-        self.potentials_and_gradients = nuts.potentials_and_gradients
-        self.transition = nuts.transition
-
-    def table(self, points):
-        padded = np.pad(points, [(0, -len(points) % 256), (0, 0)]).reshape(-1, 256, 3)
-        densities = np.concatenate([self._batch(part) for part in padded])[: len(points)]
-        return np.column_stack([densities, points])
-
-
 @pytest.fixture(scope="module")
 def target():
-    return KnownTarget()
+    return KnownTarget(two_modes, 3, 10.0)
 
 
 def sample(target, max_draws):
     # The modes come with wrong widths, and with the light one thought to be the heavy one.
     modes = [Mode(np.full(3, -9.0), 9.0, 0.01 * np.eye(3)), Mode(np.zeros(3), 0.0, 0.2 * np.eye(3))]
     with start_workers(1) as workers:
-        return sample_posterior(
-            target,
-            modes,
-            lambda table: dict(zip("xyz", np.moveaxis(table, -1, 0)[1:], strict=True)),
-            np.random.default_rng(0),
-            workers,
-            chains=4,
-            draws=768,
-            max_draws=max_draws,
-            progress=lambda _: None,
-            ridges=[],
-        )
+        request = Request(np.random.default_rng(0), workers, draws=768, max_draws=max_draws)
+        return run_chains(target, modes, request)
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +76,7 @@ def test_the_evidence_is_right_within_its_error(sampled):
 
 
 def test_exact_draws_stay_exact_under_a_poor_guide(target):
-    # The mixture is off centre and too narrow, and the chance of NUTS varies from 0 to 1.
+    # The mixture is off centre and too narrow, and the chance of a move varies from 0 to 1.
     mixture = Mixture(
         np.array([0.7, 0.3]),
         np.array([[0.8, 0.3, 0.5], [-1.0, 0.5, 0.0]]),
@@ -120,9 +94,30 @@ def test_exact_draws_stay_exact_under_a_poor_guide(target):
         assert normal.std() == pytest.approx(1, abs=0.06)
 
 
+@pytest.mark.parametrize("step", [0.1, 0.45])
+def test_a_hamiltonian_move_leaves_exact_draws_exact(target, step):
+    """At the longer step the energy's errors are large, so that only a right rule can pass."""
+    rng = np.random.default_rng(1)
+    starts = rng.standard_normal((3000, 3))
+    starts[:, 1] = starts[:, 0] ** 2 / 2 + 0.3 * starts[:, 1]
+    points = starts
+    for _ in range(3):
+        moves = [_hamiltonian_move(target, point, step * np.eye(3), rng) for point in points]
+        points = np.array([move.point for move in moves])
+    assert (np.mean([move.acceptance for move in moves]) < 0.8) == (step > 0.3)
+    assert [-move.potential for move in moves] == pytest.approx(
+        target.table(points)[:, 0], abs=1e-3
+    )
+    assert abs(np.corrcoef(starts[:, 2], points[:, 2])[0, 1]) < 0.5
+    x, y, z = points.T
+    for normal in (x, (y - x**2 / 2) / 0.3, z):
+        assert stats.kstest(normal, "norm").pvalue > 0.002
+        assert normal.std() == pytest.approx(1, abs=0.045)
+
+
 def test_batched_gradients_match_plain_ones(target):
     points = np.random.default_rng(0).standard_normal((70, 3))
-    potentials, gradients = target.potentials_and_gradients(points)
+    potentials, gradients = target.gradients(points)
     densities, slopes = jax.vmap(jax.value_and_grad(two_modes))(points)
     assert -potentials == pytest.approx(np.asarray(densities), abs=1e-3)
     assert -gradients == pytest.approx(np.asarray(slopes), abs=1e-3)
@@ -157,13 +152,3 @@ def test_bad_runs_are_reported_as_bad():
     assert any("ESS" in text for text in diagnose({"x": good[:, :50]}, calm).failures)
     assert "diverged" in diagnose({"x": good}, good > 2).failures[0]
     assert not diagnose({"x": good, "y": good * np.nan}, calm).converged
-
-
-def test_prior_share_tells_a_measured_sum_from_its_unmeasured_terms():
-    rng = np.random.default_rng(0)
-    difference, total = rng.normal(0, 2**0.5, 4000), rng.normal(0, 0.1, 4000)
-    terms = np.column_stack([total + difference, total - difference]) / 2
-    assert prior_share(total, terms) < 0.05
-    # Each term is narrower than its prior, yet only the priors make it so.
-    assert terms[:, 0].std() < 0.75
-    assert prior_share(terms[:, 0], terms) > 0.95

@@ -1,35 +1,26 @@
-from importlib import import_module
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.stats import exponnorm
-
-
-@pytest.fixture
-def part(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
-    return lambda name: import_module(f"speed.{name}")
+from speed import peers, tables
 
 
 @pytest.mark.parametrize("tau", [0.8, 0.01])
-def test_the_lean_model_is_a_scattered_gaussian(part, tau):
+def test_the_lean_model_is_a_scattered_gaussian(tau):
     pixels = {"freq_mhz": np.array([1400.0]), "data": np.zeros((1, 60)), "sample_ms": 0.25}
-    model = part("peers").lean_model(np.array([[3, 1400, 50, 5, 0.7, tau, 0]]), pixels)
+    model = peers.lean_model(np.array([[3, 1400, 50, 5, 0.7, tau, 0]]), pixels)
     expected = 3 * exponnorm.pdf(0.25 * np.arange(60), tau / 0.7, 5, 0.7)
     assert model[0, 0] == pytest.approx(expected, abs=1e-8)
 
 
-def test_a_target_is_judged_against_the_peers_best_setting(part):
-    tables = part("tables")
-    target = next(t for t in tables.TARGETS if "lean-emcee" in t.steps)
-    peer = {"lean-emcee": {"samplers": {"slow": {"rate": 10}, "fast": {"rate": 100}}}}
-
-    def judged(rate, converged=True):
-        ours = {"gaussian-draws": {"rate": rate, "converged": converged}}
-        return tables.judged(target, peer | ours)[2:]
-
-    assert judged(600) == ("6 ×", "met")
-    assert judged(400) == ("4 ×", "MISSED")
-    assert judged(600, converged=False)[1] == "MISSED: not converged"
-    assert tables.report({}).count("not measured") == len(tables.TARGETS)
+def test_the_tables_own_up_to_short_and_unconverged_runs():
+    run = {"seconds": 2.0, "effective": 300.0, "rate": 150.0, "peak_gb": 0.5}
+    short = run | {"autocorrelation_times": 4.0, "own_rate": 900.0}
+    results = {
+        "gaussian-draws": run | {"converged": False, "quick_seconds": 0.25},
+        "lean-emcee": {"samplers": {"stretch": short}, "peak_gb": 0.1},
+        "help": {"wall_seconds": 0.2, "peak_gb": 0.04},
+    }
+    text = tables.report(results)
+    assert "code compiled | 2 | 300 | 150 | 0.5 | not converged |" in text
+    assert "stretch | 2 | 300 | 150 | 0.1 | a short run; emcee's own estimate is 900" in text
+    assert "--quick` | 250 |" in text and "--help` | 0.2 | 0.04 |" in text

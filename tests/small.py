@@ -1,0 +1,26 @@
+"""Simulated bursts of one small shape, so that their fits are quick and share compiled code."""
+
+import frbinfer as fi
+from frbinfer.models.telescopes import Telescope
+
+SMALL = Telescope("small", 1000, 1500, 16, 0.5, 256, False, 580)
+CUT = {"window": (0.03901, 0.05499), "time_factor": 1, "clean": False}
+
+
+def small_recording(model, values=None, snr=40, **options):
+    return fi.simulate(SMALL, snr, model, values, **options)
+
+
+def small_burst(model, values=None, snr=40, **options):
+    """16 channels by 32 samples."""
+    return fi.prepare_burst(small_recording(model, values, snr, **options), **CUT)
+
+
+def assert_recovered(result, *names, sigmas=4):
+    """The fit leaves only noise, and the truth lies within its errors."""
+    record, truth = result.record, result.burst.meta["truth"]
+    assert record.chi2 < record.dof + 4 * (2 * record.dof) ** 0.5
+    for name in names:
+        row = record.parameters[name]
+        error = max(row.high_68 - row.median, row.median - row.low_68)
+        assert abs(row.median - truth[name]) < sigmas * error, (name, truth[name], row)
