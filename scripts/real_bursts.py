@@ -1,10 +1,11 @@
-"""Fits four real bursts with the theory's pulse shapes and with Gaussians, and gives the verdicts.
+"""Says what the theory would need to make each of four real bursts.
 
 The data are not in this repository: docs/real-bursts.md says where each comes from. Put them in
 $FRBINFER_SHARED/bursts. Fits are kept in runs/real-bursts, so a run can be resumed.
 """
 
 import argparse
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -22,12 +23,6 @@ BURSTS: dict[str, tuple[str, dict[str, Any]]] = {
         {"freqs": DATA / "frb20220610a_askap_freq_mhz.npy", "sample_time": 0.05},
     ),
 }
-FITS: dict[str, dict[str, Any]] = {
-    "triangle": {},
-    "gaussian": {"model": "gaussian"},
-    "two-gaussians": {"model": "gaussian", "components": 2},
-    **{shape: {"pulse": shape} for shape in ("flat-top", "smooth", "two-peaks")},
-}
 
 
 def prepared(name: str) -> Any:
@@ -36,17 +31,16 @@ def prepared(name: str) -> Any:
     return fi.prepare_burst(fi.read(DATA / file, **options))
 
 
-def _row(label: str, result: Any, best: float) -> str:
-    record, check = result.as_dict(), result.check()
-    saturated = result.saturated_probability
+def _row(name: str, found: dict[str, Any], folder: Path) -> str:
+    fit, best = found["fits"][name], max(f["log_evidence"] for f in found["fits"].values())
+    record = fi.load(folder / name).record
     cells = (
-        label,
-        "yes" if result.converged else "**no**",
-        f"{record['log_evidence'] - best:.1f} ± {record['log_evidence_error']:.2f}",
-        f"{record['chi2']:.0f} / {record['dof']}",
-        f"{record['parameters']['modulation']['median']:.2f}",
-        "" if saturated is None else f"{saturated:.2f}",
-        "pass" if check.passed else "fail",
+        name,
+        "yes" if fit["converged"] else "**no**",
+        f"{fit['log_evidence'] - best:.1f}",
+        f"{record.chi2:.0f} / {record.dof}",
+        f"{record.parameters['modulation'].median:.2f}",
+        fit["sentence"],
     )
     return "| " + " | ".join(cells) + " |"
 
@@ -54,24 +48,18 @@ def _row(label: str, result: Any, best: float) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--bursts", nargs="+", choices=BURSTS, default=list(BURSTS))
-    parser.add_argument("--fits", nargs="+", choices=FITS, default=list(FITS))
     parser.add_argument("--folder", type=Path, default=Path("runs/real-bursts"))
     arguments = parser.parse_args()
     fi.use_compilation_cache()
     for name in arguments.bursts:
-        burst, results = prepared(name), {}
-        for label in arguments.fits:
-            folder = arguments.folder / name / label
-            if not folder.exists():
-                fi.fit(burst, progress=False, **FITS[label]).save(folder)
-            results[label] = fi.load(folder)
-        best = max(result.as_dict()["log_evidence"] for result in results.values())
-        print(f"\n## {name}\n")
-        print("| Fit | Converged | ln evidence | χ² / dof | Modulation | P(saturated) | Checks |")
-        print("|---|---|---|---|---|---|---|")
-        print(*(_row(label, result, best) for label, result in results.items()), sep="\n")
-        if len(results) > 1:
-            print("\n" + fi.compare(list(results.values())).sentence, flush=True)
+        folder = arguments.folder / name
+        if not folder.exists():
+            fi.explain(prepared(name)).save(folder)
+        found = json.loads((folder / "explanation.json").read_text(encoding="utf-8"))
+        print(f"\n## {name}\n", found["sentence"], *found["notes"], "", sep="\n")
+        print("| Fit | Converged | ln evidence | χ² / dof | Modulation | Checks |")
+        print("|---|---|---|---|---|---|")
+        print(*(_row(fit, found, folder) for fit in found["fits"]), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from frbinfer.errors import InputError, unknown_name
 from frbinfer.inference.components import suggest_components
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.prior_text import given_priors
-from frbinfer.inference.search import find_modes
+from frbinfer.inference.search import describe_point, find_modes, sample_until_no_higher
 from frbinfer.inference.trial import check_parts
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.models.burst_model import BurstModel
@@ -105,7 +105,9 @@ def run_fit(
     posterior.compile(request.workers)
     progress("Searching for modes")
     modes = find_modes(posterior, request.rng, request.workers, quick=options.quick, start=start)
-    draws = sampler(posterior, modes, request)
+    if not options.quick:
+        progress(f"Best fit so far: {describe_point(posterior, modes[0].point)}.")
+    draws = sample_until_no_higher(posterior, modes, sampler, request)
     progress("Checking the fit")
     result = gather(posterior, draws, request.rng, options.chosen(SAMPLING), started)
     if options.verify:

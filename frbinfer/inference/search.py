@@ -9,6 +9,7 @@ from frbinfer.errors import InputError
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.templates import TemplateBank, Templates
 from frbinfer.models.parameter import numbered
+from frbinfer.samplers.base import Draws, Request, Sampler
 from frbinfer.samplers.descent import descend
 from frbinfer.samplers.modes import Mode, apart, local_roots
 from frbinfer.samplers.workers import Workers
@@ -20,6 +21,8 @@ _MAX_MODES = 12
 _STAGES = 10
 _FURTHER_ROUNDS = 3
 _HIGHER = 1.0  # in ln density; climbs that end on one ridge differ by less
+_MISSED = 3.0  # a draw this far above the best mode shows that the search missed a better one
+_RESAMPLINGS = 2
 _QUICK_STARTS = 6
 _NOWHERE = -1e15  # stands for the height of a point without a density or a gradient
 
@@ -176,3 +179,34 @@ def find_modes(
             break
         modes += found
     return _distinct(modes)
+
+
+def sample_until_no_higher(
+    posterior: Posterior, modes: list[Mode], sampler: Sampler, request: Request
+) -> Draws:
+    """Sample, and whenever a draw lies well above the best mode, search on from it and start again.
+
+    Draws that still do so at the end have not converged, whatever R-hat says of them.
+    """
+    for resampling in range(_RESAMPLINGS + 1):
+        draws, known = sampler(posterior, modes, request), _highest(modes).log_density
+        found = posterior.read(draws.table)
+        top = int(np.nanargmax(found.log_density))
+        if draws.diagnostics is None or found.log_density[top] < known + _MISSED:
+            return draws
+        if resampling < _RESAMPLINGS:
+            request.progress("Searching on from a higher point")
+            search = _Search(posterior, request.rng.spawn(1)[0], request.workers, quick=False)
+            modes = modes + _polish(posterior, found.points[[top]], request.workers)
+            modes = _distinct(modes + search.again(_highest(modes)))
+    fault = f"sampling rose {found.log_density[top] - known:.0f} above the search's best mode"
+    faults = (*draws.diagnostics.faults, fault)
+    return draws._replace(diagnostics=draws.diagnostics._replace(faults=faults))
+
+
+def describe_point(posterior: Posterior, point: np.ndarray) -> str:
+    """The headline quantities at a point, with their units."""
+    values = posterior.reported(posterior.settled(point[None]).values)
+    known = posterior.priors.parameters | posterior.model.derived_parameters
+    shown = [name for name, parameter in known.items() if parameter.headline]
+    return ", ".join(f"{n} {values[n][0]:.5g} {known[n].unit}".strip() for n in shown)

@@ -62,8 +62,9 @@ def label_of(draws: np.ndarray, prior: np.ndarray, share: float, far: tuple[bool
     if max(low, high) < _EXCLUDED:
         narrowed = points[-1] - points[0] < _NARROWED * 2 * ndtri(_SHARES[-1])
         return MEASURED if narrowed or share <= _MOSTLY_PRIOR else BY_PRIORS
-    # Other priors can push a posterior to one side too, but they leave it a soft edge.
-    cut_off = max(low, high) > _OPEN and widths[-1 if high < low else 0] < _SHARP_EDGE
+    # Other priors can push a posterior to one side too, but not far, and they leave a soft edge.
+    edge, reach = (widths[-1], -points[-1]) if high < low else (widths[0], points[0])
+    cut_off = max(low, high) > _OPEN and (edge < _SHARP_EDGE or reach > 1)
     if min(low, high) < _EXCLUDED and (cut_off or share <= _MOSTLY_PRIOR):
         return UPPER_LIMIT if high < low else LOWER_LIMIT
     return BY_PRIORS

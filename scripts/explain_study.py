@@ -1,0 +1,166 @@
+"""Tests `explain` and the checks on bursts whose answer is known. Stop it at any time; it resumes.
+
+freedoms  Solver-made bursts from each freedom's priors: is `needs` ever above the truth?
+narrow    Solver-made bursts 0.10 to 0.12 wide: is `needs` "beamed"?
+lines     Gaussian lines 0.5% to 4% wide: is `needs` null, and does the default fit fail?
+scintles  The worked example under unresolved scintles: does the default fit still pass?
+"""
+
+import argparse
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import frbinfer as fi
+from frbinfer.inference.priors import draw_priors, resolve_priors
+from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.models.batched import over_draws
+from frbinfer.models.burst_model import BurstModel
+from frbinfer.models.noise import NoiseModel
+from frbinfer.models.registry import make_model
+from frbinfer.models.simulate import blank_burst, simulate_burst
+from frbinfer.models.stimulated.freedoms import FREEDOMS
+from frbinfer.models.stimulated.source import emission_engine, make_source
+from frbinfer.models.telescopes import telescope_preset
+from frbinfer.physics import khz
+
+TELESCOPE = replace(telescope_preset("arecibo"), channels=64)
+PEAK_MHZ = 1400.0
+_W = np.geomspace(0.02, 2, 920)
+_LEFT_TO_SIMULATE = ("t0", "dm", "fluence", "mu", "scattering_time")
+Values = dict[str, Any]
+
+
+def _spectrum(model: BurstModel, values: Values) -> tuple[Any, Any]:
+    source = make_source(model.emitter.pulse, values)  # type: ignore[attr-defined]
+    outside = sum(model.emitter.outside_range(values).values())
+    return emission_engine("emulator")(source, _W).fluence.sum(axis=0), outside
+
+
+def _in_band(model: BurstModel, values: Values) -> Iterator[tuple[dict[str, float], float]]:
+    """Explosions with Γmax moved to put their peak in the band, each with its width."""
+    for _ in range(3):
+        spectra, outside = over_draws(_spectrum, model, values)
+        peak = _W[spectra.argmax(axis=1)] * values["nu0"] * 1e-3 / (1 + values["redshift"])
+        placed, values["gamma_max"] = values["gamma_max"], np.sqrt(PEAK_MHZ / peak)
+    bright = spectra > spectra.max(axis=1, keepdims=True) / 2
+    widths = bright @ np.gradient(_W) / _W[spectra.argmax(axis=1)]
+    observed = values["duration"] * (1 + values["redshift"])
+    settled = np.abs(np.log(placed / values["gamma_max"])) < 0.01
+    for n in np.flatnonzero(settled & (outside == 0) & (observed > 1) & (observed < 10)):
+        own = {k: float(v[n]) for k, v in values.items() if k not in _LEFT_TO_SIMULATE}
+        yield own, float(widths[n])
+
+
+def _from_priors(model: BurstModel, rng: np.random.Generator) -> Values:
+    priors = resolve_priors(model, NoiseModel("none"), blank_burst(TELESCOPE), {})
+    return draw_priors(priors, rng, 64)[1]
+
+
+def _solved(model: BurstModel, values: Values, rng: np.random.Generator, **more: Any) -> Any:
+    snr, seed = rng.uniform(40, 80), int(rng.integers(2**31))
+    return simulate_burst(TELESCOPE, model, values, snr=snr, seed=seed, kinetic=True, **more)
+
+
+def of_freedom(freedom: str, rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
+    model = make_model(freedom=freedom)
+    values, width = next(x for _ in count() for x in _in_band(model, _from_priors(model, rng)))
+    return _solved(model, values, rng), {"truth": freedom, "width": width}
+
+
+def narrow(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
+    """The priors seldom give such a width, so these come from the corner that does."""
+    model = make_model(freedom="beamed")
+    while True:
+        values = _from_priors(model, rng)
+        box = {"alpha_rise": (8, 20), "alpha_fall": (8, 20), "anisotropy": (8, 30)}
+        box |= {"plateau": (0.85, 0.99), "exponent": (25, 38), "beaming": (0.5, 1.0)}
+        values |= {name: rng.uniform(*ends, len(values["nu0"])) for name, ends in box.items()}
+        per_gain = khz.peak_exponent_per_gain(*(values[name] for name in list(box)[:3]))
+        gain = values.pop("exponent") / np.asarray(per_gain)
+        values["eps_out"] = gain * 3e7 / (values["nu0"] * values["r_out"])
+        gamma = np.sqrt(PEAK_MHZ * (1 + values["redshift"]) / (0.85e-3 * values["nu0"]))
+        values["seed_radius"] = values.pop("beaming") * values["r_out"] / gamma
+        for own, width in _in_band(model, values):
+            if 0.10 <= width <= 0.12:
+                return _solved(model, own, rng), {"width": width}
+
+
+def line(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
+    width, centre = 0.005 * 8 ** rng.random(), rng.uniform(1250, 1650)
+    values = {"center": centre, "sigma_freq": width * centre / np.sqrt(8 * np.log(2))}
+    snr, seed = rng.uniform(40, 80), int(rng.integers(2**31))
+    telescope = replace(TELESCOPE, channels=256)
+    burst = simulate_burst(telescope, make_model("gaussian"), values, snr=snr, seed=seed)
+    return burst, {"width": width}
+
+
+def scintillated(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
+    """Each channel averages 1/m² scintles."""
+    model, modulation = make_model(), rng.uniform(0.2, 1.0)
+    values, _ = next(x for _ in count() for x in _in_band(model, _from_priors(model, rng)))
+    gains = rng.gamma(modulation**-2, modulation**2, TELESCOPE.channels)
+    return _solved(model, values, rng, gains=gains), {"modulation": modulation}
+
+
+Maker = Callable[[np.random.Generator], tuple[DynamicSpectrum, Values]]
+STUDIES: dict[str, list[Maker]] = {
+    "freedoms": [partial(of_freedom, freedom) for _ in range(10) for freedom in FREEDOMS],
+    "narrow": [narrow] * 10,
+    "lines": [line] * 20,
+    "scintles": [scintillated] * 20,
+}
+
+
+def run_one(study: str, index: int, options: argparse.Namespace) -> Values:
+    burst, facts = STUDIES[study][index](np.random.default_rng([list(STUDIES).index(study), index]))
+    choices = {"quick": options.quick, "threads": options.threads, "progress": False}
+    if study == "scintles":
+        result = fi.fit(burst, **choices)
+        fit = {"converged": result.converged, "passed": result.verdict.passed}
+        return facts | {"format_version": 1, "fits": {"sample": fit}}
+    return facts | fi.explain(burst, **choices).as_dict()
+
+
+def report(study: str, rows: list[Values]) -> None:
+    fits = [fit for row in rows for fit in row["fits"].values()]
+    converged = sum(fit["converged"] for fit in fits)
+    print(f"\n{study}: {len(rows)} bursts; {converged} of {len(fits)} fits converged")
+    print(f"  the default fit fails {sum(not row['fits']['sample']['passed'] for row in rows)}")
+    for truth in dict.fromkeys(row.get("truth") for row in rows if "needs" in row):
+        needs = Counter(row["needs"] for row in rows if row.get("truth") == truth)
+        print(f"  {f'made with {truth}, ' if truth else ''}needs: {dict(needs)}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("studies", nargs="*", default=list(STUDIES))
+    parser.add_argument("--bursts", type=int, help="only the first few of each study")
+    parser.add_argument("--quick", action="store_true", help="approximate fits, for a first look")
+    parser.add_argument("--threads", type=int)
+    parser.add_argument("--folder", type=Path, default=Path("runs/explain"))
+    options = parser.parse_args()
+    fi.use_compilation_cache()
+    folder = options.folder / ("quick" if options.quick else "full")
+    folder.mkdir(parents=True, exist_ok=True)
+    for study in options.studies:
+        rows = []
+        for index in range(len(STUDIES[study]))[: options.bursts]:
+            path = folder / f"{study}-{index}.json"
+            if not path.exists():
+                path.write_text(json.dumps(run_one(study, index, options)))
+            rows.append(json.loads(path.read_text()))
+        report(study, rows)
+
+
+if __name__ == "__main__":
+    main()
