@@ -6,7 +6,8 @@ _SWITCHES = "overwrite dispersed dedispersed quick verify self-noise heavy-tails
 _WITH_VALUES = (
     "dm time freqs sample-time dataset time-axis smearing mask clean band window channels "
     "time-factor bandpass model pulse engine freedom components gains sampler start seed chains "
-    "draws max-draws priors out manifest scheduler workers sefd polarisations position site"
+    "draws max-draws priors out manifest scheduler workers sefd polarisations position site "
+    "redshift distance dm-range min-snr"
 )
 _OTHERS = {
     "separate-dm": "shared_dm=False",

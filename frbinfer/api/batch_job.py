@@ -11,7 +11,7 @@ from typing import Any
 
 from frbinfer import keywords
 from frbinfer.batch.manifest import LABELS, STOKES, Entry
-from frbinfer.batch.table import FORMAT_VERSION, failed_row, fitted_row
+from frbinfer.batch.table import FORMAT_VERSION, failed_row, fitted_row, measured_cells
 from frbinfer.devices import share_gpu_memory
 from frbinfer.errors import InputError
 from frbinfer.io.atomic import check_free, writing
@@ -118,7 +118,11 @@ def _fit(entry: Entry) -> tuple[Any, dict[str, Any]]:
     priors = {**given_priors(options.pop("priors", None)), **options.pop("set", {})}
     result = fit(burst, priors=priors, threads=1, progress=False, **options)
     labels = {"telescope": burst.meta.get("telescope")}
-    return result, labels | fitted_row(result.record, measure_burst(burst))
+    try:
+        cells = measured_cells(result.measure())
+    except (ArithmeticError, ValueError) as error:  # that must not cost the fit
+        cells = {"measure_notes": f"The burst could not be measured. {error}"}
+    return result, labels | fitted_row(result.record, measure_burst(burst) | cells)
 
 
 def _fit_into(entry: Entry, out: Path, report: bool, overwrite: bool) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from frbinfer.batch.manifest import LABELS, Entry
 from frbinfer.errors import InputError
 from frbinfer.io.atomic import new_file
 from frbinfer.io.csvfile import write_csv
+from frbinfer.measure.value import by_name
 
 if TYPE_CHECKING:
     from frbinfer.results.record import Record
@@ -32,7 +33,9 @@ _MEASURED = (
     *("band_low_mhz", "band_high_mhz", "peak_mhz", "peak_mhz_error"),
     *("fwhm_mhz", "fwhm_mhz_error", "snr"),
 )
-_LAST = ("warnings", "seconds", "file", "folder", "format_version")
+_LAST = ("measure_notes", "warnings", "seconds", "file", "folder", "format_version")
+_RENAMED = {"fluence": "fluence_fitted_band"}  # the model's parameter has the plain name
+_ENDINGS = {"": "value", "_low_68": "low", "_high_68": "high", "_kind": "kind"}
 _COPIED = ("model", "approximate", "chi2", "dof", "log_evidence")
 
 
@@ -56,6 +59,16 @@ def fitted_row(record: "Record", measured: Mapping[str, Any]) -> dict[str, Any]:
         name for name, each in record.parameters.items() if each.prior_dominated and not each.fixed
     )
     return row | {"warnings": " ".join(record.warnings), "seconds": record.seconds}
+
+
+def measured_cells(found: Mapping[str, Any]) -> dict[str, Any]:
+    """The cells for what `Result.measure` gave. Their intervals hold 68%."""
+    cells = {"measure_notes": " ".join(found["notes"])}
+    for name, entry in by_name(found).items():
+        column = _RENAMED.get(name, name)
+        for ending, key in _ENDINGS.items():
+            cells[column + ending] = entry and entry[key]
+    return cells | {"arrival_freq_mhz": found["arrival_mjd"] and found["arrival_mjd"]["freq_mhz"]}
 
 
 def failed_row(error: BaseException) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from frbinfer.cli.export import export
 from frbinfer.cli.find import find
 from frbinfer.cli.fit import demo, fit
 from frbinfer.cli.inspect import inspect
+from frbinfer.cli.measure import measure
 from frbinfer.cli.repeater import repeater
 from frbinfer.cli.simulate import simulate
 from frbinfer.cli.spectrum import spectrum
@@ -30,6 +31,7 @@ app.command()(find)
 app.command()(inspect)
 app.command()(fit)
 app.command()(explain)
+app.command()(measure)
 app.command()(check)
 app.command()(compare)
 app.command()(simulate)

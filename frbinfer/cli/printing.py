@@ -33,7 +33,7 @@ def _table(result: Result) -> Table:
             row.unit,
             "" if row.r_hat is None else f"{row.r_hat:.3f}",
             "" if row.ess is None else f"{row.ess:.0f}",
-            row.label,
+            f"{row.label}, but see the warning" if row.note else row.label,
         )
     return table
 

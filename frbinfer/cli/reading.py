@@ -66,6 +66,11 @@ class BurstOptions:
         return prepare(self.read(path), **self.prepare_options)
 
 
+def reading_option(name: str) -> Any:
+    """One option of reading, for a command that takes it without reading a recording."""
+    return typer.Option(metavar=_READING[name][1], help=_READING[name][2])
+
+
 def _parameters(table: dict[str, Any], panel: str) -> list[inspect.Parameter]:
     parameters = []
     for name, (kind, metavar, text) in table.items():

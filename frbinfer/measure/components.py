@@ -17,7 +17,6 @@ class Component:
     """Draws of one component, as it was fitted."""
 
     pixels: np.ndarray  # (draws, rows, samples), in the burst's unit
-    t0_ms: np.ndarray  # (draws,) the model's arrival time in the top channel
     dm_offset: np.ndarray  # (draws,) its DM less the one that was removed
     scattering_ms: np.ndarray  # (draws, rows)
 

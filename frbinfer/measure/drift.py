@@ -40,7 +40,7 @@ def drift_rate(components: Sequence[Component], burst: PreparedBurst) -> Measure
     time = np.array([_centre_time(each, burst, dm_offset) for each in kept])
     time -= time.mean(0)
     low, middle, high = np.quantile(np.ptp(time, axis=0), QUANTILES)
-    if middle < 1.5 * (high - low):
+    if middle <= 1.5 * (high - low) + burst.sample_ms / 10:
         return unresolved(UNIT, "The components are not clearly apart in time.")
     note = "Between the components' centres, at the fitted DM."
     if len(kept) < len(components):

@@ -92,3 +92,19 @@ def fluxes(
     if distance is None:
         return found | {"energy": Missing("Give --redshift or --distance.")}
     return found | {"energy": _energy(spectra, spectrum, burst, distance, cut)}
+
+
+def model_cautions(pixels_jy: np.ndarray, scale: np.ndarray, burst: PreparedBurst) -> list[str]:
+    """Say if the plain sum of the data is at odds with the model's. `scale` puts rows in Jy."""
+    weights = burst.usable * (row_widths(burst) * burst.sample_ms)[:, None]
+    modelled = np.einsum("nrs,rs->n", pixels_jy, weights)
+    summed = np.sum(burst.data * weights * scale[:, None])
+    baseline = 0.0 if burst.baseline_error is None else burst.baseline_error
+    variance = burst.noise**2 * (weights**2).sum(1) + (baseline * weights.sum(1)) ** 2
+    error = np.sqrt(variance @ scale**2)
+    if abs(summed - np.median(modelled)) < 3 * np.hypot(error, modelled.std()):
+        return []
+    return [
+        f"The data's plain sum is {summed:.3g} +/- {error:.2g} Jy ms where the model has "
+        f"{np.median(modelled):.3g}, so the fluxes are doubtful. Try more components."
+    ]

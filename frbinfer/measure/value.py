@@ -45,3 +45,11 @@ def from_draws(
 
 def unresolved(unit: str, note: str) -> Measurement:
     return Measurement(None, None, None, unit, "unresolved", note)
+
+
+def by_name(found: Mapping[str, Any]) -> dict[str, dict[str, Any] | None]:
+    """Every entry of `Result.measure`, with each component's as ``component1_center`` and so on."""
+    entries = {name: each for name, each in found.items() if each is None or isinstance(each, dict)}
+    for number, component in enumerate(found["components"], 1):
+        entries |= {f"component{number}_{name}": each for name, each in component.items()}
+    return entries

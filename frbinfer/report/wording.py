@@ -17,8 +17,9 @@ def references(record: Record) -> str:
     """The frequencies at which parameters are given."""
     reference = record.reference
     pivot = f" The spectrum's pivot is {reference.spectral_pivot_mhz:.2f} MHz."
+    epoch = "" if reference.start_mjd is None else f", counted from MJD {reference.start_mjd:.11f},"
     return (
-        f"t0 is at {reference.t0_freq_mhz:.2f} MHz and scattering_time at "
+        f"t0 is at {reference.t0_freq_mhz:.2f} MHz{epoch} and scattering_time at "
         f"{reference.scattering_freq_mhz:.0f} MHz."
     ) + pivot * any("pivot" in row.meaning for row in record.parameters.values())
 

@@ -22,6 +22,7 @@ from frbinfer.models.prior import CappedLogNormal
 from frbinfer.models.registry import model_settings
 from frbinfer.prepare.storage import to_dataset
 from frbinfer.results import labels
+from frbinfer.results.ambiguities import with_notes
 from frbinfer.results.cautions import fit_cautions
 from frbinfer.results.record import FORMAT_VERSION, ModeRow, Record, Reference, Row
 from frbinfer.results.result import Result
@@ -137,8 +138,10 @@ def gather(
     chi2 = float(np.sum(((burst.data - ensemble.best_mean) / burst.noise[:, None])[usable] ** 2))
     dof = int(usable.sum()) - len(set(posterior.names) - set(posterior.noise.names))
     findings, diagnostics, evidence = model.emitter.findings(ensemble), *draws[1:3]
-    rows = _rows(posterior, quantities, found.numbers, prior, draws)
+    rows = with_notes(_rows(posterior, quantities, found.numbers, prior, draws), ensemble)
     warnings = [*_sampler_warnings(draws), *burst.warnings, *findings.warnings]
+    warnings += [row.note for row in rows.values() if row.note]
+    start_mjd = burst.meta.get("start_mjd")
     record = Record(
         model=model.name,
         engine=model.emitter.engine,
@@ -158,7 +161,12 @@ def gather(
         dof=dof,
         parameters=rows,
         reference=Reference(
-            burst.ref_freq_mhz, SCATTERING_FREQ_MHZ, middle_frequency(burst), burst.dm_constant
+            burst.ref_freq_mhz,
+            SCATTERING_FREQ_MHZ,
+            middle_frequency(burst),
+            burst.dm_constant,
+            start_mjd,
+            start_mjd and start_mjd + rows["t0"].median / 86_400_000,
         ),
         priors=prior_records(priors),
         fixed={name: value + priors.origins.get(name, 0.0) for name, value in priors.fixed.items()},

@@ -31,6 +31,7 @@ class Row:
     meaning: str
     symbol: str  # LaTeX, for maths mode; empty if it has none
     headline: bool  # whether it leads the corner plot
+    note: str = ""  # what else the number may stand for; it is among the warnings too
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,14 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Reference:
-    """The frequencies, in MHz, at which parameters are given."""
+    """The frequencies, in MHz, at which parameters are given, and the epoch of `t0`."""
 
     t0_freq_mhz: float
     scattering_freq_mhz: float
     spectral_pivot_mhz: float
     dm_constant: float
+    start_mjd: float | None = None  # the recording's
+    arrival_mjd: float | None = None  # the median of `t0`, on the scale of the recording's clock
 
 
 @dataclass(frozen=True)

@@ -147,6 +147,40 @@ class Result:
             self._assessments[seed] = Assessment.run(self, seed)
         return self._assessments[seed]
 
+    def measure(
+        self,
+        *,
+        sefd: Any = None,
+        polarisations: int | None = None,
+        position: Any = None,
+        site: Any = None,
+        redshift: Any = None,
+        distance: Any = None,
+    ) -> dict[str, Any]:
+        """Structure DM, drift rate, scintillation, fluxes, energy, MJDs and components' shapes.
+
+        Each has `value`, `low`, `high` (68%), `unit`, `kind` and `note`. One that lacks an input
+        is None, and `notes` says what to give. The first four options are those of `read`;
+        `distance` is in Mpc. Each replaces what the fit was given.
+        """
+        from frbinfer.measure.burst import measure_fit
+
+        sound = self.record.trusted and self.verdict.passed
+        doubt = (
+            f"{self.verdict.headline}. Only structure_dm and the scintillation do not rest on it."
+        )
+        found = measure_fit(
+            self.ensemble,
+            [] if sound else [doubt],
+            sefd=sefd,
+            polarisations=polarisations,
+            position=position,
+            site=site,
+            redshift=redshift,
+            distance=distance,
+        )
+        return found | {"notes": [for_caller(note) for note in found["notes"]]}
+
     def waterfall(self) -> xr.Dataset:
         """`data`, `model`, `residual` and `components`, by `freq` (MHz) and `time` (ms).
 

@@ -25,6 +25,7 @@ def verdict_on(record: Record, checks: Checks | str, advice: str) -> Verdict:
         return Verdict(None, sentence, f"The {model} could not be checked", "doubt")
     if not passed:
         return Verdict(False, sentence, f"The {model} does not describe this burst", "bad", advice)
-    if record.warnings:
+    # A parameter's note holds for any burst of its kind, and casts no doubt on this fit.
+    if set(record.warnings) - {row.note for row in record.parameters.values()}:
         return Verdict(True, sentence, f"The {model} passes its checks, with cautions", "doubt")
     return Verdict(True, sentence, f"The {model} passes its checks", "good")

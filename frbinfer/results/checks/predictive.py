@@ -45,8 +45,8 @@ _WORDINGS = {
         "The spectrum has less of a high wing, or a softer low edge, than the model's",
     ),
     "drift_rate": _Wording(
-        "drift rate",
-        "MHz/ms",
+        "tilt against the model",
+        "σ",
         "The burst drifts more upward, or less downward, than the model",
         "The burst drifts more downward, or less upward, than the model",
     ),
@@ -190,7 +190,11 @@ def _measures(ensemble: Ensemble, seed: int) -> dict[str, np.ndarray]:
         raise InputError("Most draws of this fit give no finite model. Run a full fit to check.")
     joined = {name: np.concatenate([part[name] for part in sums]) for name in sums[0]}
     found = features.measure(np.concatenate(gated)) | residuals.measure(joined)
-    return {name: values.reshape(-1, each + 1) for name, values in found.items()}
+    found = {name: values.reshape(-1, each + 1) for name, values in found.items()}
+    if "drift_rate" in found:  # its size rests on the model and the DM, so it is no measurement
+        replicas = found["drift_rate"][:, 1:]
+        found["drift_rate"] = (found["drift_rate"] - replicas.mean()) / (replicas.std() + 1e-30)
+    return found
 
 
 def _gain_warnings(ensemble: Ensemble) -> tuple[str, ...]:

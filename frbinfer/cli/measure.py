@@ -1,0 +1,62 @@
+"""``frbinfer measure``: what papers tabulate, from a saved fit."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from frbinfer.cli import options
+from frbinfer.cli.reading import reading_option
+
+
+def _print_table(found: dict[str, Any]) -> None:
+    from rich import box
+    from rich.table import Table
+
+    from frbinfer.cli.printing import plain_console
+    from frbinfer.measure.value import by_name
+    from frbinfer.report.measures import measure_cells
+
+    headings = "Quantity", "Value", "68% interval", "Unit", "Kind"
+    table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for name, entry in by_name(found).items():
+        table.add_row(name, *measure_cells(entry))
+    console = plain_console()
+    console.print(table)
+    for note in found["notes"]:
+        console.print(note, soft_wrap=True)
+
+
+def measure(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder written by a fit.")],
+    as_json: options.Json = False,
+    sefd: Annotated[float | None, reading_option("sefd")] = None,
+    polarisations: Annotated[int | None, reading_option("polarisations")] = None,
+    position: Annotated[str | None, reading_option("position")] = None,
+    site: Annotated[str | None, reading_option("site")] = None,
+    redshift: Annotated[float | None, typer.Option(metavar="Z", help="For the energy.")] = None,
+    distance: Annotated[
+        float | None, typer.Option(metavar="MPC", help="The luminosity distance, for the energy.")
+    ] = None,
+) -> None:
+    """Give a fitted burst's structure DM, drift, scintillation, flux, energy and arrival time."""
+    from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.results.result import load
+
+    result = load(folder)
+    use_compilation_cache()
+    found = result.measure(
+        sefd=sefd,
+        polarisations=polarisations,
+        position=position,
+        site=site,
+        redshift=redshift,
+        distance=distance,
+    )
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        _print_table(found)

@@ -1,0 +1,149 @@
+"""The measures that rest on a model, first on exact pixels and then through whole fits."""
+
+import json
+import socket
+from dataclasses import replace
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from typer.testing import CliRunner
+
+import frbinfer as fi
+from frbinfer.batch.table import measured_cells
+from frbinfer.cli.main import app
+from frbinfer.measure.components import Component, describe_component, sweep_ms
+from frbinfer.measure.drift import drift_rate, is_narrow_band
+from frbinfer.measure.flux import Distance, fluxes, model_cautions
+from frbinfer.results.ambiguities import with_notes
+from tests.recordings import FREQ, observed, spectrum_of
+
+FWHM = 2.354820
+
+
+@pytest.fixture(scope="module")
+def burst():
+    """64 rows of 4 MHz from 1200 MHz, and 128 pixels of 0.5 ms."""
+    recording = spectrum_of(observed(), dm=300, smearing=False)
+    return fi.prepare_burst(recording, window=(0.230, 0.294), time_factor=1)
+
+
+def blob(burst, centre=1330.0, wide=20.0, at=256.0, long=1.5, dm=0.0, tail=0.0, draws=3):
+    """A Gaussian of height 5, later by `dm`, and by `tail` ms as scattering would make it."""
+    late = burst.time_ms - at - tail - dm * sweep_ms(burst)[:, None]
+    pixels = 5 * np.exp(-(((FREQ[:, None] - centre) / wide) ** 2 + (late / long) ** 2) / 2)
+    return Component(np.stack([pixels] * draws), np.full(draws, dm), np.full((draws, 64), tail))
+
+
+def test_a_components_shape_is_given_at_its_own_dm(burst):
+    found = describe_component(blob(burst, centre=1331.3, dm=15.0), burst)
+    assert {each.kind for each in found.values()} == {"measured"}
+    assert found["center"].value == pytest.approx(1331.3, abs=0.01)
+    assert found["bandwidth"].value == pytest.approx(FWHM * 20, rel=0.003)
+    assert found["width"].value == pytest.approx(FWHM * 1.5, rel=0.003)
+
+
+def test_shapes_that_the_band_or_the_sampling_hide_are_limits(burst):
+    found = describe_component(blob(burst, centre=1190, long=0.25), burst)
+    assert [each.kind for each in found.values()] == ["upper limit", "lower limit", "upper limit"]
+
+
+def test_drift_is_free_of_dispersion_and_scattering(burst):
+    steps = [blob(burst, 1400 - 60 * n, at=250 + 4 * n, dm=2.0, tail=0.5 * n) for n in range(3)]
+    assert drift_rate(steps, burst).value == pytest.approx(-15, rel=1e-3)
+    assert drift_rate(steps[:1], burst).kind == "unresolved"
+    assert drift_rate([steps[0], blob(burst, centre=1150, wide=40)], burst).kind == "unresolved"
+    assert drift_rate([blob(burst, 1400), blob(burst, 1300)], burst).kind == "unresolved"
+
+
+def test_fluxes_of_a_gaussian(burst):
+    far, pixels = Distance(np.array([1000.0]), np.array([0.2]), ""), blob(burst).pixels
+    found = fluxes(pixels, np.zeros(64), burst, far)
+    total = 5 * 2 * np.pi * 20 * 1.5  # Jy ms MHz
+    expected = {
+        "fluence": total / 256,
+        "fluence_own_band": 0.76097 * total / (FWHM * 20),
+        "peak_flux": 5 * np.sqrt(2 * np.pi) * 20 / 256,
+        "energy": 4 * np.pi * 3.08568e27**2 * total * 1e-20 / 1.2,
+    }
+    assert {name: each.value for name, each in found.items()} == pytest.approx(expected, rel=0.004)
+    assert {each.kind for each in found.values()} == {"measured"}
+    at_edge = fluxes(blob(burst, centre=1440).pixels, np.zeros(64), burst, far)
+    assert at_edge["energy"].kind == at_edge["fluence_own_band"].kind == "lower limit"
+    assert not model_cautions(pixels, np.ones(64), replace(burst, data=pixels[0]))
+    assert "doubtful" in model_cautions(pixels, np.ones(64), replace(burst, data=3 * pixels[0]))[0]
+
+
+def test_only_a_band_limited_burst_is_narrow(burst):
+    assert is_narrow_band(blob(burst).pixels[0], burst)
+    assert not is_narrow_band(blob(burst, wide=200).pixels[0], burst)
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    """A quick fit of a user's model, which opens without its code."""
+
+    @fi.spectral_model(middle=dist.Uniform(1250, 1450), spread=dist.LogUniform(10, 100))
+    def bell(freq_mhz, middle, spread):
+        return jnp.exp(-(((freq_mhz - middle) / spread) ** 2) / 2)
+
+    data = observed(centre=1330, spread=25)
+    recording = spectrum_of(data, dm=300, smearing=False, start_mjd=60000.5)
+    folder = tmp_path_factory.mktemp("measure") / "fit"
+    fi.fit(recording, bell, quick=True, progress=False).save(folder, report=False)
+    return folder
+
+
+@pytest.mark.slow
+def test_the_command_measures_a_users_model_offline(saved, monkeypatch):
+    monkeypatch.setattr(socket.socket, "connect", None)
+    options = ["--sefd", "20", "--position", "83 33", "--site", "fast", "--redshift", "0.1"]
+    found = json.loads(CliRunner().invoke(app, ["measure", str(saved), "--json", *options]).output)
+    jansky = 20 / np.sqrt(2 * 4e6 * 0.5e-3)
+    signal = observed(centre=1330, spread=25) - observed(snr=0)
+    assert found["fluence"]["value"] == pytest.approx(jansky * signal.sum(1).mean() * 0.5, rel=0.1)
+    assert (found["arrival_mjd"]["value"] - 60000.5) * 86400 == pytest.approx(0.256, abs=5e-4)
+    assert found["components"][0]["center"]["value"] == pytest.approx(1330, abs=3)
+    assert found["energy"]["kind"] == found["barycentric_mjd"]["kind"] == "measured"
+    assert found["structure_dm"]["kind"] == "upper limit" and "quick" in found["notes"][0]
+    cells = measured_cells(found)
+    assert cells["fluence_fitted_band"] == found["fluence"]["value"]
+    assert (cells["drift_rate"], cells["drift_rate_kind"]) == (None, "unresolved")
+    printed = CliRunner().invoke(app, ["measure", str(saved)]).output
+    assert "60000.5000029" in printed and "barycentric_mjd: Give" in printed
+
+
+@pytest.mark.slow
+def test_what_lacks_an_input_is_null_and_the_summary_holds_the_epoch(saved):
+    found = fi.load(saved).measure()
+    assert found["fluence"] is found["energy"] is found["barycentric_mjd"] is None
+    assert any("fluence" in note and "sefd" in note for note in found["notes"])
+    summary = json.loads((saved / "summary.json").read_text())
+    assert summary["reference"]["start_mjd"] == 60000.5
+    assert "drift cannot be told from DM" in summary["parameters"]["dm"]["note"]
+    assert summary["parameters"]["dm"]["note"] in summary["warnings"]
+    with pytest.raises(fi.InputError, match="redshift"):
+        fi.load(saved).measure(redshift=-1)
+
+
+@pytest.mark.slow
+def test_a_fixed_dm_needs_no_note_and_unresolved_scintles_are_a_limit(saved):
+    result = fi.load(saved)
+    rows = {name: replace(row, note="") for name, row in result.record.parameters.items()}
+    rows["dm"] = replace(rows["dm"], fixed=True)
+    for width, label in ((2.0, "upper limit"), (20.0, "measured")):
+        rows["scintle_width"] = replace(rows["t0"], low_68=width, label="measured")
+        draws = result.ensemble.draws | {"scintle_width": np.full(9, width)}
+        noted = with_notes(rows, replace(result.ensemble, draws=draws))
+        assert not noted["dm"].note and noted["scintle_width"].label == label
+        assert noted["scintle_width"].limit == (4.0 if width == 2 else None)
+
+
+@pytest.mark.slow
+def test_a_released_result_gives_what_it_can():
+    found = fi.load(Path(__file__).parents[1] / "saved" / "format-1").measure(sefd=3)
+    assert found["structure_dm"] is found["scintillation_bandwidth"] is None
+    assert any("Fit the file again" in note for note in found["notes"])
+    assert found["fluence"]["low"] < found["fluence"]["value"] < found["fluence"]["high"]
