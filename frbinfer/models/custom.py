@@ -22,7 +22,7 @@ from frbinfer.models.stimulated.pulses import from_function
 
 Function = Callable[..., Any]
 _FINEST = 0.25  # of a pixel: the width of a burst model's bins at t0
-_LEAST_BINS = 48  # on each side of t0
+_BINS = (48, 256)  # the least and most on each side of t0; their cost grows as their square
 
 
 def _prior(owner: str, name: str, given: Any) -> tuple[dist.Distribution, str]:
@@ -156,7 +156,7 @@ def spectral_model(*stray: Any, **priors: Any) -> Any:
 
 def _edges_in_pixels(columns: int) -> np.ndarray:
     """Edges that reach a window's length on each side of 0, and are finest there."""
-    bins = max(columns, _LEAST_BINS)
+    bins = int(np.clip(columns, *_BINS))
     growth = np.geomspace(1e-3, 0.2, 400)
     reach = _FINEST * np.sinh(np.minimum(growth * bins, 50)) / growth
     rate = np.interp(columns, reach, growth)
