@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from scripts.manual.blocks import blocks_of, lineage
@@ -49,3 +51,10 @@ def test_a_page_comes_after_those_that_it_continues(tmp_path):
     for page, earlier in zip(pages, ["", "a.md", "b.md"], strict=True):
         page.write_text(f"<!-- examples continue {earlier} -->")
     assert lineage(pages[2]) == pages
+
+
+def test_the_guides_four_examples_stand_alone_in_under_twenty_lines():
+    for block in blocks_of(Path(__file__).parents[2] / "docs/extending.md")[:4]:
+        assert block.runs and block.code.startswith("import frbinfer")
+        assert len(block.code.splitlines()) < 20
+        assert "assert result.converged and result.verdict.passed" in block.code
