@@ -4,9 +4,10 @@ import hashlib
 import json
 import os
 import secrets
+import sys
 import tempfile
 from collections.abc import Callable, Set
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from io import BytesIO
 from pathlib import Path
 
@@ -62,8 +63,10 @@ def _seal(content: bytes) -> bytes:
 
 def write_tree(tree: xr.DataTree, path: Path) -> None:
     """Write netCDF with a checksum. It is built in memory, since HDF5 crashes on a full disk."""
-    buffer = BytesIO()
-    tree.to_netcdf(buffer, engine="h5netcdf")
+    buffer, dask = BytesIO(), sys.modules.get("dask")
+    # Beside a Dask cluster, xarray would ask its scheduler for a lock on the buffer, and fail.
+    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        tree.to_netcdf(buffer, engine="h5netcdf")
     content = buffer.getvalue()
     path.write_bytes(content + _seal(content))
 
