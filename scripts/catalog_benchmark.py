@@ -37,7 +37,7 @@ def run(table: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", type=int, nargs="*", default=[600, 6000])
+    parser.add_argument("rows", type=int, nargs="*", default=[600, 5000, 50000])
     counts = parser.parse_args().rows
     frbinfer.use_compilation_cache()
     survey = Survey(TELESCOPES["chime"].band, "running", 0.5, 2.0, 9.0)

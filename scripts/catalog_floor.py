@@ -35,12 +35,12 @@ def check_library(library: Library, count: int) -> None:
         )
 
 
-def check_freedoms(setting: floors.Setting, count: int) -> None:
+def check_freedoms(seeds: floors.Seeds, count: int) -> None:
     print("freedom  floor  τmax  closed form  solver")
-    for name, floor in floors.find_floors(setting, *ESTIMATOR).items():
+    for name, floor in floors.find_floors(seeds, *ESTIMATOR).items():
         for index in range(min(count, len(floor.light))):
             values = {key: column[index] for key, column in floor.values.items()}
-            both = [floor.light[[index]], solved_light(floors.make_source(values, setting))]
+            both = [floor.light[[index]], solved_light(floors.make_source(values, seeds))]
             durations = np.full(2, values["duration"])
             closed, solved = floors.typical_widths(np.concatenate(both), durations, *ESTIMATOR)
             print(
@@ -60,7 +60,7 @@ def main() -> None:
     frbinfer.use_compilation_cache()
     library = standard_library("emulator", arguments.seed, arguments.pulse_end)
     if arguments.freedoms:
-        check_freedoms(floors.Setting.of(library), arguments.count)
+        check_freedoms(floors.Seeds.of(library), arguments.count)
     else:
         check_library(library, arguments.count)
 

@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 import frbinfer
+from frbinfer.catalogs import needs
 from frbinfer.catalogs.analysis import REPEATS
+from frbinfer.catalogs.floors import Seeds, find_floors
 from frbinfer.catalogs.kinds import CLASSES, Cast, log_selection, make_cast
 from frbinfer.catalogs.library import build_library
 from frbinfer.catalogs.likelihood import (
@@ -22,7 +24,7 @@ from frbinfer.catalogs.likelihood import (
 from frbinfer.catalogs.mixture import Evidence, population_problem
 from frbinfer.catalogs.record import NOTABLE_SHARE
 from frbinfer.catalogs.sampling import sample
-from frbinfer.catalogs.simulate import simulate_catalog
+from frbinfer.catalogs.simulate import list_detections, simulate_catalog
 from frbinfer.catalogs.survey import Survey, search
 from frbinfer.catalogs.verdicts import TOO_NARROW_P
 from frbinfer.io.catalog.layouts import TELESCOPES
@@ -63,13 +65,50 @@ def score(
     return scores | {f"{name} inside": hit for name, hit in zip(CLASSES, inside, strict=True)}
 
 
+def check_freedoms(name: str, seeds: Seeds, trials: int, rng: np.random.Generator) -> None:
+    """Recover the shares of steady spectra, and judge each freedom's own narrowest bursts."""
+    survey, count = SURVEYS[name]
+    floors = find_floors(seeds, survey.shape, survey.integration_ms)
+    bins = needs.make_bins(floors, survey.integration_ms)
+    found = search(survey, bins.light, bins.duration_ms)
+    mock = run_mock(survey, bins, found, 2 * REPEATS, 0)
+
+    def listed(members: np.ndarray) -> pd.DataFrame:
+        table = list_detections(bins.light, survey, found, members, rng)
+        return read_catalog(table).rows.query("left_out == ''")
+
+    hits = []
+    for _ in range(trials):
+        shares = rng.dirichlet(np.ones(len(needs.NEEDS)))
+        within = [rng.dirichlet(np.ones(size)) for size in needs.BINS]
+        chances = (np.repeat(shares, needs.BINS) * np.concatenate(within))[bins.kind]
+        rows = listed(rng.choice(len(chances), count, p=chances / chances.sum()))
+        problem = needs.width_problem(Evidence(likelihoods(rows, mock), np.ones(len(rows))))
+        draws = sample(problem, 0, attempts=1)[0]["shares"]
+        low, high = np.quantile(draws, (0.025, 0.975), axis=(0, 1))
+        hits.append((low <= shares) & (shares <= high))
+    held = dict(zip(needs.NEEDS, np.sum(hits, axis=0).tolist(), strict=True))
+    print(f"\n{name}: intervals that hold the true share, of {trials}: {held}")
+    for number, freedom in enumerate(floors):
+        rows = listed(np.resize(bins.kindest[number], 2000))
+        p_values = needs.judge_needs(rows, narrowness(rows, mock))[f"p_value_{freedom}"].dropna()
+        refused = np.sum(p_values < TOO_NARROW_P)
+        print(f"{freedom}'s own measured bursts said to need more: {refused} of {len(p_values)}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=25, help="for each survey and population")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--freedoms", action="store_true", help="check the freedoms' shares")
     arguments = parser.parse_args()
     frbinfer.use_compilation_cache()
     rng = np.random.default_rng(arguments.seed)
+    if arguments.freedoms:
+        seeds = Seeds.of(build_library({}, "emulator", 0, per_cell=16))
+        for name in SURVEYS:
+            check_freedoms(name, seeds, arguments.trials, rng)
+        return
     libraries = [build_library({}, "emulator", seed) for seed in (0, 1000 + arguments.seed)]
     for name, (survey, count) in SURVEYS.items():
         own, other = (make_cast(each, survey.shape, survey.integration_ms) for each in libraries)

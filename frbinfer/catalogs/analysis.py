@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from frbinfer.catalogs import drift, predictions
-from frbinfer.catalogs.floors import Floor, Setting, find_floors
+from frbinfer.catalogs.floors import Floor, Seeds, find_floors
 from frbinfer.catalogs.kinds import Cast, log_selection, make_cast
 from frbinfer.catalogs.library import Library
 from frbinfer.catalogs.likelihood import (
@@ -85,7 +85,7 @@ class Comparison(NamedTuple):
 class Needs(NamedTuple):
     """The freedoms' floors, and each group's shares of the widths between them."""
 
-    setting: Setting
+    seeds: Seeds
     floors: dict[str, Floor]
     groups: dict[str, Group]
 
@@ -201,12 +201,12 @@ def _needs(
     rows: pd.DataFrame, catalog: Catalog, library: Library, options: Options
 ) -> tuple[pd.DataFrame, Needs]:
     """The least freedom for each row, and the shares."""
-    setting, integration = Setting.of(library), _integration(rows, options)
-    floors = find_floors(setting, catalog.shape, integration)
+    seeds, integration = Seeds.of(library), _integration(rows, options)
+    floors = find_floors(seeds, catalog.shape, integration)
     bins = make_bins(floors, integration)
     compared = _compare(rows, _parts(rows, catalog, bins, options), bins, 2 * REPEATS, options.seed)
     groups = _groups(rows, compared, width_problem, options.seed)
-    return judge_needs(rows, compared.p_values), Needs(setting, floors, groups)
+    return judge_needs(rows, compared.p_values), Needs(seeds, floors, groups)
 
 
 def _with_scintles(part: Part, share: float) -> Part:

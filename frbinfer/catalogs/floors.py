@@ -41,7 +41,7 @@ _SAMPLE: Ranges = {
 _PAPER = _SAMPLE | {"plateau": (0.0, 1.0), "alpha_seed": (-2.0, 2.0), "beaming": (0.1, _NO_BEAMING)}
 _PAPER |= {"alpha_rise": (2.0, 4.0), "alpha_fall": (2.0, 4.0)}
 _SHARP = _PAPER | {"alpha_rise": (2.0, 20.0), "alpha_fall": (2.0, 20.0)}
-# Each freedom holds the ones before it.
+# Where the search ends, for each of the freedoms that a fit has. Their priors may have long tails.
 RANGES = {
     "sample": _SAMPLE,
     "paper": _PAPER,
@@ -50,15 +50,15 @@ RANGES = {
 }
 
 
-class Setting(NamedTuple):
-    """What all freedoms share: the seeds Q, ν0 and the advection time."""
+class Seeds(NamedTuple):
+    """Q, with the ν0 and the advection time that scale it. All freedoms share them."""
 
     q_seed: float
     nu0_khz: float
     advection_ms: float
 
     @classmethod
-    def of(cls, library: Library) -> "Setting":
+    def of(cls, library: Library) -> "Seeds":
         """The middle of the priors, rounded so that it does not hang on the random seed."""
         middle = {name: np.median(np.log(library.values[name])) for name in _SHARED}
         advection = scales.log_advection_ms(middle["gamma_max"], middle["r_out"])
@@ -81,14 +81,14 @@ class Floor(NamedTuple):
     places: np.ndarray  # the values again, in the unit cube of their ranges
 
 
-def make_source(values: dict[str, Any], setting: Setting) -> Source:
+def make_source(values: dict[str, Any], seeds: Seeds) -> Source:
     """The source at one point of the search."""
     waves = {name: values[name] for name in ("alpha_rise", "alpha_fall", "anisotropy")}
     duration = values["duration"]
-    logs = jnp.log(jnp.array([setting.nu0_khz, setting.advection_ms]))
+    logs = jnp.log(jnp.array([seeds.nu0_khz, seeds.advection_ms]))
     return Source(
         gain=values["max_exponent"] / khz.peak_exponent_per_gain(**waves),
-        advection_ms=setting.advection_ms,
+        advection_ms=seeds.advection_ms,
         log_seed=scales.log_scaled_seed(values["log_q_seed"], *logs),
         pulse=pulses.FlatTop(values["rise_share"] * duration, duration, values["plateau"]),
         alpha_seed=values["alpha_seed"],
@@ -98,9 +98,9 @@ def make_source(values: dict[str, Any], setting: Setting) -> Source:
 
 
 @precise_jit
-def _lights(values: dict[str, Any], setting: Setting) -> Any:
+def _lights(values: dict[str, Any], seeds: Seeds) -> Any:
     def one(own: dict[str, Any]) -> Any:
-        source = make_source(own, setting)
+        source = make_source(own, seeds)
         light = light_by_phase(source, closed_form.emission(source, np.exp(LOG_W)), False)
         return light / light[-1].max()
 
@@ -126,9 +126,9 @@ def typical_widths(
     return np.where(inside >= _SIGHTINGS / 4, widths[np.arange(len(light)), inside // 2], np.inf)
 
 
-def _values(places: np.ndarray, ranges: Ranges, setting: Setting) -> dict[str, np.ndarray]:
+def _values(places: np.ndarray, ranges: Ranges, seeds: Seeds) -> dict[str, np.ndarray]:
     """Parameters from places in the unit cube."""
-    values = {"log_q_seed": np.full(len(places), np.log(setting.q_seed))}
+    values = {"log_q_seed": np.full(len(places), np.log(seeds.q_seed))}
     for (name, (low, high)), place in zip(ranges.items(), places.T, strict=True):
         values[name] = (
             low + (high - low) * place if name in _LINEAR else low * (high / low) ** place
@@ -137,7 +137,7 @@ def _values(places: np.ndarray, ranges: Ranges, setting: Setting) -> dict[str, n
 
 
 def _narrowest(
-    ranges: Ranges, start: tuple[Any, Any], setting: Setting, shape: str, integration_ms: float
+    ranges: Ranges, start: tuple[Any, Any], seeds: Seeds, shape: str, integration_ms: float
 ) -> Floor:
     """A cross-entropy search: each round is drawn about the best so far, and clipped to range."""
     ranges = ranges | {"duration": (integration_ms, _LONGEST * integration_ms)}
@@ -146,8 +146,8 @@ def _narrowest(
     for _ in range(_ROUNDS):
         fresh = rng.normal(middle, spread, (_TRIALS - len(best), len(ranges)))
         places = np.vstack([best, np.clip(fresh, 0, 1)])
-        values = _values(places, ranges, setting)
-        light = np.asarray(_lights(values, setting), np.float32)
+        values = _values(places, ranges, seeds)
+        light = np.asarray(_lights(values, seeds), np.float32)
         widths = typical_widths(light, values["duration"], shape, integration_ms)
         order = np.argsort(widths)
         best = places[order[:_ELITE]]
@@ -158,12 +158,12 @@ def _narrowest(
 
 
 @lru_cache(maxsize=4)
-def find_floors(setting: Setting, shape: str, integration_ms: float) -> dict[str, Floor]:
+def find_floors(seeds: Seeds, shape: str, integration_ms: float) -> dict[str, Floor]:
     """Each freedom's floor for a survey that fits this curve, with this shortest boxcar."""
     floors: dict[str, Floor] = {}
     start: tuple[Any, Any] = (0.5, 0.5)
     for name, following in pairwise([*RANGES, ""]):
-        floors[name] = _narrowest(RANGES[name], start, setting, shape, integration_ms)
+        floors[name] = _narrowest(RANGES[name], start, seeds, shape, integration_ms)
         # The next search starts from this one's best, but for the ranges that it widens.
         later = RANGES.get(following, RANGES[name])
         widened = [*(later[key] != old for key, old in RANGES[name].items()), False]

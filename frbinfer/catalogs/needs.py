@@ -16,7 +16,7 @@ from frbinfer.catalogs.sampling import Draws, Problem, flat_dirichlet
 from frbinfer.catalogs.verdicts import TOO_NARROW_P
 
 NEEDS = (*RANGES, "none")  # from the widest bursts to the narrowest
-_BINS = (4, 3, 1, 2, 2)  # of width, in each of those
+BINS = (4, 3, 1, 2, 2)  # of width, in each of those
 _WIDEST = 4.0
 _PER_BIN = 80
 
@@ -36,7 +36,7 @@ def make_bins(floors: dict[str, Floor], integration_ms: float) -> WidthBins:
     edges = np.minimum.accumulate([*edges, min(LEAST_STEADY_WIDTH, edges[-1] / 2)])
     widths = [
         np.geomspace(high, low, bins * _PER_BIN)
-        for high, low, bins in zip(edges[:-1], edges[1:], _BINS, strict=True)
+        for high, low, bins in zip(edges[:-1], edges[1:], BINS, strict=True)
     ]
     # A Gaussian in ln ν whose FWHM there is x has a fractional width of 2 sinh(x/2).
     steady = steady_light(2 * np.arcsinh(np.concatenate(widths) / 2))
@@ -51,7 +51,7 @@ def make_bins(floors: dict[str, Floor], integration_ms: float) -> WidthBins:
 
 def _width_model(normal: np.ndarray) -> Draws:
     """Flat Dirichlet priors on the needs' shares, and on the bins within each."""
-    sizes = [count - 1 for count in (len(NEEDS), *_BINS)]
+    sizes = [count - 1 for count in (len(NEEDS), *BINS)]
     shares, *within = np.split(normal, np.cumsum(sizes)[:-1], axis=1)
     shares = flat_dirichlet(shares)
     weights = [shares[:, [n]] * flat_dirichlet(own) for n, own in enumerate(within)]
@@ -60,7 +60,7 @@ def _width_model(normal: np.ndarray) -> Draws:
 
 def width_problem(evidence: Evidence) -> Problem:
     """The posterior of one group's shares."""
-    return Problem(*evidence, _width_model, sum(_BINS) - 1, ("shares",))
+    return Problem(*evidence, _width_model, sum(BINS) - 1, ("shares",))
 
 
 def judge_needs(rows: pd.DataFrame, p_values: np.ndarray) -> pd.DataFrame:

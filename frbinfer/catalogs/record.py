@@ -110,7 +110,7 @@ def _freedoms(needs: Needs, verdicts: pd.DataFrame) -> dict[str, Any]:
     measured = verdicts.freedom[verdicts.p_value.notna()]
     return {
         "floors": {name: floor.width for name, floor in needs.floors.items()},
-        "q_seed": needs.setting.q_seed,
+        "q_seed": needs.seeds.q_seed,
         "max_exponents": {
             name: float(np.median(floor.values["max_exponent"]))
             for name, floor in needs.floors.items()

@@ -9,7 +9,7 @@ from frbinfer.catalogs.kinds import CLASSES, KIND_CLASS, NARROW_KINDS, Cast, log
 from frbinfer.catalogs.library import GAIN_EDGES
 from frbinfer.catalogs.measure import FLATTEST
 from frbinfer.catalogs.mixture import onset_gains
-from frbinfer.catalogs.survey import Survey, observe, search, sight, spectra
+from frbinfer.catalogs.survey import Search, Survey, observe, search, sight, spectra
 from frbinfer.io.catalog.widths import FWHM_PER_SIGMA
 
 _CANDIDATES = 8  # for each burst, among which scintillation picks the one that is detected
@@ -61,9 +61,17 @@ def simulate_catalog(
     kinds = np.append(theory, np.full(NARROW_KINDS, shares[2] / NARROW_KINDS))
     chances = kinds[cast.kind] / cast.counts[cast.kind]
     members = rng.choice(len(chances), count, p=chances / chances.sum())
+    truth = np.array(CLASSES)[KIND_CLASS[cast.kind[members]]]
+    return list_detections(cast.light, survey, found, members, rng).assign(truth=truth)
 
+
+def list_detections(
+    light: np.ndarray, survey: Survey, found: Search, members: np.ndarray, rng: np.random.Generator
+) -> pd.DataFrame:
+    """A row for one detection of each of these members of `light`."""
+    count = len(members)
     seen = sight(found, np.repeat(members, _CANDIDATES), rng)
-    observed = observe(survey, spectra(survey, cast.light, seen), rng)
+    observed = observe(survey, spectra(survey, light, seen), rng)
     luck = np.log(observed.weight).reshape(count, -1) + rng.gumbel(size=(count, _CANDIDATES))
     chosen = _CANDIDATES * np.arange(count) + luck.argmax(axis=1)
     snr = observed.snr[chosen]
@@ -75,6 +83,5 @@ def simulate_catalog(
             "band_high_mhz": survey.band[1],
             "snr": snr,
             "duration_ms": survey.integration_ms,
-            "truth": np.array(CLASSES)[KIND_CLASS[cast.kind[members]]],
         }
     )

@@ -54,6 +54,18 @@ def test_the_theorys_own_population_is_not_too_narrow(other_cast):
     )
 
 
+@pytest.mark.slow
+def test_a_thousand_bursts_in_a_narrow_band_give_one_answer():
+    """Such a population's posterior has peaks far apart, whose shares differ."""
+    rng, count = np.random.default_rng(1), 1076
+    centre = rng.normal(rng.choice([1080, 1390], count, p=[0.6, 0.4]), 70)
+    fwhm = rng.lognormal(np.log(260), 0.45, count)
+    table = pd.DataFrame({"low": centre - fwhm / 2, "high": centre + fwhm / 2, "duration": 2.0})
+    result = frbinfer.catalog(table, telescope="fast", edge_level=0.5, scintillation_scan=False)
+    chains = result.idata["unclassified/posterior"].shares.median("draw")
+    assert result.converged and float((chains.max("chain") - chains.min("chain")).max()) < 0.03
+
+
 def test_floor_is_near_the_exact_width_of_a_steady_pulse_at_the_onset():
     library = standard_library("emulator", 0, False)
     cast = make_cast(library, "gaussian", 2.0)

@@ -4,17 +4,29 @@ import pytest
 from scipy.optimize import curve_fit
 
 import frbinfer
-from frbinfer.catalogs.floors import RANGES, Setting, find_floors, make_source
+from frbinfer.catalogs.floors import RANGES, Seeds, find_floors, make_source
 from frbinfer.catalogs.needs import NEEDS
+from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.physics import closed_form
 
 pytestmark = pytest.mark.slow
-SETTING = Setting(1e-16, 10.0, 0.003)
+SEEDS = Seeds(1e-16, 10.0, 0.003)
 
 
 @pytest.fixture(scope="module")
 def floors():
-    return find_floors(SETTING, "gaussian", 2.0)
+    return find_floors(SEEDS, "gaussian", 2.0)
+
+
+def test_the_search_frees_what_a_fit_frees():
+    assert list(RANGES) == list(FREEDOMS)
+    for name, freedom in FREEDOMS.items():
+        searched = {key for key, (low, high) in RANGES[name].items() if low < high}
+        freed = {key.replace("seed_radius", "beaming") for key in freedom.freed}
+        assert searched - {"max_exponent", "rise_share", "plateau"} == freed
+        if slopes := freedom.freed.get("alpha_rise"):
+            bounds = slopes.distribution.low, slopes.distribution.high
+            assert bounds == pytest.approx(RANGES[name]["alpha_rise"])
 
 
 def test_each_freedom_is_narrower_than_the_last_and_stays_in_its_ranges(floors):
@@ -28,7 +40,7 @@ def test_each_freedom_is_narrower_than_the_last_and_stays_in_its_ranges(floors):
 def test_a_flat_tops_floor_is_the_width_of_a_gaussian_fitted_to_its_exact_light(floors, name):
     values = {key: column[0] for key, column in floors[name].values.items()}
     w, depths = np.linspace(0.55, 1.15, 121), values["duration"] * np.linspace(0.05, 0.95, 10)
-    logs = np.asarray(closed_form.log_spectrum(make_source(values, SETTING), w, depths), float)
+    logs = np.asarray(closed_form.log_spectrum(make_source(values, SEEDS), w, depths), float)
     light = np.exp(logs - logs.max()).mean(axis=0)
     (_, centre, sigma), _ = curve_fit(
         lambda x, a, c, s: a * np.exp(-((x - c) ** 2) / (2 * s**2)),

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.report.catalog import wording
 from frbinfer.report.pages import render_page
 
@@ -21,7 +22,7 @@ def catalog_page(record: dict[str, Any], table: pd.DataFrame, images: dict[str, 
         headline=headline,
         tone=tone,
         findings=wording.findings(record),
-        frees=wording.FREES,
+        frees={name: freedom.frees for name, freedom in FREEDOMS.items()},
         images=images,
         narrowest=measured.to_dict("records"),
         left_out=table[table.left_out != ""].head(_LEFT_OUT_SHOWN).to_dict("records"),

@@ -6,12 +6,6 @@ from frbinfer.catalogs.record import NOTABLE_SHARE
 from frbinfer.catalogs.scintillation import POLAR_SCINTLE_MHZ
 from frbinfer.catalogs.verdicts import TOO_NARROW_P
 
-FREES = {
-    "sample": "nothing beyond the paper's worked example",
-    "paper": "the seeds' slope and beaming, a flat-topped pulse, and kHz slopes near 3",
-    "sharp": "a kHz spectrum with slopes of up to 20",
-    "beamed": "kHz waves that are sharp and come nearly head-on",
-}
 _POOR_FIT_P = 0.01
 _FEW_BURSTS = 20
 _ASSUMING = ", with this run's kHz waves and seeds"
