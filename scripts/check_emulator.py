@@ -12,10 +12,12 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
+from emulator import accuracy, runs
+from emulator.sources import SHAPES
 
-from frbinfer.physics import closed_form, kinetic
+from frbinfer.physics import closed_form, khz, kinetic
 from frbinfer.physics.emission import Emission, Source
-from frbinfer.physics.emulator import accuracy, model, runs
+from frbinfer.physics.emulator import model, ranges
 from frbinfer.physics.pulses import Triangle
 
 SEED = 2
@@ -25,12 +27,34 @@ ENGINES = {
     "closed form": closed_form.emission,
     "closed form, 96 bins": partial(closed_form.emission, bins=96),
 }
+NARROW = 1.0, 15.0, 15.0, 0.8, 30.0  # αs, α1, α2, beaming and k of a narrow burst
 
 
-def print_errors(title: str, errors: list[accuracy.Errors]) -> None:
-    for name, level in (("median", 50), ("95th percentile", 95), ("worst", 100)):
-        cells = " | ".join(f"{100 * value:.2f}" for value in np.percentile(errors, level, axis=0))
-        print(f"| {title} ({len(errors)}), {name} | {cells} |", flush=True)
+def print_errors(solved: list[tuple[str, Source, accuracy.Errors]]) -> None:
+    """The median and the 95th percentile, in per cent, for all the runs and for groups of them."""
+    shapes = np.array([shape for shape, _, _ in solved])
+    sources, errors = [source for _, source, _ in solved], np.array([e for _, _, e in solved])
+    per_gain, outside = jax.jit(khz.peak_exponent_per_gain), jax.jit(ranges.outside_range)
+    exponent = np.array([s.gain * per_gain(*s.waves) for s in sources])
+    decay = np.array([s.pulse.duration - s.pulse.rise for s in sources])
+    flagged = np.array([outside(s)["pulse"] for s in sources])
+    groups = {
+        "All": exponent > 0,
+        **{shape: shapes == shape for shape in SHAPES},
+        "τmax below 15": exponent < 15,
+        "τmax from 15 to 120": (exponent >= 15) & (exponent < 120),
+        "τmax above 120": exponent >= 120,
+        "Decay under 1000 advection times": decay < 1000,
+        "Longer decay": decay >= 1000,
+        "Pulse inside the range": ~flagged,
+        "Pulse reported as outside": flagged,
+    }
+    print(f"| Runs | Count | {' | '.join(accuracy.Errors._fields)} |")
+    for title, chosen in groups.items():
+        if chosen.any():
+            levels = 100 * np.nanpercentile(errors[chosen], [50, 95], axis=0).T
+            cells = " | ".join(f"{median:.1f}, {high:.1f}" for median, high in levels)
+            print(f"| {title} | {chosen.sum()} | {cells} |", flush=True)
 
 
 def resampled(result: Emission, new_edges: np.ndarray) -> np.ndarray:
@@ -46,42 +70,48 @@ def resampled(result: Emission, new_edges: np.ndarray) -> np.ndarray:
 
 def print_sampling() -> None:
     """The error in the body at 32 samples a pulse, against the solver with or without advection."""
-    w, samples = np.geomspace(0.012, 5, 300), 750 * np.arange(1, 31) / 32
+    w, samples = np.geomspace(0.012, 5, 600), 750 * np.arange(1, 31) / 32
     engines = {name: jax.jit(engine) for name, engine in ENGINES.items()}
-    for gain, rise in ((334.0, 0.075), (334.0, 7.5), (334.0, 300.0), (50.0, 7.5)):
-        source = Source(gain, 1.0, -39.3, Triangle(rise, 750.0))
+    examples = (334.0, 0.075), (334.0, 7.5), (334.0, 300.0), (50.0, 7.5)
+    narrow = (11.0, 7.5, *NARROW), (11.0, 300.0, *NARROW)
+    for gain, rise, *freedoms in (*examples, *narrow):
+        source = Source(gain, 1.0, -39.3, Triangle(rise, 750.0), *freedoms)
+        solved = {
+            flag: kinetic.solve(source, advection=flag).emission(w, samples)
+            for flag in (True, False)
+        }
         for name, engine in engines.items():
-            solved = kinetic.solve(source, advection="emulator" in name).emission(w, samples)
-            true = solved.fluence * np.exp(solved.log_scale)
+            emission = solved["emulator" in name]
+            true = emission.fluence * np.exp(emission.log_scale)
             missed = np.abs(resampled(engine(source, w), samples) - true)
             rms, worst = np.linalg.norm(missed) / np.linalg.norm(true), missed.max(1) / true.max(1)
             print(f"gain {gain:g}, rise {rise:g}, {name}: rms {rms:.1%}, worst {worst.max():.1%}")
 
 
-def print_speed(name: str, engine: Callable[..., Emission], calls: int = 2000) -> None:
+def print_speed(name: str, engine: Callable[..., Emission], freed: bool, calls: int = 1000) -> None:
     w = np.geomspace(0.3, 0.8, 64)
 
     def score(p: jax.Array) -> jax.Array:
-        result = engine(Source(p[0], p[1], p[2], Triangle(p[3], p[4])), w * p[5])
+        result = engine(Source(p[0], p[1], p[2], Triangle(p[3], p[4]), *p[6:]), w * p[5])
         return result.edges_ms[1:] @ result.fluence @ np.cos(w) + result.log_scale
 
     def step(_: int, p: jax.Array) -> jax.Array:
         return p + 1e-30 * sum(jax.value_and_grad(score)(p))
 
-    point = jnp.array([334.0, 1.3e-3, -39.0, 0.01, 1.0, 1.0])
+    point = jnp.array([100.0, 1.3e-3, -39.0, 0.01, 1.0, 1.0, *NARROW * freed])
     start = time.process_time()
     loop = jax.jit(lambda p: jax.lax.fori_loop(0, calls, step, p)).lower(point).compile()
     compiled = time.process_time()
     loop(point).block_until_ready()
     each = 1e3 * (time.process_time() - compiled) / calls
-    print(f"{name}: {each:.3f} ms a gradient, {compiled - start:.1f} s to compile (CPU)")
+    title = f"{name}, {'all freedoms' if freed else 'worked example'}"
+    print(f"{title}: {each:.3f} ms a gradient, {compiled - start:.1f} s to compile (CPU)")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100, help="with the triangle")
-    parser.add_argument("--others", type=int, default=8, help="with each other pulse shape")
-    parser.add_argument("--level", choices=("body", "front"), default="body", help="the solver's")
+    parser.add_argument("--runs", type=int, default=204)
+    parser.add_argument("--example", action="store_true", help="with none of the freedoms")
     parser.add_argument("--seed", type=int, default=SEED, help="training uses 1")
     parser.add_argument("--work", type=Path, default=Path(__file__).parents[1] / "runs" / "check")
     parser.add_argument("--speed", action="store_true", help="time the gradient instead")
@@ -89,19 +119,16 @@ def main() -> None:
     options = parser.parse_args()
     if options.speed:
         for name, engine in ENGINES.items():
-            print_speed(name, engine)
-        return
-    if options.sampling:
+            for freed in (False, True):
+                print_speed(name, engine, freed)
+    elif options.sampling:
         print_sampling()
-        return
-
-    shapes = ["triangle"] * options.runs
-    shapes += [shape for shape in runs.SHAPES[1:] for _ in range(options.others)]
-    solved = runs.runs(options.work / options.level, options.seed, shapes, level=options.level)
-    errors = [accuracy.compare(*run) for run in solved]
-    print(f"| Errors in % | {' | '.join(accuracy.Errors._fields)} |")
-    for shape in dict.fromkeys(shapes):
-        print_errors(shape, [e for e, own in zip(errors, shapes, strict=True) if own == shape])
+    else:
+        solved = (
+            runs.run(options.work, options.seed, index, True, options.example)
+            for index in range(options.runs)
+        )
+        print_errors([(run.shape, run.source, accuracy.compare(run)) for run in solved])
 
 
 if __name__ == "__main__":

@@ -1,40 +1,78 @@
-"""Rebuilds the emulator's weights from solver runs. Stop it at any time; it resumes.
+"""Rebuilds models/mechanism.npz from solver runs. Stop it at any time; it resumes.
 
-python scripts/train_emulator.py [--runs N] [--steps N] [--work DIR] [--out FILE]
+python scripts/train_emulator.py [--runs N] [--effort X] [--work DIR] [--out FILE]
 """
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 
+import jax
+import numpy as np
+from emulator import optimiser, runs, training
 from rich.progress import track
 
-from frbinfer.physics.emulator import runs
+from frbinfer.physics.emulator import estimate, network, weights
+from frbinfer.physics.emulator.network import Network
 
 ROOT = Path(__file__).parents[1]
-SEED = 1
-MARGIN = 0.04  # training reaches a little beyond the range that is checked
+ONSET_RUNS = 960
+# The width of the hidden layers, the steps, and the weight decay.
+RECIPES = {
+    "front": (96, 20000, 0.3),
+    "rise": (96, 16000, 0.1),
+    "decay": (96, 30000, 0.1),
+    "depth": (64, 6000, 0.1),
+    "arrival": (64, 6000, 0.1),
+}
+SIDE_BY_SIDE = {"bins": ("front", "rise", "decay", "decay"), "points": ("depth", "arrival")}
 
 
-def shape_of(index: int) -> str:
-    """Two runs in seven have a pulse other than the triangle."""
-    return runs.SHAPES[1 + index // 7 % 4] if index % 7 in (2, 5) else "triangle"
+def fit_onset(solved: Iterator[runs.Run], work: Path) -> Network:
+    rows = training.onset_rows(solved)
+    start, checkpoint = (
+        optimiser.untrained(rows[0], (16, 16, 1)),
+        work / f"onset-{len(rows[0])}.npz",
+    )
+    return optimiser.fit(start, training.onset_loss, rows, 1000, checkpoint, 1.0)
+
+
+def fit_spectra(name: str, rows: training.Rows, effort: float, work: Path) -> Network:
+    width, steps, decay = RECIPES[name]
+    steps, ignored = round(effort * steps), estimate.FRONT_FEATURES * (name == "decay")
+    start = optimiser.untrained(rows.estimate.features, (width,) * 3 + (network.OUTPUTS,), ignored)
+    checkpoint = work / f"{name}-{len(rows.target)}-{steps}.npz"
+    fitted = optimiser.fit(start, training.spectrum_loss, rows, steps, checkpoint, decay)
+    return training.for_careful_runs(fitted)
+
+
+def save(out: Path, onset: Network, fitted: dict[str, Network]) -> None:
+    joined = {
+        name: jax.tree.map(lambda *leaves: np.concatenate(leaves), *map(fitted.get, parts))
+        for name, parts in SIDE_BY_SIDE.items()
+    }
+    weights.save(out, {"onset": onset, **joined})
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1280)
-    parser.add_argument("--steps", type=int, default=48000, help="0 only makes the runs")
+    parser.add_argument("--runs", type=int, default=2400)
+    parser.add_argument("--effort", type=float, default=1.0, help="scales the training steps")
     parser.add_argument("--work", type=Path, default=ROOT / "runs" / "emulator")
-    parser.add_argument("--out", type=Path, default=ROOT / "models" / "emulator.npz")
+    parser.add_argument("--out", type=Path, default=ROOT / "models" / "mechanism.npz")
     options = parser.parse_args()
 
-    shapes = [shape_of(index) for index in range(options.runs)]
-    solving = runs.runs(options.work, SEED, shapes, MARGIN)
-    solved = list(track(solving, "Solving", total=options.runs))
-    if options.steps:
-        from frbinfer.physics.emulator import training
+    def solved(count: int) -> Iterator[runs.Run]:
+        for index in track(range(count), "Solving"):
+            yield runs.run(options.work, runs.TRAINING_SEED, index)
 
-        training.train(solved, options.steps, SEED, options.work, options.out)
+    onset = fit_onset(solved(min(options.runs, ONSET_RUNS)), options.work)
+    rows = training.spectrum_rows(solved(options.runs), onset)
+    fitted = {
+        name: fit_spectra(name, rows[name], options.effort, options.work)
+        for name in track(RECIPES, "Training")
+    }
+    save(options.out, onset, fitted)
 
 
 if __name__ == "__main__":

@@ -8,10 +8,12 @@ from frbinfer.physics import khz
 from frbinfer.physics.scales import LIGHT_SPEED
 
 
-def peak_exponent(alpha_rise: Any = None, alpha_fall: Any = None) -> tuple[float, float]:
+def peak_exponent(
+    alpha_rise: Any = None, alpha_fall: Any = None, anisotropy: Any = None
+) -> tuple[float, float]:
     """τmax/Λ, and the frequency over Γ²ν0 at which it is reached."""
     v = np.geomspace(0.05, 5, 4001)
-    exponents = np.asarray(khz.exponent_per_gain(v, alpha_rise, alpha_fall), float)
+    exponents = np.asarray(khz.exponent_per_gain(v, alpha_rise, alpha_fall, anisotropy), float)
     best = int(np.clip(exponents.argmax(), 4, len(v) - 5))
     # A parabola through points far enough apart that rounding does not move its top.
     left, top, right = exponents[[best - 4, best, best + 4]]

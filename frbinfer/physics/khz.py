@@ -103,6 +103,16 @@ def exponent_per_gain(
     return np.pi**2 / 2 * norm * (rising + falling)
 
 
+def peak_frequency(
+    alpha_rise: Optional = None, alpha_fall: Optional = None, anisotropy: Optional = None
+) -> Array:
+    """The v at which G0 is greatest, to 1% or so. It is smooth in its arguments, and below 1."""
+    shape = alpha_rise, alpha_fall, anisotropy
+    columns = [None if value is None else jnp.asarray(value)[..., None] for value in shape]
+    weights = softmax(500 * jnp.log(exponent_per_gain(np.exp(_NEAR_PEAK), *columns)), axis=-1)
+    return jnp.exp(weights @ _NEAR_PEAK)
+
+
 def peak_exponent_per_gain(
     alpha_rise: Optional = None, alpha_fall: Optional = None, anisotropy: Optional = None
 ) -> Array:
@@ -111,7 +121,4 @@ def peak_exponent_per_gain(
     For α2 ≤ 2, G0 has no peak, and this is its value just below v = 1.
     """
     shape = alpha_rise, alpha_fall, anisotropy
-    columns = [None if value is None else jnp.asarray(value)[..., None] for value in shape]
-    # A soft maximum finds the place. Its small bias enters the value only at second order.
-    weights = softmax(500 * jnp.log(exponent_per_gain(np.exp(_NEAR_PEAK), *columns)), axis=-1)
-    return exponent_per_gain(jnp.exp(weights @ _NEAR_PEAK), *shape)
+    return exponent_per_gain(peak_frequency(*shape), *shape)

@@ -38,8 +38,8 @@ class Explosion:
         pulse: "triangle", "flat-top", "smooth", "two-peaks", "three-peaks", "free-form", a
             `pulse_table`, or your own from `frbinfer.pulse_shape`.
         values: By the names that fits use: eps_out, gamma_max, nu0 (kHz), r_out (cm), mu (G cm³),
-            q_seed, rise and duration (ms), alpha_seed, alpha_rise, alpha_fall, seed_radius (cm),
-            and the pulse shape's own.
+            q_seed, rise and duration (ms), alpha_seed, alpha_rise, alpha_fall, anisotropy,
+            seed_radius (cm), and the pulse shape's own.
     """
 
     def __init__(self, /, pulse: str | Table | Pulse = "triangle", **values: Any) -> None:
@@ -111,7 +111,7 @@ class Explosion:
         return self.gain * self._exponent_per_gain()
 
     def _exponent_per_gain(self) -> float:
-        return estimates.peak_exponent(self._source.alpha_rise, self._source.alpha_fall)[0]
+        return estimates.peak_exponent(*self._source.waves)[0]
 
     def saturation_threshold(self, exponent: float = 40.0) -> float:
         """The ε_out above which τmax passes `exponent`, which is 40 ± 10 for likely seeds."""

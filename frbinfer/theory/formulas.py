@@ -18,9 +18,15 @@ def _slopes(alpha_rise: Any, alpha_fall: Any) -> tuple[Any, Any]:
     return rise, fall
 
 
-def khz_spectrum(b: Any, alpha_rise: float = 3.0, alpha_fall: float = 3.0) -> Any:
-    """Z0 at b = ν/ν0: the undepleted, isotropic kHz waves as the scattering rate sees them."""
-    return np.asarray(khz.spectrum(positive(b, "", "b"), *_slopes(alpha_rise, alpha_fall)), float)
+def khz_spectrum(
+    b: Any, alpha_rise: float = 3.0, alpha_fall: float = 3.0, anisotropy: float = 0.0
+) -> Any:
+    """Z0 at b = ν/ν0: the undepleted kHz waves as the scattering rate sees them.
+
+    They are isotropic at an `anisotropy` of 0, and come more nearly head-on as it grows.
+    """
+    shape = *_slopes(alpha_rise, alpha_fall), positive(anisotropy, "", "anisotropy", or_zero=True)
+    return np.asarray(khz.spectrum(positive(b, "", "b"), *shape), float)
 
 
 def beam_spectrum(b: Any, alpha_rise: float = 3.0, alpha_fall: float = 3.0) -> Any:

@@ -3,31 +3,44 @@ import numpy as np
 import pytest
 
 from frbinfer.errors import InputError
-from frbinfer.physics.emulator import network, runs, training, weights
+from frbinfer.physics import kinetic
+from frbinfer.physics.emulator import network, weights
+from scripts.emulator import optimiser, runs, training
 
 
-def test_runs_and_training_resume_and_learn(tmp_path, monkeypatch):
-    solved = list(runs.runs(tmp_path, 7, ["triangle"] * 2, level="draft"))
+def test_a_stored_run_resumes_and_gives_the_solvers_fluence_in_other_bins(tmp_path, monkeypatch):
+    run = runs.run(tmp_path, 7, runs.CAREFUL_RUNS)
+    edges = np.geomspace(10, run.source.pulse.duration, 20)
+    accuracy = runs.training_accuracy(run.source, rough=True)
+    solved = kinetic.solve(run.source, accuracy).emission(np.exp(runs.LOG_W), edges)
+    true = solved.fluence * np.exp(solved.log_scale)
+    assert (np.abs(run.binned(edges) - true).max(axis=1) < 0.005 * true.max(axis=1)).all()
+
     monkeypatch.setattr(runs, "record", None)
-    again = list(runs.runs(tmp_path, 7, ["triangle"] * 2))
-    np.testing.assert_array_equal(again[1][1]["bins"], solved[1][1]["bins"])
+    again = runs.run(tmp_path, 7, runs.CAREFUL_RUNS)
+    np.testing.assert_array_equal(again.fluence, run.fluence)
 
-    rows = jax.tree.map(lambda leaf: leaf[-1:], training.rows_of(solved, "bins"))
-    monkeypatch.setattr(training, "BATCH", 32)
-    fitted = training.fit(rows, (16,), 1000, 0, tmp_path / "checkpoint.npz")
-    log_height, log_shape = jax.jit(network.evaluate)(fitted, rows.estimate, rows.log_w)
-    errors = np.abs(np.exp(log_height[..., None] + log_shape) - rows.target).max(axis=-1)
-    assert np.median(errors) < 0.1
 
-    monkeypatch.setattr(training, "_stage", None)
-    resumed = training.fit(rows, (16,), 1000, 0, tmp_path / "checkpoint.npz")
+@pytest.mark.slow
+def test_training_learns_and_resumes_and_the_mark_of_rough_runs_folds_away(tmp_path, monkeypatch):
+    features = np.random.default_rng(0).random((400, 3), np.float32)
+    features[:, 0] = features[:, 0] > 0.5
+    rows = features, np.sin(3 * features[:, 1]) + features[:, 0]
+    start, checkpoint = optimiser.untrained(features, (8, 1)), tmp_path / "checkpoint.npz"
+    fitted = optimiser.fit(start, training.onset_loss, rows, 1000, checkpoint)
+    careful = training.for_careful_runs(fitted)(features[:, 1:])[:, 0]
+    assert np.abs(careful - np.sin(3 * features[:, 1])).mean() < 0.03
+
+    monkeypatch.setattr(optimiser, "_stage", None)
+    resumed = optimiser.fit(start, training.onset_loss, rows, 1000, checkpoint)
     np.testing.assert_array_equal(resumed.layers[0][0], fitted.layers[0][0])
 
 
 def test_weights_come_back_whole_and_a_newer_format_is_refused(tmp_path, monkeypatch):
-    path = tmp_path / "weights.npz"
-    weights.save(path, weights.shipped())
-    jax.tree.map(np.testing.assert_array_equal, weights.read(path), weights.shipped())
+    path, networks = tmp_path / "weights.npz", {"bins": weights.shipped("mechanism", "bins")}
+    assert networks["bins"].layers[-1][0].shape[-1] == network.OUTPUTS
+    weights.save(path, networks)
+    jax.tree.map(np.testing.assert_array_equal, weights.read(path), networks)
     monkeypatch.setattr(weights, "FORMAT_VERSION", 0)
     with pytest.raises(InputError, match="newer format"):
         weights.read(path)

@@ -2,6 +2,7 @@ import subprocess
 import sys
 from functools import cache
 
+import jax
 import numpy as np
 import pytest
 
@@ -11,20 +12,9 @@ from frbinfer.physics.directions import directions
 from frbinfer.physics.emission import Source
 from frbinfer.physics.kinetic import ACCURACIES, solve
 from frbinfer.physics.pulses import FlatTop, Peaks, Table, Triangle
+from tests.physics.references import ADVECTION_MS, SHARP, STANDARD, TO_ELL, misses, reference
 
-LIGHT = 2.99792458e10
-ADVECTION_MS = 1e13 / LIGHT / 500**2
-STANDARD = Source(
-    1e13 / LIGHT, ADVECTION_MS, np.log(1e-15 * 2 * np.pi * ADVECTION_MS), Triangle(0.01, 1.0)
-)
-TO_ELL = 1e-16 / (np.pi * 500**2)
 RISES = {"fast_rise": 1e-4, "standard": 0.01, "slow_rise": 0.4}
-SHARP = {
-    "sharp_unsaturated": Source(
-        0.047 * STANDARD.gain, *STANDARD[1:3], Triangle(0.4, 1.0), 1.0, 8.0, 8.0, 0.8, 10.0
-    ),
-    "sharp_saturated": Source(0.4 * STANDARD.gain, *STANDARD[1:4], -0.5, 6.0, 5.0, 1.5, 2.0),
-}
 W = np.geomspace(0.005, 20, 2000)
 
 
@@ -38,17 +28,13 @@ def fluence(solution, w, edges, by):
     return TO_ELL * np.exp(result.log_scale) * result.fluence
 
 
-def misses(ours, true):
-    return np.abs(ours - true).max(axis=-1) / true.max(axis=-1)
-
-
 def peak(solution, xi_ms):
     return W[solution.log_spectrum(W, xi_ms).argmax(axis=-1)]
 
 
 @pytest.mark.parametrize("name", RISES)
 def test_meets_the_reference_spectra(shared, name):
-    table = np.loadtxt(shared / "reference" / f"kinetic_{name}.csv", delimiter=",", skiprows=1).T
+    table = reference(shared, name)
     w, solution = table[0], solved(name)
     ours = TO_ELL * np.exp(solution.log_spectrum(w, [0.03, 0.1, 0.5, 0.8]))
     assert misses(ours, table[4:8]).max() < 0.03
@@ -59,7 +45,7 @@ def test_meets_the_reference_spectra(shared, name):
 
 @pytest.mark.parametrize("name", SHARP)
 def test_meets_the_reference_spectra_of_other_waves(shared, name):
-    table = np.loadtxt(shared / "reference" / f"kinetic_{name}.csv", delimiter=",", skiprows=1).T
+    table = reference(shared, name)
     w, solution = table[0], solve(SHARP[name])
     ours = TO_ELL * np.exp(solution.log_spectrum(w, [0.03, 0.1, 0.5, 0.8]))
     assert misses(ours, table[4:8]).max() < 0.03
@@ -210,3 +196,11 @@ def test_mistyped_names_and_unsorted_edges_are_refused():
 def test_importing_the_solver_does_not_import_numba():
     code = "import sys, frbinfer.physics.kinetic; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_high_wing_that_rising_seeds_make_bright_is_followed():
+    source = Source(16.0, 1e-5, -40.0, Triangle(0.1, 1.0), alpha_seed=2.0)
+    w = np.geomspace(0.3, 25, 40)
+    exact = np.exp(np.asarray(jax.jit(closed_form.log_spectrum)(source, w, 0.3), float))
+    assert exact[-1] > 0.5 * exact.max()
+    assert misses(np.exp(solve(source, "draft").log_spectrum(w, 0.3)), exact) < 0.02

@@ -91,3 +91,11 @@ def test_each_condition_can_break(values, name):
 def test_bad_input_is_named(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+def test_head_on_waves_gain_more():
+    explosion = theory.Explosion(alpha_rise=8, alpha_fall=8, anisotropy=10)
+    assert explosion.max_exponent / explosion.gain == pytest.approx(2.298, abs=1e-3)
+    assert theory.khz_spectrum(2.0, anisotropy=10) == pytest.approx(11 / 0.75 / 2 / 15)
+    with pytest.raises(InputError, match="anisotropy"):
+        theory.khz_spectrum(2.0, anisotropy=-1)

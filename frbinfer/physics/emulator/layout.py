@@ -1,253 +1,95 @@
-"""The emulator's time bins, and the analytic estimates that its networks correct.
+"""The emulator's bins of arrival time, for any source. Times are in advection times.
 
-Times are in units of the advection time. Weights hold for one layout only: after any change here,
-the training runs have to be made again.
+Half of the bins run from the first light to the knee, where the front and the rise are both over,
+and half from there to the end. They crowd in the front, and wherever the frequency drifts.
 """
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import betainc
 
-from frbinfer.physics.emission import Source
-from frbinfer.physics.pulses import LEADING_POWER, Triangle
+from frbinfer.physics.emulator.burst import MARGIN, SPEED, UNFOLLOWED, Burst, log_g2
+from frbinfer.physics.emulator.soft import by_differences, soft_ramp
 
-HALF = 28  # bins up to the pulse's peak, and as many after it
-PEAK_EXPONENT = 0.5063  # the greatest G0/Λ
-LAST_POWER = 0.003  # the share of the decay that is left at the last edge
-
-# The range in which the emulator is checked. The rise also stays below 0.95 of the duration.
-GAIN = (15.0, 1500.0)
-DURATION = (30.0, 1e6)  # over the advection time
-LEAST_RISE, GREATEST_RISE_SHARE = 0.03, 0.95
-LOG_SEED = (-56.0, -23.0)
+HALF = 32
+_CELLS = 96  # in each half, on which the bins' density is worked out
+_LAST_POWER = 0.003  # the bins end when about this share of the peak's power is left
+_EARLY = np.array([[1.0], [0.0]])
 
 
-def soft_max(a: Any, b: Any) -> Array:
-    """A smooth maximum of two positive numbers."""
-    total = a + b
-    return total * jnp.sqrt(jnp.sqrt((a / total) ** 4 + (b / total) ** 4))
+class Layout(NamedTuple):
+    """The bins' edges, as two rows that share the knee."""
 
-
-def soft_min(a: Any, b: Any) -> Array:
-    return a * (b / soft_max(a, b))
-
-
-class Scales(NamedTuple):
-    """Estimates of where a burst's features lie."""
-
-    exponent: Array  # the greatest G0
-    log_drain: Array  # ln of the rate at which e^(−G) grows with σ/S
-    front_depth: Array  # of the first light to arrive
-    onset: Array  # its arrival time
-    knee: Array  # the depth at which the front and the rise are both over
-    decay: Array  # the depth from there to the end
-    stretch: Array  # the pulse's own depth over that measured here; 1 unless the rise is very fast
-    spacing: Array  # (5,), see `_spacing_basis`
-    features: Array  # what the networks are told of the whole burst
+    times: Array  # of arrival
+    depths: Array  # that shine then
+    delays: Array  # roughly, SPEED/g² at those depths
 
     @classmethod
-    def of(cls, source: Source) -> "Scales":
-        pulse, unit = source.pulse, source.advection_ms
-        rise = early_rise = pulse.rise
-        if not isinstance(pulse, Triangle):
-            # The front sees the triangle that starts as this pulse does.
-            probe = rise / (2 + rise / unit / 2)
-            start, later = pulse.power(jnp.stack([0 * probe, probe]))
-            slope = jnp.hypot((later - start) / probe, 1e-2 / rise + 1e-4 / unit)
-            early_rise = (1 - LEADING_POWER) / slope
-        times = jnp.stack([rise, early_rise, pulse.duration - rise]) / unit
-        logs = jnp.log(jnp.append(times, source.gain))
-        values = _scalars(jnp.append(logs, source.log_seed / _SEED_UNIT))
-        return cls._make([*values[:7], values[7:12], values[12:]])
+    def of(cls, burst: Burst, split: int = 1) -> "Layout":
+        """``split`` is the number of parts into which each bin is cut."""
+        cells = _depths(burst, np.linspace(0, 1, _CELLS + 1))
+        places = _spread(burst, cells, split * HALF)
+        depths = _depths(burst, places)
+        delays = SPEED * jnp.exp(-log_g2(burst.source, depths))
+
+        # Where the power climbs fast, deeper light overtakes. The edges keep their order even so.
+        steps = jnp.diff(depths[1])
+        held = steps * soft_ramp(-0.8 - jnp.diff(delays[1]) / steps, 0.04)
+        onset = jnp.exp(burst.log_onset)
+        knee_time = depths[1, 0] + delays[1, 0]
+        postponed = soft_ramp(1.2 * onset - knee_time, 0.1 * onset)
+        late = depths[1] + delays[1] + postponed + np.tri(steps.size + 1, steps.size, -1) @ held
+        early = late[0] * (onset / late[0]) ** (1 - places[0])
+        logs = jnp.log(jnp.stack([early, delays[0], jnp.full_like(early, burst.reach)]))
+        shining = early * _shining_share(logs)[0]
+        return cls(jnp.stack([early, late]), jnp.stack([shining, depths[1]]), delays)
+
+    @property
+    def edges(self) -> Array:
+        return jnp.concatenate([self.times[0, :-1], self.times[1]])
+
+    @property
+    def covered(self) -> Array:
+        """The first and last depth, and the first and last arrival time."""
+        return jnp.array([[edges[0, 0], edges[1, -1]] for edges in (self.depths, self.times)])
 
 
-_SEED_UNIT = 10.0  # of ln S, over which the scales change as they do in an e-fold of the rest
-_MARGIN = 0.04  # bins shrink towards the pulse's end until this share of the decay is left
+def _depths(burst: Burst, places: Any) -> Array:
+    """Depths at places from 0 to 1 along each half: even in their logarithm, then in a logit."""
+    grown = burst.start * jnp.exp(burst.spans[:, None] * (places - _EARLY))
+    done = (grown - burst.start) / (1 + grown / (1 + MARGIN))
+    return jnp.where(_EARLY, grown * (burst.knee + burst.decay), burst.knee + done * burst.decay)
 
 
-@jax.custom_jvp
-def _scalars(logs: Array) -> Array:
-    """The fields of `Scales` end to end, along the first axis."""
-    (rise, early_rise, fall, gain), log_seed = jnp.exp(logs[:4]), logs[4] * _SEED_UNIT
+def _spread(burst: Burst, depths: Array, bins: int) -> Array:
+    """Places from 0 to 1 along each half, at even steps of a density of bins."""
+    logs, widths = log_g2(burst.source, depths), jnp.diff(depths) / (burst.knee + burst.decay)
+    g, behind = jnp.exp((logs[:, 1:] + logs[:, :-1]) / 4), np.tri(_CELLS)
+    power_left = (g**4 * widths) @ behind / (widths @ behind + 2 * UNFOLLOWED)
+    shining = 1 - (1 - _EARLY) / (1 + jnp.minimum(2 * power_left / _LAST_POWER, 50) ** 4)
 
-    # The front forms where G, limited by advection, first saturates the kHz waves.
-    exponent = PEAK_EXPONENT * gain
-    reached = soft_min(exponent, jnp.sqrt(log_seed**2 + 64))
-    share, firmness = reached / exponent, reached / (reached + 3)
-    tau = (1 / jnp.sqrt(jnp.sqrt(1 - share * firmness)) - 1) / 2
-    depth = tau / jnp.sqrt(soft_min(1.0, LEADING_POWER + (tau / early_rise) ** (2 / 3)))
-    # Deeper light can overtake it, since the delay speed/g² falls as the pulse rises.
-    speed = 0.48 * jnp.sqrt(share) * firmness
-    caustic = (speed**2 * early_rise / 4) ** (1 / 3) / (1 + early_rise / 400)
-    depth = soft_max(depth, soft_min(caustic, early_rise))
-    risen = soft_min(1.0, LEADING_POWER + depth / early_rise)
-    onset = depth + speed / jnp.sqrt(risen)
-    settled = 2.5 * onset + 0.5
-    knee = soft_max(rise, settled)
-    overrun = settled / (knee + rise) * settled**3 / (knee**2 + rise**2)  # knee − rise
-    decay = fall / (1 + overrun / fall)
+    step = burst.spans[:, None] / _CELLS
+    front = _EARLY * jnp.exp(-0.9 * step * (np.arange(_CELLS) + 0.5))
+    steady, drift = step * (0.16 + front) + 0.4 * widths, jnp.diff(logs) * (0.1 + 0.9 * g)
+    counts = shining * (0.7 * steady + jnp.sqrt((0.3 * steady) ** 2 + drift**2)) + 1e-9
+    passed = counts @ (behind.T - np.eye(_CELLS) / 2) / counts.sum(axis=1, keepdims=True)
 
-    start = knee / (decay + knee)
-    early = jnp.log((knee + 0.5) / onset)
-    late = jnp.log((1 + _MARGIN) * (1 - LAST_POWER + start) / (start * (LAST_POWER + _MARGIN)))
-    early_even = early / jnp.sqrt(1 + (early / 3.5) ** 2)
-    late_even = late / jnp.sqrt(1 + (late / 10) ** 2)
-    log_drain = log_seed + 2.8 - 1.5 * jnp.log(reached + 2)
-    return jnp.stack(
-        [
-            *(exponent, log_drain, depth, onset, knee, decay, (rise + fall) / (knee + decay)),
-            *(early_even, early - early_even, late_even, late - late_even, start),
-            *(logs[3], logs[4], share, jnp.log(onset), early, 1 / jnp.sqrt(1 + fall / 30)),
-            *(1 / jnp.sqrt(1 + early_rise / 30), jnp.log1p(1 / early_rise), risen),
-        ]
-    )
+    # Counting the cells that lie below each level, softly, inverts the sum without kinks.
+    levels = np.linspace(0, 1, bins + 1)
+    steps = jnp.tanh(24 * (levels[:, None] - passed[:, None, :]))
+    below = jnp.einsum("hlc,hc->hl", steps, shining)
+    below = (below - below[:, :1]) / (below[:, -1:] - below[:, :1] + 1e-9)
+    return (0.97 * below + 0.03 * levels) * (0.02 + 0.98 * shining.mean(axis=1, keepdims=True))
 
 
-@_scalars.defjvp
-def _scalars_by_differences(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    # The function is smooth on a scale of 1, so central differences are good to 1e-4 in single
-    # precision. Differentiating the chain instead makes a hundred small kernels, slow to compile.
-    (logs,), count = primals, primals[0].size
-    step = float(jnp.finfo(logs.dtype).eps) ** (1 / 3) * 2
-    shifts = step * np.hstack([np.eye(count), -np.eye(count), np.zeros((count, 1))])
-    values = _scalars.fun(logs[:, None] + shifts.astype(logs.dtype))
-    slopes = (values[:, :count] - values[:, count:-1]) / (2 * step)
-    return values[:, -1], jnp.matmul(slopes, tangents[0], precision="highest")
+@by_differences
+def _shining_share(logs: Array) -> Array:
+    """The depth whose light arrives at a time, over that time, from ln of it, a delay and a reach.
 
-
-def _spacing_basis(split: int) -> np.ndarray:
-    """Shapes (4, 2, edges) from which the logarithmic steps between edges are made.
-
-    Up to the knee the steps are in ln t, and widen in the middle where there are many decades to
-    cover. After it they are in a logit, and so geometric at both ends; the early ones widen.
+    Before the most amplified rays can come, the light is that of faster ones near the leading edge.
     """
-    s = np.linspace(0, 1, split * HALF + 1)
-    none = np.zeros_like(s)
-    return np.array([[s, none], [betainc(4.0, 2.2, s), none], [none, s], [none, 1 - (1 - s) ** 3]])
-
-
-def _halves(scales: Scales, split: int = 1) -> tuple[Array, Array]:
-    """Arrival times (2, split × HALF + 1) of the edges, and the depths that shine then."""
-    early, late = jnp.exp(jnp.tensordot(scales.spacing[:4], _spacing_basis(split), 1))
-    start = scales.spacing[4]
-    done = jnp.stack(
-        [
-            (early - 1) * scales.onset / (scales.knee + 0.5 - scales.onset),
-            (late - 1) * start / (1 + late * start / (1 + _MARGIN)),
-        ]
-    )
-    firsts = jnp.stack([scales.front_depth, scales.knee])[:, None]
-    depths = firsts + done * jnp.stack([scales.knee - scales.front_depth, scales.decay])[:, None]
-    return jnp.stack([early * scales.onset, depths[1] + 0.5 / jnp.sqrt(1 - done[1])]), depths
-
-
-def _joined(halves: Array) -> Array:
-    return jnp.concatenate([halves[0, :-1], halves[1]])
-
-
-def edges(scales: Scales, split: int = 1) -> tuple[Array, Array]:
-    """Arrival times of the edges, from the onset on, and the depths that shine at those times."""
-    times, depths = _halves(scales, split)
-    return _joined(times), _joined(depths)
-
-
-class Estimate(NamedTuple):
-    """A rough spectrum for each row, and what a network needs to know to correct it."""
-
-    features: Array
-    log_height: Array
-    log_w: Array  # of the peak
-
-
-def _log_powers(source: Source, scales: Scales, first: Array, last: Array) -> Array:
-    """ln(Lp/Lmax) at the start, middle and end of each row."""
-    depths = first + np.array([0, 0.5, 1])[:, None, None] * (last - first)
-    return jnp.log(source.pulse.power(depths * (scales.stretch * source.advection_ms)))
-
-
-def _columns(scales: Scales, log_power: Array, widths: Array) -> Array:
-    """σ/S at the middle of each bin."""
-    lengths = widths.ravel() + 2 * scales.front_depth * (np.arange(2 * HALF) == 0)
-    ahead = np.tri(2 * HALF) - np.eye(2 * HALF) / 2
-    return (ahead @ (jnp.exp(-log_power.ravel() / 2) * lengths)).reshape(2, HALF)
-
-
-def _estimate(
-    scales: Scales,
-    time: Array,
-    depth: Array,
-    width: Array,
-    log_powers: Array,
-    column: Array,
-    place: Any,
-) -> Estimate:
-    """For rows of a given arrival time, depth and width, with σ/S and the bins ahead of them."""
-    log_first, log_power, log_last = log_powers
-    drift = (log_last - log_first) / 2
-    advected = 100 * drift * jnp.exp(-log_power / 2) / width
-    age = jnp.log(depth / scales.front_depth)
-
-    # Without advection, e^(−G) grows in step with the seed column.
-    log_drained = scales.log_drain + jnp.log(column)
-    excess = scales.exponent + log_drained
-    left = -jnp.logaddexp(-scales.exponent, log_drained)
-    share = (left**2 + 4) / (scales.exponent**2 + 4)
-    # The front chirps down to the body's frequency: its first light is made furthest out.
-    nearness = jnp.exp(-log_power / 2) / time
-    body = share * (0.24 + 0.36 * share) ** 2
-    chirp = (1 - share) * (0.22 * nearness) ** 4 / (1 + (0.15 * nearness) ** 2)
-    log_v = jnp.log(body + chirp) / 4
-    own = [
-        age,
-        1 / (1 + age),
-        place,
-        1 / (1 + place) ** 2,
-        log_power,
-        drift,
-        width / depth,
-        log_first + log_last - 2 * log_power,
-        jnp.arcsinh(advected),
-        excess / jnp.sqrt(excess**2 + 16),
-        left,
-        log_v,
-        chirp / (body + chirp),
-        nearness / (1 + nearness),
-    ]
-    shared = jnp.broadcast_to(scales.features, (*depth.shape, scales.features.size))
-    features = jnp.concatenate([jnp.stack(own, axis=-1), shared], axis=-1)
-    log_height = left - jnp.log(body) / 2 - log_power / 2 - 3
-    return Estimate(features, log_height, log_v + log_power / 2)
-
-
-def binned(source: Source) -> tuple[Array, Estimate]:
-    """The bins' edges, and their fluences in two rows of HALF."""
-    scales = Scales.of(source)
-    times, depths = _halves(scales)
-    first, last = depths[:, :-1], depths[:, 1:]
-    log_powers, widths = _log_powers(source, scales, first, last), last - first
-    column = _columns(scales, log_powers[1], widths)
-    place = np.arange(2.0 * HALF).reshape(2, HALF)
-    middles = (times[:, 1:] + times[:, :-1]) / 2
-    estimate = _estimate(scales, middles, (first + last) / 2, widths, log_powers, column, place)
-    return _joined(times), estimate._replace(log_height=estimate.log_height + jnp.log(widths))
-
-
-def instantaneous(source: Source, at: Array) -> Estimate:
-    """Spectra at the depths ``at[0]`` and at the arrival times ``at[1]``."""
-    scales = Scales.of(source)
-    times, depths = edges(scales)
-    first, last = depths[:-1].reshape(2, HALF), depths[1:].reshape(2, HALF)
-    columns = _columns(scales, _log_powers(source, scales, first, last)[1], last - first)
-
-    depth = jnp.stack([at[0] / scales.stretch, jnp.interp(at[1], times, depths)])
-    depth = jnp.clip(depth, depths[0], depths[-1])
-    place = jnp.interp(jnp.log(depth), jnp.log(depths), np.arange(2.0 * HALF + 1))
-    column = jnp.interp(depth, (first + last).ravel() / 2, columns.ravel())
-    log_powers = _log_powers(source, scales, 0.999 * depth, 1.001 * depth)
-    return _estimate(
-        scales, jnp.interp(depth, depths, times), depth, 0.002 * depth, log_powers, column, place
-    )
+    delay, reach = jnp.exp(logs[1] - logs[0]), 1.5 * jnp.exp(logs[2])
+    least = 0.5 * reach / (0.5 + reach)
+    return (least + soft_ramp(1 - least - delay, 0.2 * delay / (1 + delay / 2)))[None]

@@ -1,8 +1,9 @@
-"""Reads and writes the emulator's weights, as plain arrays in one npz file."""
+"""Reads and writes the emulator's weights, as plain arrays in npz files."""
 
 from functools import cache
 from pathlib import Path
 
+import jax
 import numpy as np
 
 from frbinfer.bundled import bundled
@@ -10,7 +11,6 @@ from frbinfer.errors import InputError
 from frbinfer.physics.emulator.network import Network
 
 FORMAT_VERSION = 1
-NAMES = ("bins", "points")
 
 
 def save(path: Path, networks: dict[str, Network]) -> None:
@@ -30,7 +30,7 @@ def read(path: Path) -> dict[str, Network]:
         if stored["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} holds weights in a newer format; upgrade frbinfer.")
         networks = {}
-        for name in NAMES:
+        for name in (key.removesuffix("/range") for key in stored if key.endswith("/range")):
             count = sum(key.startswith(f"{name}/layer") for key in stored.files)
             layers = [stored[f"{name}/layer{index}"] for index in range(count)]
             centre, scale = stored[f"{name}/range"]
@@ -39,5 +39,11 @@ def read(path: Path) -> dict[str, Network]:
 
 
 @cache
-def shipped() -> dict[str, Network]:
-    return read(bundled("models/emulator.npz"))
+def _shipped(file: str) -> dict[str, Network]:
+    return read(bundled(f"models/{file}.npz"))
+
+
+def shipped(file: str, name: str) -> Network:
+    """A network from one of the package's files."""
+    # Copies, since JAX remembers an array's precision from the first time that it sees it.
+    return jax.tree.map(np.copy, _shipped(file)[name])

@@ -28,7 +28,9 @@ class Accuracy(NamedTuple):
     log_depth: float  # in ln y, in the body
     log_frequency: float  # in ln v
     fans: int  # values of m
-    rays: int = 20  # in each fan, when the light is summed
+    # Light is summed over more directions than were marched. At high gain a fan's brightest rays
+    # fill a narrow angle, and each fan arrives at its own time.
+    light: tuple[int, int] = (112, 20)  # fans, and rays in each
     highest_log_v: float = 12.0  # waves above this are not followed, and stay undepleted
 
     def refined(self, factor: float) -> "Accuracy":
@@ -177,6 +179,10 @@ def frequencies(source: Source, waves: Waves, profile: Profile, accuracy: Accura
     )
     reached = min(waves.exponent.max(), max(-column, 5.0))
     low, high = waves.band(max(0.55 * reached - 4, 0.2 * reached))
+    # At low gain, seeds that rise with frequency can make the high wing as bright as the peak.
+    tilted = np.log(np.expm1(np.minimum(waves.exponent, reached)) + 1e-300)
+    tilted += max(seed_slope(source), 0) * _LOG_B
+    high = _LOG_B[(tilted >= max(reached - 9, 0.2 * reached)) & (_LOG_B <= 4)].max(initial=high)
     # A ray keeps its w while it falls back to where g is different.
     inside = profile.y <= profile.duration
     change = (profile.log_g2 - profile.at_tau(profile.log_g2, profile.tau - 1.5))[inside]

@@ -15,9 +15,6 @@ from frbinfer.physics.emission import Emission, Source
 from frbinfer.physics.kinetic import rays
 from frbinfer.physics.kinetic.grid import CELL_SPEED, Profile, Waves, seed_slope
 
-# Light is summed over more directions than were marched. At high gain a fan's brightest rays fill
-# a narrow angle, and each fan arrives at its own time.
-_FANS, _CROWDING = 112, (0.7, 2.0)
 _GROWTH = 0.25  # the most that ln ℓ may grow across a slice, where the front lights up
 _SPLIT = 3  # parts into which each of the body's cells is cut when light is put into time bins
 _CHUNK = 128  # depths handled at once
@@ -31,7 +28,7 @@ class Solution:
     profile: Profile
     waves: Waves
     advection: bool
-    rays_per_fan: int
+    light_directions: tuple[int, int]  # fans, and rays in each
     edges: np.ndarray  # of the cells, in τ
     log_g2: np.ndarray  # that each cell's v refers to
     m: np.ndarray
@@ -105,11 +102,11 @@ class Solution:
 
     @cached_property
     def _fans(self) -> rays.Fans:
-        return rays.fans(_FANS, self.rays_per_fan, _CROWDING)
+        return rays.fans(*self.light_directions, crowding=(0.7, 2.0))
 
     @cached_property
     def _greatest_f(self) -> np.ndarray:
-        return rays.fans(self.m.size, self.rays_per_fan).f.max(axis=1)
+        return rays.fans(self.m.size, self.light_directions[1]).f.max(axis=1)
 
     @cached_property
     def _level(self) -> float:
@@ -196,7 +193,7 @@ class Solution:
         lowest = int(np.floor(self.profile.log_g2.min() / step)) - 2
         highest = int(np.ceil(self.profile.log_g2.max() / step)) + 2
         log_w = self._log_u[0] + step * np.arange(lowest, size + highest)
-        fluence = np.zeros((middles.size, _FANS, log_w.size), np.float32)
+        fluence = np.zeros((middles.size, self._fans.m.size, log_w.size), np.float32)
         for start in range(0, middles.size, _CHUNK):
             part = slice(start, start + _CHUNK)
             light, log_g2 = self._light(middles[part])

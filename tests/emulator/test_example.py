@@ -1,3 +1,5 @@
+"""The networks for the worked example."""
+
 from itertools import product
 
 import jax
@@ -5,17 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from frbinfer.errors import InputError
 from frbinfer.physics import closed_form, kinetic
 from frbinfer.physics.emission import Source
-from frbinfer.physics.emulator import accuracy, model, runs
+from frbinfer.physics.emulator import model
 from frbinfer.physics.pulses import Triangle
+from tests.physics.references import STANDARD, reference
 
-LIGHT = 2.99792458e10
-ADVECTION_MS = 1e13 / LIGHT / 500**2
-STANDARD = Source(
-    1e13 / LIGHT, ADVECTION_MS, np.log(1e-15 * 2 * np.pi * ADVECTION_MS), Triangle(0.01, 1.0)
-)
 log_spectrum = jax.jit(model.log_spectrum, static_argnames="by")
 
 
@@ -27,7 +24,7 @@ def misses(logs, true):
     ("name", "rise"), [("fast_rise", 1e-4), ("standard", 0.01), ("slow_rise", 0.4)]
 )
 def test_meets_the_reference_spectra(shared, name, rise):
-    table = np.loadtxt(shared / "reference" / f"kinetic_{name}.csv", delimiter=",", skiprows=1).T
+    table = reference(shared, name)
     source = STANDARD._replace(pulse=Triangle(rise, 1.0))
     logs = log_spectrum(source, table[0], np.array([0.03, 0.1, 0.5, 0.8]))
     assert misses(logs + np.log(1e-16 / (np.pi * 500**2)), table[4:8]).max() < 0.03
@@ -45,14 +42,6 @@ def test_halved_bins_follow_the_solver_and_add_up_to_whole_ones():
     logs = np.log(np.asarray(halved.fluence, float) + 1e-30) + float(halved.log_scale)
     # The first bin also holds earlier light, and the last drifts too far to be halved well.
     assert misses(logs - solved.log_scale, solved.fluence)[3:-2].mean() < 0.03
-
-
-def test_the_shipped_weights_follow_a_fresh_solver_run():
-    source = Source(280.0, 1.0, -41.0, Triangle(20.0, 2000.0))
-    errors = accuracy.compare(source, runs.record(source, np.random.default_rng(0)))
-    assert errors.body < 0.01
-    assert errors.front < 0.03
-    assert errors.front_fluence < 0.05
 
 
 @pytest.mark.parametrize("gain", [15.0, 30.0, 60.0])
@@ -92,24 +81,8 @@ def test_single_precision_stays_sensible_far_outside_the_range():
         assert 0.01 < result.fluence.sum(axis=0).max() < 100, point  # log_scale holds the rest
 
 
-def test_it_says_which_input_is_outside_its_range():
-    def flagged(**change):
-        return {k for k, out in model.outside_range(STANDARD._replace(**change)).items() if out}
-
-    assert flagged() == set()
-    assert flagged(gain=10.0) == flagged(gain=2e3) == flagged(gain=np.nan) == {"gain"}
-    assert flagged(log_seed=-60.0) == {"q_seed"}
-    assert flagged(pulse=Triangle(0.97, 1.0)) == flagged(pulse=Triangle(1e-5, 1.0)) == {"rise"}
-    assert flagged(pulse=Triangle(0.01, 0.03)) == {"duration"}
-
-
 def test_times_that_it_does_not_cover_give_nan():
     first, last = jax.jit(model.time_range)(STANDARD)
     times = np.array([0.9 * first, 1.1 * first, 0.99 * last, 1.01 * last])
     logs = log_spectrum(STANDARD, np.geomspace(0.012, 5, 300), times)
     assert np.isnan(logs).any(axis=1).tolist() == [True, False, False, True]
-
-
-def test_a_freed_slope_is_refused():
-    with pytest.raises(InputError, match="cannot change alpha_seed"):
-        model.emission(STANDARD._replace(alpha_seed=1.0), np.ones(3))

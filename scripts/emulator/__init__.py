@@ -1,0 +1,1 @@
+"""Solver runs, training and checks for the emulator."""
