@@ -188,6 +188,8 @@ def test_numbers_that_could_be_rows_or_frequencies(folder):
         (b"start_s,stop_s\n3,10\n", "column of times"),
         (b"low_mhz,high_mhz\n1200,\n", "Line 2"),
         (b"low_mhz,high_mhz\n100,200\n", "not among"),
+        (b"channel,note\n3,hum\n,radar\n", "missing value"),
+        (b",1208.5\n1439.5,1440.5\n", "two frequencies and some one"),
         (b"3\n4 and 5\n", "Line 2"),
         (bytes(range(200)), "no kind of mask"),
     ],
@@ -199,6 +201,7 @@ def test_a_doubtful_mask_is_refused(folder, mask, message):
 
 def test_what_may_be_a_mistake_gets_a_warning(folder):
     assert "other way round" in read_mask(~FLAGS, DESCENDING).warnings[0]
+    assert "masks nothing" in read_mask(saved(folder, "channel\n"), DESCENDING).warnings[0]
     assert "taken for a title" in read_mask(saved(folder, "zap 1 2\n3\n"), DESCENDING).warnings[0]
 
 

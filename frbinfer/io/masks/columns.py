@@ -108,9 +108,8 @@ def from_sheet(sheet: Sheet, spectrum: DynamicSpectrum, given: Meaning) -> Mask:
         raise InputError("The mask has no column of channels, frequencies or flags. Head one so.")
     if not {"low", "row", "freq"} & set(columns) or "flag" not in columns:
         kind = next(kind for kind in ("row", "freq", "flag") if kind in columns)
-        cells = columns.cells(kind)
-        if kind == "flag" and len(sheet.rows) == spectrum.channels:
-            cells = ["".join(row[columns[kind] :][:1]) or "0" for row in sheet.rows]
+        blank = "0" if kind == "flag" and len(columns.rows) == spectrum.channels else "nan"
+        cells = [cell or blank for cell in columns.cells(kind)]
         decimal = r"(?<=\d),(?=0+$)" if kind == "row" else r"(?<=\d),(?=\d)"
         entries = [split_entries(re.sub(decimal, ".", cell)) for cell in cells]
         return from_entries(entries, spectrum, _meaning(columns.heading(kind), given))
@@ -153,7 +152,7 @@ class _Columns(dict[str, int]):
         self.rows = [
             (line, row + [""] * len(sheet.headings))
             for line, row in zip(sheet.lines, sheet.rows, strict=True)
-            if any(cell for index, cell in enumerate(row) if index in self.values())
+            if any(row)
         ]
         for line, row in self.rows:
             if not sheet.aligned and any(row[len(sheet.headings) :]):

@@ -122,8 +122,14 @@ def from_entries(lines: list[list[str]], spectrum: DynamicSpectrum, meaning: Mea
     words = [word for line in lines for word in line]
     if all(re.fullmatch(rf"{_NUMBER}|nan", word) for word in words):
         lengths = {len(line) for line in lines}
+        values = np.array(words, float)
+        if lengths == {1, 2} and not could_be_rows(values, spectrum):
+            raise InputError(
+                "Some lines of the mask hold two frequencies and some one. Write each band as "
+                "LOW:HIGH, and single frequencies one to a line."
+            )
         shape = (len(lines), -1) if len(lengths) == 1 and words else (-1,)
-        return from_numbers(np.array(words, float).reshape(shape), spectrum, meaning)
+        return from_numbers(values.reshape(shape), spectrum, meaning)
     bands, others = [], []
     for word in words:
         entry = _ENTRY.fullmatch(word)
@@ -182,6 +188,8 @@ def from_numbers(values: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning
     rows = could_be_rows(known, spectrum) and _are_distinct(known)
     if flags or (len(values) == spectrum.channels > 2 and not frequencies and not rows):
         return from_flags(values, spectrum, meaning.keeps)
+    if len(known) < len(values):
+        raise InputError("The mask's list has a missing value. Fill it in, or remove it.")
     if side_by_side and frequencies and not could_be_rows(known, spectrum):
         raise InputError(
             f"{values[0]:g} and {values[1]:g} in the mask could be two frequencies or one band. "

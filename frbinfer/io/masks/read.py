@@ -38,6 +38,8 @@ def read_mask(mask: Any, spectrum: DynamicSpectrum) -> Mask:
         mask, meaning = str(mask).removeprefix(KEEP), Meaning(keeps=True)
     if isinstance(mask, str | Path) and _exists(mask):
         found = _from_file(Path(mask), spectrum, meaning)
+        if not found.share:
+            return replace(found, warnings=(*found.warnings, f"{mask} masks nothing. Check it."))
     elif isinstance(mask, str | Path):
         if not lists.is_list(str(mask)):
             raise InputError(f"--mask {mask} is neither a file nor a list. {FORMS}")
