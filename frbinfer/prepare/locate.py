@@ -25,7 +25,7 @@ from frbinfer.prepare.tight import TightBurst, has_one_peak, is_burst_like, meas
 NEAR_MS = (20.0, 250.0)  # how far from the given time to look, first and at most
 _QUICK_SAMPLES = 2**14
 MIN_SAMPLES = 8
-_FILLING_SNR = 8.0  # above the usual threshold, since red noise cannot be measured in such a file
+_FILLING_SNR = 7.0  # above the usual threshold, since red noise cannot be measured in such a file
 _UNSTEADY = (
     "The level changes through the file, which was taken for drift. If it is the burst, give a "
     "longer recording."

@@ -176,7 +176,7 @@ def is_burst_like(burst: TightBurst) -> bool:
     spans = np.clip([(box.start, box.stop), (burst.start, burst.stop)], first, last)
     for step, (core, reach) in ((1, spans - first), (-1, last - spans[:, ::-1])):
         own_way, whole_way = ([a[:, first:last][:, ::step] for a in each] for each in (own, whole))
-        if not _ends_lower(own_way, core[0], core[1]):
+        if not (_ends_lower(own_way, core[0], core[1], 1) or (step == 1 and _top_fades(bands))):
             return False
         if reach[1] > 0.85 * (last - first) and _climbs(whole_way, core[1]):
             return False
@@ -187,18 +187,29 @@ def _profile(bands: SubBands, low: int, high: int) -> list[np.ndarray]:
     return [a[low:high].sum(0, keepdims=True) for a in (bands.sums, bands.counts)]
 
 
-def _ends_lower(profile: list[np.ndarray], start: int, stop: int) -> bool:
-    """Whether a profile's end lies below the part from `start` to `stop`, or its earlier half."""
+def _ends_lower(profile: list[np.ndarray], start: int, stop: int, by: float) -> bool:
+    """Whether a profile ends `by` standard errors under a part of it, or that part's first half."""
     sums, counts = profile
     end = slice(-max(sums.shape[1] // 20, 1), None)
     parts = slice(start, stop), slice(start, (start + stop + 1) // 2)
-    return any(_excess(sums, counts, part, end)[0] > 1 for part in parts)
+    return any(_excess(sums, counts, part, end)[0] > by for part in parts)
+
+
+def _top_fades(bands: SubBands) -> bool:
+    """Whether the top quarter of the band, where a tail is shortest, clearly rises and falls."""
+    count, samples = bands.sums.shape
+    sums, counts = _profile(bands, count - max(count // 4, 1), count)
+    top = SubBands(sums, counts, bands.edges[:2], quiet=np.zeros(samples, bool))
+    box = search.strongest(top, samples // 3, 0, samples)[0]
+    return _ends_lower([sums, counts], box.start, box.stop, 3.5)
 
 
 def _climbs(profile: list[np.ndarray], start: int) -> bool:
     """Whether a profile rises steadily from `start` to its end, as no tail does."""
     sums, counts = profile
     third = (sums.shape[1] - start) // 3
+    if 15 * third < sums.shape[1]:  # too little is left to tell
+        return False
     early, middle, late = (slice(start + i * third, start + (i + 1) * third) for i in range(3))
     steps = _excess(sums, counts, middle, early)[0], _excess(sums, counts, late, middle)[0]
     return bool(_excess(sums, counts, late, early)[0] > 2 and min(steps) > -1)

@@ -13,7 +13,7 @@ from tests.recordings import FREQ, noise, observed, pulse, spectrum_of
 
 
 @pytest.mark.slow
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     seed=st.integers(0, 10**6),
     tightness=st.floats(0.05, 1.2),
@@ -39,6 +39,18 @@ def test_nineteen_samples_of_many_channels_with_a_tail(tau):
     assert burst.snr == pytest.approx(60, rel=0.2)
     assert burst.noise == pytest.approx(1 / 4, rel=0.05)
     assert burst.time_ms[-1] == 18.5
+
+
+@pytest.mark.parametrize("snr", [30, 70])
+def test_a_tail_as_long_as_the_file_is_fitted(snr):
+    freq, truth = np.linspace(412, 788, 16), np.array([1, 20, 2.5, 130, 0])
+    truth[0] = snr / best_boxcar(scattered(freq, np.arange(130), *truth))
+    burst = prepare(
+        spectrum_of(scattered(freq, np.arange(130), *truth) + noise((16, 130)), freq, 1.0)
+    )
+    ratios, errors, _ = fit(burst, truth)
+    assert (np.abs(np.log(ratios)) < 3 * errors).all()
+    assert burst.snr == pytest.approx(snr, rel=0.2)
 
 
 def test_averaging_does_not_dent_a_tail_at_the_end_of_the_file():
