@@ -14,6 +14,7 @@ from frbinfer.cli.main import app
 _RETURNED = {
     "Verdict": "frbinfer.results.record",
     "Assessment": "frbinfer.results.checks.assessment",
+    "Explanation": "frbinfer.explanation.explanation",
     "Comparison": "frbinfer.results.comparison.ranking",
     "CatalogResult": "frbinfer.api.catalog",
     "RepeaterResult": "frbinfer.api.repeater",
