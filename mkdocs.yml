@@ -41,6 +41,7 @@ plugins:
 
 nav:
   - Overview: index.md
+  - tutorial.md
   - One burst:
       - reading.md
       - preparing.md

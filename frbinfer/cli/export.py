@@ -1,25 +1,56 @@
 """The export command."""
 
+import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from frbinfer.cli import options
+from frbinfer.cli.reading import reading_option
+
+
+def _text(metavar: str, explanation: str) -> Any:
+    return typer.Option(metavar=metavar, help=explanation)
 
 
 def export(
-    folder: Annotated[Path, typer.Argument(help="A folder written by a fit.")],
-    out: Annotated[Path, typer.Argument(help="The file to write: .tex, .ecsv or .html.")],
+    folder: Annotated[Path, typer.Argument(help="A folder written by a fit or by a batch.")],
+    out: Annotated[
+        Path, typer.Argument(help="The file to write: .tex, .ecsv, .html, .pdf, .png or .svg.")
+    ],
     table: Annotated[
-        str, typer.Option(metavar="parameters|checks|validity|energetics", help="Which table.")
+        str, _text("NAME", "parameters, measures, checks, validity or energetics.")
     ] = "parameters",
+    figure: Annotated[str | None, _text("fit|corner", "Which figure; fit unless given.")] = None,
+    width: Annotated[str | None, _text("column|page|INCHES", "A figure's width.")] = None,
+    cmap: Annotated[str | None, _text("NAME", "Matplotlib's colour map for the data.")] = None,
+    columns: Annotated[
+        str | None, _text("NAME,NAME", "What a batch's table or a corner plot shows.")
+    ] = None,
+    sefd: Annotated[float | None, reading_option("sefd")] = None,
+    polarisations: Annotated[int | None, reading_option("polarisations")] = None,
+    position: Annotated[str | None, reading_option("position")] = None,
+    site: Annotated[str | None, reading_option("site")] = None,
+    redshift: Annotated[float | None, _text("Z", "For the energy among the measures.")] = None,
+    distance: Annotated[float | None, _text("MPC", "The luminosity distance, likewise.")] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write one of a fit's tables as LaTeX or ECSV, or its report as HTML."""
+    """Write a fit's table, figure or report, or a batch's table, for a paper."""
     from frbinfer.api.cache import use_compilation_cache
-    from frbinfer.results.result import load
+    from frbinfer.batch.table import TABLE_FILE
+    from frbinfer.report.export import export_batch, refuse_others
+    from frbinfer.results.result import POSTERIOR_FILE, load
 
     use_compilation_cache()
-    load(folder).export(out, table, overwrite=overwrite)
+    given: dict[str, Any] = {"figure": figure, "width": width, "cmap": cmap, "columns": columns}
+    given |= {"sefd": sefd, "polarisations": polarisations, "position": position, "site": site}
+    given |= {"redshift": redshift, "distance": distance}
+    given = {name: value for name, value in given.items() if value is not None}
+    if os.path.isfile(folder / TABLE_FILE) and not os.path.isfile(folder / POSTERIOR_FILE):
+        chosen = given if table == "parameters" else given | {"table": table}
+        refuse_others(chosen, ["columns"], "a batch, whose measures were made with its fits")
+        export_batch(folder, out, columns=columns, overwrite=overwrite)
+    else:
+        load(folder).export(out, table, overwrite=overwrite, **given)
     typer.echo(f"Wrote {out}")

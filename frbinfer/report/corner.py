@@ -12,7 +12,7 @@ from frbinfer.results.result import Result
 _MOST_QUANTITIES = 11
 _WHOLE, _LARGEST_PANEL = 990, 130  # pixels
 _CELLS = 48
-_OUTSIDE = (0.05, 0.32)  # the share of draws beyond each contour
+OUTSIDE = (0.05, 0.32)  # the share of draws beyond each contour
 
 
 class Corner(NamedTuple):
@@ -24,7 +24,7 @@ class Corner(NamedTuple):
     panels: list[tuple[int, int, list[tuple[str, str]]]]
 
 
-def _chosen(result: Result) -> list[str]:
+def main_quantities(result: Result) -> list[str]:
     """The burst's main quantities, then those others on which the data have most to say."""
     rows = result.record.parameters
     main = [name for name, row in rows.items() if row.headline]
@@ -56,7 +56,7 @@ def _joint(frame: Frame, x: np.ndarray, y: np.ndarray) -> list[tuple[str, str]]:
     density, at_draws = smoothed_density(x, y)
     centres = (np.arange(-1, _CELLS + 1) + 0.5) / _CELLS
     contours: Any = contour_generator(centres, centres, np.pad(density, 1))
-    levels = np.maximum(np.quantile(at_draws, _OUTSIDE), 1e-6)
+    levels = np.maximum(np.quantile(at_draws, OUTSIDE), 1e-6)
     strays = np.flatnonzero(at_draws < levels[0])
     strays = strays[:: len(strays) // 60 + 1]
     layers = [("stray", frame.dots(x[strays], y[strays]))]
@@ -67,7 +67,7 @@ def _joint(frame: Frame, x: np.ndarray, y: np.ndarray) -> list[tuple[str, str]]:
 
 def corner_plot(result: Result, truth: Mapping[str, float]) -> Corner:
     """Regions that hold 68% and 95% of the draws, for each pair of the main quantities."""
-    names = _chosen(result)
+    names = main_quantities(result)
     size = min(_WHOLE // len(names), _LARGEST_PANEL)
     frame = Frame(size, size)
     draws = [result.idata["posterior"][name].to_numpy().ravel() for name in names]

@@ -1,16 +1,26 @@
-"""A fit's figure, page and tables as files."""
+"""A fit's figures, page and tables as files, and a batch's table."""
 
+from collections.abc import Collection, Mapping, Sequence
+from io import BytesIO
 from pathlib import Path
+from typing import Any
 
-from frbinfer.errors import InputError
+from matplotlib import rc_context
+
+from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.atomic import check_file, new_file
+from frbinfer.report.batch_table import batch_latex
+from frbinfer.report.corner_figure import corner_figure
 from frbinfer.report.fit_page import fit_page
-from frbinfer.report.overview import overview_figure
+from frbinfer.report.overview import fit_figure, overview_figure
 from frbinfer.report.pages import png_bytes
-from frbinfer.report.tables import fit_table, to_ecsv, to_latex
+from frbinfer.report.tables import to_ecsv, to_latex
 from frbinfer.results.result import Result
 
 _TABLE_WRITERS = {".tex": to_latex, ".ecsv": to_ecsv}
+_PICTURES = (".pdf", ".png", ".svg")
+_FIGURE_OPTIONS = {"fit": ("width", "cmap"), "corner": ("width", "columns")}
+_MEASURE_OPTIONS = ("sefd", "polarisations", "position", "site", "redshift", "distance")
 
 
 def report_files(result: Result) -> dict[str, bytes]:
@@ -19,15 +29,82 @@ def report_files(result: Result) -> dict[str, bytes]:
     return {"fit.png": overview, "report.html": fit_page(result, overview)}
 
 
-def export(result: Result, path: str | Path, table: str, overwrite: bool) -> None:
-    """Write a table, or the page, in the format that the name's ending asks for."""
-    ending = Path(path).suffix.lower()
-    if ending not in (*_TABLE_WRITERS, ".html"):
-        raise InputError(f"Cannot tell the format of {path}. End it in .tex, .ecsv or .html.")
-    check_file(path, overwrite)
-    if ending == ".html":
-        content = report_files(result)["report.html"]
+def refuse_others(options: Mapping[str, Any], allowed: Collection[str], what: str) -> None:
+    """An option that would be ignored is an error."""
+    for name in options:
+        if name not in allowed:
+            raise InputError(f"The option {name} does not apply to {what}. Leave it out.")
+
+
+def _listed(columns: str | Sequence[str] | None) -> list[str] | None:
+    if columns is None:
+        return None
+    return columns.replace(",", " ").split() if isinstance(columns, str) else list(columns)
+
+
+def _picture(result: Result, ending: str, options: dict[str, Any]) -> bytes:
+    kind = options.pop("figure", "fit")
+    if kind not in _FIGURE_OPTIONS:
+        raise unknown_name("figure", kind, _FIGURE_OPTIONS)
+    refuse_others(options, _FIGURE_OPTIONS[kind], f"the {kind} figure")
+    if kind == "corner":
+        figure = corner_figure(result, _listed(options.get("columns")), options.get("width"))
     else:
-        content = _TABLE_WRITERS[ending](fit_table(result, table)).encode("utf-8")
+        figure = fit_figure(result, None, options.get("width", "column"), options.get("cmap"))
+    buffer = BytesIO()
+    with rc_context({"pdf.fonttype": 42}):  # journals refuse Matplotlib's usual Type 3 fonts
+        figure.savefig(buffer, format=ending[1:])
+    return buffer.getvalue()
+
+
+def _write(content: bytes, path: str | Path, overwrite: bool) -> None:
     with new_file(path, overwrite) as scratch:
         scratch.write_bytes(content)
+
+
+def export(result: Result, path: str | Path, table: str, overwrite: bool, **options: Any) -> None:
+    """Write a table, a figure or the page, in the format that the name's ending asks for."""
+    ending, options = Path(path).suffix.lower(), {n: v for n, v in options.items() if v is not None}
+    if ending not in (*_TABLE_WRITERS, *_PICTURES, ".html"):
+        raise InputError(
+            f"Cannot tell the format of {path}. End it in .tex, .ecsv, .html, .pdf, .png or .svg."
+        )
+    check_file(path, overwrite)
+    if ending == ".html":
+        refuse_others(options, (), "the page")
+        content = report_files(result)["report.html"]
+    elif ending in _PICTURES:
+        content = _picture(
+            result, ending, options | {"table": table} if table != "parameters" else options
+        )
+    else:
+        refuse_others(options, _MEASURE_OPTIONS * (table == "measures"), f"the {table} table")
+        content = _TABLE_WRITERS[ending](result, table, **options).encode("utf-8")
+    _write(content, path, overwrite)
+
+
+def export_batch(
+    folder: str | Path,
+    path: str | Path,
+    *,
+    columns: str | Sequence[str] | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a batch as one LaTeX table, with a row for each burst and its verdict first.
+
+    Args:
+        folder: The `out` of `fit_batch`.
+        path: The file to write, which ends in .tex.
+        columns: Names of parameters and measures, or "snr". By default the arrival time, S/N,
+            DM, each component's peak frequency, bandwidth and width, and the fluence.
+        overwrite: Replace an earlier file.
+    """
+    if Path(path).suffix.lower() != ".tex":
+        raise InputError(
+            f"A batch is exported as LaTeX: end {path} in .tex. Its results.csv has every digit, "
+            "and each burst's folder gives that burst's figures."
+        )
+    check_file(path, overwrite)
+    _write(
+        batch_latex(Path(folder).expanduser(), _listed(columns)).encode("utf-8"), path, overwrite
+    )

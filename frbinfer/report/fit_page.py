@@ -10,8 +10,9 @@ from frbinfer.report.corner import corner_plot
 from frbinfer.report.labels import burst_name, printable
 from frbinfer.report.numbers import interval_text, limit_text, true_values
 from frbinfer.report.pages import render_page
+from frbinfer.report.quoting import doubt_of, shown_label
 from frbinfer.report.rerun import python_call
-from frbinfer.report.tables import fit_table, to_latex, validity_entries
+from frbinfer.report.tables import to_latex, validity_entries
 from frbinfer.report.wording import by_label, findings, references
 from frbinfer.results.checks.assessment import Assessment
 from frbinfer.results.result import Result
@@ -43,6 +44,7 @@ def _parameter_rows(result: Result, truth: dict[str, float]) -> list[dict[str, A
             "name": name,
             "texts": interval_text(vars(row), truth.get(name)),
             "bound": limit_text(row),
+            "label": shown_label(row.label, doubt_of(result)),
             "prior": record.priors.get(name, {}).get("text"),
             "chart": panels.prior_chart(result, name, truth.get(name)),
         }
@@ -73,13 +75,13 @@ def fit_page(result: Result, overview_png: bytes) -> bytes:
         facts=_facts(result),
         record=record,
         verdict=result.verdict,
-        findings=[*([] if failed else by_label(record)), *findings(result)],
+        findings=[*([] if doubt_of(result) else by_label(record)), *findings(result)],
         warnings=[*record.warnings, *further],
         references=references(record),
         overview=overview_png,
         simulated=bool(truth),
         parameters=_parameter_rows(result, truth),
-        latex=to_latex(fit_table(result, "parameters")),
+        latex=to_latex(result, "parameters"),
         corner=corner_plot(result, truth),
         curves=[(curve, panels.curve_chart(curve)) for curve in curves],
         assessment=assessment,

@@ -1,142 +1,164 @@
-"""fit.png: the data beside the model."""
+"""The data beside the model: as fit.png, at a journal's width, or on the user's own axes."""
 
+import textwrap
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.errors import InputError, unknown_name
+from frbinfer.report.burst_panels import WATERFALLS, BurstPanels
 from frbinfer.report.labels import burst_name
+from frbinfer.results.record import Verdict
 from frbinfer.results.result import Result
 
-_BAND_DRAWS = 64
-_TONES = {"good": "#1a7f37", "doubt": "#9a6700", "bad": "#c0392b"}
-_MODEL_COLOUR = "#e08214"
+TONES = {"good": "#1a7f37", "doubt": "#9a6700", "bad": "#c0392b"}
+PRINT_DPI = 300
+_WIDTHS = {"column": 3.35, "page": 7.0}  # inches
+_PANELS = (*WATERFALLS, "profile", "spectrum")
+_TITLES = "Data", "Best model, no channel gains", "Residual"
 # Left, bottom, width and height. Fixed places draw several times faster than a layout engine.
 _WATERFALLS = [(left, 0.47, 0.25, 0.42) for left in (0.07, 0.33, 0.67)]
 _COLOUR_BARS = [(left, 0.47, 0.012, 0.42) for left in (0.588, 0.928)]
 _SUMS = [(left, 0.075, 0.405, 0.27) for left in (0.07, 0.565)]
 
 
-def _on_frequency_axis(burst: PreparedBurst, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Row edges in MHz, and the rows with a blank one wherever the band has a gap."""
-    low, high = burst.freq_mhz - burst.width_mhz / 2, burst.freq_mhz + burst.width_mhz / 2
-    edges, order = [low[0]], []
-    for row in range(len(low)):
-        order.append(row)
-        if row + 1 == len(low):
-            edges.append(high[row])
-        elif low[row + 1] - high[row] > 0.6 * np.median(burst.width_mhz):
-            edges += [high[row], low[row + 1]]
-            order.append(-1)
-        else:
-            edges.append((high[row] + low[row + 1]) / 2)
-    return np.array(edges), np.concatenate([rows, np.full_like(rows[:1], np.nan)])[order]
+def inches(width: Any) -> float:
+    """A figure's width from its name, its number of inches or a quantity."""
+    try:
+        plain = width.si.to_value("m") / 0.0254 if hasattr(width, "unit") else width
+        number = float(_WIDTHS.get(plain, plain))
+    except (TypeError, ValueError):
+        number = 0.0
+    if not 3 <= number <= 30:
+        raise InputError(
+            f"A width of {width} cannot be drawn. Give column, page or 3 to 30 inches."
+        )
+    return number
 
 
-def _time_axis(burst: PreparedBurst) -> tuple[np.ndarray, str]:
-    zero = np.floor(burst.start_ms)
-    return burst.time_ms - zero, f"Time after {zero:.0f} ms (ms)"
+def wrapped_verdict(verdict: Verdict, width_inches: float, points: float) -> dict[str, Any]:
+    """The headline as keywords of a Matplotlib text that keeps within a width."""
+    text = textwrap.fill(verdict.headline, max(int(width_inches * 72 / (0.53 * points)), 12))
+    return {"text": text, "color": TONES[verdict.tone], "fontsize": points, "parse_math": False}
 
 
-def _panel(figure: Figure, place: tuple[float, ...], title: str, xlabel: str) -> Any:
-    axes = figure.add_axes(place)  # type: ignore[arg-type]
+def _name(result: Result, longest: int) -> str:
+    name = burst_name(result.burst)
+    return name if len(name) <= longest else name[: longest - 3] + "..."
+
+
+def _panel(figure: Figure, place: Any, title: str) -> Any:
+    axes = figure.add_axes(place)
     axes.set_title(title, y=1.0, fontsize=11)
-    axes.set_xlabel(xlabel)
     axes.locator_params(nbins=5)
     return axes
 
 
-def _draw_waterfalls(figure: Figure, burst: PreparedBurst, best: np.ndarray) -> None:
-    time, label = _time_axis(burst)
-    time_edges = np.append(time, time[-1] + burst.sample_ms) - burst.sample_ms / 2
-    noise = burst.noise[:, None]
-    bright = {
-        "cmap": "viridis",
-        "vmin": -2,
-        "vmax": max(3, np.percentile(burst.data / noise, 99.8)),
-    }
-    panels: tuple[tuple[str, np.ndarray, dict[str, Any]], ...] = (
-        ("Data", burst.data, bright),
-        ("Best model, no channel gains", best, bright),
-        ("Residual", burst.data - best, {"cmap": "RdBu_r", "vmin": -4, "vmax": 4}),
-    )
-    for column, (title, pixels, style) in enumerate(panels):
-        axes = _panel(figure, _WATERFALLS[column], title, label)
-        axes.set_facecolor("0.8")
-        edges, rows = _on_frequency_axis(burst, np.where(burst.usable, pixels / noise, np.nan))
-        mesh = axes.pcolormesh(time_edges, edges, rows, rasterized=True, **style)
-        if column == 0:
-            axes.set_ylabel("Frequency (MHz)")
-            continue
-        axes.tick_params(labelleft=False)
-        bar = figure.colorbar(mesh, cax=figure.add_axes(_COLOUR_BARS[column - 1]))
-        bar.ax.locator_params(nbins=4)
-        bar.set_label("Noise σ", labelpad=0)
-
-
-def _draw_sums(figure: Figure, burst: PreparedBurst, best: np.ndarray, means: np.ndarray) -> None:
-    time, label = _time_axis(burst)
-    noise = burst.noise[:, None]
-    baseline = (
-        np.zeros_like(noise) if burst.baseline_error is None else burst.baseline_error[:, None]
-    )
-    # Sum over the part of the window that holds the burst, to keep the noise down.
-    power = ((best / noise) ** 2).sum(axis=0).cumsum()
-    first, last = np.searchsorted(power, power[-1] * np.array([0.001, 0.997]))
-    lit = (np.arange(len(time)) >= first) & (np.arange(len(time)) <= last)
-    unit = burst.unit or "data units"
-    precision = burst.usable / noise**2
-    across = precision / np.maximum(precision.sum(axis=0), 1e-300)
-    along = burst.usable * lit * burst.sample_ms
-    sums = (
-        ("Profile", time, label, f"Mean intensity ({unit})", across),
-        ("Spectrum", burst.freq_mhz, "Frequency (MHz)", f"Fluence ({unit} ms)", along),
-    )
-    for axis, (title, x, xlabel, ylabel, weight) in enumerate(sums):
-        axes = _panel(figure, _SUMS[axis], title, xlabel)
-        axes.set_ylabel(ylabel, parse_math=False)
-        # A channel's baseline error is common to all its samples.
-        offsets = weight * baseline
-        shared = offsets.sum(axis=1) ** 2 if axis else (offsets**2).sum(axis=0)
-        error = np.sqrt(((weight * noise) ** 2).sum(axis) + shared)
-        seen = np.where(error > 0, 1, np.nan)
-        data = seen * (burst.data * weight).sum(axis)
-        drawn = np.einsum("drs,rs->d" + "sr"[axis], means, weight)
-        low, middle, high = seen * np.quantile(drawn, [0.025, 0.5, 0.975], axis=0)
-        axes.axhline(0, color="0.7", lw=0.6, zorder=0)
-        band = axes.fill_between(x, low, high, color=_MODEL_COLOUR, alpha=0.4, lw=0, zorder=1)
-        axes.plot(x, middle, color=_MODEL_COLOUR, zorder=2)
-        axes.vlines(x, data - error, data + error, color="black", lw=0.6, zorder=3)
-        (points,) = axes.plot(x, data, ".k", markersize=4, zorder=4)
-        if axis == 0:
-            side = "upper right" if np.nanargmax(middle) < 0.6 * len(x) else "upper left"
-            axes.legend([points, band], ["Data, ±1σ", "Model, 95%"], loc=side, frameon=False)
-
-
-def overview_figure(result: Result) -> Figure:
-    """Waterfalls of data, model and residual, with the profile and the spectrum."""
-    burst, record = result.burst, result.record
-    best, means = result.ensemble.best_mean, result.ensemble.predictions(_BAND_DRAWS)[1].sum(axis=1)
+def overview_figure(result: Result, cmap: Any = "viridis") -> Figure:
+    """fit.png: waterfalls of data, model and residual, with the profile and the spectrum."""
+    panels, record = BurstPanels(result, cmap), result.record
     figure = Figure(figsize=(11, 7), dpi=100)
-    _draw_waterfalls(figure, burst, best)
-    _draw_sums(figure, burst, best, means)
-    name = burst_name(burst)
-    verdict = result.verdict
-    figure.text(
-        0.5,
-        0.965,
-        verdict.headline,
-        size=13,
-        ha="center",
-        color=_TONES[verdict.tone],
-        parse_math=False,
-    )
+    for column, (which, title) in enumerate(zip(WATERFALLS, _TITLES, strict=True)):
+        axes = _panel(figure, _WATERFALLS[column], title)
+        mesh = panels.waterfall(axes, which)
+        if column:
+            axes.set_ylabel("")
+            axes.tick_params(labelleft=False)
+            bar = figure.colorbar(mesh, cax=figure.add_axes(_COLOUR_BARS[column - 1]))
+            bar.ax.locator_params(nbins=4)
+            bar.set_label("S/N of a pixel", labelpad=0)
+    panels.profile(_panel(figure, _SUMS[0], "Profile"))
+    panels.spectrum(_panel(figure, _SUMS[1], "Spectrum"))
+    figure.text(0.5, 0.965, "", ha="center").set(**wrapped_verdict(result.verdict, 11, 13))
     figure.suptitle(
-        f"{name if len(name) < 44 else name[:40] + '...'}: {record.model} model, "
-        f"χ² = {record.chi2:.0f} for {record.dof} dof",
+        f"{_name(result, 43)}: {record.model} model, χ² = {record.chi2:.0f} for {record.dof} dof. "
+        f"Time counts from {panels.zero_ms / 1e3:.3f} s in the recording.",
         y=0.955,
         fontsize=10,
         parse_math=False,
     )
     return figure
+
+
+def journal_figure(result: Result, width: Any, cmap: Any) -> Figure:
+    """The same with the spectrum beside the waterfalls, and lettering for print at `width`."""
+    across = inches(width)
+    points = 7 if across < 5 else 8
+    panels = BurstPanels(result, cmap, pen=0.55 if across < 5 else 0.8)
+    figure = Figure(figsize=(across, 2.7 + 0.27 * across), dpi=PRINT_DPI, layout="constrained")
+    figure.get_layout_engine().set(w_pad=0.025, h_pad=0.025, wspace=0, hspace=0)  # type: ignore[union-attr, call-arg]
+    grid = figure.add_gridspec(3, 4, height_ratios=[1, 1.5, 0.06])
+    profile, row = figure.add_subplot(grid[0, :]), [figure.add_subplot(grid[1, 0])]
+    row += [figure.add_subplot(grid[1, column], sharey=row[0]) for column in (1, 2, 3)]
+    meshes = [panels.waterfall(axes, which) for axes, which in zip(row, WATERFALLS, strict=False)]
+    band = row[0].get_ylim()
+    panels.profile(profile, points - 1)
+    panels.spectrum(row[3], upright=True)
+    profile.set_xlim(row[0].get_xlim())
+    row[3].set_ylim(band)
+    if across < 5:
+        row[3].xaxis.label.set_text(
+            row[3].get_xlabel().replace(" (", "\n(").replace("data units", "arb.")
+        )
+    for axes, title in zip(row, ("Data", "Model", "Residual", "Spectrum"), strict=True):
+        axes.set_title(title, fontsize=points, pad=3)
+        axes.locator_params(axis="x", nbins=3 if across < 5 else 5)
+    for axes in row[1:]:
+        axes.set_ylabel("")
+        axes.tick_params(left=False, labelleft=False)
+    for mesh, place in ((meshes[0], grid[2, :2]), (meshes[2], grid[2, 2])):
+        bar = figure.colorbar(mesh, cax=figure.add_subplot(place), orientation="horizontal")
+        bar.ax.locator_params(nbins=3 if mesh is meshes[2] else 5)
+        bar.set_label("S/N of a pixel")
+    for axes in figure.axes:
+        axes.tick_params(labelsize=points, length=2, pad=1.5, width=0.6)
+        axes.spines[:].set_linewidth(0.6)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.label.set_fontsize(points)
+            axis.get_offset_text().set_fontsize(points)
+            axis.labelpad = 1.5
+    profile.set_title(
+        f"{_name(result, int(14 * across) - 19)}, from {panels.zero_ms / 1e3:.3f} s",
+        fontsize=points,
+        pad=3,
+        parse_math=False,
+    )
+    figure.suptitle("").set(**wrapped_verdict(result.verdict, across, points + 1))
+    return figure
+
+
+def draw_on(result: Result, axes: Any, cmap: Any) -> Figure:
+    """Draw the data on one axes, or the named panels on several. The first bears the verdict."""
+    chosen = dict(axes) if isinstance(axes, Mapping) else {"data": axes}
+    if not chosen or not all(isinstance(each, Axes) for each in chosen.values()):
+        raise InputError(
+            f"Give one Matplotlib axes, or a dictionary of them by name: {', '.join(_PANELS)}."
+        )
+    for name in chosen.keys() - {*_PANELS}:
+        raise unknown_name("panel", name, _PANELS)
+    panels = BurstPanels(result, cmap, pen=0.8)
+    for name, each in chosen.items():
+        if name in WATERFALLS:
+            panels.waterfall(each, name)
+        else:
+            getattr(panels, name)(each)
+    if "data" in chosen and "model" not in chosen:
+        panels.outlines(chosen["data"])
+    first = next(iter(chosen.values()))
+    figure = first.figure.figure  # the whole, if the axes lie in a subfigure
+    first.title.set(**wrapped_verdict(result.verdict, first.bbox.width / figure.dpi, 8))
+    return figure
+
+
+def fit_figure(result: Result, axes: Any = None, width: Any = None, cmap: Any = None) -> Figure:
+    """Whichever of the three the arguments ask for."""
+    cmap = "viridis" if cmap is None else cmap
+    if axes is None:
+        return (
+            overview_figure(result, cmap) if width is None else journal_figure(result, width, cmap)
+        )
+    if width is not None:
+        raise InputError("Your own axes have their width already. Leave the width out.")
+    return draw_on(result, axes, cmap)

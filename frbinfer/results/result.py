@@ -1,6 +1,7 @@
 """A fitted burst, and its folder on disk."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -195,11 +196,27 @@ class Result:
         """
         return views.for_arviz(self.idata, self.ensemble)
 
-    def plot(self) -> Any:
-        """Data, model, residual, profile and spectrum, as a Matplotlib figure."""
-        from frbinfer.report.overview import overview_figure
+    def plot(self, axes: Any = None, *, width: Any = None, cmap: Any = None) -> Any:
+        """Data, model, residual, profile and spectrum under the verdict, as a Matplotlib figure.
 
-        return overview_figure(self)
+        Args:
+            axes: Your own: one for the data, or a dictionary with any of the keys "data",
+                "model", "residual", "profile" and "spectrum".
+            width: "column", "page" or inches, for print. Without it or `axes`, this is fit.png.
+            cmap: The colour map of data and model.
+        """
+        from frbinfer.report.overview import fit_figure
+
+        return fit_figure(self, axes, width, cmap)
+
+    def corner(self, names: Sequence[str] | None = None, *, width: Any = None) -> Any:
+        """A corner plot of the named parameters, or of the main ones, as a Matplotlib figure.
+
+        `width` is as for `plot`, and "page" unless given.
+        """
+        from frbinfer.report.corner_figure import corner_figure
+
+        return corner_figure(self, names, width)
 
     def _whole_tree(self) -> xr.DataTree:
         if self.record.settings["model"]["built_in"] or stored.GROUP in self.idata:
@@ -222,15 +239,25 @@ class Result:
                     (fresh / name).write_bytes(content)
 
     def export(
-        self, path: str | Path, table: str = "parameters", *, overwrite: bool = False
+        self,
+        path: str | Path,
+        table: str = "parameters",
+        *,
+        overwrite: bool = False,
+        **options: Any,
     ) -> None:
-        """Write a table as .tex or .ecsv, or the whole report as .html.
+        """Write a table as .tex or .ecsv, a figure as .pdf, .png or .svg, or the report as .html.
 
-        `table` is "parameters", "checks", "validity" or "energetics".
+        Args:
+            path: Its ending chooses the format.
+            table: "parameters", "measures", "checks", "validity" or "energetics".
+            overwrite: Replace an earlier file.
+            **options: For the measures, those of `measure`. For a figure, `width` and `cmap`; or
+                ``figure="corner"``, with `width` and the parameters' names as `columns`.
         """
         from frbinfer.report.export import export
 
-        export(self, path, table, overwrite)
+        export(self, path, table, overwrite, **options)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"

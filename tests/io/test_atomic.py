@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import tempfile
+import zlib
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ import xarray as xr
 from typer.testing import CliRunner
 
 import frbinfer as fi
+from frbinfer.api.cache import _drop_stubs
 from frbinfer.cli.main import app
 from frbinfer.errors import InputError
 from frbinfer.io.atomic import check_free, new_file, new_folder, sole_writer
@@ -172,6 +174,23 @@ def test_a_file_without_a_checksum_is_checked_against_itself(result, tmp_path, p
     (tmp_path / "posterior.nc").write_bytes(raw[:at] + bytes(size) + raw[at + size :])
     with pytest.raises(InputError, match="disagree"):
         fi.load(tmp_path)
+
+
+def test_a_result_is_saved_beside_a_dask_client(result, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(processes=False, n_workers=0, **local):
+        result.save(tmp_path, report=False)
+    assert fi.load(tmp_path).idata.identical(result.idata)
+
+
+def test_compiled_code_that_was_cut_short_is_dropped(tmp_path):
+    whole = zlib.compress(np.arange(5000).tobytes())
+    for name, content in {"whole": whole, "cut": whole[:-9], "empty": b"", "zstd": b"(abc"}.items():
+        (tmp_path / f"{name}-cache").write_bytes(content)
+    _drop_stubs(tmp_path)
+    assert {path.name for path in tmp_path.glob("*-cache")} == {"whole-cache", "zstd-cache"}
 
 
 HOLDER = """

@@ -1,0 +1,145 @@
+"""A fit's waterfalls, profile and spectrum, each drawn on any Matplotlib axes."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Colormap
+
+from frbinfer.errors import InputError
+from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.results.result import Result
+
+WATERFALLS = ("data", "model", "residual")
+TIME_LABEL, FREQ_LABEL = "Time (ms)", "Frequency (MHz)"
+_BAND_DRAWS = 64
+_MODEL_COLOUR = "#e08214"
+_COMPONENT_COLOURS = ("#d62f8f", "#00a0e0", "#009e73", "#7a4fd0", "#8c564b")
+
+
+def _on_frequency_axis(burst: PreparedBurst, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Row edges in MHz, and the rows with a blank one wherever the band has a gap."""
+    low, high = burst.freq_mhz - burst.width_mhz / 2, burst.freq_mhz + burst.width_mhz / 2
+    edges, order = [low[0]], []
+    for row in range(len(low)):
+        order.append(row)
+        if row + 1 == len(low):
+            edges.append(high[row])
+        elif low[row + 1] - high[row] > 0.6 * np.median(burst.width_mhz):
+            edges += [high[row], low[row + 1]]
+            order.append(-1)
+        else:
+            edges.append((high[row] + low[row + 1]) / 2)
+    return np.array(edges), np.concatenate([rows, np.full_like(rows[:1], np.nan)])[order]
+
+
+def _colour(component: int) -> str:
+    return _COMPONENT_COLOURS[component % len(_COMPONENT_COLOURS)]
+
+
+class BurstPanels:
+    """Time counts from `zero_ms` of the recording. `pen` scales lines and dots."""
+
+    def __init__(self, result: Result, cmap: Any, pen: float = 1.0) -> None:
+        if not (isinstance(cmap, Colormap) or (isinstance(cmap, str) and cmap in colormaps)):
+            raise InputError(
+                f"Unknown colour map {cmap!r}. Give one of Matplotlib's, such as magma or gray_r."
+            )
+        self.burst, self._ensemble, self._cmap, self._pen = result.burst, result.ensemble, cmap, pen
+        self.zero_ms = float(np.floor(self.burst.start_ms))
+        self._time, self._noise = self.burst.time_ms - self.zero_ms, self.burst.noise[:, None]
+        self._components = self._ensemble.best_components
+        self._best = self._components.sum(axis=0)
+
+    @cached_property
+    def _drawn(self) -> np.ndarray:
+        return self._ensemble.predictions(_BAND_DRAWS)[1]
+
+    def waterfall(self, axes: Any, which: str) -> Any:
+        """One of `WATERFALLS`, in units of the noise. Returns the mesh, for a colour bar."""
+        burst, time = self.burst, self._time
+        pixels = {"data": burst.data, "model": self._best, "residual": burst.data - self._best}
+        style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -4, "vmax": 4}
+        if which != "residual":
+            top = max(3, np.percentile(burst.data / self._noise, 99.8))
+            style = {"cmap": self._cmap, "vmin": -2, "vmax": top}
+        scores = np.where(burst.usable, pixels[which] / self._noise, np.nan)
+        time_edges = np.append(time, time[-1] + burst.sample_ms) - burst.sample_ms / 2
+        axes.set(facecolor="0.8", xlabel=TIME_LABEL, ylabel=FREQ_LABEL)
+        mesh = axes.pcolormesh(
+            time_edges, *_on_frequency_axis(burst, scores), rasterized=True, **style
+        )
+        if which == "model" and len(self._components) > 1:
+            self.outlines(axes)
+        return mesh
+
+    def outlines(self, axes: Any) -> None:
+        """Where each component of the best model has half its peak."""
+        for index, pixels in enumerate(self._components):
+            if min(pixels.shape) > 1 and pixels.min() < pixels.max() / 2:
+                axes.contour(
+                    *(self._time, self.burst.freq_mhz, pixels, [pixels.max() / 2]),
+                    colors=_colour(index),
+                    linewidths=1.2 * self._pen,
+                )
+
+    def profile(self, axes: Any, legend_size: float | str = "small") -> None:
+        """The mean over the band, with each channel weighted by its precision."""
+        precision = self.burst.usable / self._noise**2
+        weight = precision / np.maximum(precision.sum(axis=0), 1e-300)
+        handles, middle = self._sum(axes, weight, 0, self._time, False)
+        axes.set_xlabel(TIME_LABEL)
+        axes.set_ylabel(f"Intensity ({self.burst.unit or 'data units'})", parse_math=False)
+        side = "upper right" if np.nanargmax(middle) < 0.6 * len(middle) else "upper left"
+        axes.legend(
+            handles.values(),
+            handles,
+            loc=side,
+            frameon=False,
+            labelspacing=0.2,
+            fontsize=legend_size,
+        )
+
+    def spectrum(self, axes: Any, upright: bool = False) -> None:
+        """The sum over the part of the window that holds the burst, to keep the noise down."""
+        burst, samples = self.burst, np.arange(len(self._time))
+        power = ((self._best / self._noise) ** 2).sum(axis=0).cumsum()
+        first, last = np.searchsorted(power, power[-1] * np.array([0.001, 0.997]))
+        weight = burst.usable * ((samples >= first) & (samples <= last)) * burst.sample_ms
+        self._sum(axes, weight, 1, burst.freq_mhz, upright)
+        labels = FREQ_LABEL, f"Fluence ({burst.unit or 'data units'} ms)"
+        axes.set_xlabel(labels[upright], parse_math=False)
+        axes.set_ylabel(labels[not upright], parse_math=False)
+
+    def _sum(
+        self, axes: Any, weight: np.ndarray, axis: int, x: np.ndarray, upright: bool
+    ) -> tuple[dict[str, Any], np.ndarray]:
+        """Draw the weighted sum along an axis. Returns what a legend needs, and the model."""
+        burst, pen, order = self.burst, self._pen, -1 if upright else 1
+        # A channel's baseline error is common to all its samples.
+        offsets = weight * (0 if burst.baseline_error is None else burst.baseline_error[:, None])
+        shared = offsets.sum(axis=1) ** 2 if axis else (offsets**2).sum(axis=0)
+        error = np.sqrt(((weight * self._noise) ** 2).sum(axis) + shared)
+        seen = np.where(error > 0, 1, np.nan)
+        data = seen * (burst.data * weight).sum(axis)
+        parts = np.einsum("dcrs,rs->dc" + "sr"[axis], self._drawn, weight)
+        parts = parts[np.isfinite(parts).all(axis=(1, 2))]
+        low, middle, high = seen * np.quantile(parts.sum(axis=1), [0.025, 0.5, 0.975], axis=0)
+
+        def line(y: np.ndarray, *kind: str, **style: Any) -> Any:
+            return axes.plot(*(x, y)[::order], *kind, **style)[0]
+
+        zero, fill, bars = (
+            (axes.axvline, axes.fill_betweenx, axes.hlines)
+            if upright
+            else (axes.axhline, axes.fill_between, axes.vlines)
+        )
+        zero(0, color="0.7", lw=0.6 * pen, zorder=0)
+        band = fill(x, low, high, color=_MODEL_COLOUR, alpha=0.4, lw=0, zorder=1)
+        handles = {"Model, 95%": (band, line(middle, color=_MODEL_COLOUR, lw=1.5 * pen, zorder=3))}
+        for index, part in enumerate(np.median(parts, axis=0) if parts.shape[1] > 1 else ()):
+            style = {"color": _colour(index), "lw": 1.3 * pen, "zorder": 4}
+            handles[f"Component {index + 1}"] = line(seen * part, "--", **style)
+        bars(x, data - error, data + error, color="0.45", lw=0.6 * pen, zorder=2)
+        return {"Data, ±1σ": line(data, ".k", markersize=4 * pen, zorder=5)} | handles, middle
