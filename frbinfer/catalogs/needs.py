@@ -32,8 +32,8 @@ class WidthBins(NamedTuple):
 
 def make_bins(floors: dict[str, Floor], integration_ms: float) -> WidthBins:
     """Bins that part at the floors, each filled evenly in ln(width)."""
-    edges = [_WIDEST, *(floor.width for floor in floors.values())]
-    edges = np.minimum.accumulate([*edges, min(LEAST_STEADY_WIDTH, edges[-1] / 2)])
+    tops = [_WIDEST, *(floor.width for floor in floors.values())]
+    edges = np.minimum.accumulate([*tops, min(LEAST_STEADY_WIDTH, tops[-1] / 2)])
     widths = [
         np.geomspace(high, low, bins * _PER_BIN)
         for high, low, bins in zip(edges[:-1], edges[1:], BINS, strict=True)

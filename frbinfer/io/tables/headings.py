@@ -96,7 +96,7 @@ class Heading(NamedTuple):
 def _words(text: str) -> list[str]:
     """The words, with a unit that is glued to a name set apart. A plural's s is no unit."""
     text = re.sub(r"(?<=[a-z])((?<=peak)hz|(?!(?<=pea)k)[kmgt]hz|(?<![kmgt])hz)", r" \1 ", text)
-    words = []
+    words: list[str] = []
     for word in re.findall(r"[^\W_]+", text):
         glued = _GLUED.fullmatch(word)
         words += glued.groups() if glued and glued[2] in _UNITS else [word]
