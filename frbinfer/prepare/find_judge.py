@@ -101,7 +101,9 @@ def _loudness(cut: _Cutout, box: Box) -> float:
     """How much noisier than usual the box's band is near it; 1 unless it clearly is."""
     band = slice(box.low, box.high)
     total, count = (block_sums(each[band].sum(0), box.width) for each in (cut.sums, cut.counts))
-    red = float(robust_sigma(total / np.sqrt(np.where(count > 0, count, np.nan))))
+    blocks = total[count > 0] / np.sqrt(count[count > 0])
+    ordinary = blocks[np.abs(blocks - np.median(blocks)) <= 3 * robust_sigma(blocks)]
+    red = float(ordinary.std())
     # A burst only adds, so the pixels below the baseline show the noise even on the pulse.
     near = cut.scores(band, 1)[:, max(box.start - 2 * box.width, 0) : box.stop + 2 * box.width]
     below = near[near < 0]
