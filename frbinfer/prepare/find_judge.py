@@ -7,7 +7,7 @@ import numpy as np
 
 from frbinfer.prepare.find_scan import TRIGGER_SNR, Piece, Trigger, shifted
 from frbinfer.prepare.search import Box, SubBands, max_width
-from frbinfer.prepare.statistics import block_sums, nan_median, robust_sigma
+from frbinfer.prepare.statistics import block_sums, moments, nan_median, robust_sigma
 from frbinfer.prepare.window import extent
 
 _REACH = 48  # widths of the trigger on each side, for baseline and noise
@@ -72,7 +72,11 @@ def _cut(piece: Piece, trigger: Trigger) -> tuple[_Cutout, Box]:
     sums = block_sums(np.nan_to_num(scores), step)
     counts = block_sums(np.isfinite(scores).astype(np.float32), step)
     total, count = block_sums(sums, width), block_sums(counts, width)
-    baseline = np.nan_to_num(nan_median(total / np.where(count > 0, count, np.nan)))
+    means = total / np.where(count > 0, count, np.nan)
+    means[:, reach // width - 1 : reach // width + 3] = np.nan
+    # A median alone would lie too low in skewed noise.
+    means[np.abs(means - nan_median(means)[:, None]) > 6 * robust_sigma(means)[:, None]] = np.nan
+    baseline = moments(means)[1]
     box = replace(trigger.box, start=reach, stop=reach + width)
     return _Cutout(sums - counts * baseline[:, None], counts, starts, step), box
 
@@ -109,6 +113,12 @@ def _loudness(cut: _Cutout, box: Box) -> float:
     below = near[near < 0]
     loud = math.sqrt(np.mean(below**2)) if below.size >= 16 else 1.0
     return max(each if each > _CLEARLY_LOUDER else 1.0 for each in (red, loud))
+
+
+def _as_unlikely(snr: float, skewness: float, pixels: float) -> float:
+    """The S/N that a sum of skewed pixels reaches as seldom as normal noise reaches `snr`."""
+    skew = max(1.3 * skewness / math.sqrt(max(pixels, 1)), 1e-3)  # clipping hides some of it
+    return 2 / skew * ((1 - skew**2 / 36 + snr * skew / 6) ** 3 - 1)
 
 
 def _undispersed(piece: Piece, cut: _Cutout, box: Box, row: int) -> tuple[_Cutout, Box]:
@@ -179,7 +189,8 @@ def judge(piece: Piece, trigger: Trigger, min_snr: float) -> tuple[FoundBurst | 
         return None, False  # it was part of something that has been dealt with
     box = _climb(cut, seed)
     scale = max(trigger.redness, _loudness(cut, box))
-    if box.snr < min_snr * scale:
+    pixels = cut.counts[box.low : box.high, box.start : box.stop].sum()
+    if box.snr < scale * _as_unlikely(min_snr, piece.skewness, pixels):
         return None, False
     brightest = box.low + int(cut.row_snr(box)[box.low : box.high].argmax())
     view, rival = _undispersed(piece, cut, box, brightest)
@@ -188,7 +199,7 @@ def judge(piece: Piece, trigger: Trigger, min_snr: float) -> tuple[FoundBurst | 
     sweep = np.ptp((cut.starts + piece.lags)[box.low : box.high]) / width
     sweeps = bool(sweep >= 0.5 and lead > 12 + 0.03 * (box.snr / scale) ** 2)
     low, high = piece.edges_mhz[box.low, 0], piece.edges_mhz[box.high - 1, 1]
-    broad = high - low > min(_BROAD_SHARE * high, np.ptp(piece.edges_mhz) / 2)
+    broad = high - low >= min(_BROAD_SHARE * high, np.ptp(piece.edges_mhz) / 2)
     brief = width * piece.sample_ms < _BRIEF_MS or width <= 4
     plausible = broad and brief and sweep < 2 and lead > (-4 if sweep < 0.5 else 0)
     short_enough = width <= 2 * max_width(piece.scores.shape[1], piece.sample_ms)

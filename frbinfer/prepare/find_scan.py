@@ -31,6 +31,7 @@ class Piece:
     start_ms: float
     sample_ms: float
     dm: float | None
+    skewness: float  # of a pixel's noise, with its outliers clipped
 
     def moves(self, dm_offset: float) -> np.ndarray:
         """How many samples late each row is for a burst whose DM is so much higher."""
@@ -65,9 +66,9 @@ def _channel_noise(
     length = min(_PROBE_SAMPLES, last - first)
     starts = np.unique(np.linspace(first, last - length, _PROBES).astype(int)).tolist()
     _, mean, variance = np.stack([moments(spectrum.block(s, s + length)) for s in starts], -1)
-    live = variance > (1e-7 * mean) ** 2
+    live = variance > 0
     mean, variance = (nan_median(np.where(live, each, np.nan)) for each in (mean, variance))
-    return mean.astype(np.float32), np.sqrt(variance).astype(np.float32)
+    return mean, np.sqrt(variance)
 
 
 def _row_channels(freq: np.ndarray, live: np.ndarray) -> list[np.ndarray]:
@@ -113,13 +114,13 @@ def read_piece(
             stretch.values[named_pixels(stretch, pixels, spectrum)] = np.nan
         for row, channels in zip(sums, groups, strict=True):
             values = stretch.values[channels]
-            values -= mean[channels, None]
-            values /= sigma[channels, None]
+            values -= mean[channels, None].astype(values.dtype)
+            values /= sigma[channels, None].astype(values.dtype)
             row[start : start + step] = _row_sum(values)
     mask_padding(sums)
     if not np.isfinite(sums).any():
         return None
-    scores = interference.robust_scores(sums, np.isfinite(sums).sum(0) > 0)[0]
+    scores, skewness = interference.robust_scores(sums, np.isfinite(sums).sum(0) > 0)
     lags = recording_lags(spectrum, stretch.shifts) / factor
     sweep = 1e3 * spectrum.dm_constant * (freq**-2.0 - freq[-1] ** -2.0) / stretch.sample_ms
     half = spectrum.width_mhz / 2
@@ -131,6 +132,7 @@ def read_piece(
         first * spectrum.sample_ms,
         stretch.sample_ms,
         spectrum.dm,
+        skewness,
     )
 
 
@@ -140,7 +142,7 @@ def mask_interference(piece: Piece) -> None:
     # Within a row, dedispersion spreads a spike over the row's own sweep.
     slack = 1 + int(np.median(np.abs(np.diff(piece.lags)))) // 2 if len(scores) > 1 else 0
     scores[interference.undispersed_spikes(scores, piece.lags, slack, None)] = np.nan
-    scores[interference.lone_pixels(scores, 0.0, None)] = np.nan
+    scores[interference.lone_pixels(scores, piece.skewness, None)] = np.nan
 
 
 def _bright_boxes(sums: np.ndarray, weights: np.ndarray, widest: int) -> list[np.ndarray]:
