@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from frbinfer.prepare.find_scan import TRIGGER_SNR, Piece, Trigger, shifted
+from frbinfer.prepare.interference import skewed_limit
 from frbinfer.prepare.search import Box, SubBands, max_width
 from frbinfer.prepare.statistics import block_sums, moments, nan_median, robust_sigma
 from frbinfer.prepare.window import extent
@@ -115,12 +116,6 @@ def _loudness(cut: _Cutout, box: Box) -> float:
     return max(each if each > _CLEARLY_LOUDER else 1.0 for each in (red, loud))
 
 
-def _as_unlikely(snr: float, skewness: float, pixels: float) -> float:
-    """The S/N that a sum of skewed pixels reaches as seldom as normal noise reaches `snr`."""
-    skew = max(1.3 * skewness / math.sqrt(max(pixels, 1)), 1e-3)  # clipping hides some of it
-    return 2 / skew * ((1 - skew**2 / 36 + snr * skew / 6) ** 3 - 1)
-
-
 def _undispersed(piece: Piece, cut: _Cutout, box: Box, row: int) -> tuple[_Cutout, Box]:
     """The cutout as it was received, lined up on `row`, and the best box there."""
     received = cut.starts + piece.lags
@@ -190,7 +185,7 @@ def judge(piece: Piece, trigger: Trigger, min_snr: float) -> tuple[FoundBurst | 
     box = _climb(cut, seed)
     scale = max(trigger.redness, _loudness(cut, box))
     pixels = cut.counts[box.low : box.high, box.start : box.stop].sum()
-    if box.snr < scale * _as_unlikely(min_snr, piece.skewness, pixels):
+    if box.snr < scale * skewed_limit(piece.skewness / math.sqrt(max(pixels, 1)), min_snr):
         return None, False
     brightest = box.low + int(cut.row_snr(box)[box.low : box.high].argmax())
     view, rival = _undispersed(piece, cut, box, brightest)

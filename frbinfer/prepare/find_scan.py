@@ -17,6 +17,8 @@ from frbinfer.prepare.stretch import longest_stretch, read_stretch, recording_la
 TRIGGER_SNR = 5.5
 _ROW_SHARE = 0.005  # a row's width over its frequency
 _ROW_LIMITS = (64, 256)
+_CLEARLY_SKEWED = 0.2
+_HUM = 2.0  # times the other rows' noise in blocks of samples
 _PROBES, _PROBE_SAMPLES = 8, 128
 
 
@@ -91,6 +93,25 @@ def _row_sum(scores: np.ndarray) -> np.ndarray:
     return total
 
 
+def _remove_drifts(scores: np.ndarray, level_samples: int) -> None:
+    """Take out each row's slow level, and give back the scale that it had passed for."""
+    scores -= search.running_level(scores, level_samples)
+    sample = scores[:, :: scores.shape[1] // 2048 + 1]
+    noise = np.sqrt(moments(np.where(np.abs(sample) < 5, sample, np.nan))[2])
+    scores /= np.where((noise > 0) & (noise < 0.85), noise, 1)[:, None].astype(scores.dtype)
+
+
+def _humming(scores: np.ndarray) -> np.ndarray:
+    """The rows that keep swinging far more than the rest over tens of samples."""
+    found, blocks = np.zeros(len(scores), bool), scores
+    for length in (8, 64):
+        blocks = block_sums(block_sums(block_sums(blocks, 2), 2), 2)
+        if blocks.shape[1] >= 128:
+            spread = robust_sigma(blocks[:, :: blocks.shape[1] // 512 + 1]) / math.sqrt(length)
+            found |= spread > _HUM * np.fmax(nan_median(spread), 1)
+    return found
+
+
 def read_piece(
     spectrum: DynamicSpectrum,
     wanted: np.ndarray,
@@ -121,6 +142,7 @@ def read_piece(
     if not np.isfinite(sums).any():
         return None
     scores, skewness = interference.robust_scores(sums, np.isfinite(sums).sum(0) > 0)
+    _remove_drifts(scores, 6 * search.max_width(samples, stretch.sample_ms))
     lags = recording_lags(spectrum, stretch.shifts) / factor
     sweep = 1e3 * spectrum.dm_constant * (freq**-2.0 - freq[-1] ** -2.0) / stretch.sample_ms
     half = spectrum.width_mhz / 2
@@ -132,13 +154,14 @@ def read_piece(
         first * spectrum.sample_ms,
         stretch.sample_ms,
         spectrum.dm,
-        skewness,
+        skewness if skewness > _CLEARLY_SKEWED else 0.0,
     )
 
 
 def mask_interference(piece: Piece) -> None:
-    """Take out the plainest spikes and flashes, which would be slow to judge one by one."""
+    """Take out the plainest hum, spikes and flashes, which would be slow to judge one by one."""
     scores = piece.scores
+    scores[_humming(scores)] = np.nan
     # Within a row, dedispersion spreads a spike over the row's own sweep.
     slack = 1 + int(np.median(np.abs(np.diff(piece.lags)))) // 2 if len(scores) > 1 else 0
     scores[interference.undispersed_spikes(scores, piece.lags, slack, None)] = np.nan

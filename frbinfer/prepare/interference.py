@@ -35,10 +35,10 @@ def robust_scores(values: np.ndarray, quiet: np.ndarray) -> tuple[np.ndarray, fl
     return np.clip(scores, -1e9, 1e9).astype(np.float32, copy=False), skewness
 
 
-def _limit(skewness: float) -> float:
-    """`OUTLIER` for skewed noise, such as the power of a few voltages (Wilson and Hilferty)."""
+def skewed_limit(skewness: float, sigmas: float = OUTLIER) -> float:
+    """`sigmas` for skewed noise, such as the power of a few voltages (Wilson and Hilferty)."""
     skewness = max(1.6 * skewness, 1e-3)  # clipping takes about that much off the estimate
-    return 2 / skewness * ((1 - skewness**2 / 36 + OUTLIER * skewness / 6) ** 3 - 1)
+    return 2 / skewness * ((1 - skewness**2 / 36 + sigmas * skewness / 6) ** 3 - 1)
 
 
 def _runs(flags: np.ndarray) -> list[tuple[int, int]]:
@@ -84,7 +84,7 @@ def lone_pixels(scores: np.ndarray, skewness: float, burst: slice | None) -> np.
             if scale == 1
             else np.fmax(robust_sigma(filled[:, :: filled.shape[1] // 256 + 1]), 1)[:, None]
         )
-        rows, columns = np.nonzero(filled > _limit(skewness / np.sqrt(scale)) * spread)
+        rows, columns = np.nonzero(filled > skewed_limit(skewness / np.sqrt(scale)) * spread)
         height, beside = filled[rows, columns], _beside(filled, rows, columns, stride)
         lone = height > 3 * beside
         if burst is not None:

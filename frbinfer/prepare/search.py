@@ -102,11 +102,11 @@ def sub_bands(scores: np.ndarray, level_samples: int, quiet: np.ndarray | None =
         means[:, ~quiet] = np.nan
     samples, levelled = scores.shape[1], sums
     if quiet is None or samples >= 2 * level_samples:
-        levelled = sums - counts * _level(means, level_samples)
+        levelled = sums - counts * running_level(means, level_samples)
     # A faster drift needs a shorter median, though that takes the widest bursts with it.
     length = min(level_samples // 2, samples // 8)
     while length >= _SHORTEST_LEVEL and _wanders(np.where(np.isnan(means), np.nan, levelled)):
-        levelled, length = sums - counts * _level(means, length), length // 2
+        levelled, length = sums - counts * running_level(means, length), length // 2
     skewness = _skewness(scores if quiet is None else scores[::4, quiet])
     return SubBands(levelled, counts, edges, skewness, quiet)
 
@@ -123,7 +123,7 @@ def _skewness(scores: np.ndarray) -> float:
     return float(least) if least > 0.2 else 0.0
 
 
-def _level(means: np.ndarray, length: int) -> np.ndarray:
+def running_level(means: np.ndarray, length: int) -> np.ndarray:
     """Medians of short means, since coarsely quantised samples have a coarse median."""
     step = max(min(length, means.shape[1]) // 64, 1)
     level = slow_level(block_sums(means, step) / step, max(length // step, 1))

@@ -28,6 +28,7 @@ def interfered(data):
     data[10:22, 2000:2002] += 8
     data[40, 7000:7300] += 5
     data[20:23, 4400:4440] += 10
+    data[30] += 2 * np.sin(np.arange(SAMPLES) / 40)
     data[50] += 12 * (np.random.default_rng(1).random(SAMPLES) < 0.004)
     return data
 
@@ -46,6 +47,19 @@ def test_bursts_are_found_among_interference():
 @pytest.mark.parametrize("clean", [True, False])
 def test_interference_alone_is_no_burst(clean):
     assert found(interfered(recorded([])), clean=clean).empty
+
+
+@pytest.mark.parametrize("kind", ["skewed", "step", "padded", "one bit"])
+def test_awkward_noise_hides_no_burst_and_makes_none(kind):
+    signal, index = pulse(FREQ, SAMPLES, dm=DM, t0=2000.0, snr=25), np.arange(SAMPLES)
+    data = signal + noise(signal.shape)
+    data = {
+        "skewed": signal + np.random.default_rng(0).exponential(size=signal.shape),
+        "step": data + 3 * (index > 1200),
+        "padded": np.where(index > 5000, 0, data + 50),
+        "one bit": 1.0 * (data > 0),
+    }[kind]
+    assert found(data)["time"].to_numpy() == pytest.approx([2.0], abs=0.002)
 
 
 def test_bursts_on_the_borders_of_pieces_are_found_once(monkeypatch):
