@@ -10,11 +10,11 @@ import time
 from pathlib import Path
 
 import numpy as np
+from catalog_simulation import simulate_catalog
 
 import frbinfer
 from frbinfer.catalogs.kinds import make_cast
 from frbinfer.catalogs.library import build_library
-from frbinfer.catalogs.simulate import simulate_catalog
 from frbinfer.catalogs.survey import Survey
 from frbinfer.io.catalog.layouts import TELESCOPES
 

@@ -8,6 +8,7 @@ import argparse
 
 import numpy as np
 import pandas as pd
+from catalog_simulation import simulate_catalog
 
 import frbinfer
 from frbinfer.catalogs import needs
@@ -24,7 +25,6 @@ from frbinfer.catalogs.likelihood import (
 from frbinfer.catalogs.mixture import Evidence, population_problem
 from frbinfer.catalogs.record import NOTABLE_SHARE
 from frbinfer.catalogs.sampling import sample
-from frbinfer.catalogs.simulate import list_detections, simulate_catalog
 from frbinfer.catalogs.survey import Survey, search
 from frbinfer.catalogs.verdicts import TOO_NARROW_P
 from frbinfer.io.catalog.layouts import TELESCOPES

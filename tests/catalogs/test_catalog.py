@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from catalog_simulation import simulate_catalog
 from scipy.stats import binom
 
 import frbinfer
@@ -9,7 +10,6 @@ from frbinfer.catalogs.kinds import make_cast
 from frbinfer.catalogs.library import LOG_W, PHASES, build_library, standard_library
 from frbinfer.catalogs.likelihood import narrowness, run_mock
 from frbinfer.catalogs.scintillation import channel_gains
-from frbinfer.catalogs.simulate import simulate_catalog
 from frbinfer.catalogs.survey import Sightings, Survey, search, sight, spectra
 from frbinfer.physics import closed_form, pulses
 from frbinfer.physics.emission import Source

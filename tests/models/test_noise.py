@@ -109,17 +109,21 @@ def test_a_gain_cannot_turn_a_dip_into_a_burst(case):
     assert ours(NoiseModel(positive_gains=False), model, dips, modulation=1.0) > nothing + 100
 
 
-@pytest.mark.parametrize("modulation", [0.02, 0.2])
-def test_clipped_pixels_are_lower_limits(case, modulation):
+@pytest.mark.parametrize(
+    ("modulation", "each_row", "error"),
+    [(0.02, SAMPLES, 0.02), (0.2, 1, 0.02), (0.2, SAMPLES, 0.3)],
+)
+def test_clipped_pixels_are_lower_limits(case, modulation, each_row, error):
+    """Limits count as independent, which is rough where several share an uncertain gain."""
     model, pixels = case
     rng, level = np.random.default_rng(3), 6.5
     data = rng.normal(model * rng.gamma(modulation**-2, modulation**2, (ROWS, 1)))
     clipped = pixels.usable * (data > level)
-    assert clipped.sum() >= 5
+    assert clipped.sum(axis=1).max() >= 3
     pixels = pixels._replace(
         data=pixels.usable * np.minimum(data, level),
         usable=pixels.usable - clipped,
-        clipped=clipped,
+        clipped=clipped * (clipped.cumsum(axis=1) <= each_row),
     )
     masked = pixels._replace(clipped=None)
     for brighter in (0.9, 1.0, 1.2):
@@ -130,5 +134,4 @@ def test_clipped_pixels_are_lower_limits(case, modulation):
                 lambda mean, each: by_quadrature(mean, each, modulation),
             )
         )
-        # The limits of one row count as independent, though they share the error of its gain.
-        assert found[0] - found[1] == pytest.approx(exact[0] - exact[1], abs=0.1, rel=0.15)
+        assert found[0] - found[1] == pytest.approx(exact[0] - exact[1], abs=0.05, rel=error)
