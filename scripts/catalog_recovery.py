@@ -8,7 +8,7 @@ import argparse
 
 import numpy as np
 import pandas as pd
-from catalog_simulation import simulate_catalog
+from catalog_simulation import list_detections, simulate_catalog
 
 import frbinfer
 from frbinfer.catalogs import needs
