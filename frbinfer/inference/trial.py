@@ -50,10 +50,10 @@ def check_parts(posterior: Posterior) -> None:
         faults = {
             "is NaN or infinite": finite == 0,
             "is negative": least < -1e-4 * np.abs(most),
+            "is zero throughout the band": np.full(len(most), not (most > 0).any()),
         }
         # A far corner of a prior may have no gradient, but a function must have one somewhere.
         faults["has no finite gradient"] = (smooth == 0) & (smooth.mean() < 0.5)
-        faults["is zero throughout the band"] = np.full(len(most), not (most > 0).any())
         for fault, where in faults.items():
             if where.any():
                 own = [p.name for p in owners[name] if p.name in values]

@@ -97,6 +97,7 @@ def written(out):
     return {path: path.stat().st_mtime_ns for path in out.glob("*/posterior.nc")}
 
 
+@pytest.mark.slow
 def test_a_bad_file_costs_one_row(local_run):
     table = table_of(local_run[0])
     assert list(table["status"]) == ["ok"] * 4 + ["failed"] + ["ok"] * 4
@@ -108,10 +109,12 @@ def test_a_bad_file_costs_one_row(local_run):
     assert frbinfer.load(local_run[0] / "b3").burst.data.shape[0] == 32
 
 
+@pytest.mark.slow
 def test_the_local_cluster_is_encrypted_and_on_loopback(local_run):
     assert local_run[1] == {"tls", "127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_a_second_run_fits_only_what_an_interrupt_left(
     manifest, local_run, two_workers, tmp_path, monkeypatch
 ):
@@ -135,6 +138,7 @@ def test_a_second_run_fits_only_what_an_interrupt_left(
     pd.testing.assert_frame_equal(table_of(tmp_path), table_of(local_run[0]), check_exact=True)
 
 
+@pytest.mark.slow
 def test_only_a_changed_burst_is_refitted_and_only_when_asked(
     manifest, local_run, two_workers, tmp_path
 ):
@@ -152,6 +156,7 @@ def test_only_a_changed_burst_is_refitted_and_only_when_asked(
     assert [p.parent.name for p, at in written(tmp_path).items() if at != before[p]] == ["b2"]
 
 
+@pytest.mark.slow
 def test_every_burst_has_one_result_after_a_worker_is_killed(
     manifest, local_run, two_workers, tmp_path
 ):
@@ -201,6 +206,7 @@ def test_jobs_blamed_for_a_crash_are_tried_again_alone():
     ]
 
 
+@pytest.mark.slow
 def test_a_finished_batch_starts_no_cluster(manifest, local_run, tmp_path, monkeypatch):
     shutil.copytree(local_run[0], tmp_path, dirs_exist_ok=True)
     monkeypatch.delattr(cluster, "local_client")

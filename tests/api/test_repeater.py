@@ -32,6 +32,7 @@ def test_pixels_depend_on_the_source_only_through_the_combinations():
     assert np.abs(first.data - second.data).max() < 0.002 * first.data.max()
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_folder_that_loads(stimulated_result, tmp_path):
     names = ["=$a_$", "[bold]b"]
     for name, result in zip(names, (stimulated_result, sibling(stimulated_result)), strict=True):

@@ -22,6 +22,7 @@ def summary(folder):
     return json.loads((folder / "summary.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_demo_converges_and_shows_the_truth(run, tmp_path):
     status, out, _ = run("demo", "--out", tmp_path)
     assert status == 0
@@ -30,6 +31,7 @@ def test_the_demo_converges_and_shows_the_truth(run, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} >= {"fit.png", "posterior.nc", "report.html"}
 
 
+@pytest.mark.slow
 def test_a_simulated_file_is_fitted_with_no_options(run, tmp_path):
     file = tmp_path / "burst"
     assert run("simulate", file, "--telescope", "fast", "--snr", 30, "--model", "powerlaw")[0] == 0
@@ -76,6 +78,7 @@ def test_bad_input_gets_one_line(run, folder, tmp_path, arguments, words):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_b58_meets_the_published_gaussian(run, shared, tmp_path):
     file = shared / "bursts/frb20121102a_b58_arecibo.fil"
     assert "--dm" in run("fit", file, "--out", tmp_path)[2]

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import numpyro.distributions as dist
+import pytest
 
 from frbinfer.models.batched import pack, unpack
 
@@ -21,6 +22,7 @@ def test_unpacking_gives_the_tree_back():
     assert (back["b"].loc, back["b"].scale, back["c"]) == (1, 2, 7)
 
 
+@pytest.mark.slow
 def test_every_process_packs_alike_so_that_the_cache_serves_it():
     printed = {
         subprocess.check_output(

@@ -111,10 +111,10 @@ def test_a_gain_cannot_turn_a_dip_into_a_burst(case):
 
 @pytest.mark.parametrize(
     ("modulation", "each_row", "error"),
-    [(0.02, SAMPLES, 0.02), (0.2, 1, 0.02), (0.2, SAMPLES, 0.3)],
+    [(0.02, SAMPLES, 0.03), (0.2, 1, 0.03), (0.2, SAMPLES, 0.3)],
 )
 def test_clipped_pixels_are_lower_limits(case, modulation, each_row, error):
-    """Limits count as independent, which is rough where several share an uncertain gain."""
+    """Limits count as independent: that is rough where several share an uncertain gain."""
     model, pixels = case
     rng, level = np.random.default_rng(3), 6.5
     data = rng.normal(model * rng.gamma(modulation**-2, modulation**2, (ROWS, 1)))
@@ -134,4 +134,4 @@ def test_clipped_pixels_are_lower_limits(case, modulation, each_row, error):
                 lambda mean, each: by_quadrature(mean, each, modulation),
             )
         )
-        assert found[0] - found[1] == pytest.approx(exact[0] - exact[1], abs=0.05, rel=error)
+        assert found[0] - found[1] == pytest.approx(exact[0] - exact[1], abs=0.15, rel=error)

@@ -29,6 +29,7 @@ def test_distance_matches_astropy(redshift):
     assert found == pytest.approx(Planck18.luminosity_distance(redshift).value, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_calibrated_fluence_matches_a_sum_with_units():
     values = STANDARD | {"eps_out": 0.018, "gamma_max": 520.0, "redshift": 0.5}
     burst = fi.simulate("fast", 1e5, values=values, engine="closed-form")

@@ -111,6 +111,7 @@ def test_only_a_few_draws_of_the_pixels_are_held(gaussian_result, monkeypatch):
     assert max(sizes, default=0) <= 32
 
 
+@pytest.mark.slow
 def test_independent_channels_add_up_to_the_likelihood(gaussian_result):
     ensemble, best = gaussian_result.ensemble, [gaussian_result.ensemble.best]
     total = gaussian_result.idata["sample_stats"]["total_log_likelihood"].max()
@@ -125,6 +126,7 @@ def test_independent_channels_add_up_to_the_likelihood(gaussian_result):
     assert heavy.channel_log_likelihood(best).sum() == pytest.approx(float(total), abs=0.02)
 
 
+@pytest.mark.slow
 def test_correlated_channels_are_conditioned_on_the_rest(gaussian_result):
     rows, samples = slice(28, 34), slice(10, 30)
     usable = np.zeros_like(gaussian_result.burst.usable)

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import frbinfer as fi
+from tests.small import small_burst
 
 
 def test_a_saved_result_loads_back_whole(stimulated_result, tmp_path):
@@ -31,6 +32,7 @@ def test_an_unsaturated_burst_is_recovered_and_priors_are_owned_up_to(stimulated
     assert table.loc[["gamma_max", "nu0", "r_out", "mu"], "prior_dominated"].all()
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_result_on_any_number_of_threads(gaussian_result):
     again = fi.fit(gaussian_result.burst, "gaussian", threads=1, progress=False)
     xr.testing.assert_identical(again.idata["posterior"], gaussian_result.idata["posterior"])
@@ -49,9 +51,10 @@ def test_a_quick_fit_is_close_and_says_that_it_is_approximate(gaussian_result):
     assert rough["high"] - rough["low"] == pytest.approx(full["high"] - full["low"], rel=0.3)
 
 
+@pytest.mark.slow
 def test_two_components_are_found():
     values = {"center": 1350, "center_2": 1150, "sigma_freq": 50, "sigma_freq_2": 50}
-    burst = fi.simulate("fast", 40, "gaussian", values | {"t0": 35, "t0_2": 38}, components=2)
+    burst = small_burst("gaussian", values | {"t0": 44, "t0_2": 47}, components=2)
     table = fi.fit(burst, "gaussian", components="auto", quick=True, progress=False).summary()
     assert "center_3" not in table.index
     assert table.loc[["center", "center_2"], "median"].tolist() == pytest.approx(
@@ -99,6 +102,7 @@ def test_what_is_not_a_result_is_refused(gaussian_result, tmp_path):
         fi.load(tmp_path / "other.nc")
 
 
+@pytest.mark.slow
 def test_importing_changes_no_jax_setting():
     program = (
         "import jax; before = dict(jax.config.values); import frbinfer as fi;"

@@ -53,6 +53,7 @@ def test_front_and_energy_match_an_independent_solver(stimulated_result, rise, r
     assert energetics["efficiency"] == pytest.approx(2 * energy_ms, rel=0.06)
 
 
+@pytest.mark.slow
 def test_the_plasma_needed_follows_the_solvers_light_curve(stimulated_result):
     explosion = theory.Explosion(eps_out=0.05, nu0=15, r_out=2e10, rise=0.05)
     frequency = np.geomspace(0.005, 40, 200) * explosion.nu_f0

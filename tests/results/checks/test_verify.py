@@ -5,6 +5,8 @@ from frbinfer.physics import kinetic
 from frbinfer.results.checks.verify import verification
 from tests.edited import edited
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", autouse=True)
 def one_quick_solve():
