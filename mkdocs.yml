@@ -60,6 +60,7 @@ nav:
       - samplers.md
   - The theory:
       - physics.md
+      - explaining.md
       - real-bursts.md
       - theory.md
       - engines.md
