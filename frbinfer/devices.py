@@ -1,12 +1,15 @@
-"""What JAX must be told on a GPU. Nothing here changes a setting of the user's own program."""
+"""What JAX must be told, on a CPU or a GPU. Nothing here changes the user's own program."""
 
 import os
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_QUICK_TO_RUN = (("xla_cpu_prefer_vector_width", 512),)  # where the processor has such vectors
+# These halve the time to compile, and add about 40% to each call.
+_QUICK_TO_COMPILE = (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1))
 
 
 def full_precision(function: Callable[P, T]) -> Callable[P, T]:
@@ -31,6 +34,28 @@ def precise_jit(function: Callable[..., Any], **options: Any) -> Any:
     import jax
 
     return jax.jit(full_precision(function), **options)
+
+
+@cache
+def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    """The options if this version of XLA has them, which it does not promise; otherwise none."""
+    import jax
+
+    try:
+        jax.jit(lambda x: x).lower(0.0).compile(dict(options))
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return dict(options) if jax.default_backend() == "cpu" else {}
+
+
+def outer_jit(function: Callable[..., Any], *, hot: bool = False, **options: Any) -> Any:
+    """`precise_jit` with compiler options, which JAX allows only outside any other `jit`.
+
+    A `hot` function is called so often that its speed matters more than its time to compile.
+    """
+    wanted = _QUICK_TO_RUN if hot else _QUICK_TO_COMPILE
+    compiled = cache(lambda: precise_jit(function, compiler_options=_known(wanted), **options))
+    return wraps(function)(lambda *arguments: compiled()(*arguments))
 
 
 def share_gpu_memory() -> None:

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbinfer.devices import precise_jit
+from frbinfer.devices import outer_jit, precise_jit
 from frbinfer.inference.coordinates import Axis
 from frbinfer.inference.joint import Structure, assemble, lights_within_ceilings, tied_fluences
 from frbinfer.inference.priors import draw_priors, resolve_priors
@@ -29,7 +29,7 @@ from frbinfer.models.noise import NoiseModel, Pixels, log_likelihood, make_pixel
 from frbinfer.models.parameter import Parameter, Setting, component_of
 from frbinfer.models.prior import sample
 from frbinfer.prepare.prepared import PreparedBurst
-from frbinfer.samplers.gradients import COMPILER_OPTIONS, Differentiable, Gradients, differentiable
+from frbinfer.samplers.gradients import Differentiable, Gradients, differentiable
 from frbinfer.samplers.workers import Workers
 
 _BATCH = 256  # the most points in one call
@@ -108,7 +108,7 @@ def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Array], D
     def log_density(point: Array, packed: Any) -> Array:
         return evaluate(point, _as_given(size).astype(point.dtype), packed)[0]
 
-    return precise_jit(batch, compiler_options=COMPILER_OPTIONS), differentiable(log_density)
+    return outer_jit(batch, hot=True), differentiable(log_density)
 
 
 def _fluences(model: BurstModel, values: dict[str, Any], grid: Grid) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from frbinfer.devices import precise_jit
+from frbinfer.devices import outer_jit
 
 
 def _steady_leaves(tree: Any) -> list[Any]:
@@ -53,7 +53,7 @@ def unpack(packed: Any, layout: Any) -> Any:
     return jax.tree.unflatten(structure, [leaves[place] for place in range(len(order))])
 
 
-@partial(precise_jit, static_argnums=(0, 1, 2))
+@partial(outer_jit, static_argnums=(0, 1, 2))
 def _mapped(
     function: Callable[..., Any], model: Hashable, layout: Any, values: Any, packed: Any
 ) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from frbinfer.devices import precise_jit
+from frbinfer.devices import outer_jit
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.models.batched import in_working_precision
@@ -19,8 +19,8 @@ from frbinfer.models.telescopes import Telescope, telescope_preset
 from frbinfer.prepare.prepared import PreparedBurst
 
 _SCINTLES = 64  # independent gains across the band, where no scintle width is given
-_lights = precise_jit(BurstModel.lights, static_argnums=0)
-_propagate = precise_jit(propagate, static_argnums=0)
+_lights = outer_jit(BurstModel.lights, static_argnums=0)
+_propagate = outer_jit(propagate, static_argnums=0)
 
 
 def blank_burst(telescope: Telescope, dm: float = 0.0) -> PreparedBurst:

@@ -13,9 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbinfer.devices import precise_jit
+from frbinfer.devices import outer_jit
 
-COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512}  # where the processor has such vectors
 _STEPS = 32  # the most gradients in one call
 
 
@@ -40,7 +39,7 @@ def differentiable(log_density: Callable[[Array, Any], Array]) -> Differentiable
     def potential(point: Array, inputs: Any) -> Array:
         return -log_density(point, inputs)
 
-    @partial(precise_jit, compiler_options=COMPILER_OPTIONS)
+    @partial(outer_jit, hot=True)
     def kernel(orders: Array, root: Array, count: Array, inputs: Any) -> Array:
         size = len(root)
 

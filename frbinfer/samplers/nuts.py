@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from numpyro.infer import NUTS
 
-from frbinfer.devices import precise_jit
+from frbinfer.devices import outer_jit
 from frbinfer.samplers.base import Density, Draws, Request
 from frbinfer.samplers.diagnostics import diagnose
 from frbinfer.samplers.modes import Mode, log_total_mass
@@ -38,7 +38,7 @@ class Chain(NamedTuple):
     n_steps: Any
 
 
-@partial(precise_jit, static_argnums=(0, 1))
+@partial(outer_jit, hot=True, static_argnums=(0, 1))
 def _chain(
     potential: Callable[[Any, Any], Array],
     settings: Settings,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from frbinfer.devices import precise_jit
+from frbinfer.devices import outer_jit
 from frbinfer.models.batched import in_working_precision
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.ensemble import Ensemble
@@ -13,8 +13,8 @@ from frbinfer.models.propagation import propagate
 # To first order, an error of this total size can move no parameter by more than its own σ.
 _HARMLESS_TOTAL = 1.0
 _HARMLESS_FLUX_ERROR = 0.05
-_lights = precise_jit(BurstModel.lights, static_argnums=0)
-_propagate = precise_jit(propagate, static_argnums=0)
+_lights = outer_jit(BurstModel.lights, static_argnums=0)
+_propagate = outer_jit(propagate, static_argnums=0)
 
 
 def verification(ensemble: Ensemble) -> tuple[dict[str, Any], list[str]]:
