@@ -91,6 +91,7 @@ PARAMETERS = by_name(
         low=1e-35,
         high=1,
         shared=True,
+        ridge=True,
     ),
     Parameter(
         "mu",

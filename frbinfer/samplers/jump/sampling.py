@@ -133,7 +133,10 @@ def run_chains(density: Density, modes: list[Mode], request: Request) -> Sampled
             guide = guide._replace(step=guide.step / 2)
         if diagnostics.shortfall > 1:
             metric = state.learner.refitted(guide.metric, grow=True)
+            # A chain that stuck did so where the warm-up's short rounds cannot see.
+            least = min(2 * guide.jumps, max(tuning.JUMPS))
             guide = state.warm_up(metric, guide.step, progress)
+            guide = guide._replace(jumps=max(guide.jumps, least))
         if patient:
             guide = guide._replace(jumps=max(tuning.JUMPS))
     raise AssertionError("the last attempt always returns")
