@@ -5,6 +5,7 @@ import numpy as np
 from frbinfer.models.ensemble import Ensemble
 
 _STRONG_MODULATION = 0.5
+_UNDISPERSED = 0.2  # of the DM that was given
 
 
 def fit_cautions(ensemble: Ensemble, band_shares: np.ndarray, chi2: float, dof: int) -> list[str]:
@@ -31,6 +32,11 @@ def fit_cautions(ensemble: Ensemble, band_shares: np.ndarray, chi2: float, dof: 
         warnings.append(
             f"The DM is {residual:+.3g} from the one removed, which sweeps the burst across much "
             "of the window. Dedisperse to the fitted DM and fit again."
+        )
+    if burst.dm and abs(burst.dm + residual) < _UNDISPERSED * burst.dm:
+        warnings.append(
+            f"The fitted DM is {burst.dm + residual:.3g}, not the {burst.dm:.4g} that was given. "
+            "This is probably interference, and no burst: give the burst's --time."
         )
     if burst.dm is None:
         warnings.append("The DM already removed is not known, so dm is only the remainder.")

@@ -18,6 +18,7 @@ from frbinfer.inference.priors import draw_priors
 from frbinfer.models.common import FLUENCE
 from frbinfer.models.ensemble import Ensemble
 from frbinfer.models.grid import SCATTERING_FREQ_MHZ, middle_frequency
+from frbinfer.models.noise import project
 from frbinfer.models.prior import CappedLogNormal
 from frbinfer.models.registry import model_settings
 from frbinfer.prepare.storage import to_dataset
@@ -135,7 +136,9 @@ def gather(
     ensemble = Ensemble(model, posterior.noise, burst, values, best, priors.flux_tied)
 
     usable = ensemble.burst.usable
-    chi2 = float(np.sum(((burst.data - ensemble.best_mean) / burst.noise[:, None])[usable] ** 2))
+    template = ensemble.template
+    residual = ensemble.burst.data / burst.noise[:, None] - template.model
+    chi2 = float(project(residual, template.model, usable, template.off_pulse_count).rr.sum())
     dof = int(usable.sum()) - len(set(posterior.names) - set(posterior.noise.names))
     findings, diagnostics, evidence = model.emitter.findings(ensemble), *draws[1:3]
     rows = with_notes(_rows(posterior, quantities, found.numbers, prior, draws), ensemble)
