@@ -48,10 +48,12 @@ nav:
       - fitting.md
       - priors.md
       - results.md
+      - measuring.md
       - checks.md
       - comparing.md
       - report.md
   - Many bursts:
+      - finding.md
       - batches.md
       - repeaters.md
       - catalogues.md

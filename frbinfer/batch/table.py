@@ -63,7 +63,7 @@ def fitted_row(record: "Record", measured: Mapping[str, Any]) -> dict[str, Any]:
 
 def measured_cells(found: Mapping[str, Any]) -> dict[str, Any]:
     """The cells for what `Result.measure` gave. Their intervals hold 68%."""
-    cells = {"measure_notes": " ".join(found["notes"])}
+    cells: dict[str, Any] = {"measure_notes": " ".join(found["notes"])}
     for name, entry in by_name(found).items():
         column = _RENAMED.get(name, name)
         for ending, key in _ENDINGS.items():

@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 import frbinfer as fi
 from frbinfer.batch.table import measured_cells
 from frbinfer.cli.main import app
+from frbinfer.io.catalog.columns import Header
 from frbinfer.measure.components import Component, describe_component, sweep_ms
 from frbinfer.measure.drift import drift_rate, is_narrow_band
 from frbinfer.measure.flux import Distance, fluxes, model_cautions
@@ -147,3 +148,8 @@ def test_a_released_result_gives_what_it_can():
     assert found["structure_dm"] is found["scintillation_bandwidth"] is None
     assert any("Fit the file again" in note for note in found["notes"])
     assert found["fluence"]["low"] < found["fluence"]["value"] < found["fluence"]["high"]
+
+
+def test_a_catalogue_takes_no_drift_between_components_for_that_within_one():
+    assert "drift" in Header(["name", "drift_rate"]).matches({})
+    assert "drift" not in Header(["name", "drift_rate", "drift_rate_kind"]).matches({})

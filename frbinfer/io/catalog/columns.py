@@ -145,6 +145,8 @@ class Header:
     ) -> dict[str, tuple[list[int], str]]:
         """Each field's places and unit: by its own name, then the layout's choice, the user's."""
         found = {field: (places, "") for field, places in self._self_named().items()}
+        if self._named("drift_rate_kind"):  # a batch's is between components, not within one
+            found.pop("drift", None)
         for chosen in (self.layout().columns, given):
             present = {f: self.find(wanted, by_number) for f, wanted in chosen.items()}
             present = {field: match for field, match in present.items() if match[0]}
