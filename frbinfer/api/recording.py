@@ -50,7 +50,8 @@ def simulate_recording(
     if not 0 < length_s <= longest_s:
         raise InputError(f"Cannot simulate {length_s:g} s. Give a length up to {longest_s:.0f} s.")
     shape = first.channels, round(1e3 * length_s / first.sample_ms)
-    data, placed = np.random.default_rng(seed).standard_normal(shape, np.float32), {}
+    data = np.random.default_rng(seed).standard_normal(shape, np.float32)
+    placed: dict[float, np.ndarray] = {}
     for time, burst in bursts.items():
         time_s = plain(time, "s", "a burst's time") or 0.0
         sweep = 1e3 * burst.dm_constant * (burst.dm or 0.0) / burst.freq_mhz**2

@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.report.burst_panels import WATERFALLS, BurstPanels
@@ -110,7 +111,7 @@ def journal_figure(result: Result, width: Any, cmap: Any) -> Figure:
         axes.tick_params(left=False, labelleft=False)
     for mesh, place in ((meshes[0], grid[2, :2]), (meshes[2], grid[2, 2])):
         bar = figure.colorbar(mesh, cax=figure.add_subplot(place), orientation="horizontal")
-        bar.ax.locator_params(nbins=3 if mesh is meshes[2] else 5)
+        bar.locator = MultipleLocator(3) if mesh is meshes[2] else MaxNLocator(5, integer=True)
         bar.set_label("S/N of a pixel")
     for axes in figure.axes:
         axes.tick_params(labelsize=points, length=2, pad=1.5, width=0.6)

@@ -96,14 +96,14 @@ def quote_parameter(row: Row, doubted: bool, marked: bool = True) -> str:
 
 
 def quote_measure(entry: Mapping[str, Any] | None, doubted: bool) -> str:
-    """The same for an entry of `Result.measure`."""
+    """The same for an entry of `Result.measure`. A limit is the cautious end of its bound."""
     if entry is None or entry["value"] is None:
         return NO_VALUE
     value, low, high = entry["value"], entry["low"], entry["high"]
     if entry["kind"] == labels.MEASURED:
         return _bracketed(error_math(value, low, high), doubted)
     upper = entry["kind"] == labels.UPPER_LIMIT
-    return _bracketed(limit_math(value, upper, (high - low) / 2), doubted)
+    return _bracketed(limit_math(high if upper else low, upper, (high - low) / 2), doubted)
 
 
 def legend(cells: Collection[str]) -> list[str]:

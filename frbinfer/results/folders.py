@@ -10,6 +10,7 @@ from collections.abc import Callable, Set
 from contextlib import nullcontext, suppress
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -78,7 +79,7 @@ def _is_sealed(raw: bytes) -> bool:
     return raw[-_SEAL_BYTES:].startswith(_SEAL) or len(raw) == end + _SEAL_BYTES
 
 
-def _has_hole(array: xr.DataArray) -> bool:
+def _has_hole(array: Any) -> bool:
     """Whether values that vary continuously hold a run of exact zeros, as a lost block leaves."""
     return bytes(256) in array.to_numpy().tobytes()
 

@@ -134,10 +134,10 @@ def test_a_batch_has_each_bursts_verdict_before_its_numbers(batch, tmp_path):
     assert CliRunner().invoke(app, [*arguments, *columns]).exit_code == 0
     text = (tmp_path / "all.tex").read_text("utf-8")
     assert r"\caption{The gaussian model passes its checks for 42 of 44 bursts" in text
-    dm, peak, limit, none = r"$560.00\pm0.50$", r"$1400.00\pm0.50$", "${>}200.0$", r"$\cdots$"
+    dm, peak, limit, none = r"$560.00\pm0.50$", r"$1400.00\pm0.50$", "${>}199.5$", r"$\cdots$"
     assert rows_of(text)[2:7] == [
         [r"=a\_1\%", "passes", dm, peak, limit],
-        ["007", "model fails", dm, r"$[1400.00\pm0.50]$", "$[{>}200.0]$"],
+        ["007", "model fails", dm, r"$[1400.00\pm0.50]$", "$[{>}199.5]$"],
         ["NA", "passes", dm, peak, limit],
         ["", "", "", peak, limit],
         ["lost", "not fitted", none, none, none],
