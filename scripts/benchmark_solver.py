@@ -20,6 +20,12 @@ ADVECTION_MS = 1e13 / LIGHT / 500**2
 TO_ELL = 1e-16 / (np.pi * 500**2)
 RISES = {"fast_rise": 1e-4, "standard": 0.01, "slow_rise": 0.4}
 W = np.geomspace(0.012, 4.9499, 300)
+# ε_out, the rise, and αs, α1, α2, Rs Γmax/R and k of the reference spectra with other kHz waves.
+SHARP = {
+    "sharp_unsaturated": (0.0047, 0.4, 1.0, 8.0, 8.0, 0.8, 10.0),
+    "sharp_saturated": (0.04, 0.01, -0.5, 6.0, 5.0, 1.5, 2.0),
+}
+MODELS = {name: (0.1, rise) for name, rise in RISES.items()} | SHARP
 BODY_MS = np.array([0.03, 0.1, 0.5, 0.8])
 SHARED = Path(os.environ.get("FRBINFER_SHARED", Path(__file__).parents[2] / "shared"))
 
@@ -40,7 +46,8 @@ def error(ours: np.ndarray, true: np.ndarray) -> float:
 
 def report(name: str) -> None:
     log_seed = np.log(1e-16 * 2 * np.pi * 10 * ADVECTION_MS)
-    source = Source(1e13 / LIGHT, ADVECTION_MS, log_seed, Triangle(RISES[name], 1.0))
+    eps_out, rise, *freedoms = MODELS[name]
+    source = Source(eps_out * 1e14 / LIGHT, ADVECTION_MS, log_seed, Triangle(rise, 1.0), *freedoms)
     solve(source, "draft").emission(W)  # compiles
     finest = measure(solve(source, ACCURACIES["front"].refined(1.5)))
     energy = np.trapezoid(finest["front"][0], W)
@@ -69,6 +76,6 @@ def report(name: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", choices=RISES, action="append", help="by default, all")
-    for model in parser.parse_args().model or RISES:
+    parser.add_argument("--model", choices=MODELS, action="append", help="by default, all")
+    for model in parser.parse_args().model or MODELS:
         report(model)

@@ -16,16 +16,18 @@ from frbinfer.physics.emulator import estimate, network, weights
 from frbinfer.physics.emulator.network import Network
 
 ROOT = Path(__file__).parents[1]
+HELD_BACK = 80  # the first runs, on which the recipes were chosen
 ONSET_RUNS = 960
 # The width of the hidden layers, the steps, and the weight decay.
 RECIPES = {
-    "front": (96, 20000, 0.3),
-    "rise": (96, 16000, 0.1),
-    "decay": (96, 30000, 0.1),
-    "depth": (64, 6000, 0.1),
-    "arrival": (64, 6000, 0.1),
+    "front": (96, 30000, 0.06),
+    "rise": (96, 12000, 0.08),
+    "decay": (96, 12000, 0.05),
+    "tail": (96, 16000, 0.05),
+    "depth": (64, 14000, 0.08),
+    "arrival": (64, 12000, 0.08),
 }
-SIDE_BY_SIDE = {"bins": ("front", "rise", "decay", "decay"), "points": ("depth", "arrival")}
+SIDE_BY_SIDE = {"bins": tuple(training.QUARTERS), "points": ("depth", "arrival")}
 
 
 def fit_onset(solved: Iterator[runs.Run], work: Path) -> Network:
@@ -39,7 +41,7 @@ def fit_onset(solved: Iterator[runs.Run], work: Path) -> Network:
 
 def fit_spectra(name: str, rows: training.Rows, effort: float, work: Path) -> Network:
     width, steps, decay = RECIPES[name]
-    steps, ignored = round(effort * steps), estimate.FRONT_FEATURES * (name == "decay")
+    steps, ignored = round(effort * steps), estimate.FRONT_FEATURES * (name in ("decay", "tail"))
     start = optimiser.untrained(rows.estimate.features, (width,) * 3 + (network.OUTPUTS,), ignored)
     checkpoint = work / f"{name}-{len(rows.target)}-{steps}.npz"
     fitted = optimiser.fit(start, training.spectrum_loss, rows, steps, checkpoint, decay)
@@ -56,14 +58,14 @@ def save(out: Path, onset: Network, fitted: dict[str, Network]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=2400)
+    parser.add_argument("--runs", type=int, default=2410)
     parser.add_argument("--effort", type=float, default=1.0, help="scales the training steps")
     parser.add_argument("--work", type=Path, default=ROOT / "runs" / "emulator")
     parser.add_argument("--out", type=Path, default=ROOT / "models" / "mechanism.npz")
     options = parser.parse_args()
 
     def solved(count: int) -> Iterator[runs.Run]:
-        for index in track(range(count), "Solving"):
+        for index in track(range(HELD_BACK, count), "Solving"):
             yield runs.run(options.work, runs.TRAINING_SEED, index)
 
     onset = fit_onset(solved(min(options.runs, ONSET_RUNS)), options.work)

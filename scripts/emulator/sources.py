@@ -81,7 +81,8 @@ def draw(seed: int, index: int, training: bool = False) -> tuple[str, Source]:
     if index:
         sequence.fast_forward(index)
     unit, rng = sequence.random(1)[0], np.random.default_rng([seed, index])
-    shape = SHAPES[index % len(SHAPES)]
+    # The sequence's durations are short and long by turns, so the cycle of shapes has to slip.
+    shape = SHAPES[(index + index // 114) % len(SHAPES)]
     if training:
         shape = str(rng.choice(SHAPES, p=[0.17, 0.17, 0.1, 0.18, 0.15, 0.23]))
         unit = unit * (1 + 2 * _MARGIN) - _MARGIN

@@ -19,12 +19,11 @@ from frbinfer.physics.emulator.network import Estimate, Network
 from .runs import LOG_W, Run
 
 EARLY_SHARE = 0.02  # of the front's light, that comes before the onset
+# A network serves each quarter of the bins, and also learns from its neighbours' nearest ones.
+QUARTERS = {"front": (0, 1.25), "rise": (0.75, 2.25), "decay": (1.75, 3.25), "tail": (2.75, 4)}
 _SAMPLES = 48  # of each spectrum
 
-quickly_compiled = partial(
-    jax.jit,
-    compiler_options={"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False},
-)
+quickly_compiled = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
 class Rows(NamedTuple):
@@ -108,10 +107,8 @@ def _rows(rough: Estimate, spectra: np.ndarray, floor: Any, run: Run) -> Rows:
 
 
 def spectrum_rows(solved: Iterable[Run], onset_network: Network) -> dict[str, Rows]:
-    """The rows for each network. The first two learn a quarter of the bins each."""
-    parts: dict[str, list[Rows]] = {
-        name: [] for name in ("front", "rise", "decay", "depth", "arrival")
-    }
+    """The rows for each network."""
+    parts: dict[str, list[Rows]] = {name: [] for name in (*QUARTERS, "depth", "arrival")}
 
     def keep(name: str, rows: Rows, chosen: Any) -> None:
         parts[name].append(jax.tree.map(itemgetter(chosen), rows))
@@ -125,9 +122,8 @@ def spectrum_rows(solved: Iterable[Run], onset_network: Network) -> dict[str, Ro
             total, quarter = spectra.sum(axis=0), len(spectra) // 4
             dimmest = np.minimum(total + 1e-3 * total.max(), 1e12 * spectra.max(axis=1)[:, None])
             rows = _rows(rough, spectra, 0.05 * dimmest, run)
-            keep("front", rows, slice(quarter))
-            keep("rise", rows, slice(quarter, 2 * quarter))
-            keep("decay", rows, slice(2 * quarter, None))
+            for name, (first, last) in QUARTERS.items():
+                keep(name, rows, slice(round(first * quarter), round(last * quarter)))
         spectra = run.points.reshape(-1, LOG_W.size) + 1e-100
         rows = _rows(points, spectra, 3e-3 * spectra.max(axis=1, keepdims=True), run)
         inside = (run.at >= covered[:, :1]) & (run.at <= covered[:, 1:])

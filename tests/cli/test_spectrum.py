@@ -39,7 +39,7 @@ def test_a_warning_stays_out_of_the_table():
         (["--at", "nan"], "not finite"),
         (["--at", "0.1", "--engine", "kinetik"], "Did you mean 'kinetic'"),
         (["--at", "0.1", "--set", "dm=500"], "Unknown parameter of an explosion"),
-        (["--at", "0.1", "--set", "pulse=smooth"], "--pulse"),
+        (["--at", "0.1", "--set", "pulse=smooth"], "not a parameter"),
     ],
 )
 def test_bad_input_is_named(arguments, words):
@@ -51,10 +51,10 @@ def test_bad_input_is_named(arguments, words):
 def test_takes_every_freedom(shared):
     values = "eps_out=0.0047 rise=0.4 alpha_rise=8 alpha_fall=8 anisotropy=10 alpha_seed=1"
     settings = [word for value in values.split() for word in ("--set", value)]
-    done = run("--at", "0.5", *settings, "--set", "seed_radius=1.6e7")
+    done = run("--at", "0.5", "--engine", "kinetic", *settings, "--set", "seed_radius=1.6e7")
     ours = pd.read_csv(StringIO(done.stdout))
     assert done.stderr == ""
     reference = pd.read_csv(shared / "reference" / "kinetic_sharp_unsaturated.csv")
     expected = reference["l_at_0.5_ms"]
     error = np.interp(reference["w"], ours["w"], ours["l"]) - expected
-    assert np.abs(error).max() < 0.05 * expected.max()
+    assert np.abs(error).max() < 0.03 * expected.max()

@@ -46,6 +46,7 @@ def test_each_freedom_is_reported_by_its_name(change, name):
     assert flagged(FREED, **change) == {name}
 
 
+@pytest.mark.slow
 def test_any_pulse_with_sharp_structure_is_reported():
     for source in (EXAMPLE, FREED):
         assert flagged(source, pulse=peaked(0.1)) == set()

@@ -21,6 +21,7 @@ PEAK_EXPONENT = 0.5063  # the greatest G0/Λ
 LAST_POWER = 0.003  # the share of the decay that is left at the last edge
 
 GAIN = (15.0, 1500.0)  # the checked range of Λ; the others are those of `ranges`
+GREATEST_BEND = 0.12  # these bins do not follow the pulse, so they resolve less of its structure
 
 _KNOWN = Triangle, FlatTop, Smooth, Peaks, FreeForm
 _LEAST_FALL = 0.5
