@@ -1,0 +1,95 @@
+"""Users' models, pulse shapes and effects, by every way in."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import frbinfer as fi
+from frbinfer.api.batch_job import differences, request_of
+from frbinfer.batch.manifest import Entry
+from frbinfer.models.parts import Effect, Emitter, Pulse
+from frbinfer.models.registry import find_part
+from tests import own_parts
+from tests.small import CUT, assert_recovered, small_recording
+
+FILE = Path(own_parts.__file__)
+WINDOW = "{}:{}".format(*CUT["window"])
+FLAGS = ("--window", WINDOW, "--time-factor", 1, "--clean", "off", "--quick")
+EXPLOSION = {"eps_out": 0.015, "gamma_max": 440, "duration": 4.0}
+# For each: its kind, the keyword and the flag that take it, and the truth.
+PARTS = {
+    "lorentzian": (Emitter, "model", "--model", {"center": 1310, "width": 60}),
+    "flare": (Emitter, "model", "--model", {"decay": 0.7, "index": -2}),
+    "echo": (Effect, "effects", "--effect", {"delay": 4.2, "strength": 0.4}),
+    "arch": (Pulse, "pulse", "--pulse", {"bend": 2.0}),
+}
+BASES = {"echo": ("gaussian", {"sigma_time": 0.5}), "arch": ("stimulated", EXPLOSION)}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["lorentzian"])
+def test_python_the_command_and_a_batch_all_recover_the_truth(name, run, no_cluster, tmp_path):
+    kind, keyword, flag, truth = PARTS[name]
+    base, values = BASES.get(name, (None, {}))
+    reference = f"{FILE}:{name}"
+    options = {"model": base, keyword: find_part(kind, reference)}
+    file = tmp_path / "burst.fits"
+    fi.write(small_recording(values=values | truth, snr=60, **options), file)
+
+    result = fi.fit(fi.prepare_burst(fi.read(file), **CUT), quick=True, progress=False, **options)
+    assert_recovered(result, "fluence", *truth)
+    assert result.verdict.passed
+    expected = result.summary()["median"][list(truth)].tolist()
+
+    words = (*(("--model", base) if base else ()), flag, reference, *FLAGS)
+    status, out, _ = run("fit", file, "--out", tmp_path / "fit", *words)
+    assert status == 0 and all(parameter in out for parameter in truth)
+    assert fi.load(tmp_path / "fit").summary()["median"][list(truth)].tolist() == expected
+    assert all(parameter in (tmp_path / "fit/report.html").read_text() for parameter in truth)
+
+    assert run("batch", file, "--out", tmp_path / "batch", "--no-report", *words)[0] == 0
+    row = pd.read_csv(tmp_path / "batch/results.csv").iloc[0]
+    assert row[list(truth)].tolist() == pytest.approx(expected)
+
+
+def test_a_batch_notices_that_the_code_has_changed(tmp_path):
+    file = Path(shutil.copy(FILE, tmp_path))
+    entry = Entry("a", tmp_path / "a.fits", {"effects": [f"{file}:echo"]})
+    receipt = {"request": request_of(entry)}
+    assert differences(request_of(entry), receipt) == []
+    file.write_text(file.read_text().replace("1 + strength", "2 + strength"))
+    assert differences(request_of(entry), receipt) == ["effects"]
+
+
+@pytest.mark.parametrize("column", ["model", "pulse", "effect"])
+@pytest.mark.parametrize("cell", ["mine.py:x", " mine.py:x ", "MINE.PY:x", "free-free mine.py:x"])
+def test_a_manifest_cannot_run_code(tmp_path, column, cell):
+    (tmp_path / "mine.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    (tmp_path / "list.csv").write_text(f"file,{column}\na.fits,{cell}\n")
+    with pytest.raises(fi.InputError, match="names code"):
+        fi.fit_batch(manifest=tmp_path / "list.csv", out=tmp_path / "out")
+    assert not (tmp_path / "ran").exists()
+
+
+def test_an_installed_package_can_offer_parts(tmp_path, monkeypatch):
+    info = tmp_path / "offered-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: offered\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text(
+        "[frbinfer.models]\nlorentzian = offered:lorentzian\nbroken = not_there:model\n"
+        "gaussian = offered:flare\n"
+        "[frbinfer.pulses]\narch = offered:arch\n[frbinfer.effects]\necho = offered:echo\n"
+    )
+    shutil.copy(FILE, tmp_path / "offered.py")
+    monkeypatch.syspath_prepend(tmp_path)
+    for name in ("lorentzian", "arch", "echo"):
+        assert find_part(PARTS[name][0], name) is getattr(sys.modules["offered"], name)
+    assert find_part(Emitter, "gaussian").name == "gaussian"
+    with pytest.raises(fi.InputError, match="Did you mean 'lorentzian'"):
+        find_part(Emitter, "lorenzian")
+    with pytest.raises(fi.InputError, match="'broken' failed to load from not_there:model"):
+        find_part(Emitter, "broken")
+    del sys.modules["offered"]

@@ -1,0 +1,59 @@
+"""Every sampler gives the same known answer through the same interface."""
+
+import sys
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+import frbinfer as fi
+from frbinfer.samplers.base import Request
+from frbinfer.samplers.modes import Mode
+from frbinfer.samplers.registry import SAMPLERS, find_sampler
+from frbinfer.samplers.workers import start_workers
+from tests.samplers.targets import KnownTarget
+
+LOG_EVIDENCE = -7.0
+MODE = Mode(np.full(2, np.log(4)), LOG_EVIDENCE - 0.46, np.array([[1, 1], [1, 2]]) / 4)
+
+
+def skewed(point):
+    """exp(x) is a gamma variable of shape 4, and y is x with normal noise."""
+    x, y = point
+    return LOG_EVIDENCE + 4 * x - jnp.exp(x) - 2 * (y - x) ** 2 - np.log(6 * (np.pi / 2) ** 0.5)
+
+
+def sample(name, modes=(MODE,), density=skewed, quick=False, **options):
+    with start_workers(1) as workers:
+        request = Request(np.random.default_rng(0), workers, **options)
+        return find_sampler(name, quick)(KnownTarget(density, 2, 3.0), list(modes), request)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_the_draws_and_the_evidence_are_right(name):
+    draws = sample(name)
+    assert draws.diagnostics.converged
+    x, y = draws.table[:, ::4, 1:].reshape(-1, 2).T
+    assert stats.kstest(np.exp(x), stats.gamma(4).cdf).pvalue > 0.002
+    assert stats.kstest(2 * (y - x), "norm").pvalue > 0.002
+    if name == "nuts":
+        assert draws.evidence is None
+    else:
+        assert abs(draws.evidence.value - LOG_EVIDENCE) < 4 * draws.evidence.error < 0.1
+
+
+def test_a_quick_look_is_close_and_claims_no_convergence():
+    draws = sample("jump", quick=True)
+    assert draws.diagnostics is None and "Approximate" in draws.warnings[0]
+    assert draws.evidence.value == pytest.approx(LOG_EVIDENCE, abs=0.05)
+    assert np.cov(draws.table[0, :, 1:].T) == pytest.approx(MODE.covariance, rel=0.25)
+
+
+def test_a_sampler_that_is_unknown_or_missing_is_named(monkeypatch):
+    with pytest.raises(fi.InputError, match="Did you mean 'nuts'"):
+        find_sampler("nut")
+    monkeypatch.setitem(sys.modules, "nautilus", None)
+    with pytest.raises(fi.InputError, match=r"pip install .*\[nautilus\]"):
+        sample("nautilus")
