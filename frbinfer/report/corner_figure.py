@@ -90,7 +90,7 @@ def corner_figure(
     draws = [result.idata["posterior"][name].to_numpy().ravel() for name in chosen]
     scales = [Scale.around(values) for values in draws]
     texts = [_label(name, rows[name]) for name in chosen]
-    for row, column in zip(*np.tril_indices(count), strict=True):
+    for row, column in np.transpose(np.tril_indices(count)).tolist():
         axes = figure.add_subplot(grid[row, column])
         axes.tick_params(labelsize=points - 1, length=2, pad=1.5, width=0.6)
         axes.tick_params(axis="x", labelrotation=45)

@@ -115,6 +115,7 @@ def _cell(value: Any, doubted: bool = False) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
+        value = float(value)
         number = (
             plain_math(value, 4 if 100 <= abs(value) < 1e4 else 3) if np.isfinite(value) else ""
         )
@@ -132,7 +133,8 @@ def _checks(result: Result) -> Table:
     keys, checks = ("observed", "low", "high", "unit", "p_value", "passed"), result.check().checks
     rows = [{"name": name, **{key: getattr(c, key) for key in keys}} for name, c in checks.items()]
     titled = [row | {"name": checks[row["name"]].title} for row in rows]
-    return Table(rows, _cells(titled), *["Ranges hold 95% of the replicas."] * 2)
+    ranges = "Ranges hold 95% of the replicas."
+    return Table(rows, _cells(titled), ranges, ranges)
 
 
 def _of_theory(record: Record, table: str, doubt: str) -> Table:
