@@ -192,7 +192,8 @@ def sample_until_no_higher(
         draws, known = sampler(posterior, modes, request), _highest(modes).log_density
         found = posterior.read(draws.table)
         top = int(np.nanargmax(found.log_density))
-        if draws.diagnostics is None or found.log_density[top] < known + _MISSED:
+        diagnostics = draws.diagnostics
+        if diagnostics is None or found.log_density[top] < known + _MISSED:
             return draws
         if resampling < _RESAMPLINGS:
             request.progress("Searching on from a higher point")
@@ -200,8 +201,8 @@ def sample_until_no_higher(
             modes = modes + _polish(posterior, found.points[[top]], request.workers)
             modes = _distinct(modes + search.again(_highest(modes)))
     fault = f"sampling rose {found.log_density[top] - known:.0f} above the search's best mode"
-    faults = (*draws.diagnostics.faults, fault)
-    return draws._replace(diagnostics=draws.diagnostics._replace(faults=faults))
+    assert diagnostics is not None
+    return draws._replace(diagnostics=diagnostics._replace(faults=(*diagnostics.faults, fault)))
 
 
 def describe_point(posterior: Posterior, point: np.ndarray) -> str:

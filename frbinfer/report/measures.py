@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-_SIGNS = {"upper limit": "< ", "lower limit": "> "}
-
 
 def measure_cells(entry: Mapping[str, Any] | None) -> tuple[str, str, str, str]:
     """The value, its interval, its unit and its kind."""
@@ -22,4 +20,6 @@ def measure_cells(entry: Mapping[str, Any] | None) -> tuple[str, str, str, str]:
     unit = f"{entry['unit']} {entry.get('scale', '')}".strip()
     if entry.get("freq_mhz"):
         unit += f" at {entry['freq_mhz']:.{7 if 'scale' in entry else 4}g} MHz"
-    return _SIGNS.get(entry["kind"], "") + shown, interval, unit, entry["kind"]
+    # A bound has an error of its own, so a limit is its cautious end.
+    limits = {"upper limit": f"< {high_text}", "lower limit": f"> {low_text}"}
+    return limits.get(entry["kind"], shown), interval, unit, entry["kind"]
