@@ -26,7 +26,6 @@ def test_a_model_that_fails_states_no_findings(failed):
     assert "fails its checks" in repr(failed) and failed.record.statements == ()
 
 
-@pytest.mark.xfail(reason="A line in one or two of 64 rows still passes, with p = 0.07")
 def test_channel_gains_cannot_draw_a_narrow_line_for_the_theory(stimulated_result):
     burst = stimulated_result.burst
     line = np.exp(-(((burst.freq_mhz[:, None] - 1300) / 3.3) ** 2) / 2)

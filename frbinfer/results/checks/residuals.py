@@ -14,6 +14,7 @@ from frbinfer.models.gains import MOST_MODULATION
 from frbinfer.models.noise import project
 from frbinfer.results.checks.replicas import Trial
 
+_CLEAR = 2.0  # σ
 _FAINT = 0.2  # of the model's brightest channel
 _PROFILE_BLOCKS = (4, 8, 16, 32, 64)
 _PATCH_BLOCKS = (2, 4, 8, 16)
@@ -76,14 +77,15 @@ def gain_smoothness(
 def gain_unevenness(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """The share of the light that would have to change channels to follow the model's spectrum.
 
-    Both are (count, channels) in σ. Full scintillation gives about 0.4, and one lit channel 1.
+    Both are (count, channels) in σ. Only light that stands clear of the noise counts, or a faint
+    model's replicas would look uneven. Full scintillation gives up to 0.4, and one lit channel 1.
     """
     # Channels count as far as they can show their gain, so that faint ones add little noise.
     weights = expected**2 / (1 + expected**2)
     seen, expected = weights * seen, weights * expected
     level = np.maximum(seen.sum(axis=1, keepdims=True), 1.0)
     shares = expected / np.maximum(expected.sum(axis=1, keepdims=True), 1e-12)
-    return np.abs(seen / level - shares).sum(axis=1) / 2
+    return np.maximum(seen - level * shares - _CLEAR * weights, 0).sum(axis=1) / level[:, 0]
 
 
 def strongest_run(scores: np.ndarray, chosen: np.ndarray) -> np.ndarray:
