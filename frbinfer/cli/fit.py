@@ -12,6 +12,8 @@ from frbinfer.cli import options
 from frbinfer.cli.reading import BurstOptions, reads_burst
 from frbinfer.options import OPTIONS
 
+DEMO_SOURCE = {"spin_period": 2.0, "spin_period_derivative": 1.2e-10, "redshift": 0.2}
+
 
 def command_line() -> str:
     """This process's command, for a report to quote."""
@@ -60,4 +62,10 @@ def demo(out: options.Folder = Path("frbinfer-demo"), overwrite: options.Overwri
     """Fit the simulated example burst, and show the truth beside the result."""
     from frbinfer.bundled import bundled
 
-    _fit_and_save(bundled("data/simulated_example.fits"), BurstOptions(), out, overwrite)
+    typer.echo(
+        "A simulated burst in Jy, from a magnetar whose spin period ({spin_period:g} s), spin-down "
+        "({spin_period_derivative:g}) and redshift ({redshift:g}) are taken as known. They fix the "
+        "exit radius, the dipole moment and the distance.".format(**DEMO_SOURCE)
+    )
+    file = bundled("data/simulated_example.fits")
+    _fit_and_save(file, BurstOptions(), out, overwrite, priors=DEMO_SOURCE)
