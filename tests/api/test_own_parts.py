@@ -1,9 +1,11 @@
 """Users' models, pulse shapes and effects, by every way in."""
 
+import json
 import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -13,7 +15,7 @@ from frbinfer.batch.manifest import Entry
 from frbinfer.models.parts import Effect, Emitter, Pulse
 from frbinfer.models.registry import find_part
 from tests import own_parts
-from tests.small import CUT, assert_recovered, small_recording
+from tests.small import CUT, assert_recovered, small_burst, small_recording
 
 FILE = Path(own_parts.__file__)
 WINDOW = "{}:{}".format(*CUT["window"])
@@ -30,7 +32,7 @@ BASES = {"echo": ("gaussian", {"sigma_time": 0.5}), "arch": ("stimulated", EXPLO
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["lorentzian"])
+@pytest.mark.parametrize("name", PARTS)
 def test_python_the_command_and_a_batch_all_recover_the_truth(name, run, no_cluster, tmp_path):
     kind, keyword, flag, truth = PARTS[name]
     base, values = BASES.get(name, (None, {}))
@@ -53,6 +55,19 @@ def test_python_the_command_and_a_batch_all_recover_the_truth(name, run, no_clus
     assert run("batch", file, "--out", tmp_path / "batch", "--no-report", *words)[0] == 0
     row = pd.read_csv(tmp_path / "batch/results.csv").iloc[0]
     assert row[list(truth)].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_parts_travel_to_a_batchs_worker_as_objects(tmp_path):
+    options = {"model": own_parts.lorentzian, "effects": [own_parts.echo]}
+    truth = PARTS["lorentzian"][3] | PARTS["echo"][3]
+    fi.write(small_recording(values=truth, snr=60, **options), tmp_path / "a.fits")
+    options |= CUT | {"out": tmp_path / "out", "quick": True, "report": False, "progress": False}
+    table = fi.fit_batch([tmp_path / "a.fits"], workers=1, **options)
+    assert table["status"][0] == "ok", table["error"][0]
+    assert_recovered(fi.load(tmp_path / "out/a"), *truth)
+    with pytest.raises(fi.InputError, match="another model"):
+        fi.fit_batch([tmp_path / "a.fits"], **options | {"model": own_parts.flare})
 
 
 def test_a_batch_notices_that_the_code_has_changed(tmp_path):
@@ -93,3 +108,19 @@ def test_an_installed_package_can_offer_parts(tmp_path, monkeypatch):
     with pytest.raises(fi.InputError, match="'broken' failed to load from not_there:model"):
         find_part(Emitter, "broken")
     del sys.modules["offered"]
+
+
+@pytest.mark.slow
+def test_a_pulse_from_a_table_is_fitted_verified_and_saved_whole(tmp_path, draft_solver):
+    depths = np.linspace(0, 4, 41)
+    table = fi.theory.pulse_table(depths, 0.01 + depths * np.exp(-depths))
+    burst = small_burst("stimulated", EXPLOSION, pulse=table)
+    result = fi.fit(burst, pulse=table, quick=True, verify=True, progress=False)
+    assert_recovered(result, "fluence", "duration")
+    assert "rise" not in result.record.parameters
+    assert 0 < result.record.verification["total"] < 40 * 0.05  # 5% of the S/N
+
+    result.save(tmp_path, report=False)
+    saved = json.loads((tmp_path / "summary.json").read_text())["settings"]["model"]
+    assert saved["built_in"] and len(saved["pulse_table"]["powers"]) == 41
+    np.testing.assert_allclose(fi.load(tmp_path).waterfall()["model"], result.waterfall()["model"])

@@ -1,13 +1,62 @@
 """The search finds the right mode where a wide prior or several components could mislead it."""
 
+from dataclasses import replace
+
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 
 import frbinfer as fi
 from frbinfer.inference import search
-from tests.small import assert_recovered
+from tests.small import assert_recovered, small_burst
 
 QUICK = {"quick": True, "progress": False}
+
+
+@pytest.mark.slow
+def test_wide_flat_priors_that_hold_the_truth_do_not_move_a_fit():
+    burst = small_burst("gaussian")
+    for top in (1e5, 1e9):
+        priors = {name: dist.Uniform(0, top) for name in ("fluence", "center", "sigma_time")}
+        priors |= {"dm": dist.Uniform(0, 3000), "t0": dist.Uniform(-top, top)}
+        assert_recovered(fi.fit(burst, "gaussian", priors, **QUICK), *priors, "sigma_freq")
+
+
+@pytest.mark.slow
+def test_a_prior_cut_off_far_from_its_centre_is_fitted_or_named():
+    burst = small_burst("gaussian")
+    near = dist.TruncatedNormal(500.3, 0.05, low=499.0, high=500.1)
+    dm = fi.fit(burst, "gaussian", {"dm": near}, **QUICK).record.parameters["dm"]
+    assert 500.0 < dm.low < dm.high <= 500.1 + 1e-4
+    far = dist.TruncatedNormal(500.3, 0.002, low=499.0, high=500.1)
+    with pytest.raises(fi.InputError, match="prior of dm cannot be drawn from"):
+        fi.fit(burst, "gaussian", {"dm": far}, **QUICK)
+
+
+@pytest.mark.slow
+def test_a_sad_trombone_is_not_taken_for_a_dispersed_burst():
+    values = {}
+    for suffix, center, t0 in (("", 1390, 42.5), ("_2", 1280, 45.5), ("_3", 1170, 48.5)):
+        own = {"center": center, "t0": t0, "sigma_freq": 50, "sigma_time": 0.5}
+        values |= {name + suffix: value for name, value in own.items()}
+    burst = small_burst("gaussian", values, snr=50, components=3)
+    for seed in range(4):
+        result = fi.fit(burst, "gaussian", components=3, seed=seed, **QUICK)
+        assert_recovered(result, "center", "center_2", "center_3", "dm")
+
+
+@pytest.mark.slow
+def test_components_at_different_dms_get_their_own():
+    first = small_burst("gaussian", {"center": 1350, "t0": 42.0, "sigma_time": 0.6})
+    time, freq = first.time_ms, first.freq_mhz[:, None]
+    arrival = 47.0 + 1e3 * first.dm_constant * 2 * (freq**-2 - first.ref_freq_mhz**-2)
+    second = np.exp(-(((time - arrival) / 0.7) ** 2 + ((freq - 1280) / 70) ** 2) / 2)
+    truth = first.meta["truth"] | {"dm_2": 502.0, "t0_2": 47.0, "center_2": 1280}
+    data = first.data + 40 * second / np.linalg.norm(second)
+    burst = replace(first, data=data, meta=first.meta | {"truth": truth})
+    for seed in range(4):
+        result = fi.fit(burst, "gaussian", components=2, shared_dm=False, seed=seed, **QUICK)
+        assert_recovered(result, "dm", "dm_2", "t0", "t0_2", "center_2")
 
 
 def test_a_start_leads_to_a_mode_that_the_search_missed(gaussian_result, monkeypatch, tmp_path):

@@ -51,6 +51,31 @@ def test_a_quick_look_is_close_and_claims_no_convergence():
     assert np.cov(draws.table[0, :, 1:].T) == pytest.approx(MODE.covariance, rel=0.25)
 
 
+@pytest.mark.slow
+def test_nuts_owns_up_to_modes_that_it_cannot_weigh():
+    modes = [MODE, MODE._replace(point=MODE.point + 20)]
+    draws = sample("nuts", modes, lambda p: jnp.logaddexp(skewed(p), skewed(p - 20)), max_draws=200)
+    assert not draws.diagnostics.converged and "several modes" in draws.warnings[0]
+
+
+@pytest.mark.slow
+def test_the_samplers_agree_on_a_burst(gaussian_result):
+    burst = gaussian_result.burst
+    fixed = {n: v for n, v in burst.meta["truth"].items() if n not in ("center", "fluence")}
+    options = {"gains": "none", "progress": False}
+    jump, *others = (fi.fit(burst, "gaussian", fixed, sampler=n, **options) for n in SAMPLERS)
+    for other in others:
+        assert other.converged and other.verdict.passed == jump.verdict.passed
+        for name in ("center", "fluence"):
+            ours, theirs = (each.idata["posterior"][name] for each in (jump, other))
+            assert abs(ours.median() - theirs.median()) < ours.std() / 5
+            assert float(theirs.std() / ours.std()) == pytest.approx(1, abs=0.1)
+    nuts, nautilus = others
+    assert nautilus.record.log_evidence == pytest.approx(jump.record.log_evidence, abs=0.1)
+    with pytest.raises(fi.InputError, match="no evidence"):
+        fi.compare([jump, nuts])
+
+
 def test_a_sampler_that_is_unknown_or_missing_is_named(monkeypatch):
     with pytest.raises(fi.InputError, match="Did you mean 'nuts'"):
         find_sampler("nut")

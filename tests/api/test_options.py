@@ -1,0 +1,56 @@
+"""Every advertised option is fitted at least once. Each fit takes several, to spare compiling."""
+
+import numpy as np
+import pytest
+
+import frbinfer as fi
+from frbinfer.models.registry import EFFECTS, ENGINES, PULSES
+from frbinfer.models.stimulated.freedoms import FREEDOMS
+from tests.small import CUT, assert_recovered, small_burst, small_recording
+
+EXPLOSION = {"eps_out": 0.015, "gamma_max": 440, "duration": 4.0, "rise": 0.4}
+# What is simulated, and what is only fitted.
+OF_THE_THEORY = {
+    "flat-top": ({}, {"freedom": "paper"}),
+    "smooth": ({"engine": "closed-form"}, {"verify": True}),
+    "two-peaks": ({}, {"freedom": "sharp"}),
+    "three-peaks": ({}, {"freedom": "beamed"}),
+    "free-form": ({"effects": ["free-free"]}, {}),
+}
+
+
+def test_the_fits_leave_no_choice_out():
+    chosen = str(OF_THE_THEORY) + "'triangle', 'emulator', 'sample'"  # and the defaults
+    assert all(repr(name) in chosen for name in (*PULSES, *ENGINES, *FREEDOMS, *EFFECTS))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pulse", OF_THE_THEORY)
+def test_the_theory_fits_its_own_burst(pulse, draft_solver):
+    both, fitting = OF_THE_THEORY[pulse]
+    burst = small_burst("stimulated", EXPLOSION, pulse=pulse, **both)
+    result = fi.fit(burst, pulse=pulse, quick=True, progress=False, **both, **fitting)
+    assert_recovered(result, "fluence", "dm")
+    record, freedom = result.record, fitting.get("freedom", "sample")
+    assert record.settings["model"]["pulse"] == pulse
+    assert record.engine == both.get("engine", "emulator")
+    assert {*FREEDOMS[freedom].freed, *(p.name for p in PULSES[pulse].parameters)} <= {
+        *record.priors
+    }
+    if "verify" in fitting:
+        assert 0 < record.verification["largest_pixel"] < record.verification["total"] < np.inf
+
+
+@pytest.mark.slow
+def test_every_kind_of_noise_at_once_with_a_drifting_burst():
+    values = {"sub_burst_slope": -0.01, "modulation": 0.3, "scintle_width": 40.0}
+    burst = fi.prepare_burst(small_recording("gaussian", values, snr=60), **CUT)
+    burst.data[[2, 7, 12], [3, 25, 29]] += 25 * burst.noise[[2, 7, 12]]
+    options = {"gains": "correlated", "heavy_tails": True, "self_noise": True}
+    freed = {"sub_burst_slope": "free", "scattering_index": "free"}
+    result = fi.fit(burst, "gaussian", freed, quick=True, progress=False, **options)
+    table = result.summary()
+    for name in ("sigma_time", "sub_burst_slope", "modulation"):
+        assert table["low"][name] < burst.meta["truth"][name] < table["high"][name], name
+    assert table["high"]["sub_burst_slope"] < 0 and table["high"]["tail_dof"] < 15
+    assert table["high"]["self_noise"] < 0.3 and "scintle_width" in table.index
