@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -111,8 +111,10 @@ class Result:
     @cached_property
     def verdict(self) -> Verdict:
         """Whether the model describes the burst: `passed`, `sentence` and `next_step`."""
-        if self.record.verdict is not None:
-            return self.record.verdict
+        found = self.record.verdict or self._judged()
+        return replace(found, next_step=for_caller(found.next_step))
+
+    def _judged(self) -> Verdict:
         checks: Any
         try:
             checks = self.check().predictive
