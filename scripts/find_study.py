@@ -1,7 +1,7 @@
 """How many injected bursts `find` recovers, how many false ones it lists, and what it costs.
 
     python scripts/find_study.py recovery [--dm-range 10]   # ten minutes with interference
-    python scripts/find_study.py large --folder /var/tmp    # time and memory on 2 GB
+    python scripts/find_study.py large --folder BIG_DISK    # time and memory on 2 GB
 
 Each minute of `recovery` is kept in --folder as it is done, so an interrupted run resumes.
 """

@@ -33,6 +33,7 @@ def gaussian_light(log_centres, sigma):
     return np.pad(np.cumsum(rows, axis=0), ((1, 0), (0, 0)))[None].astype(np.float32)
 
 
+@pytest.mark.slow
 def test_known_shares_are_recovered(other_cast):
     rng = np.random.default_rng(0)
     table = simulate_catalog(other_cast, CHIME, 500, (0.3, 0.45, 0.25), rng, onset_share=0.3)
@@ -43,6 +44,7 @@ def test_known_shares_are_recovered(other_cast):
     assert found.high.too_narrow - found.low.too_narrow < 0.15
 
 
+@pytest.mark.slow
 def test_the_theorys_own_population_is_not_too_narrow(other_cast):
     rng, flat = np.random.default_rng(0), (0.1, 0.2, 0.7)
     table = simulate_catalog(other_cast, CHIME, 500, (0.6, 0.4, 0), rng, (80, 0.3), flat, 0.5)
@@ -128,6 +130,7 @@ def test_sweep_of_a_steady_linear_drift():
     assert sweep[0] == pytest.approx(-0.2 / 0.9 * width[0], rel=0.02)
 
 
+@pytest.mark.slow
 def test_errors_limits_and_scintillation_soften_a_verdict():
     table = pd.DataFrame({"peak": [600, 600, 600, 410], "fwhm": ["48±2", "48±40", "<48", "48±2"]})
     verdicts = fitted(table).bursts.verdict

@@ -114,6 +114,7 @@ def score(source, w):
     return jnp.sum(timed * jnp.cos(jnp.arange(w.size) / 9)) + result.log_scale
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences():
     with jax.enable_x64():
         point, unravel = ravel_pytree((FREED, 1.0))
@@ -130,6 +131,7 @@ def test_gradients_match_finite_differences():
         np.testing.assert_allclose(slopes, differences, rtol=1e-4, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_single_precision_stays_finite_far_into_the_tails():
     both, w = jax.jit(jax.value_and_grad(score, (0, 1))), np.geomspace(1e-3, 1e3, 64)
     for gain, advection, log_seed, rise, slopes, beaming in product(

@@ -49,7 +49,8 @@ def test_the_script_asks_for_the_same_fit(gaussian_result, monkeypatch, model, g
     settings = gaussian_result.as_dict()["settings"] | {
         "model": model_settings(model.serving(given))
     }
-    fitted = edited(gaussian_result, burst={"unit": "Jy"}, settings=settings, **record)
+    further = {"settings": settings, "engine": model.emitter.engine}
+    fitted = edited(gaussian_result, burst={"unit": "Jy"}, **further, **record)
     monkeypatch.setattr("frbinfer.api.fitting.fit", lambda burst, **options: options)
     monkeypatch.setattr("frbinfer.results.result.load", lambda _: fitted)
     scope = {}

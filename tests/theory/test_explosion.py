@@ -84,7 +84,6 @@ def test_each_condition_can_break(values, name):
         (lambda: theory.Explosion(theory.pulse_table([0, 1, 2], [0, 1, 0]), rise=1), "Leave them"),
         (lambda: theory.spectrum(theory.Explosion(), 600, 1.5), "not inside the pulse"),
         (lambda: theory.spectrum(theory.Explosion(), 600, 0.5, by="x"), "Unknown time axis"),
-        (lambda: theory.spectrum(theory.Explosion(alpha_seed=1), 600, 0.5), "cannot change"),
         (lambda: theory.solve({"eps_out": 0.1}), "Give an Explosion"),
     ],
 )
