@@ -204,3 +204,9 @@ def test_a_high_wing_that_rising_seeds_make_bright_is_followed():
     exact = np.exp(np.asarray(jax.jit(closed_form.log_spectrum)(source, w, 0.3), float))
     assert exact[-1] > 0.5 * exact.max()
     assert misses(np.exp(solve(source, "draft").log_spectrum(w, 0.3)), exact) < 0.02
+
+
+def test_a_cliff_in_the_power_does_not_make_the_exponents_run_away():
+    pulse = FlatTop(1.46, 34.2, 0.983)
+    solution = solve(Source(177.7, 1.0, -36.7, pulse, 0.66, 3.09, 5.82, 0.2, 3.08))
+    assert solution.exponents.max() <= solution.waves.exponent.max()

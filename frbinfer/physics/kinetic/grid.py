@@ -17,6 +17,7 @@ from frbinfer.physics.emission import Source
 
 CELL_SPEED = 0.5  # that of the rays with m = 0
 _UNFOLLOWED = 1e-3  # share of the decay, at its very end, over which the power is held
+_MOST_UNEVEN = 2.5  # the ratio of neighbouring cells' widths
 _LOG_B = np.linspace(-12.0, 12.0, 9601)
 
 
@@ -144,6 +145,20 @@ def _even_steps(coordinate: np.ndarray, count: np.ndarray) -> np.ndarray:
     return np.interp(np.linspace(count[0], count[-1], steps + 1), count, coordinate)
 
 
+def _graded(edges: np.ndarray) -> np.ndarray:
+    """Halves cells that are far wider than a neighbour, as before a cliff in the power.
+
+    Cubic interpolation between such cells magnifies its own errors at every step.
+    """
+    while True:
+        widths = np.pad(np.diff(edges), 1, "edge")
+        wide = widths[1:-1] > _MOST_UNEVEN * np.minimum(widths[:-2], widths[2:]) + 1e-9 * edges[-1]
+        wide[-1] = False  # the power is held there, and nothing follows
+        if not wide.any():
+            return edges
+        edges = np.union1d(edges, (edges[1:] + edges[:-1])[wide] / 2)
+
+
 def radii(waves: Waves, accuracy: Accuracy) -> np.ndarray:
     """From the exit radius inwards."""
     x = np.linspace(khz.INNER_RADIUS, 1, 4000)
@@ -167,7 +182,7 @@ def cell_edges(profile: Profile, entering: np.ndarray, accuracy: Accuracy) -> np
         + 0.5 * np.arcsinh((y - profile.rise) / near_peak)
         + 3 * np.minimum(y / profile.duration, 1)
     )
-    body = _even_steps(tau, count / accuracy.log_depth)
+    body = _graded(_even_steps(tau, count / accuracy.log_depth))
     beyond = end + (body[-1] - body[-2]) * np.array([1, 3, 7])
     return np.concatenate([entering[:-1], body, beyond])
 
