@@ -39,7 +39,7 @@ def _outcome(case: Case, threads: int | None) -> dict[str, Any]:
     true_model = burst.meta["model"]
     models = ("stimulated", "gaussian") if case.judged else (true_model,)
     results = {
-        model: fi.fit(burst, model, case.priors, threads=threads, progress=False)
+        model: fi.fit(burst, model, case.priors, threads=threads, progress=False, **case.fitting)
         for model in models
     }
     own = results[true_model]

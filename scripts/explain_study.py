@@ -31,7 +31,7 @@ from frbinfer.models.stimulated.source import emission_engine, make_source
 from frbinfer.models.telescopes import telescope_preset
 from frbinfer.physics import khz
 
-TELESCOPE = replace(telescope_preset("arecibo"), channels=64)
+TELESCOPE = replace(telescope_preset("arecibo"), channels=32)
 PEAK_MHZ = 1400.0
 _W = np.geomspace(0.02, 2, 920)
 _LEFT_TO_SIMULATE = ("t0", "dm", "fluence", "mu", "scattering_time")

@@ -20,12 +20,12 @@ HELD_BACK = 80  # the first runs, on which the recipes were chosen
 ONSET_RUNS = 960
 # The width of the hidden layers, the steps, and the weight decay.
 RECIPES = {
-    "front": (96, 30000, 0.06),
-    "rise": (96, 12000, 0.08),
-    "decay": (96, 12000, 0.05),
-    "tail": (96, 16000, 0.05),
-    "depth": (64, 14000, 0.08),
-    "arrival": (64, 12000, 0.08),
+    "front": (96, 50000, 0.02),
+    "rise": (96, 28000, 0.025),
+    "decay": (96, 24000, 0.02),
+    "tail": (96, 44000, 0.015),
+    "depth": (64, 16000, 0.03),
+    "arrival": (64, 16000, 0.03),
 }
 SIDE_BY_SIDE = {"bins": tuple(training.QUARTERS), "points": ("depth", "arrival")}
 
@@ -58,7 +58,7 @@ def save(out: Path, onset: Network, fitted: dict[str, Network]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=2410)
+    parser.add_argument("--runs", type=int, default=9000)
     parser.add_argument("--effort", type=float, default=1.0, help="scales the training steps")
     parser.add_argument("--work", type=Path, default=ROOT / "runs" / "emulator")
     parser.add_argument("--out", type=Path, default=ROOT / "models" / "mechanism.npz")

@@ -38,9 +38,9 @@ def test_a_users_program_gets_our_products_in_full_and_keeps_its_own(result):
 
 def test_the_posterior_and_its_gradient_have_full_products(result):
     posterior = Posterior(result.burst, result.ensemble.model, NoiseModel("correlated"), {})
-    gradient = jax.grad(posterior.gradients.potential)
+    gradient = jax.grad(posterior.potential)
     point = np.zeros(len(posterior.names), np.float32)
-    assert precisions(gradient, point, posterior.gradients.inputs) == {True}
+    assert precisions(gradient, point, posterior.inputs) == {True}
 
 
 def test_the_numpyro_model_has_full_products():

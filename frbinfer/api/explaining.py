@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 import numpyro.distributions as dist
 
-from frbinfer.api.fitting import Burst, Priors, chosen_model, make_posterior, prepared, run_fit
+from frbinfer.api.fitting import (
+    Burst,
+    Priors,
+    chosen_model,
+    make_posterior,
+    precision_for,
+    prepared,
+    run_fit,
+)
 from frbinfer.api.progress import progress_line
 from frbinfer.errors import InputError
 from frbinfer.explanation.explanation import Explanation
@@ -19,6 +27,7 @@ from frbinfer.models.grid import middle_frequency
 from frbinfer.models.noise import NOISE_PARAMETERS
 from frbinfer.models.stimulated.freedoms import FREEDOMS, NEARLY_THE_EXAMPLE
 from frbinfer.options import EXPLAINING, FitOptions, fit_options, takes_options
+from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.results.result import Result
 from frbinfer.samplers.base import Request
 from frbinfer.samplers.workers import start_workers
@@ -29,10 +38,9 @@ _BUILDS_ON = {"paper": "sample", "sharp": "paper", "beamed": "sharp", SCINTILLAT
 
 
 def _plans(
-    burst: Burst, given: Mapping[str, Any], options: FitOptions
+    pixels: PreparedBurst, given: Mapping[str, Any], options: FitOptions
 ) -> dict[str, tuple[Posterior, FitOptions]]:
     """Every fit's posterior, so that bad input is refused before the first fit starts."""
-    pixels = prepared(burst)
     median, spread = _WIDE_SCINTLES
     wide = dist.LogNormal(log(median * middle_frequency(pixels)), spread)
     theory = {name: value for name, value in given.items() if name != "scintle_width"}
@@ -61,6 +69,33 @@ def _start(poorer: Result, posterior: Posterior) -> dict[str, float]:
     return {name: known[name] for name in posterior.names if name in known}
 
 
+def fit_ladder(
+    pixels: PreparedBurst,
+    given: Mapping[str, Any],
+    options: FitOptions,
+    threads: int | None,
+    progress: bool,
+    rivals: bool = True,
+) -> dict[str, Result]:
+    """Each freedom's fit, which also starts from the one before; then those of the `rivals`."""
+    results: dict[str, Result] = {}
+    with precision_for(pixels), progress_line(progress) as show, start_workers(threads) as workers:
+        plans = _plans(pixels, given, options)
+        for name in plans if rivals else FREEDOMS:
+            posterior, own = plans[name]
+            request = Request(
+                np.random.default_rng(own.seed),
+                workers,
+                own.chains,
+                own.draws,
+                own.max_draws,
+                lambda text, name=name: show(f"{name}: {text}"),  # type: ignore[misc]
+            )
+            start = _start(results[_BUILDS_ON[name]], posterior) if name in _BUILDS_ON else None
+            results[name] = run_fit(posterior, own, request, start)
+    return results
+
+
 @takes_options(*EXPLAINING)
 def explain(
     burst: Burst,
@@ -82,18 +117,4 @@ def explain(
     chosen = fit_options(explain, options)
     if chosen.components == "auto":
         raise InputError("All six fits need the same components. Give --components a number.")
-    results: dict[str, Result] = {}
-    plans = _plans(burst, given_priors(priors), chosen)
-    with progress_line(progress) as show, start_workers(threads) as workers:
-        for name, (posterior, own) in plans.items():
-            request = Request(
-                np.random.default_rng(own.seed),
-                workers,
-                own.chains,
-                own.draws,
-                own.max_draws,
-                lambda text, name=name: show(f"{name}: {text}"),  # type: ignore[misc]
-            )
-            start = _start(results[_BUILDS_ON[name]], posterior) if name in _BUILDS_ON else None
-            results[name] = run_fit(posterior, own, request, start)
-    return Explanation(results)
+    return Explanation(fit_ladder(prepared(burst), given_priors(priors), chosen, threads, progress))

@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 from frbinfer.api.progress import progress_line
@@ -40,12 +42,18 @@ from frbinfer.samplers.workers import start_workers
 
 Burst = DynamicSpectrum | PreparedBurst
 Priors = Mapping[str, Any] | str | Path | None
+_DOUBLE_PRECISION_SNR = 3000.0
 
 
 def prepared(burst: Burst) -> PreparedBurst:
     if not isinstance(burst, DynamicSpectrum | PreparedBurst):
         raise InputError(f"Cannot fit a {type(burst).__name__}. Pass it through frbinfer.read.")
     return burst if isinstance(burst, PreparedBurst) else prepare(burst)
+
+
+def precision_for(pixels: PreparedBurst) -> AbstractContextManager[Any]:
+    """Double precision for a burst so bright that rounding would roughen its density."""
+    return jax.enable_x64() if pixels.snr > _DOUBLE_PRECISION_SNR else nullcontext()
 
 
 def chosen_model(options: FitOptions) -> BurstModel:
@@ -102,12 +110,12 @@ def run_fit(
     started, progress = time.perf_counter(), request.progress
     sampler = find_sampler(options.sampler, options.quick)
     progress("Compiling the model")
-    posterior.compile(request.workers)
+    posterior.compile()
     progress("Searching for modes")
-    modes = find_modes(posterior, request.rng, request.workers, quick=options.quick, start=start)
+    found = find_modes(posterior, request.rng, request.workers, start=start)
     if not options.quick:
-        progress(f"Best fit so far: {describe_point(posterior, modes[0].point)}.")
-    draws = sample_until_no_higher(posterior, modes, sampler, request)
+        progress(f"Best fit so far: {describe_point(posterior, found.modes[0].point)}.")
+    draws = sample_until_no_higher(posterior, found, sampler, request)
     progress("Checking the fit")
     result = gather(posterior, draws, request.rng, options.chosen(SAMPLING), started)
     if options.verify:
@@ -147,12 +155,13 @@ def fit(
         raise InputError(
             f"The {structure.name} model has no solver to verify against. Leave --verify out."
         )
-    posterior = make_posterior(burst, structure, priors, chosen)
-    with progress_line(progress) as show, start_workers(threads) as workers:
+    pixels = prepared(burst)
+    with precision_for(pixels), progress_line(progress) as show, start_workers(threads) as workers:
+        posterior = make_posterior(pixels, structure, priors, chosen)
         rng = np.random.default_rng(chosen.seed)
         request = Request(rng, workers, chosen.chains, chosen.draws, chosen.max_draws, show)
         if automatic:
-            pixels, noise, given = posterior.burst, posterior.noise, given_priors(priors)
+            noise, given = posterior.noise, given_priors(priors)
             counting = request._replace(rng=np.random.default_rng(chosen.seed))
             count = suggest_components(pixels, structure, noise, given, counting)
             posterior = Posterior(pixels, replace(structure, components=count), noise, given)

@@ -1,5 +1,7 @@
 """The frbinfer command."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -46,6 +48,8 @@ def main() -> None:
     """Run a command. Exit status: 0 done, 2 bad input, 3 finished but not converged."""
     keywords.command_line = True
     share_gpu_memory()
+    gc.set_threshold(50_000)  # imports make many objects, and next to no garbage
+    atexit.register(gc.freeze)  # and there is no need to collect any on the way out
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -41,7 +41,8 @@ def _table(result: Result) -> Table:
 def print_result(result: Result, folder: Path) -> None:
     """The verdict, the parameters, the findings, the warnings and where the files are."""
     record, verdict, console = result.record, result.verdict, plain_console()
-    console.print(f"{verdict.headline}.\n{verdict.sentence}", soft_wrap=True)
+    opening = "" if verdict.sentence.startswith(verdict.headline) else f"{verdict.headline}.\n"
+    console.print(opening + verdict.sentence, soft_wrap=True)
     console.print(_table(result))
     lines = [references(record), *findings(result)]
     for number, mode in enumerate(record.modes if len(record.modes) > 1 else (), 1):

@@ -34,8 +34,8 @@ def suggest_components(
     for count in range(1, MAX_COMPONENTS + 1):
         request.progress(f"Counting components, trying {count}")
         posterior = Posterior(burst, replace(model, components=count), noise, given)
-        posterior.compile(request.workers)
-        evidence = log_total_mass(find_modes(posterior, request.rng, request.workers))
+        posterior.compile()
+        evidence = log_total_mass(find_modes(posterior, request.rng, request.workers).modes)
         if evidence < best + _STRONG_EVIDENCE:
             return count - 1
         best = evidence

@@ -8,7 +8,7 @@ Data and prior settings are arguments of the compiled functions, so bursts of th
 size share them, in a process and through JAX's cache on disk.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -25,14 +25,13 @@ from frbinfer.models.batched import over_draws, pack, unpack
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.grid import Grid
 from frbinfer.models.light import band_share
-from frbinfer.models.noise import NoiseModel, Pixels, log_likelihood, make_pixels
+from frbinfer.models.noise import NoiseModel, Pixels, likelihood_terms, make_pixels
 from frbinfer.models.parameter import Parameter, Setting, component_of
 from frbinfer.models.prior import sample
 from frbinfer.prepare.prepared import PreparedBurst
-from frbinfer.samplers.gradients import Differentiable, Gradients, differentiable
-from frbinfer.samplers.workers import Workers
+from frbinfer.samplers.terms import Terms
 
-_BATCH = 256  # the most points in one call
+_BATCH = 64  # the most points in one call
 _PRIOR_DRAWS = 4000
 _FIRST_VALUE = 5  # the column of a table at which the parameters' values start
 
@@ -68,12 +67,12 @@ def _as_given(size: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=32)
-def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Array], Differentiable]:
-    """The compiled functions for a batch of points and for gradients."""
+def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Any], Callable[..., Array]]:
+    """The compiled function for a batch of points, and minus the log density of one."""
     parameters, size = structure.parameters, len(structure.free)
 
     @precise_jit
-    def evaluate(point: Array, reading: Array, packed: Any) -> tuple[Array, Array]:
+    def evaluate(point: Array, reading: Array, packed: Any) -> tuple[Array, Array, Any]:
         grid, pixels, in_order, fixed = unpack(packed, layout)
         axes = dict(zip(structure.free, in_order, strict=True))
         numbers, shifts, log_priors = {}, {}, []
@@ -87,28 +86,29 @@ def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Array], D
             return draw
 
         burst = assemble(structure, {n: a.prior for n, a in axes.items()}, fixed, grid, decode)
-        likelihood = log_likelihood(structure.noise, burst.values, burst.mean, pixels)
+        likelihood, misfits = likelihood_terms(structure.noise, burst.values, burst.mean, pixels)
         whitened = burst.mean * pixels.weight
         products = [(whitened * other).sum(axis=1).sum() for other in (pixels.data, whitened)]
         share = jnp.stack([band_share(light, grid) for light in burst.lights]).min()
         columns = [burst.values[name] for name in parameters] + [numbers[name] for name in axes]
         columns += [numbers[name] + shifts[name] for name in axes]
         density = sum(log_priors, burst.barrier) + likelihood
-        return density, jnp.stack([likelihood, *products, share, *columns])
+        return density, jnp.stack([likelihood, *products, share, *columns]), misfits
 
-    def batch(points: Array, count: Array, reading: Array, packed: Any) -> Array:
-        def fill(n: Array, table: Array) -> Array:
-            density, rest = evaluate(points[n], reading, packed)
-            density = jnp.where(jnp.isnan(density), -jnp.inf, density)
-            return table.at[n].set(jnp.append(density, rest))
+    def batch(points: Array, count: Array, reading: Array, packed: Any) -> list[Array]:
+        def fill(n: Array, tables: list[Array]) -> list[Array]:
+            density, rest, misfits = evaluate(points[n], reading, packed)
+            rows = jnp.append(jnp.where(jnp.isnan(density), -jnp.inf, density), rest), *misfits
+            return [table.at[n].set(row) for table, row in zip(tables, rows, strict=True)]
 
-        table = jnp.zeros((_BATCH, _FIRST_VALUE + len(parameters) + 2 * size))
-        return jax.lax.fori_loop(0, count, fill, table)
+        plane = unpack(packed, layout).pixels.data.shape
+        shapes = (_FIRST_VALUE + len(parameters) + 2 * size,), plane, plane[:1], plane[:1]
+        return jax.lax.fori_loop(0, count, fill, [jnp.zeros((_BATCH, *each)) for each in shapes])
 
-    def log_density(point: Array, packed: Any) -> Array:
-        return evaluate(point, _as_given(size).astype(point.dtype), packed)[0]
+    def potential(point: Array, packed: Any) -> Array:
+        return -evaluate(point, _as_given(size).astype(point.dtype), packed)[0]
 
-    return outer_jit(batch, hot=True), differentiable(log_density)
+    return outer_jit(batch, hot=True), potential
 
 
 def _fluences(model: BurstModel, values: dict[str, Any], grid: Grid) -> dict[str, Any]:
@@ -137,9 +137,8 @@ class Posterior:
         }
         axes = tuple(self.axes.values())
         self._dtype = jnp.result_type(float)
-        self._packed, layout = pack(_Inputs(self.grid, self.pixels, axes, priors.fixed))
-        self._batch, compiled = _kernels(self.structure, layout)
-        self.gradients = Gradients(compiled, self._packed)
+        self.inputs, layout = pack(_Inputs(self.grid, self.pixels, axes, priors.fixed))
+        self._batch, self.potential = _kernels(self.structure, layout)
 
     def _default_spread(self, name: str) -> float:
         """Of the number under the default prior, where a user's may be far wider."""
@@ -164,6 +163,10 @@ class Posterior:
         return self.prior_numbers.std(axis=0)
 
     @cached_property
+    def _prior_middle(self) -> np.ndarray:
+        return np.median(self.prior_numbers, axis=0)
+
+    @cached_property
     def scale(self) -> np.ndarray:
         return np.minimum(self.prior_spread, 2 * self._usual_spread)
 
@@ -171,10 +174,6 @@ class Posterior:
     def prior_points(self) -> np.ndarray:
         points = self.settled(self.prior_numbers[:1000], shifted=False).points
         return points[np.isfinite(points).all(axis=1)]
-
-    @property
-    def ridge_axes(self) -> list[int]:
-        return [n for n, name in enumerate(self.names) if self.priors.parameters[name].ridge]
 
     @property
     def log_prior_mass(self) -> float:
@@ -191,21 +190,32 @@ class Posterior:
         """The fluences that draws of the priors imply, where the flux is tied."""
         return over_draws(_fluences, self.model, values, self.grid)
 
-    def compile(self, workers: Workers) -> None:
-        """Compile what a fit needs, side by side."""
-        point = np.median(self.prior_numbers, axis=0)[None]
-        workers.map(lambda job: job(point), (self.gradients, self.table))
+    def compile(self) -> None:
+        """Compile the density."""
+        self.table(self._prior_middle[None])
 
-    def table(self, points: np.ndarray, reading: np.ndarray | None = None) -> np.ndarray:
-        """A row for each of (count, dimensions) points: its log density, then more for `read`."""
+    def _batches(self, points: np.ndarray, reading: np.ndarray | None) -> Iterator[list[Any]]:
         size = len(self.names)
         reading = (_as_given(size) if reading is None else reading).astype(self._dtype)
         padded = np.zeros((-(-len(points) // _BATCH), _BATCH, size), self._dtype)
         padded.reshape(-1, size)[: len(points)] = points
         counts = np.minimum(len(points) - _BATCH * np.arange(len(padded)), _BATCH).astype(np.int32)
-        pairs = zip(padded, counts, strict=True)
-        parts = [self._batch(*pair, reading, self._packed) for pair in pairs]
-        return np.concatenate([np.asarray(part) for part in parts])[: len(points)].astype(float)
+        for some, count in zip(padded, counts, strict=True):
+            yield [np.asarray(x)[:count] for x in self._batch(some, count, reading, self.inputs)]
+
+    def table(self, points: np.ndarray, reading: np.ndarray | None = None) -> np.ndarray:
+        """A row for each of (count, dimensions) points: its log density, then more for `read`."""
+        return np.concatenate([part[0] for part in self._batches(points, reading)], dtype=float)
+
+    def terms(self, points: np.ndarray) -> Terms:
+        """The `table`, and the misfits of the pixels and of the priors."""
+        (rows, samples), size, tables, misfits = self.burst.data.shape, len(self.names), [], []
+        for table, pixels, *others in self._batches(points, None):
+            from_prior = (table[:, -2 * size : -size] - self._prior_middle) / self.prior_spread
+            parts = pixels[:, :rows, :samples].reshape(len(table), -1), *others, from_prior
+            tables.append(table)
+            misfits.append(np.concatenate(parts, axis=1, dtype=table.dtype))
+        return Terms(np.concatenate(tables, dtype=float), np.concatenate(misfits))
 
     def read(self, table: np.ndarray) -> Evaluation:
         """The columns of a `table`, by name."""

@@ -1,82 +1,60 @@
-"""Finds the posterior's modes: score templates by matched filter, then polish the best."""
+"""Finds the posterior's modes by independent searches, each of which starts from the data."""
 
 from collections.abc import Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from frbinfer.errors import InputError
+from frbinfer.inference.climbing import climb, distinct, highest
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.templates import TemplateBank, Templates
 from frbinfer.models.parameter import numbered
 from frbinfer.samplers.base import Draws, Request, Sampler
-from frbinfer.samplers.descent import descend
-from frbinfer.samplers.modes import Mode, apart, local_roots
+from frbinfer.samplers.modes import Mode
 from frbinfer.samplers.workers import Workers
 
-_TEMPLATES_PER_DIMENSION = 128
-# Modes with less than exp(-this) of the best one's Laplace mass are forgotten.
-_FORGOTTEN = 20.0
-_MAX_MODES = 12
-_STAGES = 10
-_FURTHER_ROUNDS = 3
-_HIGHER = 1.0  # in ln density; climbs that end on one ridge differ by less
+_TEMPLATES_PER_DIMENSION = 32
+_STARTS = 6
+# The gaps between modes grow as the square of the S/N, so a bright burst gets more of both.
+_BRIGHT_SNR, _BRIGHT_EFFORT = 70.0, 2
+_MOST_SEARCHES = 10
+_AGREED = 2.5  # in ln density; climbs that end on one ridge differ by less
 _MISSED = 3.0  # a draw this far above the best mode shows that the search missed a better one
 _RESAMPLINGS = 2
-_QUICK_STARTS = 6
-_NOWHERE = -1e15  # stands for the height of a point without a density or a gradient
 
 
-def _polish(posterior: Posterior, starts: np.ndarray, workers: Workers) -> list[Mode]:
-    """Climb from all starts in stages, dropping those that meet or fall hopelessly behind.
+class Found(NamedTuple):
+    """The distinct modes, heaviest first, and the height that each search reached."""
 
-    Each stage is whitened by the curvature where it starts.
-    """
-    slopes_at = partial(workers.by_rows, posterior.gradients)
-    (count, size), spread = starts.shape, posterior.scale
-    roots, _ = local_roots(slopes_at, spread, starts, np.tile(np.diag(spread), (count, 1, 1)), 1e-3)
-    points, heights, climbed = starts.copy(), np.full(count, -np.inf), np.zeros(count)
-    alive, going = np.arange(count), np.arange(count)
+    modes: list[Mode]
+    heights: list[float]
 
-    def modes() -> list[Mode]:
-        return [Mode(points[n], float(heights[n]), roots[n] @ roots[n].T) for n in alive]
+    @property
+    def best(self) -> float:
+        return highest(self.modes).log_density
 
-    for _ in range(_STAGES):
-        points[going], values = descend(slopes_at, points[going], roots[going], 2 * size)
-        reached = np.maximum(-values, _NOWHERE)
-        climbed[going], heights[going] = reached - heights[going], reached
-        alive = alive[(heights + 5 * climbed)[alive] > heights.max() - 2 * _FORGOTTEN]
-        going = np.intersect1d(going, alive)
-        if not going.size:
-            break
-        roots[going], slopes = local_roots(slopes_at, spread, points[going], roots[going], 0.05)
-        steep = (np.einsum("ni,nij->nj", slopes, roots[going]) ** 2).sum(axis=1) >= 0.1
-        alive = alive[apart(modes())]
-        going = np.intersect1d(going[steep & (climbed[going] >= 0.2)], alive)
-        if not going.size:
-            break
-    return [mode for mode in modes() if mode.log_density > _NOWHERE]
-
-
-def _distinct(modes: list[Mode]) -> list[Mode]:
-    kept = sorted((modes[n] for n in apart(modes)), key=lambda mode: -mode.log_mass)
-    return [mode for mode in kept if mode.log_mass > kept[0].log_mass - _FORGOTTEN][:_MAX_MODES]
-
-
-def _highest(modes: list[Mode]) -> Mode:
-    return max(modes, key=lambda mode: mode.log_density)
+    @property
+    def agreed(self) -> bool:
+        """Whether two searches reached the best mode."""
+        return sum(height > self.best - _AGREED for height in self.heights) > 1
 
 
 class _Search:
-    """The steps of a search of one posterior."""
+    """One search, which scores templates by matched filter and climbs from the best."""
 
-    def __init__(
-        self, posterior: Posterior, rng: np.random.Generator, workers: Workers, quick: bool
-    ) -> None:
-        self.posterior, self.rng, self.workers = posterior, rng, workers
-        self.bank = TemplateBank(posterior)
-        self.count = _TEMPLATES_PER_DIMENSION * len(posterior.names) // (4 if quick else 1)
-        self.starts = _QUICK_STARTS if quick else None
+    def __init__(self, bank: TemplateBank, rng: np.random.Generator, workers: Workers) -> None:
+        self.bank, self.posterior, self.rng, self.workers = bank, bank.posterior, rng, workers
+        self.effort = _BRIGHT_EFFORT if self.posterior.burst.snr > _BRIGHT_SNR else 1
+        self.modes: list[Mode] = []
+
+    @property
+    def height(self) -> float:
+        return highest(self.modes).log_density if self.modes else -np.inf
+
+    def from_points(self, points: np.ndarray) -> None:
+        self.modes += climb(self.posterior, points, self.workers, self.height)
 
     def _scored(self, shifted: np.ndarray, entries: np.ndarray) -> np.ndarray:
         """The templates' points at their best amplitudes, with their scores as a last column."""
@@ -90,31 +68,33 @@ class _Search:
         points = found.points + np.nan_to_num(np.log(ratio))[:, None] * brighter
         return np.column_stack([points, np.where(np.isfinite(score), score, -np.inf)])
 
-    def climb(self, templates: Templates, starts: int | None) -> list[Mode]:
-        """Climb from the three best templates, and from the best of each kind."""
+    def from_templates(self, templates: Templates, starts: int) -> None:
+        """Climb from the best template of each kind: the most promising kinds, and some others."""
         scored = self.workers.by_rows(partial(self._scored, templates.shifted), templates.entries)
         order = np.argsort(-scored[:, -1], kind="stable")
-        _, firsts = np.unique(self.bank.cells(templates)[order], return_index=True)
-        chosen = order[np.union1d(firsts, [0, 1, 2])][:starts]
-        chosen = chosen[np.isfinite(scored[chosen]).all(axis=1)]
-        return _polish(self.posterior, scored[chosen, :-1], self.workers) if chosen.size else []
+        order = order[np.isfinite(scored[order]).all(axis=1)]
+        firsts = np.sort(np.unique(self.bank.cells(templates)[order], return_index=True)[1])
+        sure = (starts + 1) // 2
+        ranks = [*firsts[:sure], *self.rng.permutation(firsts[sure:]), *range(len(order))[:starts]]
+        self.from_points(scored[order[list(dict.fromkeys(ranks))[:starts]], :-1])
 
-    def beside(self, best: Mode, kept: np.ndarray, starts: int | None) -> list[Mode]:
-        """Climb from fresh templates whose `kept` entries are those of a mode."""
-        fresh = self.bank.draw(self.rng, self.count)
-        entries = np.where(kept, best.point, fresh.entries)
+    def _templates(self, dimensions: int) -> Templates:
+        return self.bank.draw(self.rng, self.effort * _TEMPLATES_PER_DIMENSION * dimensions)
+
+    def _beside(self, fresh: Templates, kept: np.ndarray, starts: int) -> None:
+        """Climb from templates whose `kept` entries are those of the best mode."""
+        entries = np.where(kept, highest(self.modes).point, fresh.entries)
         shifted = fresh.shifted | np.atleast_2d(kept).all(axis=0)
-        return self.climb(Templates(entries, shifted, fresh.partition), starts)
+        self.from_templates(Templates(entries, shifted, fresh.partition), starts)
 
-    def from_values(self, values: Mapping[str, np.ndarray]) -> list[Mode]:
+    def _from_values(self, values: Mapping[str, np.ndarray]) -> None:
         """Climb from values without origins. Those outside the priors give nothing."""
         numbers = self.posterior.numbers_of(values)
         numbers = numbers[np.isfinite(numbers).all(axis=1)]
-        if not numbers.size:
-            return []
-        return _polish(self.posterior, self.posterior.settled(numbers, False).points, self.workers)
+        if numbers.size:
+            self.from_points(self.posterior.settled(numbers, False).points)
 
-    def from_start(self, start: Mapping[str, float], best: Mode) -> list[Mode]:
+    def from_start(self, start: Mapping[str, float], best: Mode) -> None:
         """Climb from a user's values. The rest are the best mode's, or else the priors' middle."""
         posterior, priors = self.posterior, self.posterior.priors
         given = {n: v - priors.origins.get(n, 0.0) for n, v in start.items() if n in priors.free}
@@ -122,9 +102,9 @@ class _Search:
         found = posterior.settled(best.point[None]).values
         values = {n: np.append(found[n], middle[n]) for n in found}
         values |= {name: np.full(2, value) for name, value in given.items()}
-        return self.from_values(values)
+        self._from_values(values)
 
-    def reordered(self, best: Mode) -> list[Mode]:
+    def _reordered(self, best: Mode) -> None:
         """Climb from a mode with each pair of neighbouring components in the other order."""
         model, values = self.posterior.model, self.posterior.settled(best.point[None]).values
         swapped = {name: np.repeat(value, model.components - 1) for name, value in values.items()}
@@ -132,17 +112,48 @@ class _Search:
             for name in (name for name in model.own_names if name != "t0"):
                 first, second = numbered(name, n), numbered(name, n + 1)
                 swapped[first][n], swapped[second][n] = values[second][0], values[first][0]
-        return self.from_values(swapped)
+        self._from_values(swapped)
 
-    def again(self, best: Mode) -> list[Mode]:
-        """Search at a mode's DM and noise, and every other template at its time too.
+    def again(self) -> None:
+        """Search at the best mode's DM and noise, and often at its time or its source too.
 
         Templates at a wrong DM match a sharp burst poorly, so a first round can be misled.
         """
         names = np.array(self.posterior.names)
-        kept = np.tile(np.isin(names, ("dm", *self.posterior.noise.names)), (self.count, 1))
+        fresh = self._templates(len(names))
+        kept = np.tile(np.isin(names, ("dm", *self.posterior.noise.names)), (len(fresh.entries), 1))
         kept[::2, names == "t0"] = True
-        return self.beside(best, kept, None)
+        kept[len(kept) // 3 :, ~self.posterior.of_component(0)] = True
+        self._beside(fresh, kept, self.effort * _STARTS)
+
+    def run(self) -> None:
+        posterior, components = self.posterior, self.posterior.model.components
+        self.from_templates(self._templates(len(posterior.names)), self.effort * _STARTS)
+        if not self.modes:
+            raise InputError(
+                f"The {posterior.model.name} model has no finite density anywhere. "
+                "Check its function and its priors."
+            )
+        if components == 1:
+            return self.again()
+        # Templates seldom place every component well at once: try each afresh beside the others.
+        for index in range(components):
+            own = posterior.of_component(index)
+            placed = np.isin(posterior.names, [numbered(name, index) for name in ("t0", "fluence")])
+            fresh = self._templates(max(own.sum(), 1))
+            self._beside(fresh, ~own | placed, max(self.effort * _STARTS // components, 1))
+        self._reordered(highest(self.modes))
+
+
+def _until_agreed(
+    found: Found, bank: TemplateBank, rng: np.random.Generator, workers: Workers
+) -> Found:
+    """More searches, until two have reached the best mode or too many have not."""
+    while len(found.heights) < _MOST_SEARCHES and not found.agreed:
+        search = _Search(bank, rng, workers)
+        search.run()
+        found = Found(distinct(found.modes + search.modes), [*found.heights, search.height])
+    return found
 
 
 def find_modes(
@@ -150,59 +161,54 @@ def find_modes(
     rng: np.random.Generator,
     workers: Workers,
     *,
-    quick: bool = False,
     start: Mapping[str, float] | None = None,
-) -> list[Mode]:
-    """The distinct modes, heaviest first. `quick` scores and polishes fewer templates."""
-    search, components = (
-        _Search(posterior, rng.spawn(1)[0], workers, quick),
-        posterior.model.components,
-    )
-    modes = search.climb(search.bank.draw(search.rng, search.count), search.starts)
-    if not modes:
-        raise InputError(
-            f"The {posterior.model.name} model has no finite density and gradient anywhere. "
-            "Check its function and its priors."
-        )
+) -> Found:
+    """Search until two searches agree. A climb from `start` counts as one."""
+    first = _Search(TemplateBank(posterior), rng.spawn(1)[0], workers)
+    first.run()
+    modes, heights = first.modes, [first.height]
     if start:
-        modes += search.from_start(start, _highest(modes))
-    # Templates seldom place every component well at once: try each afresh beside the others.
-    for index in range(components) if components > 1 else ():
-        placed = np.isin(posterior.names, [numbered(name, index) for name in ("t0", "fluence")])
-        modes += search.beside(_highest(modes), ~posterior.of_component(index) | placed, 4)
-    if components > 1:
-        modes += search.reordered(_highest(modes))
-    for _ in range(0 if quick else _FURTHER_ROUNDS):
-        best = _highest(modes)
-        found = search.again(best)
-        if not any(mode.log_density > best.log_density + _HIGHER for mode in found):
-            break
-        modes += found
-    return _distinct(modes)
+        guided = _Search(first.bank, first.rng, workers)
+        guided.from_start(start, highest(modes))
+        modes, heights = modes + guided.modes, [*heights, guided.height]
+    return _until_agreed(Found(distinct(modes), heights), first.bank, first.rng, workers)
+
+
+def _with_doubts(draws: Draws, found: Found, risen: float) -> Draws:
+    """The draws, with what the searches reached and with any sign that they missed a mode."""
+    doubts = [f"sampling rose {risen:.0f} above the search's best mode"] * (risen > _MISSED)
+    if not found.agreed:
+        doubts.append(f"no two of {len(found.heights)} searches agree on the best mode")
+    searched = {"searches": len(found.heights), "best_log_density": found.best + max(risen, 0)}
+    draws = draws._replace(search=searched)
+    if draws.diagnostics is None:
+        warnings = (f"A better fit may exist: {doubt}." for doubt in doubts)
+        return draws._replace(warnings=(*draws.warnings, *warnings))
+    faults = (*draws.diagnostics.faults, *doubts)
+    return draws._replace(diagnostics=draws.diagnostics._replace(faults=faults))
 
 
 def sample_until_no_higher(
-    posterior: Posterior, modes: list[Mode], sampler: Sampler, request: Request
+    posterior: Posterior, found: Found, sampler: Sampler, request: Request
 ) -> Draws:
     """Sample, and whenever a draw lies well above the best mode, search on from it and start again.
 
     Draws that still do so at the end have not converged, whatever R-hat says of them.
     """
     for resampling in range(_RESAMPLINGS + 1):
-        draws, known = sampler(posterior, modes, request), _highest(modes).log_density
-        found = posterior.read(draws.table)
-        top = int(np.nanargmax(found.log_density))
-        diagnostics = draws.diagnostics
-        if diagnostics is None or found.log_density[top] < known + _MISSED:
-            return draws
-        if resampling < _RESAMPLINGS:
-            request.progress("Searching on from a higher point")
-            search = _Search(posterior, request.rng.spawn(1)[0], request.workers, quick=False)
-            modes = modes + _polish(posterior, found.points[[top]], request.workers)
-            modes = _distinct(modes + search.again(_highest(modes)))
-    fault = f"sampling rose {found.log_density[top] - known:.0f} above the search's best mode"
-    assert diagnostics is not None
-    return draws._replace(diagnostics=diagnostics._replace(faults=(*diagnostics.faults, fault)))
+        draws = sampler(posterior, found.modes, request)
+        drawn = posterior.read(draws.table)
+        top = int(np.nanargmax(drawn.log_density))
+        risen = float(drawn.log_density[top]) - found.best
+        if risen <= _MISSED or resampling == _RESAMPLINGS:
+            break
+        request.progress("Searching on from a higher point")
+        search = _Search(TemplateBank(posterior), request.rng.spawn(1)[0], request.workers)
+        search.from_points(drawn.points[[top]])
+        search.again()
+        found = Found(distinct(found.modes + search.modes), [search.height])
+        found = _until_agreed(found, search.bank, search.rng, request.workers)
+    return _with_doubts(draws, found, risen)
 
 
 def describe_point(posterior: Posterior, point: np.ndarray) -> str:

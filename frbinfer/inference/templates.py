@@ -28,7 +28,7 @@ class TemplateBank:
     """Draws templates for one posterior. Only the search uses them: they are not a prior."""
 
     def __init__(self, posterior: Posterior) -> None:
-        self._posterior = posterior
+        self.posterior = posterior
         self._partitions = np.array(Blobs(posterior.burst).partitions(posterior.model.components))
         parameters, tied = posterior.priors.parameters, posterior.priors.flux_tied
         scale = posterior.model.emitter.flux_scale
@@ -50,7 +50,7 @@ class TemplateBank:
         )
 
     def _hints(self, rng: np.random.Generator, partition: np.ndarray) -> list[Hints]:
-        burst, count = self._posterior.burst, len(partition)
+        burst, count = self.posterior.burst, len(partition)
         stray = rng.choice(_STRAYING, count)
         low, high = np.log(burst.freq_mhz[[0, -1]])
         hints: list[Hints] = []
@@ -64,6 +64,7 @@ class TemplateBank:
             hints.append(
                 Hints(
                     rng,
+                    rng.random(count),
                     time,
                     np.maximum(time - hints[-1].time, 0.1 * width) if hints else width,
                     width,
@@ -72,7 +73,7 @@ class TemplateBank:
                         anywhere, rng.uniform(log(0.03), log(0.5), count), spread + noise[3] / 3
                     ),
                     np.asarray(blob.fluence),
-                    float(self._posterior.grid.middle_freq),
+                    float(self.posterior.grid.middle_freq),
                     dm_for_one_ms(burst),
                 )
             )
@@ -80,7 +81,7 @@ class TemplateBank:
 
     def draw(self, rng: np.random.Generator, count: int) -> Templates:
         """Each parameter's own guess where it has one, and otherwise a draw of its prior."""
-        posterior, idle = self._posterior, self._posterior.structure.is_idle
+        posterior, idle = self.posterior, self.posterior.structure.is_idle
         partition = rng.integers(len(self._partitions), size=count)
         hints = self._hints(rng, partition)
         entries = posterior.prior_numbers[rng.integers(len(posterior.prior_numbers), size=count)]
@@ -95,16 +96,16 @@ class TemplateBank:
 
     def settled(self, entries: np.ndarray, shifted: np.ndarray) -> Evaluation:
         """The posterior at templates, once they are within the user's priors."""
-        return self._posterior.settled(entries, shifted, *self._limits)
+        return self.posterior.settled(entries, shifted, *self._limits)
 
     def cells(self, templates: Templates) -> np.ndarray:
         """The kind of burst that each template is, so that every kind gets its turn."""
-        if self._posterior.model.components > 1:
+        if self.posterior.model.components > 1:
             cells, parts_of = templates.partition, lambda parts: min(parts, 1 + (parts > 2))
         else:
             cells, parts_of = np.zeros_like(templates.partition), int
-        for column, name in enumerate(self._posterior.names):
-            parts = parts_of(self._posterior.priors.parameters[name].cells)
+        for column, name in enumerate(self.posterior.names):
+            parts = parts_of(self.posterior.priors.parameters[name].cells)
             if parts and not component_of(name):
                 ranks = templates.entries[:, column].argsort().argsort()
                 cells = cells * parts + ranks * parts // len(cells)

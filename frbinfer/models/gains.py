@@ -29,7 +29,8 @@ class Gains(NamedTuple):
 
     best: Array  # the most probable gains, less 1
     cost: Array  # their χ² under their prior
-    volume: Array  # ln of the factor that integrating over them loses
+    volumes: Array  # in each row, ln of the factor that integrating over them loses
+    partial: Array  # gains, less 1, at which the pixels' χ² alone is that at the best plus the cost
 
 
 def modulation_limit(burst: PreparedBurst) -> float:
@@ -77,20 +78,23 @@ def gamma_gains(variance: Any, overlap: Array, power: Array) -> Gains:
     root = jnp.sqrt(c * c + 4 * stiffness)
     gain = jnp.where(c > 0, 2, root - c) / jnp.where(c > 0, root + c, 2 * stiffness)
     excess = jnp.where(b > 0, 2 * pull / (jnp.abs(b) + root), gain - 1)
-    series = excess**2 * (1 / 2 - excess * (1 / 3 - excess * (1 / 4 - excess / 5)))
-    deviance = jnp.where(jnp.abs(excess) < 0.1, series, excess - jnp.log(gain))
+    small = jnp.abs(excess) < 0.1
+    series = 1 - excess * (2 / 3 - excess * (1 / 2 - excess * 2 / 5))
+    skew = jnp.where(small, series, 2 * (excess - jnp.log(gain)) / jnp.where(small, 1, excess) ** 2)
     from_data = stiffness * gain**2
     own = 1 / (1 + from_data)  # the prior's share of the curvature
     correction = variance * (own * (5 * (3 - 2 * own) ** 2 - 3 * (7 - 6 * own)) - 2) / 24
-    volume = jnp.log1p(from_data) / 2 - correction
-    return Gains(excess, 2 * deviance.sum() / variance, volume.sum())
+    partial = excess * (1 - skew * gain / (1 + jnp.sqrt(1 + skew * from_data)))
+    cost = (skew * excess**2).sum() / variance
+    return Gains(excess, cost, jnp.log1p(from_data) / 2 - correction, partial)
 
 
 def normal_gains(variance: Any, overlap: Array, power: Array) -> Gains:
     """Independent normal gains, exactly. Results of format 1 were fitted with these."""
     pull = overlap / (1 + variance * power)
-    volume = jnp.log1p(variance * power).sum() / 2
-    return Gains(variance * pull, (variance * pull * pull).sum(), volume)
+    best = variance * pull
+    partial = best * (1 - 1 / (1 + jnp.sqrt(1 + variance * power)))
+    return Gains(best, (best * pull).sum(), jnp.log1p(variance * power) / 2, partial)
 
 
 def lorentzian(freq: Any, half_width: Any) -> Any:
@@ -103,10 +107,11 @@ def correlated_gains(covariance: Array, overlap: Array, power: Array) -> Gains:
     """Normal gains of any covariance, exactly."""
     root = jnp.sqrt(jnp.maximum(power, 0) + 1e-12)
     factor = jnp.linalg.cholesky(jnp.eye(len(root)) + root[:, None] * covariance * root)
-    solved = solve_triangular(factor, overlap / root, lower=True)
-    solved = solve_triangular(factor.T, solved, lower=False)
+    white = solve_triangular(factor, overlap / root, lower=True)
+    solved = solve_triangular(factor.T, white, lower=False)
     scaled = overlap / root - solved
-    return Gains(scaled / root, scaled @ solved, jnp.log(jnp.diag(factor)).sum())
+    partial = (overlap / root - white) / root
+    return Gains(scaled / root, scaled @ solved, jnp.log(jnp.diag(factor)), partial)
 
 
 def draw_gains(

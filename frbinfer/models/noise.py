@@ -184,6 +184,12 @@ def _integrate_gains(
     return (laws.gamma_gains if positive else laws.normal_gains)(variance, sums.rm, sums.mm)
 
 
+def _left(residual: Array, model: Array, sums: Projections, gains: Array) -> tuple[Array, Array]:
+    """The residual at some gains (less 1) and the best baselines for them; and those baselines."""
+    baselines = (sums.r_sum - gains * sums.m_sum) / sums.baseline_precision
+    return residual - gains[:, None] * model - baselines[:, None], baselines
+
+
 def _remainder(
     residual: Array, model: Array, sums: Projections, gains: laws.Gains, off_pulse_count: Any
 ) -> tuple[Array, Array]:
@@ -192,9 +198,18 @@ def _remainder(
     The projections alone would give the χ², but as a difference of large numbers. In single
     precision a model far too bright could then pass for an excellent one.
     """
-    baselines = (sums.r_sum - gains.best * sums.m_sum) / sums.baseline_precision
-    left = residual - gains.best[:, None] * model - baselines[:, None]
+    left, baselines = _left(residual, model, sums, gains.best)
     return left, gains.cost + (off_pulse_count * baselines**2).sum()
+
+
+class _Integrated(NamedTuple):
+    """What a law of noise leaves, once gains and baselines are integrated out."""
+
+    total: Array
+    left: Array
+    sums: Projections
+    gains: laws.Gains
+    weights: Array  # with which the squares of `left` make the χ², or nearly
 
 
 def log_likelihood(
@@ -204,20 +219,31 @@ def log_likelihood(
 
     The constant is the same for every model and noise model of the same pixels.
     """
+    return likelihood_terms(noise, values, mean, pixels)[0]
+
+
+def likelihood_terms(
+    noise: NoiseModel, values: Mapping[str, Any], mean: Array, pixels: Pixels
+) -> tuple[Array, tuple[Array, ...]]:
+    """`log_likelihood`, and misfits whose squares, over -2, make up nearly all of its changes."""
     model = mean * pixels.weight
-    residual = pixels.data - model
+    residual, count = pixels.data - model, pixels.off_pulse_count
     scale = noise.scale(values, model)
-    precision = pixels.usable / scale**2
     law = _student if noise.heavy_tails else _normal
-    total, left, sums = law(noise, values, residual, model, precision, pixels)
+    total, left, sums, gains, weights = law(
+        noise, values, residual, model, pixels.usable / scale**2, pixels
+    )
+    misfit, baselines = _left(residual, model, sums, gains.partial)
+    misfit *= jnp.sqrt(weights)
     if noise.self_noise:
         total -= (pixels.usable * jnp.log(scale)).sum()
     if pixels.clipped is not None:
         # Each limit is set against what the rest of its row predicts, with that gain's error.
         variance = values.get("modulation", 0.0) ** 2
         spread = scale**2 + model**2 * (variance / (1 + variance * sums.mm))[:, None]
-        total += (pixels.clipped * log_ndtr(-pixels.clipped * left / jnp.sqrt(spread))).sum()
-    return total
+        limits = pixels.clipped * log_ndtr(-pixels.clipped * left / jnp.sqrt(spread))
+        total, misfit = total + limits.sum(), misfit + jnp.sqrt(jnp.abs(2 * limits))
+    return total, (misfit, baselines * jnp.sqrt(count), jnp.sqrt(1 + 2 * gains.volumes))
 
 
 def _normal(
@@ -227,13 +253,14 @@ def _normal(
     model: Array,
     precision: Any,
     pixels: Pixels,
-) -> tuple[Array, Array, Projections]:
+) -> _Integrated:
     sums = project(residual, model, precision, pixels.off_pulse_count)
     gains = _integrate_gains(noise, values, sums, pixels.freq)
     left, cost = _remainder(residual, model, sums, gains, pixels.off_pulse_count)
     excess = (precision * left * left - pixels.usable).sum(axis=1)
     excess += jnp.log(sums.baseline_precision / pixels.off_pulse_count)
-    return -(excess.sum() + cost) / 2 - gains.volume, left, sums
+    total = -(excess.sum() + cost) / 2 - gains.volumes.sum()
+    return _Integrated(total, left, sums, gains, precision)
 
 
 def _student(
@@ -243,7 +270,7 @@ def _student(
     model: Array,
     precision: Any,
     pixels: Pixels,
-) -> tuple[Array, Array, Projections]:
+) -> _Integrated:
     """Student's t noise. Gains and baselines are integrated by Laplace's method."""
     dof, count = values["tail_dof"], pixels.off_pulse_count
     weights = precision
@@ -253,8 +280,10 @@ def _student(
         left, cost = _remainder(residual, model, sums, gains, count)
         weights = precision * (dof + 1) / (dof + precision * left * left)
     fisher = project(residual, model, precision * (dof + 1) / (dof + 3), count)
-    volume = _integrate_gains(noise, values, fisher, pixels.freq).volume
+    volume = _integrate_gains(noise, values, fisher, pixels.freq).volumes.sum()
     volume += jnp.log(fisher.baseline_precision / count).sum() / 2
     constant = (jnp.log(2 * jnp.pi / dof) + 1) / 2 - betaln(dof / 2, 0.5)
     density = pixels.usable * constant - (dof + 1) / 2 * jnp.log1p(precision * left * left / dof)
-    return density.sum(axis=1).sum() - cost / 2 - volume, left, fisher
+    total = density.sum(axis=1).sum() - cost / 2 - volume
+    weights = precision * (dof + 1) / (dof + precision * left * left / 2)
+    return _Integrated(total, left, fisher, gains, weights)

@@ -96,11 +96,13 @@ def simulate_burst(
     snr: float,
     seed: int,
     kinetic: bool = False,
+    gains: np.ndarray | None = None,
 ) -> DynamicSpectrum:
     """A dedispersed recording with white noise, whose `meta["truth"]` holds the parameters.
 
     `snr` is that of the ideal matched filter. Setting `mu` and a redshift or distance calibrates
-    it in Jy. `kinetic` runs the solver in place of the model's engine.
+    it in Jy. `kinetic` runs the solver in place of the model's engine, and `gains` are the
+    channels' own in place of random ones.
     """
     telescope = telescope_preset(telescope) if isinstance(telescope, str) else telescope
     if not 0 < snr < 1e6:
@@ -140,7 +142,7 @@ def simulate_burst(
         raise InputError(f"The burst is outside the recording. Give a t0 from 0 to {span:.0f} ms.")
 
     rng = np.random.default_rng(seed)
-    mean *= _gains(truth, freq, rng)[:, None]
+    mean *= (_gains(truth, freq, rng) if gains is None else gains)[:, None]
     noise = np.linalg.norm(mean) / snr
     fluences = [name for name in truth if base_name(name) == "fluence"]
     if not calibrated and not set(fluences) & set(given):

@@ -116,7 +116,7 @@ def _modes(draws: Draws, quantities: Arrays, rows: Mapping[str, Row]) -> tuple[M
 
 def _sampler_warnings(draws: Draws) -> list[str]:
     failures = draws.diagnostics.failures if draws.diagnostics else []
-    advice = "Do not quote these numbers; allow more draws with --max-draws, or fix a parameter."
+    advice = "Do not quote these numbers; raise --max-draws, fix a parameter, or give a --start."
     return [f"Not converged: {'; '.join(failures)}. {advice}"] * bool(failures) + [*draws.warnings]
 
 
@@ -160,6 +160,7 @@ def gather(
         if diagnostics is None
         else {"chains": shape[0], "draws": shape[1], "divergent_share": diagnostics.divergent_share}
         | dict(draws.details),
+        search=dict(draws.search) or None,
         chi2=chi2,
         dof=dof,
         parameters=rows,

@@ -93,6 +93,7 @@ class Record:
     versions: dict[str, str]
     seconds: float
     statements: tuple[str, ...] = ()  # the findings in words; none if the model fails
+    search: dict[str, Any] | None = None  # how many searches ran, and the best density found
     verification: dict[str, Any] | None = None
     command: str | None = None
     findings: dict[str, Any] = field(default_factory=dict)  # the model's own keys
@@ -105,7 +106,7 @@ class Record:
     def to_json(self) -> str:
         entries = asdict(self)
         findings = entries.pop("findings")
-        unset = [name for name in ("verification", "command") if entries[name] is None]
+        unset = [name for name in ("search", "verification", "command") if entries[name] is None]
         return to_json({k: v for k, v in entries.items() if k not in unset} | findings)
 
     @classmethod

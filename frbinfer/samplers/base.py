@@ -1,13 +1,14 @@
 """What every sampler takes and gives. Points are (count, dimensions) in unbounded coordinates."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from jax import Array
 
 from frbinfer.samplers.diagnostics import Diagnostics
-from frbinfer.samplers.gradients import Gradients
 from frbinfer.samplers.modes import Mode
+from frbinfer.samplers.terms import Terms
 from frbinfer.samplers.workers import Workers
 
 Progress = Callable[[str], None]
@@ -16,15 +17,13 @@ Progress = Callable[[str], None]
 class Density(Protocol):
     """A posterior density, which need not be normalised."""
 
-    gradients: Gradients
+    # Minus the log density, as a JAX function of a point and of `inputs`.
+    potential: Callable[[Array, Any], Array]
+    inputs: Any
 
     @property
     def scale(self) -> np.ndarray:
         """How far each coordinate may reasonably range."""
-
-    @property
-    def ridge_axes(self) -> Sequence[int]:
-        """The coordinates along which the density may have long, curved ridges."""
 
     @property
     def prior_points(self) -> np.ndarray:
@@ -32,6 +31,9 @@ class Density(Protocol):
 
     def table(self, points: np.ndarray) -> np.ndarray:
         """A row for each point. Its first entry is the log density."""
+
+    def terms(self, points: np.ndarray) -> Terms:
+        """The same rows, with the misfits behind them."""
 
     def quantities(self, table: np.ndarray) -> dict[str, np.ndarray]:
         """What users will quote, by which convergence is judged, from a table of any shape."""
@@ -64,6 +66,7 @@ class Draws(NamedTuple):
     statistics: Mapping[str, np.ndarray] = {}  # for ArviZ; "mode" labels each draw's mode
     details: Mapping[str, Any] = {}  # for summary.json
     warnings: tuple[str, ...] = ()
+    search: Mapping[str, Any] = {}  # for summary.json, of the search that gave the modes
 
 
 Sampler = Callable[[Density, list[Mode], Request], Draws]

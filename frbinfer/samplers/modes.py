@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frbinfer.samplers.descent import Slopes, curvatures
-
 
 class Mode(NamedTuple):
     """A local maximum, with Laplace's approximation round it."""
@@ -21,17 +19,6 @@ class Mode(NamedTuple):
 
 def log_total_mass(modes: list[Mode]) -> float:
     return float(np.logaddexp.reduce([mode.log_mass for mode in modes]))
-
-
-def local_roots(
-    slopes_at: Slopes, spread: np.ndarray, points: np.ndarray, roots: np.ndarray, step: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Roots of the inverse Hessians, from steps along the columns of `roots`, and the gradients."""
-    hessians, gradients = curvatures(slopes_at, points, roots, step)
-    # Where it is flat or a saddle, the priors' own spread is the limit.
-    change = np.linalg.inv(roots) * spread
-    values, axes = np.linalg.eigh(change.transpose(0, 2, 1) @ hessians @ change)
-    return spread[:, None] * axes / np.sqrt(np.clip(np.abs(values), 0.7, 1e12))[:, None], gradients
 
 
 def apart(modes: list[Mode]) -> list[int]:

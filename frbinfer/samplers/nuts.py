@@ -103,7 +103,7 @@ def _whitened(potential: Callable[[Array, Any], Array]) -> Callable[[Array, Any]
 
 def sample(density: Density, modes: list[Mode], request: Request) -> Draws:
     """Chains start in different modes and cannot cross between them, which R-hat then shows."""
-    total, rng, slopes = log_total_mass(modes), request.rng, density.gradients
+    total, rng = log_total_mass(modes), request.rng
     heavy = [mode for mode in modes if mode.log_mass - total > np.log(_WORTH_A_CHAIN)]
     homes = [heavy[n % len(heavy)] for n in range(request.chains)]
     starts = [(random_key(rng), rng.normal(0, 0.5, len(home.point)), home) for home in homes]
@@ -112,8 +112,8 @@ def sample(density: Density, modes: list[Mode], request: Request) -> Draws:
     def one(start: tuple[np.ndarray, np.ndarray, Mode]) -> Chain:
         key, offset, home = start
         root = np.linalg.cholesky(home.covariance)
-        inputs, settings = (home.point, root, slopes.inputs), Settings(request.max_draws, 600)
-        potential = _whitened(slopes.potential)
+        inputs, settings = (home.point, root, density.inputs), Settings(request.max_draws, 600)
+        potential = _whitened(density.potential)
         chain = run_chain(
             potential, offset, inputs, key, settings, draws=draws, acceptance=acceptance
         )

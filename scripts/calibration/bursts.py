@@ -30,6 +30,7 @@ class Case:
     labels: dict[str, Any] = field(default_factory=dict)
     priors: dict[str, Any] = field(default_factory=dict)
     preparing: dict[str, Any] = field(default_factory=dict)
+    fitting: dict[str, Any] = field(default_factory=dict)
     judged: bool = False  # fit both models, check them and compare them
     from_prior: bool = False
 
@@ -42,8 +43,9 @@ def _of_regime(
     return Case(spectrum, {"regime": regime, "snr": snr}, judged=engine == "emulator" and not more)
 
 
-def _from_prior(index: int) -> Case:
-    return Case(draw_burst(COARSE, make_model(), 1000 + index), from_prior=True)
+def _from_prior(index: int, first_seed: int = 1000, **fitting: Any) -> Case:
+    burst = draw_burst(COARSE, make_model(**fitting), first_seed + index)
+    return Case(burst, fitting=fitting, from_prior=True)
 
 
 def _narrow_gaussian(index: int) -> Case:
@@ -81,4 +83,5 @@ STUDIES: dict[str, tuple[Callable[[int], Case], int]] = {
     "narrow": (_narrow_gaussian, 50),
     "scintillation": (lambda n: _of_regime(COARSE, n, 40, 5000 + n, modulation=0.5), 15),
     "prior": (_from_prior, 200),
+    "beamed": (lambda n: _from_prior(n, 100_000, freedom="beamed"), 100),
 }

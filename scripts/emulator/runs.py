@@ -16,7 +16,7 @@ from .sources import as_worked_example, draw
 
 FORMAT_VERSION = 3
 TRAINING_SEED = 1
-CAREFUL_RUNS = 1180  # the training runs after these are rough
+ROUGH_RUNS = range(1180, 8000)  # of those for training; the rest are careful
 LOG_W = np.linspace(-6.0, 3.6, 481)
 POINTS = 32  # instantaneous spectra kept from each run, by depth and again by arrival
 _HIGHEST_LOG_V = 5.0  # a fall near 2 amplifies every frequency, but LOG_W ends below this
@@ -104,7 +104,7 @@ def run(folder: Path, seed: int, index: int, checking: bool = False, example: bo
     """
     shape, source = draw(seed, index, training=not checking)
     source = as_worked_example(source) if example else source
-    rough = not checking and index >= CAREFUL_RUNS
+    rough = not checking and index in ROUGH_RUNS
     path = folder / f"{seed}-{index}{'-example' * example}.npz"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)

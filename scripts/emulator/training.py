@@ -111,7 +111,8 @@ def spectrum_rows(solved: Iterable[Run], onset_network: Network) -> dict[str, Ro
     parts: dict[str, list[Rows]] = {name: [] for name in (*QUARTERS, "depth", "arrival")}
 
     def keep(name: str, rows: Rows, chosen: Any) -> None:
-        parts[name].append(jax.tree.map(itemgetter(chosen), rows))
+        # The few careful runs count twice.
+        parts[name] += [jax.tree.map(itemgetter(chosen), rows)] * (2 - run.rough)
 
     for run in solved:
         bins, covered, points = jax.device_get(

@@ -30,7 +30,6 @@ from speed.common import (
 )
 
 SHAPES = {"small": (64, 64), "large": (256, 160)}
-STEPS = 23  # of a trajectory, whose start costs two gradients more
 WALKERS = 64  # each half of the ensemble fills one compiled batch
 
 
@@ -56,8 +55,7 @@ def _fit(burst: PreparedBurst, model: str, **options: Any) -> tuple[Any, float]:
 
 def _compiled(burst: PreparedBurst, model: str) -> Posterior:
     posterior = Posterior(burst, make_model(model), NoiseModel(), {})
-    with start_workers(CORES) as workers:
-        posterior.compile(workers)
+    posterior.compile()
     return posterior
 
 
@@ -117,7 +115,7 @@ def emcee(setting: Setting) -> dict[str, Any]:
     posterior = _compiled(_burst(setting, "b58"), setting.model("stimulated"))
     rng = np.random.default_rng(0)
     with start_workers(CORES) as workers:
-        best = find_modes(posterior, rng, workers, quick=False)[0]
+        best = find_modes(posterior, rng, workers).modes[0]
     # Of many draws round the mode, the likeliest: a walker that starts far out may never move.
     points = rng.multivariate_normal(best.point, best.covariance / 4, 4 * CORES * WALKERS)
 
@@ -139,17 +137,16 @@ def emcee(setting: Setting) -> dict[str, Any]:
 
 
 def pixels(setting: Setting, size: str) -> dict[str, Any]:
-    """Each model's value and gradient, and a quick and a whole gaussian fit, at one size."""
+    """Each model's density, and a quick and a whole gaussian fit, at one size."""
     burst, figures = _burst(setting, size), {}
     for model in ("stimulated", "gaussian"):
         posterior = Posterior(burst, make_model(setting.model(model)), NoiseModel(), {})
         point = np.median(posterior.prior_numbers, axis=0)
-        gradient = partial(posterior.gradients, point[None])
-        gradient()
-        figures[f"{model}_gradient_seconds"] = median_seconds(gradient, setting.repeats(500))
-        root = 1e-6 * np.eye(len(point))
-        path = partial(posterior.gradients.trajectory, point, np.ones(len(point)), root, 0, STEPS)
-        figures[f"{model}_step_seconds"] = median_seconds(path, setting.repeats(50)) / (STEPS + 2)
+        densities = partial(posterior.table, np.tile(point, (WALKERS, 1)))
+        densities()
+        figures[f"{model}_density_seconds"] = (
+            median_seconds(densities, setting.repeats(50)) / WALKERS
+        )
     _fit(burst, "gaussian", quick=True)
     quick = median_seconds(lambda: _fit(burst, "gaussian", quick=True), setting.repeats(3))
     if not setting.smoke:

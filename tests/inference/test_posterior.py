@@ -10,12 +10,11 @@ from numpyro.infer.util import log_density
 from scipy import stats
 
 import frbinfer as fi
-from frbinfer.inference import search
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.search import find_modes
 from frbinfer.inference.templates import TemplateBank
 from frbinfer.models.gains import modulation_limit
-from frbinfer.models.noise import NoiseModel, make_pixels
+from frbinfer.models.noise import NoiseModel, likelihood_terms, make_pixels
 from frbinfer.models.registry import make_model
 from frbinfer.samplers.workers import start_workers
 
@@ -87,41 +86,49 @@ def test_users_priors_come_back_too(gaussian_result, no_likelihood):
     assert all(row.prior_dominated for row in fitted.record.parameters.values())
 
 
-def test_values_and_gradients_are_finite_across_the_prior_and_at_its_edges(posterior):
+def test_values_and_misfits_are_finite_across_the_prior_and_at_its_edges(posterior):
     rng = np.random.default_rng(0)
     points = draw_templates(posterior, rng, 400)
     points[200:] += 3 * points.std(axis=0) * rng.choice([-1, 0, 0, 1], points[200:].shape)
-    values, _ = posterior.gradients(points)  # infinite where value or gradient is not finite
+    values = posterior.terms(points).heights
     assert np.isfinite(values).all(), points[~np.isfinite(values)]
 
 
 @pytest.mark.slow
 def test_gradients_match_finite_differences_and_single_precision_is_enough(posterior):
     with start_workers(1) as workers:
-        mode = find_modes(posterior, np.random.default_rng(0), workers, quick=True)[0]
+        mode = find_modes(posterior, np.random.default_rng(0), workers).modes[0]
     rng = np.random.default_rng(1)
     near = rng.multivariate_normal(mode.point, mode.covariance / 4, 8)
     single = heights(posterior, near)
     with jax.enable_x64():
         exact = Posterior(posterior.burst, make_model(), NoiseModel(), {})
         assert single == pytest.approx(heights(exact, near), abs=0.02)
+        gradient_at = jax.jit(jax.grad(exact.potential))
+        far = draw_templates(exact, rng, 100)
+        far += 3 * far.std(axis=0) * rng.choice([-1, 0, 0, 1], far.shape)
+        assert np.isfinite([gradient_at(point, exact.inputs) for point in far]).all()
         for point in (*near, *draw_templates(exact, rng, 8)):
             steps = 1e-6 * np.eye(len(point))
             slopes = (heights(exact, point - steps) - heights(exact, point + steps)) / 2e-6
-            gradient = exact.gradients(point[None])[1][0]
+            gradient = np.asarray(gradient_at(point, exact.inputs))
             assert gradient == pytest.approx(slopes, rel=1e-4, abs=1e-6 * np.abs(slopes).max())
 
 
-def test_the_search_recovers_from_a_first_round_that_missed(posterior, monkeypatch):
-    with start_workers(1) as workers:
-        best = find_modes(posterior, np.random.default_rng(0), workers)[0]
-        point = best.point + 0.5 * (np.array(posterior.names) == "gamma_max")
-        wrong = best._replace(point=point, log_density=heights(posterior, point[None])[0])
-        assert wrong.log_density < best.log_density - 100
-        first, real = [[wrong]], search._Search.climb
-        monkeypatch.setattr(search._Search, "climb", lambda *a: first.pop() if first else real(*a))
-        found = find_modes(posterior, np.random.default_rng(0), workers)[0]
-    assert found.log_density == pytest.approx(best.log_density, abs=2)
+@pytest.mark.parametrize("gains", ["independent", "correlated", "none"])
+def test_the_squared_misfits_carry_the_changes_of_the_likelihood(gaussian_result, gains):
+    burst, rng = gaussian_result.burst, np.random.default_rng(0)
+    pixels, mean = make_pixels(burst), np.zeros(make_pixels(burst).data.shape)
+    mean[: len(burst.data), : burst.data.shape[1]] = gaussian_result.ensemble.best_mean
+    terms = jax.jit(likelihood_terms, static_argnums=0)
+    totals, remainders = [], []
+    for _ in range(5):
+        values = {"modulation": rng.uniform(0.05, 0.3), "scintle_width": 20.0}
+        changed = mean * rng.uniform(0.5, 1.5, (len(mean), 1))
+        total, misfits = terms(NoiseModel(gains), values, changed, pixels)
+        totals.append(total)
+        remainders.append(total + sum(np.sum(np.square(part, dtype=float)) for part in misfits) / 2)
+    assert np.ptp(remainders) < 0.01 and np.ptp(totals) > 10
 
 
 @pytest.mark.slow

@@ -59,15 +59,47 @@ def test_components_at_different_dms_get_their_own():
         assert_recovered(result, "dm", "dm_2", "t0", "t0_2", "center_2")
 
 
-def test_a_start_leads_to_a_mode_that_the_search_missed(gaussian_result, monkeypatch, tmp_path):
-    climb, burst = search._Search.climb, gaussian_result.burst
+@pytest.fixture
+def mislead(monkeypatch):
+    """Makes searches end beside the true mode, by each of some shifts of ln center in turn."""
+    run, shifts = search._Search.run, []
 
-    def astray(self, *arguments):
-        best = climb(self, *arguments)[0]
-        point = best.point + 0.2 * (np.array(self.posterior.names) == "center")
-        return [best._replace(point=point, log_density=self.posterior.table(point[None])[0, 0])]
+    def astray(self):
+        run(self)
+        if shifts:
+            best = search.highest(self.modes)
+            point = best.point + shifts.pop(0) * (np.array(self.posterior.names) == "center")
+            height = self.posterior.table(point[None])[0, 0]
+            self.modes = [best._replace(point=point, log_density=height)]
 
-    monkeypatch.setattr(search._Search, "climb", astray)
+    monkeypatch.setattr(search._Search, "run", astray)
+    return shifts.extend
+
+
+def test_searches_that_disagree_go_on_until_two_reach_the_best(gaussian_result, mislead):
+    mislead([0.2, 0, 0.1])
+    result = fi.fit(gaussian_result.burst, "gaussian", **QUICK)
+    assert result.record.search["searches"] == 4
+    assert_recovered(result, "center")
+
+
+def test_a_fit_whose_searches_never_agree_has_not_converged(gaussian_result, mislead):
+    mislead([0, *np.linspace(0.05, 0.2, 9)])
+    result = fi.fit(gaussian_result.burst, "gaussian", progress=False)
+    assert not result.converged and "no two of 10 searches agree" in result.warnings[0]
+
+
+def test_sampling_that_rises_above_the_search_sends_it_on(gaussian_result, mislead):
+    mislead([0.03, 0.03])
+    result = fi.fit(gaussian_result.burst, "gaussian", progress=False)
+    assert result.converged and result.record.search["best_log_density"] == pytest.approx(
+        gaussian_result.record.search["best_log_density"], abs=0.2
+    )
+
+
+def test_a_start_leads_to_a_mode_that_the_search_missed(gaussian_result, mislead, tmp_path):
+    burst = gaussian_result.burst
+    mislead([0.2] * 40)
     assert fi.fit(burst, "gaussian", **QUICK).verdict.passed is False
     gaussian_result.save(tmp_path, report=False)
     for start in (gaussian_result, tmp_path, {"center": 1230, "t0": burst.peak_ms}):

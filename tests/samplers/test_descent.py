@@ -1,79 +1,42 @@
-"""Batched descents and walks along ridges, on functions whose shapes are known."""
-
-from types import SimpleNamespace
+"""Batched climbs, on functions whose shapes are known."""
 
 import numpy as np
 import pytest
 from scipy import optimize
 
-from frbinfer.samplers.descent import curvatures, descend
-from frbinfer.samplers.jump.ridges import ridge_points
-from frbinfer.samplers.modes import Mode
-from frbinfer.samplers.workers import start_workers
+from frbinfer.samplers.descent import Climbs
+from frbinfer.samplers.terms import Terms
 
 
-def rosenbrock(points):
-    return optimize.rosen(points.T), optimize.rosen_der(points.T).T
+def valley(points):
+    """A thin curved ridge, with a tilt that its misfits leave out."""
+    x, y, z = np.atleast_2d(points).T
+    misfits = np.column_stack([x - 1, 300 * (y - x**2), 30 * (z - np.sin(y))])
+    return Terms((0.3 * x - np.sum(misfits**2, axis=1) / 2)[:, None], misfits)
 
 
-def identities(points):
-    return np.tile(np.eye(points.shape[1]), (len(points), 1, 1))
+def climbed(terms_at, starts, steps=40):
+    climbs = Climbs(terms_at, starts, np.full(starts.shape[1], 3.0))
+    for _ in range(steps):
+        climbs.step(np.flatnonzero(np.isfinite(climbs.heights)))
+    return climbs
 
 
-@pytest.mark.parametrize("tether", [0.0, 2.0])
-def test_descents_end_as_low_as_scipys(tether):
-    def steep(points):
-        values, slopes = rosenbrock(points)
-        return 10 * values, 10 * slopes
-
-    starts = np.random.default_rng(0).uniform(-1, 2, (12, 3))
-    _, values = descend(steep, starts, identities(starts), 200, tether)
-    for start, value in zip(starts, values, strict=True):
-        best = optimize.minimize(
-            lambda x, start=start: 10 * optimize.rosen(x) + tether * np.sum((x - start) ** 2) / 2,
-            start,
-        )
-        assert value == pytest.approx(best.fun, abs=0.1)
+def test_climbs_end_as_high_as_scipys_with_the_misfits_curvature():
+    climbs = climbed(valley, np.random.default_rng(0).uniform(-1, 2, (12, 3)))
+    best = optimize.minimize(lambda x: -valley(x).heights[0], [1.0, 1.0, 0.8])
+    assert climbs.heights == pytest.approx(-best.fun, abs=0.01)
+    mode = climbs.modes([0])[0]
+    jacobian = optimize.approx_fprime(mode.point, lambda x: valley(x).misfits[0])
+    exact = np.linalg.slogdet(jacobian.T @ jacobian)[1]
+    assert -np.linalg.slogdet(mode.covariance)[1] == pytest.approx(exact, abs=0.2)
 
 
-def test_a_descent_backs_away_from_where_nothing_can_be_computed():
+def test_a_climb_backs_away_from_where_nothing_can_be_computed():
     def walled(points):
-        inside = points[:, :1] < 1.2
-        return np.where(inside[:, 0], 50 * ((points - 1) ** 2).sum(1), np.inf), (
-            100 * (points - 1) * inside
-        )
+        misfits = np.where(points[:, :1] < 1.2, 10 * np.arctan(points - 1), np.nan)
+        return Terms(-np.sum(misfits**2, axis=1, keepdims=True) / 2, misfits)
 
-    starts = np.array([[0.0, 0.9], [3.0, 0.0]])
-    points, values = descend(walled, starts, identities(starts), 30)
-    assert points[0] == pytest.approx(1, abs=0.01)
-    assert (points[1] == starts[1]).all() and values[1] == np.inf
-
-
-def test_curvatures_match_the_exact_hessian():
-    rng = np.random.default_rng(0)
-    points, roots = rng.standard_normal((4, 3)), rng.standard_normal((4, 3, 3))
-    hessians, _ = curvatures(rosenbrock, points, roots, 1e-7)
-    exact = [r.T @ optimize.rosen_hess(p) @ r for p, r in zip(points, roots, strict=True)]
-    assert hessians == pytest.approx(np.array(exact), abs=0.02)
-
-
-def banana(points):
-    x, y = points.T
-    off = (y - x**2 / 2) / 0.1
-    return (x**2 + off**2) / 2, np.column_stack([x - off * x / 0.1, off / 0.1])
-
-
-def walk(axis):
-    density = SimpleNamespace(ridge_axes=[axis], scale=np.full(2, 10.0), gradients=banana)
-    with start_workers(1) as workers:
-        return ridge_points(density, [Mode(np.zeros(2), 0.0, np.diag([1, 0.01]))], workers)
-
-
-def test_walks_follow_a_curved_ridge_to_both_of_its_ends():
-    x, y = np.transpose([found.point for found in walk(0)])
-    assert x.min() < -3 and x.max() > 3
-    assert y == pytest.approx(x**2 / 2, abs=0.02)
-
-
-def test_only_loose_coordinates_of_the_walked_kinds_are_walked():
-    assert walk(1) == []
+    climbs = climbed(walled, np.array([[-1.0, 0.9], [3.0, 0.0]]))
+    assert climbs.points[0] == pytest.approx(1, abs=0.01)
+    assert climbs.points[1].tolist() == [3, 0] and climbs.heights[1] == -np.inf

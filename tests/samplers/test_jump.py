@@ -8,12 +8,17 @@ from scipy import stats
 
 from frbinfer.samplers.base import Request
 from frbinfer.samplers.diagnostics import diagnose
-from frbinfer.samplers.jump.chains import Guide, _hamiltonian_move, advance
+from frbinfer.samplers.jump.chains import Walkers, advance
 from frbinfer.samplers.jump.evidence import bridge_evidence, label_modes
-from frbinfer.samplers.jump.mixture import Mixture, Proposal
+from frbinfer.samplers.jump.islands import Surrogate
+from frbinfer.samplers.jump.learning import Teacher
+from frbinfer.samplers.jump.mixture import Mixture
+from frbinfer.samplers.jump.network import Network
+from frbinfer.samplers.jump.roaming import Guide
 from frbinfer.samplers.jump.sampling import run_chains
 from frbinfer.samplers.jump.tuning import DOF
 from frbinfer.samplers.modes import Mode
+from frbinfer.samplers.terms import Terms
 from frbinfer.samplers.workers import start_workers
 from tests.samplers.targets import KnownTarget
 
@@ -47,14 +52,27 @@ def sampled(target):
     return sample(target, 2000)
 
 
-def test_a_fit_gives_up_only_after_a_run_with_the_most_proposals(target, sampled):
+def on_the_banana(rng, count):
+    points = rng.standard_normal((count, 3))
+    points[:, 1] = points[:, 0] ** 2 / 2 + 0.3 * points[:, 1]
+    return points
+
+
+def assert_on_the_banana(points, spread=0.06):
+    x, y, z = points.T
+    for normal in (x, (y - x**2 / 2) / 0.3, z):
+        assert stats.kstest(normal, "norm").pvalue > 0.002
+        assert normal.std() == pytest.approx(1, abs=spread)
+
+
+def test_a_run_that_is_too_short_says_so(target, monkeypatch):
+    monkeypatch.setattr("frbinfer.samplers.jump.tuning.MOST_ROUNDS", 1)
     short = sample(target, 20)
     assert not short.diagnostics.converged and short.run.points.shape == (4, 20, 3)
-    assert sampled.guide.jumps < short.guide.jumps == 32
 
 
 def test_modes_get_their_true_weights(sampled):
-    labels = label_modes(sampled.guide.metric, sampled.run.points)
+    labels = label_modes(sampled.guide.mixture, sampled.run.points)
     assert sampled.diagnostics.converged
     assert np.mean(labels == 1) == pytest.approx(0.2, abs=0.03)
     assert (sampled.run.points[labels == 1] < -8).all()
@@ -62,71 +80,70 @@ def test_modes_get_their_true_weights(sampled):
 
 def test_the_curved_mode_has_its_true_shape(sampled):
     points = sampled.run.points[:, ::3].reshape(-1, 3)
-    x, y, z = points[points[:, 2] > -7].T
-    for normal in (x, (y - x**2 / 2) / 0.3, z):
-        assert stats.kstest(normal, "norm").pvalue > 0.002
+    assert_on_the_banana(points[points[:, 2] > -7], spread=0.1)
 
 
-def test_the_evidence_is_right(sampled):
-    run = sampled.run
-    proposal = sampled.guide.proposal.log_density(run.points.reshape(-1, 3)).reshape(4, -1)
-    assert run.drawn_ratios == pytest.approx(run.log_density - proposal, abs=1e-4)
-    evidence = bridge_evidence(run.drawn_ratios, run.log_ratios)
-    assert abs(evidence.value - LOG_EVIDENCE) < 0.1 and 4 * evidence.error < 0.1
-
-
-@pytest.mark.xfail(reason="On this target 4 seeds in 30 fall 0.03 to 0.06 short, by 3 to 5 errors")
 def test_the_evidence_is_right_within_its_error(sampled):
-    evidence = bridge_evidence(sampled.run.drawn_ratios, sampled.run.log_ratios)
-    assert abs(evidence.value - LOG_EVIDENCE) < 4 * evidence.error
+    run = sampled.run
+    proposal = sampled.guide.mixture.log_density(run.points.reshape(-1, 3)).reshape(4, -1)
+    assert run.drawn_ratios == pytest.approx(run.table[..., 0] - proposal, abs=1e-4)
+    evidence = bridge_evidence(run.drawn_ratios, run.offered_ratios)
+    assert abs(evidence.value - LOG_EVIDENCE) < 4 * evidence.error < 0.1
 
 
-def test_exact_draws_stay_exact_under_a_poor_guide(target):
-    # The mixture is off centre and too narrow, and the chance of a move varies from 0 to 1.
+def random_network(rng):
+    """A lumpy bowl, which is nothing like the target."""
+    net = Network(3, 4, 0.0, rng)
+    net.linear[:3, 1:] = np.eye(3)
+    net.layers[-1] += rng.normal(0, 0.15, net.layers[-1].shape).astype(np.float32)
+    net.reframe(np.array([0.5, 0, -1]), np.eye(3) + 0.3 * rng.standard_normal((3, 3)))
+    return net
+
+
+@pytest.mark.parametrize("step", [0.15, 0.8])
+def test_exact_draws_stay_exact_under_a_poor_guide(target, step):
+    """At the longer step the energy's errors are large, so that only a right rule can pass."""
+    rng = np.random.default_rng(0)
     mixture = Mixture(
         np.array([0.7, 0.3]),
         np.array([[0.8, 0.3, 0.5], [-1.0, 0.5, 0.0]]),
-        np.array([0.3, 0.1])[:, None, None] * np.eye(3),
+        np.array([1.5, 0.1])[:, None, None] * np.eye(3),
     )
-    guide = Guide(mixture, Proposal(mixture, np.empty((0, 3))), 0.5, 3, LOG_EVIDENCE - 5)
+    surrogate = Surrogate(mixture, np.arange(2), [random_network(rng), random_network(rng)])
+    guide = Guide(surrogate, mixture, np.full(2, step), 1)
+    starts = on_the_banana(rng, 3000)
+    walkers = Walkers(starts, target.table(starts))
+    for _ in range(15):
+        walkers = advance(target.table, guide, walkers, rng)[0]
+    assert abs(np.corrcoef(starts[:, 2], walkers.points[:, 2])[0, 1]) < 0.3
+    assert walkers.table == pytest.approx(target.table(walkers.points), abs=1e-4)
+    assert_on_the_banana(walkers.points, spread=0.045)
+
+
+def test_the_surrogates_gradients_match_differences_and_survive_a_new_frame():
     rng = np.random.default_rng(0)
-    starts = rng.standard_normal((1500, 3))
-    starts[:, 1] = starts[:, 0] ** 2 / 2 + 0.3 * starts[:, 1]
-    runs = [advance(target, guide, start, rng, 12) for start in starts]
-    assert 0.1 < np.mean([run.steps[1:] > 0 for run in runs]) < 0.9
-    x, y, z = np.transpose([run.points[-1] for run in runs])
-    for normal in (x, (y - x**2 / 2) / 0.3, z):
-        assert stats.kstest(normal, "norm").pvalue > 0.002
-        assert normal.std() == pytest.approx(1, abs=0.06)
+    net, points = random_network(rng), rng.standard_normal((20, 3))
+    steps = 0.01 * np.eye(3)
+    slopes = [(net.heights(points + s) - net.heights(points - s)) / 0.02 for s in steps]
+    before = net.heights(points)
+    net.reframe(np.ones(3), np.diag([2.0, 0.5, 1.0]))
+    assert net.heights(points) == pytest.approx(before, abs=1e-4)
+    gradients = net.slopes(net.whitened(points)) @ net.whitening.T
+    assert gradients == pytest.approx(np.transpose(slopes), abs=5e-3)
 
 
-@pytest.mark.parametrize("step", [0.1, 0.45])
-def test_a_hamiltonian_move_leaves_exact_draws_exact(target, step):
-    """At the longer step the energy's errors are large, so that only a right rule can pass."""
-    rng = np.random.default_rng(1)
-    starts = rng.standard_normal((3000, 3))
-    starts[:, 1] = starts[:, 0] ** 2 / 2 + 0.3 * starts[:, 1]
-    points = starts
-    for _ in range(3):
-        moves = [_hamiltonian_move(target, point, step * np.eye(3), rng) for point in points]
-        points = np.array([move.point for move in moves])
-    assert (np.mean([move.acceptance for move in moves]) < 0.8) == (step > 0.3)
-    assert [-move.potential for move in moves] == pytest.approx(
-        target.table(points)[:, 0], abs=1e-3
-    )
-    assert abs(np.corrcoef(starts[:, 2], points[:, 2])[0, 1]) < 0.5
-    x, y, z = points.T
-    for normal in (x, (y - x**2 / 2) / 0.3, z):
-        assert stats.kstest(normal, "norm").pvalue > 0.002
-        assert normal.std() == pytest.approx(1, abs=0.045)
+def test_the_surrogate_learns_a_thin_curved_ridge_from_points_beside_it():
+    def terms(points):
+        x, y, z = points.T
+        misfits = np.column_stack([x, (y - x**2 / 2) / 0.3, z])
+        return Terms(-np.sum(misfits**2, axis=1, keepdims=True) / 2, misfits)
 
-
-def test_batched_gradients_match_plain_ones(target):
-    points = np.random.default_rng(0).standard_normal((70, 3))
-    potentials, gradients = target.gradients(points)
-    densities, slopes = jax.vmap(jax.value_and_grad(two_modes))(points)
-    assert -potentials == pytest.approx(np.asarray(densities), abs=1e-3)
-    assert -gradients == pytest.approx(np.asarray(slopes), abs=1e-3)
+    rng = np.random.default_rng(0)
+    teacher, points = Teacher(terms(np.zeros((1, 3))), 3, rng), rng.normal(0, 1.5, (1500, 3))
+    teacher.show(points, terms(points))
+    teacher.teach(400)
+    fresh = on_the_banana(rng, 500)
+    assert np.median(np.abs(teacher.network.heights(fresh) - terms(fresh).heights)) < 0.1
 
 
 def test_mixture_density_matches_scipy():
@@ -137,16 +154,6 @@ def test_mixture_density_matches_scipy():
     parts = zip(mixture.weights, mixture.means, mixture.covariances, strict=True)
     expected = sum(w * stats.multivariate_t(m, c, DOF).pdf(points) for w, m, c in parts)
     assert mixture.log_density(points) == pytest.approx(np.log(expected))
-
-
-def test_kicked_proposals_follow_their_stated_density():
-    kick = np.array([0, 4.0])
-    proposal = Proposal(Mixture(np.ones(1), np.zeros((1, 2)), np.eye(2)[None]), kick[None])
-    points = proposal.sample(np.random.default_rng(0), 20000)
-    plain, kicked = (stats.multivariate_t([0, 0], np.diag([1, v]), DOF) for v in (1, 17))
-    expected = 0.75 * plain.pdf(points) + 0.25 * kicked.pdf(points)
-    assert proposal.log_density(points) == pytest.approx(np.log(expected), abs=1e-5)  # float32
-    assert np.mean(plain.pdf(points) / expected) == pytest.approx(1, abs=0.015)
 
 
 def test_bad_runs_are_reported_as_bad():

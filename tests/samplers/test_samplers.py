@@ -11,6 +11,7 @@ import frbinfer as fi
 from frbinfer.samplers.base import Request
 from frbinfer.samplers.modes import Mode
 from frbinfer.samplers.registry import SAMPLERS, find_sampler
+from frbinfer.samplers.terms import Terms
 from frbinfer.samplers.workers import start_workers
 from tests.samplers.targets import KnownTarget
 
@@ -44,10 +45,15 @@ def test_the_draws_and_the_evidence_are_right(name):
         assert abs(draws.evidence.value - LOG_EVIDENCE) < 4 * draws.evidence.error < 0.1
 
 
-def test_a_quick_look_is_close_and_claims_no_convergence():
-    draws = sample("jump", quick=True)
+def test_a_quick_look_is_close_and_claims_no_convergence(monkeypatch):
+    # Misfits that overstate the curvature by a third, which the quick look must mend.
+    root = np.linalg.cholesky(np.linalg.inv(0.75 * MODE.covariance))
+    monkeypatch.setattr(
+        KnownTarget, "terms", lambda self, x: Terms(self.table(x), (x - MODE.point) @ root)
+    )
+    draws = sample("jump", [MODE._replace(covariance=0.75 * MODE.covariance)], quick=True)
     assert draws.diagnostics is None and "Approximate" in draws.warnings[0]
-    assert draws.evidence.value == pytest.approx(LOG_EVIDENCE, abs=0.05)
+    assert draws.evidence.value == pytest.approx(LOG_EVIDENCE, abs=0.1)
     assert np.cov(draws.table[0, :, 1:].T) == pytest.approx(MODE.covariance, rel=0.25)
 
 

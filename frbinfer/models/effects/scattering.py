@@ -56,7 +56,6 @@ SCATTERING = Effect(
             may_be_zero=True,
             shared=True,
             guess=_guess,
-            ridge=True,
             headline=True,
         ),
     ),

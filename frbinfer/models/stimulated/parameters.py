@@ -13,6 +13,7 @@ from frbinfer.models.common import REDSHIFT
 from frbinfer.models.parameter import Hints, Parameter, by_name
 from frbinfer.models.parts import Values
 from frbinfer.models.prior import Prior, log_normal, normal
+from frbinfer.models.stimulated.pulses import log_peak_above_band
 from frbinfer.models.stimulated.source import WAVES, log_fluence_per_mu_squared
 from frbinfer.physics import khz, scales
 
@@ -43,8 +44,8 @@ def _to_peak_frequency(values: Values, *_: Any) -> Any:
 def _peak_guess(hints: Hints) -> np.ndarray:
     # A saturated front peaks well below the body, and its wing reaches far above.
     log_peak = hints.log_freq + hints.sometimes(0.6) * hints.about(0.3, 0.7)
-    # The very start and end of a pulse shine about ten times lower still.
-    return np.where(hints.sometimes(0.25), hints.log_freq + hints.about(2.3, 0.4), log_peak) / 2
+    above = log_peak_above_band(hints)
+    return np.where(above > 0, hints.log_freq + above, log_peak) / 2
 
 
 def _slope(name: str, side: str, symbol: str, low: float) -> Parameter:
@@ -91,7 +92,6 @@ PARAMETERS = by_name(
         low=1e-35,
         high=1,
         shared=True,
-        ridge=True,
     ),
     Parameter(
         "mu",
@@ -151,7 +151,6 @@ PARAMETERS = by_name(
         shift=_to_gain,
         guess=lambda hints: hints.rng.uniform(log(20), log(800), len(hints.time)),
         cells=3,
-        ridge=True,
     ),
     Parameter(
         "gamma_max",
@@ -164,7 +163,6 @@ PARAMETERS = by_name(
         shift=_to_peak_frequency,
         guess=_peak_guess,
         cells=4,
-        ridge=True,
     ),
 )
 FREED = tuple(name for name, parameter in PARAMETERS.items() if parameter.optional)

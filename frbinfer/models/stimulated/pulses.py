@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbinfer.models.parameter import ANY, Parameter, Setting, numbered
+from frbinfer.models.parameter import ANY, Hints, Parameter, Setting, numbered
 from frbinfer.models.parts import Pulse, Values
 from frbinfer.models.prior import CEILING_SHARE, Prior, log_normal, normal
 from frbinfer.physics import pulses
@@ -33,6 +33,23 @@ def _as_observed(values: Values, *_: Any) -> Any:
     return jnp.log1p(values["redshift"])
 
 
+def log_peak_above_band(hints: Hints) -> np.ndarray:
+    """A quarter of the trials see only a pulse's very start or end, which shine far below its peak.
+
+    For those this is ln of the peak's frequency over the burst's, and for the others 0.
+    """
+    return np.where(hints.lot < 0.25, 1 + 7 * hints.lot, 0)
+
+
+def _duration_guess(hints: Hints) -> np.ndarray:
+    # The frequency goes as the root of the power, which sweeps through the band ever faster.
+    above = log_peak_above_band(hints)
+    drifting = hints.about(2 * above, 0.4)
+    return np.log(hints.width) + np.where(
+        (above > 0) & hints.sometimes(0.7), drifting, hints.about(0.5, 1.0)
+    )
+
+
 DURATION = Parameter(
     "duration",
     "ms",
@@ -41,7 +58,7 @@ DURATION = Parameter(
     prior=_duration_prior,
     standard=1.0,
     shift=_as_observed,
-    guess=lambda hints: hints.about(np.log(hints.width) + 0.5, 1.0),
+    guess=_duration_guess,
 )
 RISE = Parameter(
     "rise",
@@ -53,7 +70,6 @@ RISE = Parameter(
     ceiling="duration",
     shift=_as_observed,
     cells=2,
-    ridge=True,
 )
 PLATEAU = Parameter(
     "plateau",

@@ -1,35 +1,25 @@
-"""Learns the posterior's shape from the proposals and draws of the warm-up."""
+"""The warm-up: rounds in which walkers explore, and the surrogate and the mixture learn."""
 
 import numpy as np
 
-from frbinfer.samplers.descent import Slopes, curvatures, descend
+from frbinfer.samplers.base import Density, Request
 from frbinfer.samplers.jump import tuning
-from frbinfer.samplers.jump.chains import Run
-from frbinfer.samplers.jump.mixture import Mixture, Proposal
+from frbinfer.samplers.jump.chains import Run, Walkers, advance, joined
+from frbinfer.samplers.jump.islands import Surrogate, group_modes
+from frbinfer.samplers.jump.learning import Teacher
+from frbinfer.samplers.jump.mixture import Mixture, efficiency, laplace_mixture
+from frbinfer.samplers.jump.roaming import Guide, Lures, Trajectories
+from frbinfer.samplers.modes import Mode
+from frbinfer.samplers.terms import Terms
 
 
-def widened(mixture: Mixture, prior_spread: np.ndarray) -> Mixture:
-    """The mixture stretched up to threefold, within the priors, where it is already wide.
-
-    The curvature at a mode says little about how far a loosely constrained direction reaches.
-    """
-    scale = np.outer(prior_spread, prior_spread)
-    variances, axes = np.linalg.eigh(mixture.covariances / scale)
-    stretched = variances * (1 + 2 * variances / (variances + 0.01)) ** 2
-    variances = np.maximum(variances, np.minimum(stretched, 1.0))
-    covariances = (axes * variances[:, None]) @ axes.transpose(0, 2, 1) * scale
-    return Mixture(mixture.weights, mixture.means, covariances)
-
-
-def _best_cut(
-    mixture: Mixture, points: np.ndarray, weights: np.ndarray
-) -> list[tuple[int, np.ndarray]]:
+def _best_cuts(mixture: Mixture, points: np.ndarray) -> list[tuple[int, np.ndarray]]:
     """(component, direction) pairs, first the one whose points are most skewed or curved."""
     found = []
-    shares = mixture.shares(points) * weights
+    shares = mixture.shares(points)
     for index, (standard, share) in enumerate(zip(mixture.whitened(points), shares, strict=True)):
         heavy = np.argsort(-share)[:1000]
-        standard, share = standard[:, heavy], share[heavy] / share[heavy].sum()
+        standard, share = standard[:, heavy], share[heavy] / (share[heavy].sum() + 1e-300)
         squares = (standard[:, None] * standard).reshape(-1, len(heavy))
         third = (standard * share) @ squares.T
         strengths, axes = np.linalg.eigh(third @ third.T)
@@ -38,116 +28,146 @@ def _best_cut(
     return [cut[1:] for cut in sorted(found, key=lambda cut: cut[0])]
 
 
-def _scouted(slopes_at: Slopes, guesses: Mixture) -> Mixture:
-    """Components that describe the posterior near each of the `guesses`.
-
-    Refitting alone creeps along a curved ridge too slowly to find its end. Adding a component at
-    the heaviest point is incremental mixture importance sampling (Raftery and Bao 2010). Each
-    climbs to the crest on a weak tether, and the curvature there gives its shape.
-    """
-    roots, tether = guesses.roots, tuning.SCOUT_TETHER
-    points, _ = descend(slopes_at, guesses.means, roots, tuning.SCOUT_STEPS, tether)
-    values, axes = np.linalg.eigh(curvatures(slopes_at, points, roots, tuning.SCOUT_PROBE)[0])
-    shapes = roots @ axes / np.sqrt(np.clip(np.abs(values), 2 * tether, 1e4))[:, None]
-    return Mixture(guesses.weights, points, shapes @ shapes.transpose(0, 2, 1))
+def _memory(run: Run) -> float:
+    """The greatest correlation of any coordinate between one draw and the next."""
+    steps = np.mean(np.diff(run.points, axis=0) ** 2, axis=(0, 1))
+    return float(1 - np.min(steps / (2 * run.points.var(axis=(0, 1)) + 1e-300)))
 
 
-class Learner:
-    """Weighted points that stand for the posterior, gathered run by run."""
+def _resized(walkers: Walkers, count: int) -> Walkers:
+    return Walkers(*(part[np.arange(count) % len(part)] for part in walkers))
 
-    def __init__(self, modes: Mixture, prior_spread: np.ndarray) -> None:
-        self.modes = modes.joined(widened(modes, prior_spread), 0.5)
-        self._prior_spread = prior_spread
-        self._points, self._weights = np.empty((0, len(prior_spread))), np.empty(0)
-        self._densities = np.empty(0)
-        self._scouted: list[float] = []  # the densities at the points already tried
+
+class Warmup:
+    """All that has been learned of one density."""
+
+    def __init__(self, density: Density, modes: list[Mode], request: Request) -> None:
+        self._density, self._request, rng = density, request, request.rng
+        self._modes = self._fitted = laplace_mixture(modes, flattening=0.3)
+        self._visited = np.empty((0, len(density.scale)))
+        self.size, self.rounds, self.trajectories = len(density.scale), 0, tuning.TRAJECTORIES[0]
+        islands = group_modes(self._modes)
+        tops = self._modes.means[np.unique(islands, return_index=True)[1], None]
+        self._teachers = [Teacher(density.terms(top), self.size, rng) for top in tops]
+        self._surrogate = Surrogate(self._modes, islands, [t.network for t in self._teachers])
+        self._steps = np.full(2 * len(modes), tuning.FIRST_STEP)
+        self._mixture = self._modes.joined(self._modes, tuning.MODES_SHARE)
+
+        for island, teacher in enumerate(self._teachers):
+            own = self._modes.only(islands == island)
+            share = max(self._modes.weights[islands == island].sum(), tuning.LEAST_SHARE)
+            count = int(share * tuning.FIRST_PER_DIMENSION * self.size) + 2
+            points = own.sample(rng, count, rng.uniform(0.2, 1.1, count))
+            teacher.show(points, request.workers.by_rows(density.terms, points))
+            teacher.teach(int(share * tuning.LESSON))
+        points = self._modes.means[rng.choice(len(modes), tuning.WALKERS, p=self._modes.weights)]
+        self._turns = rng.permutation(2 * self.size)  # of the coordinates' two directions
+        self._walkers = Walkers(points, request.workers.by_rows(density.table, points))
 
     @property
-    def effective_size(self) -> float:
-        """How many independent draws the points are worth."""
-        return float(self._weights.sum())
+    def guide(self) -> Guide:
+        return Guide(self._surrogate, self._mixture, self._steps, self.trajectories)
 
-    def add(self, run: Run, rng: np.random.Generator) -> None:
-        """Take in a run's proposals and draws, each set weighted by what it is worth."""
-        size, ratios = self._points.shape[1], run.log_ratios.ravel()
-        # Cap the few largest weights, so that one lucky proposal cannot take over.
-        cap = max(np.sort(ratios)[-int(min(np.sqrt(len(ratios)) / 6, 12) + 1)], -1e30)
-        weights = np.exp(np.minimum(ratios - cap, 0))
-        weights *= weights.sum() / max((weights**2).sum(), 1e-30)
-        # A point where a chain stuck counts as one, or a component would collapse onto it.
-        visited, firsts, stays = np.unique(run.log_density, return_index=True, return_counts=True)
-        draws = run.points.reshape(-1, size)[firsts]
-        densities = np.concatenate([self._densities, run.proposed_density.ravel(), visited])
-        points = np.concatenate([self._points, run.proposals.reshape(-1, size), draws])
-        # Older runs fade a little, since their mixtures may have missed a part.
-        weights = np.concatenate([0.9 * self._weights, weights, tuning.DRAW_WORTH * stays])
-        # Thin out the light points without bias, to bound the cost.
-        floor = max(weights.sum() / tuning.FITTED_POINTS, 0.1)
-        kept = (rng.random(len(weights)) * floor < weights) & np.isfinite(densities)
-        self._densities = densities[kept]
-        self._points, self._weights = points[kept], np.maximum(weights[kept], floor)
+    def table(self, points: np.ndarray) -> np.ndarray:
+        """The density's rows, which also become examples."""
+        terms = self._request.workers.by_rows(self._density.terms, points)
+        islands = self._surrogate.island_of(points)
+        for island in np.unique(islands):
+            own = islands == island
+            self._teachers[island].show(points[own], Terms(*(part[own] for part in terms)))
+        return terms.table
 
-    def refitted(self, mixture: Mixture, grow: bool) -> Mixture:
-        """The mixture fitted to all that is known, with more components if `grow`."""
-        wanted = min(self.effective_size / tuning.POINTS_PER_COMPONENT, tuning.MAX_COMPONENTS)
-        more = min(int(wanted) - len(mixture.weights), 1) * grow
-        weights = self._stressed(mixture)
-        for cut in _best_cut(mixture, self._points, weights)[:more] if more > 0 else ():
+    def walkers(self, count: int) -> Walkers:
+        return _resized(self._walkers, count)
+
+    def take_in(self, walkers: Walkers, run: Run) -> None:
+        """Go on from a run that was not good enough."""
+        self._walkers = _resized(walkers, tuning.WALKERS)
+        points = run.points.reshape(-1, self.size)
+        self._refit(points[:: 1 + len(points) // tuning.FITTED_POINTS])
+
+    def _adapt_steps(self, record: Trajectories) -> None:
+        labels, count = record.labels.ravel(), len(self._steps)
+        surplus = np.bincount(labels, record.acceptance.ravel() - tuning.ACCEPTANCE, count)
+        change = np.exp(1.5 * surplus / (np.bincount(labels, minlength=count) + 8))
+        self._steps = np.clip(self._steps * change, *tuning.STEPS)
+
+    def _refit(self, points: np.ndarray) -> None:
+        # The oldest points go, since they were drawn while less was known.
+        kept = min(len(points) + 3 * len(self._visited) // 4, tuning.FITTED_POINTS)
+        self._visited = points = np.vstack([self._visited, points])[-kept:]
+        mixture, log_steps = self._fitted, np.log(self._steps) @ self._mixture.shares(points)
+        wanted = min(
+            len(points) // (tuning.POINTS_PER_COMPONENT * self.size),
+            tuning.COMPONENTS + len(self._modes.weights),
+        )
+        more = min(wanted - len(mixture.weights), 2)
+        for cut in _best_cuts(mixture, points)[:more] if more > 0 else ():
             mixture = mixture.split(*cut)
-        mixture = mixture.refitted(self._points, weights, 3)
-        return mixture.refitted(self._points, self._stressed(mixture), 3)
+        self._fitted = mixture.refitted(points, np.ones(len(points)), 4)
+        shares = self._fitted.shares(points) + 1e-30
+        steps = np.exp(shares @ log_steps / shares.sum(axis=1))
+        self._steps = np.append(steps, self._steps[-len(self._modes.weights) :])
+        self._mixture = self._fitted.flattened(0.7).joined(self._modes, tuning.MODES_SHARE)
 
-    def extended(self, mixture: Mixture, slopes_at: Slopes) -> Mixture:
-        """The mixture with scouts where it falls shortest, in place of its idlest components."""
-        shortfall = self._shortfall(mixture)
-        wanting = (shortfall > tuning.WORTH_SCOUTING) & ~np.isin(self._densities, self._scouted)
-        if not wanting.any():
-            return mixture
-        points, shortfall = self._points[wanting], shortfall[wanting]
-        needed = shortfall + mixture.log_density(points) - np.log(tuning.SCOUT_SHARE)
-        shapes = mixture.covariances[mixture.shares(points).argmax(axis=0)]
-        chosen: list[int] = []
-        while len(chosen) < tuning.SCOUTS and shortfall.max() > tuning.WORTH_SCOUTING:
-            chosen.append(int(shortfall.argmax()))
-            guess = Mixture(np.ones(1), points[chosen[-1:]], shapes[chosen[-1:]])
-            shortfall = np.minimum(shortfall, needed - guess.log_density(points))
-            shortfall[chosen] = 0
-        self._scouted.extend(self._densities[wanting][chosen])
-        even = np.full(len(chosen), 1 / len(chosen))
-        scouts = _scouted(slopes_at, Mixture(even, points[chosen], shapes[chosen]))
-        return self._pruned(mixture, tuning.MAX_COMPONENTS - len(chosen)).joined(
-            scouts, tuning.SCOUT_SHARE * len(chosen)
-        )
+    def _scouts(self) -> tuple[Walkers, Lures]:
+        """The walkers and some scouts, with lures for those.
 
-    def _pruned(self, mixture: Mixture, most: int) -> Mixture:
-        """The mixture less the components that it would miss least."""
-        shares = mixture.shares(self._points) if len(mixture.weights) > most else np.empty(0)
-        while len(mixture.weights) > most:
-            losses = -np.log1p(-0.999 * shares) @ self._weights
-            excess = losses - mixture.weights * self.effective_size  # others would take its weight
-            mixture = mixture.without(int(excess.argmin()))
-            shares = np.delete(shares, excess.argmin(), axis=0) + 1e-30
-            shares /= shares.sum(axis=0)
-        return mixture
+        Data often bound a parameter from one side only, and a ridge may bend far away. So each
+        scout sets out from a walker that leads in one coordinate, and is drawn on along it.
+        """
+        rng, points = self._request.rng, self._walkers.points
+        turns = self._turns[
+            (self.rounds * tuning.SCOUTS + np.arange(tuning.SCOUTS)) % len(self._turns)
+        ]
+        axes, signs = turns // 2, turns % 2 * 2 - 1
+        rivals = rng.integers(len(points), size=(tuning.RIVALS, tuning.SCOUTS))
+        leaders = rivals[(signs * points[rivals, axes]).argmax(axis=0), np.arange(tuning.SCOUTS)]
+        homes = self._mixture.log_terms(points[leaders]).argmax(axis=0)
+        widths = np.sqrt(self._mixture.covariances[homes, axes, axes])
+        slopes = np.eye(self.size)[axes] * (signs * tuning.LURE_SLOPE / widths)[:, None]
+        walkers = Walkers(*(np.vstack([part, part[leaders]]) for part in self._walkers))
+        return walkers, Lures(walkers.points, np.vstack([0 * points, slopes]))
 
-    def _shortfall(self, mixture: Mixture) -> np.ndarray:
-        """ln of posterior over mixture at each point, less its median."""
-        ratios = self._densities - mixture.log_density(self._points)
-        return ratios - np.median(ratios)
+    def _surprises(self, run: Run) -> int:
+        """How many walkers or scouts got to a likely place that the surrogate ruled out."""
+        heights = run.table[..., 0]
+        errors = heights - self._surrogate.heights(np.vstack(run.points)).reshape(heights.shape)
+        likely = heights > np.quantile(heights[:, : tuning.WALKERS], 0.1)
+        return int((likely & (errors > np.median(errors) + tuning.SURPRISE)).any(axis=0).sum())
 
-    def _stressed(self, mixture: Mixture) -> np.ndarray:
-        """The weights, raised where the mixture falls short: that is where a chain would stick."""
-        return self._weights * np.exp(tuning.STRESS * np.clip(self._shortfall(mixture), -2, 3))
+    def run_round(self) -> tuple[Run, int]:
+        """Explore, and then learn. Gives the walkers' draws, and the number of surprises."""
+        self.rounds += 1
+        self._request.progress(f"Warming up, round {self.rounds}")
+        runs, (walkers, lures) = [], self._scouts()
+        for _ in range(tuning.ROUND):
+            walkers, run, record = advance(
+                self.table, self.guide, walkers, self._request.rng, lures
+            )
+            self._adapt_steps(record)
+            runs.append(run)
+        surprises = self._surprises(joined(runs))
+        self._walkers = Walkers(*(part[: tuning.WALKERS] for part in walkers))
+        run = Run(*(part[:, : tuning.WALKERS] for part in joined(runs)))
+        self._refit(np.vstack(run.points))
+        shares = np.bincount(self._surrogate.island_of(walkers.points)) / len(walkers.points)
+        for island in np.flatnonzero(shares):
+            self._teachers[island].teach(int(tuning.LESSON * np.sqrt(shares[island])))
+        return run, surprises
 
-    def proposal(self, mixture: Mixture) -> Proposal:
-        """Jumps from a fitted mixture, generous to its light components and to the modes."""
-        offsets = mixture.means - mixture.weights @ mixture.means
-        variances = np.diagonal(mixture.covariances, 0, 1, 2) + offsets**2
-        widths = np.sqrt(mixture.weights @ variances) / self._prior_spread
-        # A coordinate that is as wide as its prior everywhere has no further to go.
-        typical = mixture.weights @ np.sqrt(
-            1 / np.diagonal(np.linalg.inv(mixture.covariances), 0, 1, 2)
-        )
-        loose = (widths > tuning.KICK_LOOSE) & (typical < 0.8 * self._prior_spread)
-        kicks = np.diag(np.minimum(3 * widths, 1.2) * self._prior_spread)[loose]
-        return Proposal(mixture.flattened(0.7).joined(self.modes, tuning.MODES_SHARE), kicks)
+    def settle(self) -> None:
+        """Run rounds until the surrogate is good and the walkers have stopped spreading."""
+        volumes = []
+        for done in range(1, tuning.MOST_ROUNDS + 1):
+            run, surprises = self.run_round()
+            volumes.append(np.linalg.slogdet(np.atleast_2d(np.cov(np.vstack(run.points).T)))[1] / 2)
+            acceptance = run.acceptance.mean()
+            # Roam further if that, and not the surrogate's error, is what holds walkers back.
+            if done > 1 and _memory(run) > 1 - 0.6 * acceptance:
+                self.trajectories = min(self.trajectories + 1, tuning.TRAJECTORIES[1])
+            spreading = volumes[-1] > max(volumes[-3:-1], default=-np.inf) + tuning.SPREADING
+            plain = efficiency(run.offered_ratios) > tuning.PLAIN_EFFICIENCY
+            learned = acceptance > tuning.GOOD_ENOUGH - done / 100 and surprises <= done // 6
+            if learned and not spreading and (plain or done >= tuning.LEAST_ROUNDS):
+                break

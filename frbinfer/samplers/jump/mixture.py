@@ -1,6 +1,5 @@
 """A mixture of Student's t distributions that maps the posterior's shape."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,8 +9,6 @@ from scipy.special import gammaln
 
 from frbinfer.samplers.jump import tuning
 from frbinfer.samplers.modes import Mode
-
-_BLOCK = 192  # points whose terms fit in the processor's cache
 
 
 def log_sum(terms: np.ndarray) -> np.ndarray:
@@ -23,6 +20,12 @@ def log_sum(terms: np.ndarray) -> np.ndarray:
 def effective_size(weights: np.ndarray) -> float:
     """Kish's effective number of weighted points."""
     return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def efficiency(log_ratios: np.ndarray) -> float:
+    """The share of a mixture's draws that count as independent draws of the posterior."""
+    ratios = np.maximum(log_ratios, -1e300)
+    return effective_size(np.exp(ratios - ratios.max())) / ratios.size
 
 
 @dataclass(frozen=True)
@@ -72,25 +75,6 @@ class Mixture:
         """ln of each component's weight times its density, as (k, n)."""
         return self._log_peaks + self._log_falls(self.squared_distances(points))
 
-    def stretched(self, kicks: np.ndarray, shares: np.ndarray) -> Callable[..., np.ndarray]:
-        """The ln density of (n, d) points, if each row of `kicks` widens a share of the draws.
-
-        Logarithms are taken in single precision, which is several times faster.
-        """
-        pushes = (self._whitening[0] @ kicks.T).transpose(0, 2, 1)
-        growth = 1 + (pushes**2).sum(axis=2, keepdims=True)
-        pushes = pushes / np.sqrt(growth)
-        peaks = self._log_peaks[:, None] + np.log(shares[:, None] / np.sqrt(growth))
-
-        def log_density(points: np.ndarray) -> np.ndarray:
-            whitened = self.whitened(points)
-            plain = np.einsum("kdn,kdn->kn", whitened, whitened)[:, None]
-            distances = plain - (pushes @ whitened) ** 2  # Sherman and Morrison
-            falls = self._log_falls(np.clip(distances, 0, 1e30).astype(np.float32))
-            return log_sum((peaks.astype(np.float32) + falls).reshape(-1, len(points)))
-
-        return log_density
-
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """ln of the normalised density at (n, d) points."""
         return log_sum(self.log_terms(points))
@@ -100,13 +84,15 @@ class Mixture:
         terms = self.log_terms(points)
         return np.exp(terms - log_sum(terms))
 
-    def sample(self, rng: np.random.Generator, count: int, kicks: Any = 0.0) -> np.ndarray:
-        """Independent draws, as (count, d), each stretched along its own row of `kicks`."""
+    def sample(self, rng: np.random.Generator, count: int, widths: Any = 1.0) -> np.ndarray:
+        """Independent draws, as (count, d). `widths` scale each one's distance from its mean."""
         labels = rng.choice(len(self.weights), count, p=self.weights)
-        normal = rng.standard_normal((count, self.means.shape[1] + 1))
-        normal *= np.sqrt(tuning.DOF / rng.chisquare(tuning.DOF, count))[:, None]
-        spread = np.einsum("nij,nj->ni", self.roots[labels], normal[:, 1:])
-        return self.means[labels] + spread + kicks * normal[:, :1]
+        normal = rng.standard_normal((count, self.means.shape[1]))
+        normal *= (widths * np.sqrt(tuning.DOF / rng.chisquare(tuning.DOF, count)))[:, None]
+        for label in np.unique(labels):
+            chosen = labels == label
+            normal[chosen] = self.means[label] + normal[chosen] @ self.roots[label].T
+        return normal
 
     def joined(self, other: "Mixture", share: float) -> "Mixture":
         """This mixture with `share` of its weight given to another."""
@@ -121,9 +107,8 @@ class Mixture:
         weights = self.weights**power
         return Mixture(weights / weights.sum(), self.means, self.covariances)
 
-    def without(self, dropped: int) -> "Mixture":
-        """This mixture less one component."""
-        kept = np.arange(len(self.weights)) != dropped
+    def only(self, kept: np.ndarray) -> "Mixture":
+        """The mixture of some components."""
         weights = self.weights[kept]
         return Mixture(weights / weights.sum(), self.means[kept], self.covariances[kept])
 
@@ -152,7 +137,6 @@ class Mixture:
         weights = weights / weights.sum()
         centre = np.average(points, axis=0, weights=weights)
         centred = points - centre
-        squares = (centred[:, :, None] * centred[:, None, :]).reshape(len(points), -1)
         mixture, homes, anchors = self, self.means - centre, tuning.CAUTION * self.covariances
         for _ in range(iterations):
             terms = mixture._whitening[2] - mixture.squared_distances(points) / 2
@@ -162,8 +146,8 @@ class Mixture:
             shares, masses = shares[kept] / masses[kept, None], masses[kept]
             homes, anchors = homes[kept], anchors[kept]
             means = shares @ centred
-            scatter = (shares @ squares).reshape(-1, size, size)
-            scatter -= means[:, :, None] * means[:, None, :]
+            offsets = (centred - means[:, None]) * np.sqrt(shares)[:, :, None]
+            scatter = offsets.transpose(0, 2, 1) @ offsets
             trust = (1 / (1 + 2 * size * (shares**2).sum(axis=1)))[:, None, None]
             moves = means - homes
             scatter += (1 - trust) * moves[:, :, None] * moves[:, None, :]
@@ -182,37 +166,3 @@ def laplace_mixture(modes: list[Mode], flattening: float = 1.0) -> Mixture:
         np.array([mode.point for mode in modes]),
         np.array([mode.covariance for mode in modes]),
     )
-
-
-@dataclass(frozen=True)
-class Proposal:
-    """A mixture, some of whose draws are kicked far along one coordinate.
-
-    Data often bound a parameter from one side only, and leave a long tail along its axis. A
-    mixture's own tails cannot reach it, since they widen every direction at once.
-    """
-
-    mixture: Mixture
-    kicks: np.ndarray  # (any, d), each row along one axis
-
-    @cached_property
-    def _choices(self) -> tuple[np.ndarray, np.ndarray]:
-        count, size = self.kicks.shape
-        shares = np.append(
-            np.full(count, tuning.KICKED_SHARE / max(count, 1)), 1 - tuning.KICKED_SHARE
-        )
-        return np.vstack([self.kicks, np.zeros(size)]), shares / shares.sum()
-
-    @cached_property
-    def _log_density(self) -> Callable[[np.ndarray], np.ndarray]:
-        return self.mixture.stretched(*self._choices)
-
-    def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Independent draws, as (count, d)."""
-        kicks, shares = self._choices
-        return self.mixture.sample(rng, count, kicks[rng.choice(len(shares), count, p=shares)])
-
-    def log_density(self, points: np.ndarray) -> np.ndarray:
-        """ln of the normalised density at (n, d) points."""
-        blocks = [points[first : first + _BLOCK] for first in range(0, len(points), _BLOCK)]
-        return np.concatenate([self._log_density(block) for block in blocks], dtype=float)

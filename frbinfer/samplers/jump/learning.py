@@ -1,0 +1,142 @@
+"""Teaches a network from every point at which the density has been computed."""
+
+import numpy as np
+
+from frbinfer.samplers.jump import tuning
+from frbinfer.samplers.jump.network import SINGLE, Network
+from frbinfer.samplers.terms import Terms
+
+_MOST_FRESH = 2**22  # misfits that are kept whole
+_REFRESH = 40  # steps between updates of the optimiser's axes
+
+
+class _Soap:
+    """Adam along the principal axes of a matrix's gradients (Vyas et al. 2024).
+
+    It needs several times fewer steps than Adam itself, and Optax does not have it.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._mean, self._square, self._count = np.zeros(shape, SINGLE), np.zeros(shape, SINGLE), 0
+        self._axes = [np.eye(n, dtype=SINGLE) for n in shape]
+        self._covariances = [1e-12 * axes for axes in self._axes]
+
+    def step(self, gradient: np.ndarray) -> np.ndarray:
+        self._count += 1
+        if self._count % 2:
+            for covariance, side in zip(self._covariances, (gradient, gradient.T), strict=True):
+                covariance *= 0.97
+                covariance += side @ side.T
+        if self._count % _REFRESH == 8:
+            self._realign()
+        left, right = self._axes
+        turned = left.T @ gradient @ right
+        self._mean += 0.1 * (turned - self._mean)
+        self._square += 0.02 * (turned * turned - self._square)
+        move = self._mean / (np.sqrt(self._square) + 1e-10)
+        return left @ move @ right.T * SINGLE((1 - 0.98**self._count) ** 0.5)
+
+    def _realign(self) -> None:
+        axes = [np.linalg.eigh(covariance)[1] for covariance in self._covariances]
+        left, right = axes[0].T @ self._axes[0], self._axes[1].T @ axes[1]
+        self._mean, self._square = left @ self._mean @ right, left**2 @ self._square @ right**2
+        self._axes = axes
+
+
+class Teacher:
+    """Keeps the examples, with their misfits cut down to the directions in which they differ."""
+
+    def __init__(self, top: Terms, size: int, rng: np.random.Generator) -> None:
+        self._rng, self._origin = rng, top.misfits[0]
+        self._room = size + tuning.SPARE_DIRECTIONS
+        self._directions = np.empty((len(self._origin), 0), SINGLE)
+        self._points, self._heights = np.empty((0, size)), np.empty(0)
+        self._misfits = np.empty((0, self._room), SINGLE)
+        self._fresh: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self.network = Network(size, 1 + self._room, top.heights[0], rng)
+        self._optimisers = [_Soap(matrix.shape) for matrix in self.network.layers]
+
+    def show(self, points: np.ndarray, terms: Terms) -> None:
+        """Note some examples for the next lesson."""
+        heights = terms.heights - self.network.level
+        kept = heights > -tuning.DEEPEST
+        changes = (terms.misfits[kept] - self._origin).astype(SINGLE)
+        self._fresh.append((points[kept], heights[kept], changes))
+        if sum(part[2].size for part in self._fresh) > _MOST_FRESH:
+            self._file_fresh()
+
+    def _new_directions(self, changes: np.ndarray, count: int) -> np.ndarray:
+        """The principal directions of what the present ones miss, by a randomised SVD."""
+        changes = changes / (5 + np.linalg.norm(changes, axis=1, keepdims=True))
+        changes -= changes @ self._directions @ self._directions.T
+        sketch = self._rng.standard_normal((changes.shape[1], count + 4), SINGLE)
+        for _ in range(2):
+            sketch = changes.T @ np.linalg.qr(changes @ sketch)[0]
+        directions, strengths, _ = np.linalg.svd(sketch, full_matrices=False)
+        return directions[:, :count][:, strengths[:count] > 0.03]
+
+    def _file_fresh(self) -> None:
+        points, heights, changes = map(np.concatenate, zip(*self._fresh, strict=True))
+        self._fresh, (size, known) = [], (points.shape[1], self._directions.shape[1])
+        count = min(tuning.NEW_DIRECTIONS + size * (not known), self._room - known)
+        if count and len(points):
+            more = self._new_directions(changes[:: 1 + len(points) // 1000], count)
+            self._directions = np.hstack([self._directions, more])
+        misfits = np.full((len(points), self._room), np.nan, SINGLE)
+        misfits[:, : self._directions.shape[1]] = changes @ self._directions
+        kept = slice(-tuning.MOST_EXAMPLES, None)
+        self._points = np.concatenate([self._points, points])[kept]
+        self._heights = np.concatenate([self._heights, heights])[kept]
+        self._misfits = np.concatenate([self._misfits, misfits])[kept]
+
+    def _reframe(self, weights: np.ndarray) -> None:
+        """Whiten the network's inputs over the examples that matter."""
+        centre = np.average(self._points, axis=0, weights=weights)
+        offsets = (self._points - centre) * np.sqrt(weights / weights.sum())[:, None]
+        spread = np.linalg.norm(offsets, axis=0) + 1e-30
+        values, axes = np.linalg.eigh((offsets / spread).T @ (offsets / spread))
+        whitening = axes / np.sqrt(np.maximum(values, 1e-12)) @ axes.T / spread[:, None]
+        if self.network.linear.any():
+            self.network.reframe(centre, whitening)
+        else:
+            self.network.centre, self.network.whitening = centre, whitening
+
+    def _start(self, whitened: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> None:
+        """Fit the linear map, and scale the network to what that leaves."""
+        design, targets = np.c_[whitened, np.ones(len(whitened))], np.nan_to_num(targets)
+        linear = np.linalg.lstsq(design * weights[:, None], targets * weights[:, None])[0]
+        left = np.average(np.abs(targets - design @ linear), axis=0, weights=weights)
+        self.network.linear, self.network.units = linear.astype(SINGLE), SINGLE(left + 0.5)
+
+    def teach(self, steps: int) -> None:
+        """Train on all examples. Errors count for less the deeper a point lies."""
+        if self._fresh:
+            self._file_fresh()
+        net, size, heights = self.network, self._points.shape[1], self._heights
+        depths = np.maximum(heights.max() - size - 5 - heights, 0)
+        care = (1 / (1 + depths / 10)).astype(SINGLE)
+        self._reframe(care)
+        whitened, heights = net.whitened(self._points), heights.astype(SINGLE)
+        remainders = heights + np.nansum(self._misfits**2, axis=1) / 2
+        targets = np.c_[remainders, self._misfits]
+        if not net.linear.any():
+            self._start(whitened, targets, care)
+        weights = np.sqrt(care)[:, None] * np.isfinite(targets)
+        weights[:, 0] = tuning.REMAINDER_WEIGHT * care
+        targets = np.nan_to_num(targets)
+        chances = np.sqrt(care, dtype=float) * np.linspace(0.5, 1, len(care))
+        batches = self._rng.choice(len(care), (steps, tuning.BATCH), p=chances / chances.sum())
+        for step, chosen in enumerate(batches):
+            done, weight = net.forward(whitened[chosen]), weights[chosen]
+            errors = (done.outputs - targets[chosen]) * weight
+            pulls = errors * weight / np.sqrt(0.1 + np.einsum("nk,nk->n", errors, errors))[:, None]
+            error = (done.heights - heights[chosen]) * care[chosen]
+            error *= tuning.HEIGHT_WEIGHT * care[chosen] / np.sqrt(0.5 + error * error)
+            pulls += error[:, None] * done.pulls
+            rate = SINGLE(tuning.LEARNING_RATE * min((step + 1) / 10, 1 - step / steps))
+            layers = net.layers, self._optimisers, done.inputs, net.backward(done, pulls)
+            for matrix, optimiser, inputs, slopes in zip(*layers, strict=True):
+                gradient = np.empty_like(matrix)
+                np.matmul(inputs.T, slopes, out=gradient[:-1])
+                gradient[-1] = slopes.sum(axis=0)
+                matrix -= rate * optimiser.step(gradient)

@@ -1,0 +1,136 @@
+"""Moves of many walkers on the surrogate alone. Each is reversible, and so is `roam`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from frbinfer.samplers.jump import tuning
+from frbinfer.samplers.jump.islands import Surrogate
+from frbinfer.samplers.jump.mixture import Mixture, log_sum
+from frbinfer.samplers.jump.network import SINGLE, Network
+
+
+class Guide(NamedTuple):
+    """What steers the walkers. It is frozen while draws are kept."""
+
+    surrogate: Surrogate
+    mixture: Mixture  # fitted to the posterior, with a share for every mode that was found
+    steps: np.ndarray  # of the leapfrog, in the standard deviations of each component
+    trajectories: int  # in a roam, with a jump between each and the next
+
+
+class Trajectories(NamedTuple):
+    """How Hamiltonian moves went. The last axis runs over the walkers."""
+
+    labels: np.ndarray  # the components that gave their metrics
+    acceptance: np.ndarray
+    diverged: np.ndarray
+
+
+class Lures(NamedTuple):
+    """Draw each walker along one direction, by a bonus in ln density that levels off."""
+
+    origins: np.ndarray
+    slopes: np.ndarray  # there; a row of zeros leaves its walker alone
+
+    def _reach(self, points: np.ndarray) -> np.ndarray:
+        return np.tanh(np.einsum("nd,nd->n", points - self.origins, self.slopes) / tuning.LURE)
+
+    def bonus(self, points: np.ndarray) -> np.ndarray:
+        return tuning.LURE * self._reach(points)
+
+    def pull(self, points: np.ndarray) -> np.ndarray:
+        return self.slopes * (1 - self._reach(points) ** 2)[:, None]
+
+
+def _choose(log_chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """An index along the first axis for each column."""
+    return (log_chances + rng.gumbel(size=log_chances.shape)).argmax(axis=0)
+
+
+def _jump(guide: Guide, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Multiple-try Metropolis (Liu, Liang and Wong 2000), with draws of the mixture."""
+    count, walkers = len(points), np.arange(len(points))
+    known = np.vstack([guide.mixture.sample(rng, tuning.SURROGATE_TRIES * count), points])
+    ratios = (guide.surrogate.heights(known) - guide.mixture.log_density(known)).reshape(-1, count)
+    tries = np.maximum(ratios[:-1], -1e300)
+    picks = _choose(tries, rng)
+    # The chance is W / (W − picked + present), where W sums the ratios of the tries.
+    bars = np.logaddexp(log_sum(tries) + rng.logistic(size=count), tries[picks, walkers])
+    return np.where((ratios[-1] < bars)[:, None], known[picks * count + walkers], points)
+
+
+def _log_chances(mixture: Mixture, points: np.ndarray) -> np.ndarray:
+    """Of each component giving its metric. Its plain share would refuse every long move."""
+    terms = tuning.LOCALITY * mixture.log_terms(points)
+    return terms - log_sum(terms)
+
+
+def _leapfrog(
+    net: Network, points: np.ndarray, roots: np.ndarray, first: np.ndarray, lures: Lures | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The last points and momenta, from the `first` momenta. A step is `roots` times those."""
+    drifts = (net.whitening.T @ roots).astype(SINGLE)
+    if lures is not None:
+        slopes = np.linalg.solve(net.whitening, lures.slopes.T).T.astype(SINGLE)
+        lures = Lures(net.whitened(lures.origins), slopes)
+
+    def kick(at: np.ndarray) -> np.ndarray:
+        pull = net.slopes(at) if lures is None else net.slopes(at) + lures.pull(at)
+        return (pull[:, None] @ drifts)[:, 0]
+
+    at = net.whitened(points)
+    momenta, travelled = first + kick(at) / 2, np.zeros_like(first)
+    for _ in range(tuning.LEAPFROGS):
+        travelled += momenta
+        at += (drifts @ momenta[:, :, None])[:, :, 0]
+        momenta += (push := kick(at))
+    return points + (roots @ travelled[:, :, None])[:, :, 0], momenta - push / 2
+
+
+def _trajectory(
+    guide: Guide, points: np.ndarray, lures: Lures | None, rng: np.random.Generator
+) -> tuple[np.ndarray, Trajectories]:
+    """A Hamiltonian move by the metric and network of one component, drawn from those nearby.
+
+    It is accepted with the ratio of density times that chance. Steps vary widely, so that some
+    suit a narrow neck.
+    """
+    surrogate, mixture, walkers = guide.surrogate, guide.mixture, np.arange(len(points))
+    before = _log_chances(mixture, points)
+    labels = _choose(before, rng)
+    steps = guide.steps[labels] * rng.random(len(points)) ** tuning.STEP_SPREAD
+    roots = mixture.roots[labels] * steps[:, None, None]
+    first, islands = rng.standard_normal(points.shape, SINGLE), surrogate.island_of(mixture.means)
+    reached, last = np.empty_like(points), np.empty_like(first)
+    for island in np.unique(islands[labels]):
+        some, net = islands[labels] == island, surrogate.networks[island]
+        own = lures and Lures(lures.origins[some], lures.slopes[some])
+        reached[some], last[some] = _leapfrog(net, points[some], roots[some], first[some], own)
+    there, here = np.split(surrogate.heights(np.vstack([reached, points])), 2)
+    gained = there - here + (first**2 - last**2).sum(axis=1) / 2
+    if lures is not None:
+        gained += lures.bonus(reached) - lures.bonus(points)
+    gained = np.nan_to_num(gained, nan=-np.inf)
+    odds = gained + (_log_chances(mixture, reached) - before)[labels, walkers]
+    taken = odds > -rng.exponential(size=len(points))
+    record = Trajectories(labels, np.exp(np.minimum(gained, 0)), gained < -tuning.DIVERGENCE)
+    return np.where(taken[:, None], reached, points), record
+
+
+def roam(
+    guide: Guide, points: np.ndarray, rng: np.random.Generator, lures: Lures | None = None
+) -> tuple[np.ndarray, Trajectories]:
+    """Where the walkers get to. Those that are lured make no jumps."""
+    records, free = [], free_walkers(len(points), lures)
+    with np.errstate(all="ignore"):
+        for move in range(guide.trajectories):
+            if move:
+                points[free] = _jump(guide, points[free], rng)
+            points, record = _trajectory(guide, points, lures, rng)
+            records.append(record)
+    return points, Trajectories(*map(np.stack, zip(*records, strict=True)))
+
+
+def free_walkers(count: int, lures: Lures | None) -> np.ndarray:
+    return np.arange(count) if lures is None else np.flatnonzero(~lures.slopes.any(axis=1))

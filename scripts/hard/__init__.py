@@ -1,0 +1,1 @@
+"""The hard problems on which searches and samplers are tried."""
