@@ -4,10 +4,13 @@ freedoms  Solver-made bursts from each freedom's priors: is `needs` ever above t
 narrow    Solver-made bursts 0.10 to 0.12 wide: is `needs` "beamed"?
 lines     Gaussian lines 0.5% to 4% wide: is `needs` null, and does the default fit fail?
 scintles  The worked example under unresolved scintles: does the default fit still pass?
+
+The two rivals, which have no say in `needs`, are not fitted.
 """
 
 import argparse
 import json
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -19,6 +22,8 @@ from typing import Any
 import numpy as np
 
 import frbinfer as fi
+from frbinfer.api.explaining import fit_ladder
+from frbinfer.explanation.ladder import Outcome, least_freedom
 from frbinfer.inference.priors import draw_priors, resolve_priors
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.models.batched import over_draws
@@ -29,6 +34,7 @@ from frbinfer.models.simulate import blank_burst, simulate_burst
 from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.models.stimulated.source import emission_engine, make_source
 from frbinfer.models.telescopes import telescope_preset
+from frbinfer.options import fit_options
 from frbinfer.physics import khz
 
 TELESCOPE = replace(telescope_preset("arecibo"), channels=32)
@@ -121,12 +127,26 @@ STUDIES: dict[str, list[Maker]] = {
 
 def run_one(study: str, index: int, options: argparse.Namespace) -> Values:
     burst, facts = STUDIES[study][index](np.random.default_rng([list(STUDIES).index(study), index]))
-    choices = {"quick": options.quick, "threads": options.threads, "progress": False}
+    started, pixels = time.process_time(), fi.prepare_burst(burst)
     if study == "scintles":
-        result = fi.fit(burst, **choices)
-        fit = {"converged": result.converged, "passed": result.verdict.passed}
-        return facts | {"format_version": 1, "fits": {"sample": fit}}
-    return facts | fi.explain(burst, **choices).as_dict()
+        results = {
+            "sample": fi.fit(pixels, quick=options.quick, threads=options.threads, progress=False)
+        }
+    else:
+        chosen = fit_options(fi.explain, {"quick": options.quick})
+        results = fit_ladder(pixels, {}, chosen, options.threads, progress=False, rivals=False)
+    fits = {name: Outcome.of(result) for name, result in results.items()}
+    return facts | {
+        "format_version": 1,
+        "snr": pixels.snr,
+        **({"needs": least_freedom(fits)} if study != "scintles" else {}),
+        "fits": {
+            name: fits[name]._asdict()
+            | {"sentence": fit.verdict.sentence, "seconds": fit.record.seconds}
+            for name, fit in results.items()
+        },
+        "cpu_seconds": time.process_time() - started,
+    }
 
 
 def report(study: str, rows: list[Values]) -> None:
@@ -147,19 +167,20 @@ def main() -> None:
     parser.add_argument("--bursts", type=int, help="only the first few of each study")
     parser.add_argument("--quick", action="store_true", help="approximate fits, for a first look")
     parser.add_argument("--threads", type=int)
+    parser.add_argument("--shard", default="0/1", metavar="K/N", help="do every Nth burst from K")
+    parser.add_argument("--report", action="store_true", help="fit nothing")
     parser.add_argument("--folder", type=Path, default=Path("runs/explain"))
     options = parser.parse_args()
     fi.use_compilation_cache()
     folder = options.folder / ("quick" if options.quick else "full")
     folder.mkdir(parents=True, exist_ok=True)
+    shard, shards = map(int, options.shard.split("/"))
     for study in options.studies:
-        rows = []
-        for index in range(len(STUDIES[study]))[: options.bursts]:
+        for index in range(len(STUDIES[study]))[: options.bursts][shard::shards]:
             path = folder / f"{study}-{index}.json"
-            if not path.exists():
+            if not (options.report or path.exists()):
                 path.write_text(json.dumps(run_one(study, index, options)))
-            rows.append(json.loads(path.read_text()))
-        report(study, rows)
+        report(study, [json.loads(path.read_text()) for path in folder.glob(f"{study}-*.json")])
 
 
 if __name__ == "__main__":

@@ -37,12 +37,7 @@ class Explanation:
 
     def __init__(self, results: Mapping[str, Result]) -> None:
         self.results = dict(results)
-        self._outcomes = {
-            name: Outcome(
-                result.converged, bool(result.verdict.passed), result.record.log_evidence or -np.inf
-            )
-            for name, result in self.results.items()
-        }
+        self._outcomes = {name: Outcome.of(result) for name, result in self.results.items()}
 
     @property
     def needs(self) -> str | None:

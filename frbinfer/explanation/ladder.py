@@ -1,10 +1,12 @@
 """The least freedom that a burst needs, and that answer in words."""
 
 from collections.abc import Mapping
+from math import inf
 from typing import NamedTuple
 
 from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.results.comparison.ranking import DECISIVE
+from frbinfer.results.result import Result
 
 SCINTILLATION, GAUSSIAN = "scintillation", "gaussian"  # rivals of the freedoms, and not rungs
 
@@ -15,6 +17,12 @@ class Outcome(NamedTuple):
     converged: bool
     passed: bool
     log_evidence: float
+
+    @classmethod
+    def of(cls, result: Result) -> "Outcome":
+        evidence = result.record.log_evidence
+        passed = bool(result.verdict.passed)
+        return cls(result.converged, passed, -inf if evidence is None else evidence)
 
 
 Outcomes = Mapping[str, Outcome]

@@ -176,7 +176,7 @@ def find_modes(
 
 def _with_doubts(draws: Draws, found: Found, risen: float) -> Draws:
     """The draws, with what the searches reached and with any sign that they missed a mode."""
-    doubts = [f"sampling rose {risen:.0f} above the search's best mode"] * (risen > _MISSED)
+    doubts = [f"sampling rose {risen:.0f} above the search's best mode"] * bool(risen > _MISSED)
     if not found.agreed:
         doubts.append(f"no two of {len(found.heights)} searches agree on the best mode")
     searched = {"searches": len(found.heights), "best_log_density": found.best + max(risen, 0)}

@@ -18,7 +18,6 @@ from frbinfer.models.parts import Effect, Emitter
 from frbinfer.prepare.prepared import PreparedBurst
 
 MAX_COMPONENTS = 16
-_FINE_BINS_SNR = 50.0  # above this, the usual bins' error of about 2% exceeds the noise
 _EFFECT_PADDING = 1.0  # of the window; only the tail of scattering is known to wrap round
 
 
@@ -114,7 +113,7 @@ class BurstModel:
 
     def suited_to(self, burst: PreparedBurst) -> "BurstModel":
         """This model with bins of time that are fine enough for the burst."""
-        return self.finer() if burst.snr > _FINE_BINS_SNR else self
+        return self.finer() if burst.snr > self.emitter.fine_bins_snr else self
 
     def grid(self, burst: PreparedBurst, **options: Any) -> Grid:
         return make_grid(burst, **options, **({"padding": _EFFECT_PADDING} if self.effects else {}))

@@ -96,6 +96,11 @@ class Emitter(Part):
         """The objects whose code gives the light."""
         return (self,)
 
+    @property
+    def fine_bins_snr(self) -> float:
+        """Above this S/N the usual bins' error, of about 2%, exceeds the noise."""
+        return 50.0
+
     def finer(self) -> Self:
         """This model with more bins of time, for bright bursts."""
         return self

@@ -97,7 +97,10 @@ def test_sampling_that_rises_above_the_search_sends_it_on(gaussian_result, misle
     )
 
 
-def test_a_start_leads_to_a_mode_that_the_search_missed(gaussian_result, mislead, tmp_path):
+def test_a_start_leads_to_a_mode_that_the_search_missed(
+    gaussian_result, mislead, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(search, "_MISSED", np.inf)
     burst = gaussian_result.burst
     mislead([0.2] * 40)
     assert fi.fit(burst, "gaussian", **QUICK).verdict.passed is False

@@ -139,7 +139,10 @@ def test_the_surrogate_learns_a_thin_curved_ridge_from_points_beside_it():
         return Terms(-np.sum(misfits**2, axis=1, keepdims=True) / 2, misfits)
 
     rng = np.random.default_rng(0)
-    teacher, points = Teacher(terms(np.zeros((1, 3))), 3, rng), rng.normal(0, 1.5, (1500, 3))
+    teacher, points = (
+        Teacher(np.zeros(3), terms(np.zeros((1, 3))), rng),
+        rng.normal(0, 1.5, (1500, 3)),
+    )
     teacher.show(points, terms(points))
     teacher.teach(400)
     fresh = on_the_banana(rng, 500)

@@ -72,6 +72,11 @@ class Stimulated(Emitter):
     def parts(self) -> tuple[Any, ...]:
         return () if isinstance(self.pulse.build, Tabulated) else (self.pulse,)
 
+    @property
+    def fine_bins_snr(self) -> float:
+        # A narrow line drifts further across its own width in a bin.
+        return super().fine_bins_snr / (2 if self.freed else 1)
+
     def finer(self) -> Self:
         return replace(self, fine_bins=True)
 

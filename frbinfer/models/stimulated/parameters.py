@@ -10,6 +10,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 from frbinfer.models.common import REDSHIFT
+from frbinfer.models.grid import Grid
 from frbinfer.models.parameter import Hints, Parameter, by_name
 from frbinfer.models.parts import Values
 from frbinfer.models.prior import Prior, log_normal, normal
@@ -17,7 +18,7 @@ from frbinfer.models.stimulated.pulses import log_peak_above_band
 from frbinfer.models.stimulated.source import WAVES, log_fluence_per_mu_squared
 from frbinfer.physics import khz, scales
 
-_STANDARD_EXPONENT_PER_GAIN = 0.5063
+_STANDARD_EXPONENT_PER_GAIN, _STANDARD_PEAK = 0.5063, 0.7765
 
 
 def _to_gain(values: Values, *_: Any) -> Any:
@@ -29,14 +30,26 @@ def _to_gain(values: Values, *_: Any) -> Any:
     return shift
 
 
-def _to_peak_frequency(values: Values, *_: Any) -> Any:
+def _to_beaming(values: Values, _: Any, grid: Grid) -> Any:
+    """From ln Rs to ln(Rs Γmax/R), for the Γmax that would put an unsaturated peak on the burst."""
+    nu_f0 = scales.log_nu_f0_mhz(0.0, jnp.log(values["nu0"])) - jnp.log1p(values["redshift"])
+    return (jnp.log(grid.pivot_freq / 0.79) - nu_f0) / 2 - jnp.log(values["r_out"])
+
+
+def _to_peak_frequency(values: Values, _: Any, grid: Grid) -> Any:
     """From ln Γmax to roughly half the ln of the observed peak frequency in MHz.
 
     The peak is fixed until saturation, and then falls with the gain.
     """
     gain = jnp.log(values["eps_out"]) + _to_gain(values)
-    threshold = jnp.log(2.1 * jnp.maximum(-jnp.log(values["q_seed"]), 5.0))
+    exponent = -jnp.log(values["q_seed"])
+    if "seed_radius" in values:
+        beaming = jnp.log(values["seed_radius"]) + _to_beaming(values, None, grid)
+        exponent += jax.nn.softplus(-8 * beaming)
+    threshold = jnp.log(2.1 * jnp.maximum(exponent, 5.0))
     log_peak_w = log(0.79) - 0.55 * jax.nn.softplus(8 * (gain - threshold)) / 8
+    if any(name in values for name in WAVES):
+        log_peak_w += jnp.log(khz.peak_frequency(*map(values.get, WAVES)) / _STANDARD_PEAK)
     nu_f0 = scales.log_nu_f0_mhz(0.0, jnp.log(values["nu0"])) - jnp.log1p(values["redshift"])
     return (nu_f0 + log_peak_w) / 2
 
@@ -138,6 +151,7 @@ PARAMETERS = by_name(
         "radius of the source of the GHz seeds",
         symbol=r"R_\mathrm{s}",
         prior=log_normal(3e7, 0.8),
+        shift=_to_beaming,
         shared=True,
         optional=True,
     ),

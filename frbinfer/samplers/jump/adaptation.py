@@ -34,6 +34,16 @@ def _memory(run: Run) -> float:
     return float(1 - np.min(steps / (2 * run.points.var(axis=(0, 1)) + 1e-300)))
 
 
+def _together(*groups: Walkers) -> Walkers:
+    return Walkers(*map(np.vstack, zip(*groups, strict=True)))
+
+
+def _likely(run: Run) -> np.ndarray:
+    """Which draws of walkers and scouts are about as high as the walkers' own."""
+    heights = run.table[..., 0]
+    return heights > np.quantile(heights[:, : tuning.WALKERS], 0.1)
+
+
 def _resized(walkers: Walkers, count: int) -> Walkers:
     return Walkers(*(part[np.arange(count) % len(part)] for part in walkers))
 
@@ -47,8 +57,8 @@ class Warmup:
         self._visited = np.empty((0, len(density.scale)))
         self.size, self.rounds, self.trajectories = len(density.scale), 0, tuning.TRAJECTORIES[0]
         islands = group_modes(self._modes)
-        tops = self._modes.means[np.unique(islands, return_index=True)[1], None]
-        self._teachers = [Teacher(density.terms(top), self.size, rng) for top in tops]
+        tops = self._modes.means[np.unique(islands, return_index=True)[1]]
+        self._teachers = [Teacher(top, density.terms(top[None]), rng) for top in tops]
         self._surrogate = Surrogate(self._modes, islands, [t.network for t in self._teachers])
         self._steps = np.full(2 * len(modes), tuning.FIRST_STEP)
         self._mixture = self._modes.joined(self._modes, tuning.MODES_SHARE)
@@ -62,7 +72,9 @@ class Warmup:
             teacher.teach(int(share * tuning.LESSON))
         points = self._modes.means[rng.choice(len(modes), tuning.WALKERS, p=self._modes.weights)]
         self._turns = rng.permutation(2 * self.size)  # of the coordinates' two directions
-        self._walkers = Walkers(points, request.workers.by_rows(density.table, points))
+        self._outposts = self._walkers = Walkers(
+            points, request.workers.by_rows(density.table, points)
+        )
 
     @property
     def guide(self) -> Guide:
@@ -101,7 +113,7 @@ class Warmup:
             len(points) // (tuning.POINTS_PER_COMPONENT * self.size),
             tuning.COMPONENTS + len(self._modes.weights),
         )
-        more = min(wanted - len(mixture.weights), 2)
+        more = min(wanted - len(mixture.weights), 3)
         for cut in _best_cuts(mixture, points)[:more] if more > 0 else ():
             mixture = mixture.split(*cut)
         self._fitted = mixture.refitted(points, np.ones(len(points)), 4)
@@ -113,44 +125,56 @@ class Warmup:
     def _scouts(self) -> tuple[Walkers, Lures]:
         """The walkers and some scouts, with lures for those.
 
-        Data often bound a parameter from one side only, and a ridge may bend far away. So each
-        scout sets out from a walker that leads in one coordinate, and is drawn on along it.
+        Data often bound a parameter from one side only, and a ridge may bend far away. So most
+        scouts set out from the likely point that leads in one coordinate, and are drawn on along
+        it. The rest set out from where the mixture falls shortest, and are drawn away from it.
         """
-        rng, points = self._request.rng, self._walkers.points
-        turns = self._turns[
-            (self.rounds * tuning.SCOUTS + np.arange(tuning.SCOUTS)) % len(self._turns)
-        ]
-        axes, signs = turns // 2, turns % 2 * 2 - 1
-        rivals = rng.integers(len(points), size=(tuning.RIVALS, tuning.SCOUTS))
-        leaders = rivals[(signs * points[rivals, axes]).argmax(axis=0), np.arange(tuning.SCOUTS)]
-        homes = self._mixture.log_terms(points[leaders]).argmax(axis=0)
-        widths = np.sqrt(self._mixture.covariances[homes, axes, axes])
-        slopes = np.eye(self.size)[axes] * (signs * tuning.LURE_SLOPE / widths)[:, None]
-        walkers = Walkers(*(np.vstack([part, part[leaders]]) for part in self._walkers))
-        return walkers, Lures(walkers.points, np.vstack([0 * points, slopes]))
+        known, mixture = _together(self._walkers, self._outposts), self._mixture
+        turns = self.rounds * tuning.SCOUTS + np.arange(tuning.SCOUTS)
+        axes, signs = np.divmod(np.take(self._turns, turns, mode="wrap"), 2)
+        along = np.eye(self.size)[axes] * (2 * signs - 1)[:, None]
+        shortfalls = known.table[:, 0] - mixture.log_density(known.points)
+        strays = np.unique(shortfalls, return_index=True)[1][-tuning.STRAYS :]
+        chosen = np.append((known.points @ along.T).argmax(axis=0), strays)
+
+        scouts = Walkers(*(part[chosen] for part in known))
+        homes = mixture.log_terms(scouts.points).argmax(axis=0)
+        shapes, offsets = mixture.covariances[homes], scouts.points - mixture.means[homes]
+        slopes = np.linalg.solve(shapes, offsets[..., None])[..., 0]
+        slopes[: tuning.SCOUTS] = along
+        widths = np.sqrt(np.einsum("ni,nij,nj->n", slopes, shapes, slopes)) + 1e-300
+        slopes *= tuning.LURE_SLOPE / widths[:, None]
+        walkers = _together(self._walkers, scouts)
+        return walkers, Lures(walkers.points, np.vstack([0 * self._walkers.points, slopes]))
 
     def _surprises(self, run: Run) -> int:
         """How many walkers or scouts got to a likely place that the surrogate ruled out."""
         heights = run.table[..., 0]
         errors = heights - self._surrogate.heights(np.vstack(run.points)).reshape(heights.shape)
-        likely = heights > np.quantile(heights[:, : tuning.WALKERS], 0.1)
-        return int((likely & (errors > np.median(errors) + tuning.SURPRISE)).any(axis=0).sum())
+        return int(
+            (_likely(run) & (errors > np.median(errors) + tuning.SURPRISE)).any(axis=0).sum()
+        )
 
     def run_round(self) -> tuple[Run, int]:
         """Explore, and then learn. Gives the walkers' draws, and the number of surprises."""
         self.rounds += 1
         self._request.progress(f"Warming up, round {self.rounds}")
-        runs, (walkers, lures) = [], self._scouts()
+        runs, passed, (walkers, lures) = [], [], self._scouts()
         for _ in range(tuning.ROUND):
             walkers, run, record = advance(
                 self.table, self.guide, walkers, self._request.rng, lures
             )
             self._adapt_steps(record)
             runs.append(run)
-        surprises = self._surprises(joined(runs))
+            # The scouts' points give the mixture a metric for the tails. A roam that the true
+            # density refused may have strayed anywhere.
+            passed += [run.points[0], *record.starts[2::2, run.acceptance[0] > 0.5]]
+        run = joined(runs)
+        surprises, likely = self._surprises(run), _likely(run)
+        self._outposts = Walkers(run.points[likely], run.table[likely])
         self._walkers = Walkers(*(part[: tuning.WALKERS] for part in walkers))
-        run = Run(*(part[:, : tuning.WALKERS] for part in joined(runs)))
-        self._refit(np.vstack(run.points))
+        run = Run(*(part[:, : tuning.WALKERS] for part in run))
+        self._refit(np.vstack(passed))
         shares = np.bincount(self._surrogate.island_of(walkers.points)) / len(walkers.points)
         for island in np.flatnonzero(shares):
             self._teachers[island].teach(int(tuning.LESSON * np.sqrt(shares[island])))
@@ -169,5 +193,9 @@ class Warmup:
             spreading = volumes[-1] > max(volumes[-3:-1], default=-np.inf) + tuning.SPREADING
             plain = efficiency(run.offered_ratios) > tuning.PLAIN_EFFICIENCY
             learned = acceptance > tuning.GOOD_ENOUGH - done / 100 and surprises <= done // 6
-            if learned and not spreading and (plain or done >= tuning.LEAST_ROUNDS):
+            if (
+                learned
+                and not spreading
+                and (plain or done > max(min(self.size, 24) / tuning.DIMENSIONS_PER_ROUND, 3))
+            ):
                 break

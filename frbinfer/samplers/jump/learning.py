@@ -46,7 +46,9 @@ class _Soap:
 class Teacher:
     """Keeps the examples, with their misfits cut down to the directions in which they differ."""
 
-    def __init__(self, top: Terms, size: int, rng: np.random.Generator) -> None:
+    def __init__(self, point: np.ndarray, top: Terms, rng: np.random.Generator) -> None:
+        """`top` has one row, for the `point` at which the network is to be best."""
+        size = len(point)
         self._rng, self._origin = rng, top.misfits[0]
         self._room = size + tuning.SPARE_DIRECTIONS
         self._directions = np.empty((len(self._origin), 0), SINGLE)
@@ -55,6 +57,7 @@ class Teacher:
         self._fresh: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self.network = Network(size, 1 + self._room, top.heights[0], rng)
         self._optimisers = [_Soap(matrix.shape) for matrix in self.network.layers]
+        self.show(point[None], top)
 
     def show(self, points: np.ndarray, terms: Terms) -> None:
         """Note some examples for the next lesson."""

@@ -20,8 +20,9 @@ class Guide(NamedTuple):
 
 
 class Trajectories(NamedTuple):
-    """How Hamiltonian moves went. The last axis runs over the walkers."""
+    """How Hamiltonian moves went, with a row for each move and a column for each walker."""
 
+    starts: np.ndarray
     labels: np.ndarray  # the components that gave their metrics
     acceptance: np.ndarray
     diverged: np.ndarray
@@ -114,7 +115,9 @@ def _trajectory(
     gained = np.nan_to_num(gained, nan=-np.inf)
     odds = gained + (_log_chances(mixture, reached) - before)[labels, walkers]
     taken = odds > -rng.exponential(size=len(points))
-    record = Trajectories(labels, np.exp(np.minimum(gained, 0)), gained < -tuning.DIVERGENCE)
+    record = Trajectories(
+        points, labels, np.exp(np.minimum(gained, 0)), gained < -tuning.DIVERGENCE
+    )
     return np.where(taken[:, None], reached, points), record
 
 

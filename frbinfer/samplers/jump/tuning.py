@@ -4,9 +4,9 @@
 DOF = 12.0  # of its Student's t components: tails heavier than the posterior's, at little cost
 CAUTION = 1.07  # a component with few points keeps a little more than its old covariance
 LEAST_WEIGHT = 5e-4  # a lighter component has too few points to be fitted, and is dropped
-COMPONENTS = 10  # besides one for each mode
-POINTS_PER_COMPONENT = 8  # for each dimension; with fewer, a covariance is mostly noise
-FITTED_POINTS = 4000  # bounds the cost of a refit
+COMPONENTS = 14  # besides one for each mode
+POINTS_PER_COMPONENT = 10  # for each dimension; with fewer, a covariance is mostly noise
+FITTED_POINTS = 5000  # bounds the cost of a refit
 MODES_SHARE = 0.06  # always offered to the search's modes, so that none is forgotten
 LEAST_OVERLAP = 0.01  # components that share less of the lighter one's draws are separate modes
 
@@ -33,12 +33,11 @@ DRAWS_PER_JUMP = 3  # on the true density
 
 # Warm-up
 FIRST_PER_DIMENSION = 40  # examples, drawn round the modes
-WALKERS, SCOUTS = 64, 40
-RIVALS = 6  # walkers, of which the leader gives a scout its start
+WALKERS, SCOUTS, STRAYS = 64, 32, 12  # scouts along coordinates, and from stray points
 LURE, LURE_SLOPE = 6.0, 2.5  # in ln density: the most, and for a local standard deviation
 SURPRISE = 2.0  # in ln density, over the surrogate
 ROUND, STRICTNESS = 5, 0.5  # draws between lessons, and how much of the surrogate's error counts
-LEAST_ROUNDS, MOST_ROUNDS = 4, 14
+DIMENSIONS_PER_ROUND, MOST_ROUNDS = 3, 14  # the first gives the least number of rounds
 PLAIN_EFFICIENCY = 0.4  # a posterior that the mixture fits this well may have fewer rounds
 GOOD_ENOUGH = 0.86  # the acceptance that ends it; a hundredth less with each round
 SPREADING = 0.4  # growth in ln of the walkers' volume that is more than chance
