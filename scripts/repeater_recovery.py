@@ -54,7 +54,7 @@ def comparison(fits: dict[str, Any], joint: Any, seed: int) -> dict[str, dict[st
             "high": high,
             "factor": high / low,
             "best_single": min(ends[1] / ends[0] for ends in singly),
-            "mostly_prior": joint.summary()["prior_dominated"][name],
+            "label": joint.summary()["label"][name],
         }
     return rows
 

@@ -29,8 +29,7 @@ def _print(record: dict[str, Any], out: Path) -> None:
             shared.add_row(name, median, "", row["unit"], "", "", "fixed")
         else:
             judged = f"{row['r_hat']:.3f}", f"{row['ess']:.0f}"
-            note = "set by priors" if row["prior_dominated"] else ""
-            shared.add_row(name, median, f"{low} to {high}", row["unit"], *judged, note)
+            shared.add_row(name, median, f"{low} to {high}", row["unit"], *judged, row["label"])
     own = Table("Burst", *_BURST_COLUMNS, **style)
     for name, burst in record["bursts"].items():
         rows = (burst["parameters"][key] for key in _BURST_COLUMNS)

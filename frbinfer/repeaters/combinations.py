@@ -108,6 +108,15 @@ class SourcePrior:
         """At (count, 4) points, or at (count, 3) with the combination of μ integrated out."""
         return logsumexp(self._log_terms(points), axis=1)
 
+    def draw(
+        self, rng: np.random.Generator, count: int
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Draws of the (count, 4) combinations, and of the frame that goes with them."""
+        values = {
+            n: np.exp(m + s * rng.standard_normal(count)) for n, (m, s) in self.priors.items()
+        }
+        return combinations(values), {name: values[name] for name in FRAME if name in values}
+
     def draw_frame(self, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """R, z and any separate distance, drawn from the prior given each of (count, 4) points."""
         terms = self._log_terms(points)

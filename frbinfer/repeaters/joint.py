@@ -21,7 +21,7 @@ from frbinfer.repeaters.quantities import (
 )
 from frbinfer.repeaters.reweighting import Reweighted, reweight
 from frbinfer.repeaters.sampler import CHAINS, Terms, run_chains, unpack
-from frbinfer.results.labels import prior_share
+from frbinfer.results import labels
 from frbinfer.samplers.diagnostics import MAX_DIVERGENT_SHARE, Diagnostics, diagnose
 from frbinfer.version import __version__
 
@@ -30,7 +30,7 @@ MAX_REWEIGHTING_ERROR = 0.2  # posterior standard deviations; it widens the tota
 MIN_EFFECTIVE_DRAWS = 10
 _FIRST_DRAWS = 600
 _ATTEMPTS = 3
-_MOSTLY_PRIOR = 0.5
+_PRIOR_DRAWS = 4000
 SCALE_NOTE = (
     "The common scale of R comes from the priors, for any number of bursts: multiplying R, Γmax² "
     "and μ by a factor and dividing ν0 by it changes nothing that is observed."
@@ -47,7 +47,7 @@ class _Draws(NamedTuple):
     diagnostics: Diagnostics
 
 
-def _label(name: str, burst: Single) -> str:
+def _key(name: str, burst: Single) -> str:
     return f"{name} in {burst.name}"
 
 
@@ -65,39 +65,67 @@ def _sample(
     reweighted = reweight(terms, positions, rng)
     shared = shared_quantities(means + centre, scatters, frame, bool(terms.used[3].any()))
     own = burst_quantities(reweighted.points + centre, frame)
-    judged = shared | {_label(k, s): v[:, n] for k, v in own.items() for n, s in enumerate(singles)}
+    judged = shared | {_key(k, s): v[:, n] for k, v in own.items() for n, s in enumerate(singles)}
     varying = {name: v.reshape(CHAINS, -1) for name, v in judged.items() if np.ptp(v) > 0}
     return _Draws(shared, own, reweighted, run[1], diagnose(varying, run[1]))
 
 
+def _prior_draws(
+    prior: SourcePrior, terms: Terms, rng: np.random.Generator
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The source's quantities and the bursts' own, before any burst is seen."""
+    means, frame = prior.draw(rng, _PRIOR_DRAWS)
+    scatters = unpack(np.hstack([means, rng.standard_normal((_PRIOR_DRAWS, 3))]), terms)[1]
+    offsets = rng.standard_normal((_PRIOR_DRAWS, terms.points.shape[1], 4)) * scatters[:, None]
+    own = burst_quantities(means[:, None] + offsets, frame)
+    return shared_quantities(means, scatters, frame, flux_tied=True), own
+
+
 def _row(
-    draws: np.ndarray, unit: str, label: str, diagnostics: Diagnostics, scores: np.ndarray
+    draws: np.ndarray,
+    prior: np.ndarray,
+    unit: str,
+    key: str,
+    diagnostics: Diagnostics,
+    scores: np.ndarray,
 ) -> dict[str, Any]:
     low, low68, median, high68, high = np.quantile(draws, [0.025, 0.16, 0.5, 0.84, 0.975])
-    fixed = label not in diagnostics.r_hat
-    share = 1.0 if fixed else prior_share(draws, scores)
+    fixed = key not in diagnostics.r_hat
+    share, label = 1.0, labels.FIXED
+    if not fixed:
+        share = labels.prior_share(draws, scores)
+        # No data measure R, even where it is the other priors that narrow it.
+        label = (
+            labels.BY_PRIORS
+            if key == "r_out"
+            else labels.label_of(draws, prior, share, (True, True))
+        )
     return {
         **{"median": median, "low": low, "high": high, "low_68": low68, "high_68": high68},
         "unit": unit,
-        "r_hat": diagnostics.r_hat.get(label),
-        "ess": diagnostics.ess_bulk.get(label),
-        "ess_tail": diagnostics.ess_tail.get(label),
-        "prior_dominated": share > _MOSTLY_PRIOR,
+        "r_hat": diagnostics.r_hat.get(key),
+        "ess": diagnostics.ess_bulk.get(key),
+        "ess_tail": diagnostics.ess_tail.get(key),
+        **labels.label_entries(label, draws),
         "prior_share": share,
         "fixed": fixed,
     }
 
 
 def _tables(
-    singles: Sequence[Single], priors: Mapping[str, LogNormal], found: _Draws
+    singles: Sequence[Single],
+    priors: Mapping[str, LogNormal],
+    found: _Draws,
+    before: tuple[Any, Any],
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The rows of the shared quantities, and those of each burst."""
     scores = np.column_stack([np.log(found.shared[n]) / s for n, (_, s) in priors.items() if s])
     shared = {}
     for name, draws in found.shared.items():
-        shared[name] = row = _row(draws, SHARED_UNITS[name], name, found.diagnostics, scores)
+        shared[name] = row = _row(
+            draws, before[0][name], SHARED_UNITS[name], name, found.diagnostics, scores
+        )
         row["reweighting_error"] = None if row["fixed"] else found.reweighted.error(np.log(draws))
-    shared["r_out"]["prior_dominated"] = True  # even where it is the other priors that narrow it
     bursts = {
         single.name: {
             "effective_draws": float(np.median(found.reweighted.effective[:, n])),
@@ -105,14 +133,19 @@ def _tables(
             "warnings": single.warnings,
             "parameters": {
                 name: _row(
-                    v[:, n], BURST_UNITS[name], _label(name, single), found.diagnostics, scores
+                    v[:, n],
+                    before[1][name][:, n],
+                    BURST_UNITS[name],
+                    _key(name, single),
+                    found.diagnostics,
+                    scores,
                 )
                 for name, v in found.own.items()
             },
         }
         for n, single in enumerate(singles)
     }
-    return shared, bursts
+    return labels.measured_first(shared), bursts
 
 
 def _reweighting_failures(shared: dict[str, Any], bursts: dict[str, Any]) -> list[str]:
@@ -179,7 +212,7 @@ def fit_jointly(
         draws = min(int(draws * np.clip(1.5 * found.diagnostics.shortfall, 1, 4)), max_draws)
 
     priors = {**prior.priors, **spreads}
-    shared, bursts = _tables(singles, priors, found)
+    shared, bursts = _tables(singles, priors, found, _prior_draws(prior, terms, rng))
     failures = [f"the single fit of {s.name} did not converge" for s in singles if not s.converged]
     failures += [*found.diagnostics.failures, *_reweighting_failures(shared, bursts)]
     shape = found.diverged.shape

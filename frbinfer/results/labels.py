@@ -70,14 +70,21 @@ def label_of(draws: np.ndarray, prior: np.ndarray, share: float, far: tuple[bool
     return BY_PRIORS
 
 
-def labelled(name: str, parameter: Parameter, label: str, draws: Any) -> dict[str, Any]:
-    """The entries of a `Row` that say what a quantity is, and what the data made of it."""
+def label_entries(label: str, draws: Any) -> dict[str, Any]:
+    """The entries of a row that say what the data made of a quantity."""
     level = {UPPER_LIMIT: 0.95, LOWER_LIMIT: 0.05}.get(label)
-    number = component_of(name)
     return {
         "label": label,
         "prior_dominated": label in (BY_PRIORS, FIXED),
         "limit": None if level is None else float(np.nanquantile(draws, level)),
+    }
+
+
+def labelled(name: str, parameter: Parameter, label: str, draws: Any) -> dict[str, Any]:
+    """The entries of a `Row` that say what a quantity is, and what the data made of it."""
+    number = component_of(name)
+    return {
+        **label_entries(label, draws),
         "meaning": parameter.meaning,
         "symbol": f"{{{parameter.symbol}}}^{{({number + 1})}}"
         if number and parameter.symbol

@@ -30,7 +30,7 @@ class Step(NamedTuple):
     needs: tuple[str, ...] = ()
 
 
-def _run(words: list[Any], allowed: tuple[int, ...] = (0,), **variables: Any) -> Figures:
+def run_process(words: list[Any], allowed: tuple[int, ...] = (0,), **variables: Any) -> Figures:
     """Run a process to its end. Its peak memory is that of the largest of its family."""
     environment = {k: v for k, v in os.environ.items() if k not in _THREAD_LIMITS}
     environment |= {name: str(value) for name, value in variables.items()}
@@ -56,7 +56,7 @@ def _inside(module: str, *arguments: str, setting: Setting) -> Figures:
     limits = dict.fromkeys(_THREAD_LIMITS if module == "peers" else (), 1)
     with tempfile.TemporaryDirectory() as scratch:
         output, mode = Path(scratch, "figures.json"), "smoke" if setting.smoke else "full"
-        usage = _run(
+        usage = run_process(
             [python, "-m", f"speed.{module}", output, setting.folder, mode, *arguments],
             PYTHONPATH=ROOT / "scripts",
             FRBINFER_CACHE=setting.folder / "compiled/stimulated",
@@ -77,17 +77,17 @@ def _install_peers(setting: Setting) -> Figures:
     python = PEERS / "bin/python"
     uv = shutil.which("uv", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     if not python.exists():
-        _run(
+        run_process(
             [uv, "venv", "-p", sys.executable, PEERS]
             if uv
             else [sys.executable, "-m", "venv", PEERS]
         )
     install = [uv, "pip", "install", "-p", python] if uv else [python, "-m", "pip", "install"]
-    return _run([*install, *PEER_PACKAGES])
+    return run_process([*install, *PEER_PACKAGES])
 
 
 def _help(setting: Setting) -> Figures:
-    runs = [_run([*_COMMAND, "--help"]) for _ in range(setting.repeats(7))]
+    runs = [run_process([*_COMMAND, "--help"]) for _ in range(setting.repeats(7))]
     return sorted(runs, key=lambda run: run["wall_seconds"])[len(runs) // 2]
 
 
@@ -101,7 +101,9 @@ def _command(burst: str, model: str, cold: bool, setting: Setting) -> Figures:
     shutil.rmtree(out, ignore_errors=True)
     file = [B58, "--dm", B58_DM] if burst == "b58" else [setting.folder / "chime.fits"]
     words = [*_COMMAND, "fit", *file, "--model", setting.model(model), "--out", out]
-    usage = _run([*words, *(["--quick"] if setting.smoke else [])], (0, 3), FRBINFER_CACHE=cache)
+    usage = run_process(
+        [*words, *(["--quick"] if setting.smoke else [])], (0, 3), FRBINFER_CACHE=cache
+    )
     summary = json.loads((out / "summary.json").read_text())
     sizes = [row["ess"] for row in summary["parameters"].values() if row["ess"] is not None]
     effective = min(sizes, default=0)
