@@ -31,11 +31,14 @@ from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.noise import NoiseModel
 from frbinfer.models.registry import make_model
 from frbinfer.models.simulate import blank_burst, simulate_burst
+from frbinfer.models.stimulated.emitter import Stimulated
 from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.models.stimulated.source import emission_engine, make_source
 from frbinfer.models.telescopes import telescope_preset
 from frbinfer.options import fit_options
 from frbinfer.physics import khz
+from frbinfer.physics.kinetic import solve
+from frbinfer.samplers.jump import tuning
 
 TELESCOPE = replace(telescope_preset("arecibo"), channels=32)
 PEAK_MHZ = 1400.0
@@ -70,8 +73,17 @@ def _from_priors(model: BurstModel, rng: np.random.Generator) -> Values:
     return draw_priors(priors, rng, 64)[1]
 
 
+class _QuicklySolved(Stimulated):
+    """The solver at its `body` level, since these samples are far longer than a front."""
+
+    def solved_light(self, values: Any, grid: Any) -> Any:
+        return self._light(lambda s, w: solve(s, "body").emission(np.asarray(w)), values, grid)
+
+
 def _solved(model: BurstModel, values: Values, rng: np.random.Generator, **more: Any) -> Any:
     snr, seed = rng.uniform(40, 80), int(rng.integers(2**31))
+    emitter: Any = model.emitter
+    model = replace(model, emitter=_QuicklySolved(emitter.pulse, freedom=emitter.freedom))
     return simulate_burst(TELESCOPE, model, values, snr=snr, seed=seed, kinetic=True, **more)
 
 
@@ -133,7 +145,9 @@ def run_one(study: str, index: int, options: argparse.Namespace) -> Values:
             "sample": fi.fit(pixels, quick=options.quick, threads=options.threads, progress=False)
         }
     else:
-        chosen = fit_options(fi.explain, {"quick": options.quick})
+        chosen = fit_options(
+            fi.explain, {"quick": options.quick, "max_draws": 1024 if options.brief else 2000}
+        )
         results = fit_ladder(pixels, {}, chosen, options.threads, progress=False, rivals=False)
     fits = {name: Outcome.of(result) for name, result in results.items()}
     return facts | {
@@ -166,13 +180,16 @@ def main() -> None:
     parser.add_argument("studies", nargs="*", default=list(STUDIES))
     parser.add_argument("--bursts", type=int, help="only the first few of each study")
     parser.add_argument("--quick", action="store_true", help="approximate fits, for a first look")
+    parser.add_argument("--brief", action="store_true", help="sample once, converged or not")
     parser.add_argument("--threads", type=int)
     parser.add_argument("--shard", default="0/1", metavar="K/N", help="do every Nth burst from K")
     parser.add_argument("--report", action="store_true", help="fit nothing")
     parser.add_argument("--folder", type=Path, default=Path("runs/explain"))
     options = parser.parse_args()
     fi.use_compilation_cache()
-    folder = options.folder / ("quick" if options.quick else "full")
+    folder = options.folder / ("quick" if options.quick else "brief" if options.brief else "full")
+    if options.brief:
+        tuning.PATIENCE = (1,)  # type: ignore[assignment]
     folder.mkdir(parents=True, exist_ok=True)
     shard, shards = map(int, options.shard.split("/"))
     for study in options.studies:

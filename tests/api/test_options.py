@@ -17,10 +17,6 @@ OF_THE_THEORY = {
     "three-peaks": ({}, {"freedom": "beamed"}),
     "free-form": ({"effects": ["free-free"]}, {}),
 }
-WRONG_MODE = pytest.mark.xfail(
-    reason="The quick fit reaches a good χ², but with a DM ten of its errors from the truth",
-    raises=AssertionError,
-)
 
 
 def test_the_fits_leave_no_choice_out():
@@ -29,9 +25,7 @@ def test_the_fits_leave_no_choice_out():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "pulse", [pytest.param(p, marks=[WRONG_MODE] * (p == "three-peaks")) for p in OF_THE_THEORY]
-)
+@pytest.mark.parametrize("pulse", OF_THE_THEORY)
 def test_the_theory_fits_its_own_burst(pulse, draft_solver):
     both, fitting = OF_THE_THEORY[pulse]
     burst = small_burst("stimulated", EXPLOSION, pulse=pulse, **both)

@@ -67,6 +67,7 @@ def assert_on_the_banana(points, spread=0.06):
 
 def test_a_run_that_is_too_short_says_so(target, monkeypatch):
     monkeypatch.setattr("frbinfer.samplers.jump.tuning.MOST_ROUNDS", 1)
+    monkeypatch.setattr("frbinfer.samplers.jump.tuning.FURTHER_ROUNDS", 1)
     short = sample(target, 20)
     assert not short.diagnostics.converged and short.run.points.shape == (4, 20, 3)
 

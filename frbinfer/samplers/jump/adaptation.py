@@ -176,14 +176,15 @@ class Warmup:
         run = Run(*(part[:, : tuning.WALKERS] for part in run))
         self._refit(np.vstack(passed))
         shares = np.bincount(self._surrogate.island_of(walkers.points)) / len(walkers.points)
+        lesson = tuning.LESSON * (1 + (self.rounds > 2 and run.acceptance.mean() < tuning.POOR))
         for island in np.flatnonzero(shares):
-            self._teachers[island].teach(int(tuning.LESSON * np.sqrt(shares[island])))
+            self._teachers[island].teach(int(lesson * np.sqrt(shares[island])))
         return run, surprises
 
-    def settle(self) -> None:
+    def settle(self, most: int) -> None:
         """Run rounds until the surrogate is good and the walkers have stopped spreading."""
         volumes = []
-        for done in range(1, tuning.MOST_ROUNDS + 1):
+        for done in range(1, most + 1):
             run, surprises = self.run_round()
             volumes.append(np.linalg.slogdet(np.atleast_2d(np.cov(np.vstack(run.points).T)))[1] / 2)
             acceptance = run.acceptance.mean()

@@ -8,7 +8,7 @@ from frbinfer.samplers.base import Density, Draws, Request
 from frbinfer.samplers.diagnostics import Diagnostics, diagnose
 from frbinfer.samplers.jump import tuning
 from frbinfer.samplers.jump.adaptation import Warmup
-from frbinfer.samplers.jump.chains import Run, advance, joined
+from frbinfer.samplers.jump.chains import Run, Walkers, advance, joined
 from frbinfer.samplers.jump.evidence import bridge_evidence, label_modes
 from frbinfer.samplers.jump.mixture import efficiency
 from frbinfer.samplers.jump.roaming import Guide
@@ -29,44 +29,49 @@ def _as_chains(run: Run, chains: int, most: int) -> Run:
     return Run(*(x.swapaxes(0, 1).reshape(chains, -1, *x.shape[2:])[:, :most] for x in run))
 
 
+def _draw(
+    density: Density, warmup: Warmup, request: Request, patience: int, last: bool
+) -> tuple[Sampled, Walkers]:
+    """Move until the run converges, or would need more than `patience` moves for each kept draw.
+
+    Unless it is the `last`, it stops as soon as that seems likely.
+    """
+    rng, _, chains, draws, max_draws, progress = request
+    each, guide, most = tuning.WALKERS_IN_A_CHAIN, warmup.guide, patience * max_draws
+    walkers = warmup.walkers(chains * each)
+    for _ in range(tuning.SETTLING):
+        walkers = advance(warmup.table, guide, walkers, rng)[0]
+    runs: list[Run] = []
+    goal = min(draws or tuning.LEAST_DRAWS, max_draws)
+    while True:
+        while each * len(runs) < goal:
+            progress(f"Sampling, {each * len(runs)} of {goal} moves in each chain")
+            walkers, run, _ = advance(warmup.table, guide, walkers, rng)
+            runs.append(run)
+        kept = np.linspace(0, len(runs) - 1, -(-min(goal, max_draws) // each)).round().astype(int)
+        run = _as_chains(joined([runs[n] for n in kept]), chains, min(goal, max_draws))
+        diagnostics = diagnose(density.quantities(run.table), run.diverged)
+        needed = goal * diagnostics.shortfall
+        if diagnostics.converged or goal >= most or (needed > most and not last):
+            return Sampled(run, guide, diagnostics, warmup.rounds * tuning.ROUND), walkers
+        goal = min(each * int(np.ceil(np.clip(1.1 * needed, 1.25 * goal, 2 * goal) / each)), most)
+
+
 def run_chains(density: Density, modes: list[Mode], request: Request) -> Sampled:
     """Warm up and draw. Each chain keeps from `draws` to `max_draws` draws.
 
-    A run that is going badly becomes part of the warm-up, and starts again with more moves
-    between its draws.
+    A run that is going badly becomes part of the warm-up, and the next is given more time.
     """
-    rng, _, chains, draws, max_draws, progress = request
     warmup = Warmup(density, modes, request)
-    each, thinning = tuning.WALKERS_IN_A_CHAIN, 1
-    for attempt in range(tuning.RESTARTS + 1):
-        warmup.settle()
-        guide, walkers, last = (
-            warmup.guide,
-            warmup.walkers(chains * each),
-            attempt == tuning.RESTARTS,
-        )
-        for _ in range(tuning.SETTLING):
-            walkers = advance(warmup.table, guide, walkers, rng)[0]
-        runs: list[Run] = []
-        goal = min(draws or tuning.LEAST_DRAWS, max_draws)
-        while True:
-            while each * len(runs) < goal:
-                progress(f"Sampling, {each * len(runs)} of {goal} draws in each chain")
-                for _ in range(thinning):
-                    walkers, run = advance(warmup.table, guide, walkers, rng)[:2]
-                runs.append(run)
-            run = _as_chains(joined(runs), chains, goal)
-            diagnostics = diagnose(density.quantities(run.table), run.diverged)
-            if diagnostics.converged or (last and goal >= max_draws):
-                return Sampled(run, guide, diagnostics, warmup.rounds * tuning.ROUND)
-            excess = diagnostics.shortfall * goal / max_draws
-            if goal >= max_draws or (excess > 1 and not last):
-                break
-            longer = goal * np.clip(1.1 * diagnostics.shortfall, 1.25, 2)
-            goal = min(each * int(np.ceil(longer / each)), max_draws)
-        warmup.take_in(walkers, joined(runs))
-        thinning = min(int(np.ceil(thinning * max(excess, 1))), tuning.MOST_THINNING)
-    raise AssertionError("the last attempt always returns")
+    warmup.settle(tuning.MOST_ROUNDS)
+    for attempt, patience in enumerate(tuning.PATIENCE, 1):
+        last = attempt == len(tuning.PATIENCE)
+        sampled, walkers = _draw(density, warmup, request, patience, last)
+        if sampled.diagnostics.converged or last:
+            break
+        warmup.take_in(walkers, sampled.run)
+        warmup.settle(tuning.FURTHER_ROUNDS)
+    return sampled
 
 
 def sample(density: Density, modes: list[Mode], request: Request) -> Draws:
