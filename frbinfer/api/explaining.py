@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from math import log
 from typing import Any
 
@@ -77,23 +78,31 @@ def fit_ladder(
     progress: bool,
     rivals: bool = True,
 ) -> dict[str, Result]:
-    """Each freedom's fit, which also starts from the one before; then those of the `rivals`."""
+    """Each freedom's fit, which also starts from the one before; and those of the `rivals`."""
     results: dict[str, Result] = {}
     with precision_for(pixels), progress_line(progress) as show, start_workers(threads) as workers:
         plans = _plans(pixels, given, options)
-        for name in plans if rivals else FREEDOMS:
-            posterior, own = plans[name]
-            request = Request(
-                np.random.default_rng(own.seed),
-                workers,
-                own.chains,
-                own.draws,
-                own.max_draws,
-                lambda text, name=name: show(f"{name}: {text}"),  # type: ignore[misc]
-            )
-            start = _start(results[_BUILDS_ON[name]], posterior) if name in _BUILDS_ON else None
-            results[name] = run_fit(posterior, own, request, start)
-    return results
+
+        def fit_each(*names: str) -> None:
+            for name in (name for name in names if rivals or name in FREEDOMS):
+                posterior, own = plans[name]
+                request = Request(
+                    np.random.default_rng(own.seed),
+                    workers,
+                    own.chains,
+                    own.draws,
+                    own.max_draws,
+                    lambda text, name=name: show(f"{name}: {text}"),  # type: ignore[misc]
+                )
+                poorer = results.get(_BUILDS_ON.get(name, ""))
+                start = None if poorer is None else _start(poorer, posterior)
+                results[name] = run_fit(posterior, own, request, start)
+
+        fit_each("sample", "paper")
+        workers.together(
+            partial(fit_each, "sharp", "beamed", GAUSSIAN), partial(fit_each, SCINTILLATION)
+        )
+    return {name: results[name] for name in plans if name in results}
 
 
 @takes_options(*EXPLAINING)

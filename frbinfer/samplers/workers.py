@@ -31,6 +31,20 @@ class Workers:
         items = list(items)
         return list((self._pool.map if min(self._count, len(items)) > 1 else map)(call, items))
 
+    def together(self, first: Callable[[], None], second: Callable[[], None]) -> None:
+        """Run two long jobs that themselves use these workers, side by side if there are several.
+
+        If the first fails, the second ends when it next calls on the workers, once they are gone.
+        """
+        if self._count == 1:
+            first()
+            return second()
+        aside = ThreadPoolExecutor(1)
+        finished = aside.submit(self.map, lambda job: job(), [second])
+        aside.shutdown(wait=False)
+        first()
+        finished.result()
+
     def by_rows(self, function: Callable[[np.ndarray], T], rows: np.ndarray) -> T:
         """Share out the rows of a function that treats each alone, and join its arrays again."""
         count = max(min(self._count, len(rows) // _LEAST_SHARE), 1)

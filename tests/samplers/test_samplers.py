@@ -2,6 +2,7 @@
 
 import sys
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -88,3 +89,17 @@ def test_a_sampler_that_is_unknown_or_missing_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "nautilus", None)
     with pytest.raises(fi.InputError, match=r"pip install .*\[nautilus\]"):
         sample("nautilus")
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_jobs_run_together_share_the_workers_and_their_errors_come_back(threads):
+    found = []
+    with jax.enable_x64(), start_workers(threads) as workers:
+
+        def job():
+            found.append(workers.by_rows(lambda x: np.asarray(jnp.asarray(x)), np.arange(16.0)))
+
+        workers.together(job, job)
+        with pytest.raises(ZeroDivisionError):
+            workers.together(job, lambda: 1 / 0)
+    assert [(rows.dtype, rows.sum()) for rows in found] == [(np.float64, 120)] * 3

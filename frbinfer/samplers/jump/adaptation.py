@@ -7,41 +7,17 @@ from frbinfer.samplers.jump import tuning
 from frbinfer.samplers.jump.chains import Run, Walkers, advance, joined
 from frbinfer.samplers.jump.islands import Surrogate, group_modes
 from frbinfer.samplers.jump.learning import Teacher
-from frbinfer.samplers.jump.mixture import Mixture, efficiency, laplace_mixture
-from frbinfer.samplers.jump.roaming import Guide, Lures, Trajectories
+from frbinfer.samplers.jump.mixture import best_cuts, efficiency, laplace_mixture
+from frbinfer.samplers.jump.roaming import Guide, Trajectories
+from frbinfer.samplers.jump.scouting import Scouts
 from frbinfer.samplers.modes import Mode
 from frbinfer.samplers.terms import Terms
-
-
-def _best_cuts(mixture: Mixture, points: np.ndarray) -> list[tuple[int, np.ndarray]]:
-    """(component, direction) pairs, first the one whose points are most skewed or curved."""
-    found = []
-    shares = mixture.shares(points)
-    for index, (standard, share) in enumerate(zip(mixture.whitened(points), shares, strict=True)):
-        heavy = np.argsort(-share)[:1000]
-        standard, share = standard[:, heavy], share[heavy] / (share[heavy].sum() + 1e-300)
-        squares = (standard[:, None] * standard).reshape(-1, len(heavy))
-        third = (standard * share) @ squares.T
-        strengths, axes = np.linalg.eigh(third @ third.T)
-        excess = np.log1p(max(strengths[-1] - 2 * np.median(strengths), 0) + 0.2)
-        found.append((-excess * mixture.weights[index], index, axes[:, -1]))
-    return [cut[1:] for cut in sorted(found, key=lambda cut: cut[0])]
 
 
 def _memory(run: Run) -> float:
     """The greatest correlation of any coordinate between one draw and the next."""
     steps = np.mean(np.diff(run.points, axis=0) ** 2, axis=(0, 1))
     return float(1 - np.min(steps / (2 * run.points.var(axis=(0, 1)) + 1e-300)))
-
-
-def _together(*groups: Walkers) -> Walkers:
-    return Walkers(*map(np.vstack, zip(*groups, strict=True)))
-
-
-def _likely(run: Run) -> np.ndarray:
-    """Which draws of walkers and scouts are about as high as the walkers' own."""
-    heights = run.table[..., 0]
-    return heights > np.quantile(heights[:, : tuning.WALKERS], 0.1)
 
 
 def _resized(walkers: Walkers, count: int) -> Walkers:
@@ -71,10 +47,8 @@ class Warmup:
             teacher.show(points, request.workers.by_rows(density.terms, points))
             teacher.teach(int(share * tuning.LESSON))
         points = self._modes.means[rng.choice(len(modes), tuning.WALKERS, p=self._modes.weights)]
-        self._turns = rng.permutation(2 * self.size)  # of the coordinates' two directions
-        self._outposts = self._walkers = Walkers(
-            points, request.workers.by_rows(density.table, points)
-        )
+        self._walkers = Walkers(points, request.workers.by_rows(density.table, points))
+        self._scouts = Scouts(self._walkers, rng)
 
     @property
     def guide(self) -> Guide:
@@ -114,7 +88,7 @@ class Warmup:
             tuning.COMPONENTS + len(self._modes.weights),
         )
         more = min(wanted - len(mixture.weights), 3)
-        for cut in _best_cuts(mixture, points)[:more] if more > 0 else ():
+        for cut in best_cuts(mixture, points)[:more] if more > 0 else ():
             mixture = mixture.split(*cut)
         self._fitted = mixture.refitted(points, np.ones(len(points)), 4)
         shares = self._fitted.shares(points) + 1e-30
@@ -122,44 +96,11 @@ class Warmup:
         self._steps = np.append(steps, self._steps[-len(self._modes.weights) :])
         self._mixture = self._fitted.flattened(0.7).joined(self._modes, tuning.MODES_SHARE)
 
-    def _scouts(self) -> tuple[Walkers, Lures]:
-        """The walkers and some scouts, with lures for those.
-
-        Data often bound a parameter from one side only, and a ridge may bend far away. So most
-        scouts set out from the likely point that leads in one coordinate, and are drawn on along
-        it. The rest set out from where the mixture falls shortest, and are drawn away from it.
-        """
-        known, mixture = _together(self._walkers, self._outposts), self._mixture
-        turns = self.rounds * tuning.SCOUTS + np.arange(tuning.SCOUTS)
-        axes, signs = np.divmod(np.take(self._turns, turns, mode="wrap"), 2)
-        along = np.eye(self.size)[axes] * (2 * signs - 1)[:, None]
-        shortfalls = known.table[:, 0] - mixture.log_density(known.points)
-        strays = np.unique(shortfalls, return_index=True)[1][-tuning.STRAYS :]
-        chosen = np.append((known.points @ along.T).argmax(axis=0), strays)
-
-        scouts = Walkers(*(part[chosen] for part in known))
-        homes = mixture.log_terms(scouts.points).argmax(axis=0)
-        shapes, offsets = mixture.covariances[homes], scouts.points - mixture.means[homes]
-        slopes = np.linalg.solve(shapes, offsets[..., None])[..., 0]
-        slopes[: tuning.SCOUTS] = along
-        widths = np.sqrt(np.einsum("ni,nij,nj->n", slopes, shapes, slopes)) + 1e-300
-        slopes *= tuning.LURE_SLOPE / widths[:, None]
-        walkers = _together(self._walkers, scouts)
-        return walkers, Lures(walkers.points, np.vstack([0 * self._walkers.points, slopes]))
-
-    def _surprises(self, run: Run) -> int:
-        """How many walkers or scouts got to a likely place that the surrogate ruled out."""
-        heights = run.table[..., 0]
-        errors = heights - self._surrogate.heights(np.vstack(run.points)).reshape(heights.shape)
-        return int(
-            (_likely(run) & (errors > np.median(errors) + tuning.SURPRISE)).any(axis=0).sum()
-        )
-
     def run_round(self) -> tuple[Run, int]:
         """Explore, and then learn. Gives the walkers' draws, and the number of surprises."""
         self.rounds += 1
         self._request.progress(f"Warming up, round {self.rounds}")
-        runs, passed, (walkers, lures) = [], [], self._scouts()
+        runs, passed, (walkers, lures) = [], [], self._scouts.send(self._walkers, self._mixture)
         for _ in range(tuning.ROUND):
             walkers, run, record = advance(
                 self.table, self.guide, walkers, self._request.rng, lures
@@ -170,8 +111,7 @@ class Warmup:
             # density refused may have strayed anywhere.
             passed += [run.points[0], *record.starts[2::2, run.acceptance[0] > 0.5]]
         run = joined(runs)
-        surprises, likely = self._surprises(run), _likely(run)
-        self._outposts = Walkers(run.points[likely], run.table[likely])
+        surprises = self._scouts.report(run, self._surrogate)
         self._walkers = Walkers(*(part[: tuning.WALKERS] for part in walkers))
         run = Run(*(part[:, : tuning.WALKERS] for part in run))
         self._refit(np.vstack(passed))
@@ -183,10 +123,11 @@ class Warmup:
 
     def settle(self, most: int) -> None:
         """Run rounds until the surrogate is good and the walkers have stopped spreading."""
-        volumes = []
+        volumes, least = [], np.clip(self.size / tuning.DIMENSIONS_PER_ROUND, 3, 8)
         for done in range(1, most + 1):
             run, surprises = self.run_round()
-            volumes.append(np.linalg.slogdet(np.atleast_2d(np.cov(np.vstack(run.points).T)))[1] / 2)
+            spread = np.atleast_2d(np.cov(run.points.reshape(-1, self.size).T))
+            volumes.append(np.linalg.slogdet(spread)[1] / 2)
             acceptance = run.acceptance.mean()
             # Roam further if that, and not the surrogate's error, is what holds walkers back.
             if done > 1 and _memory(run) > 1 - 0.6 * acceptance:
@@ -194,9 +135,5 @@ class Warmup:
             spreading = volumes[-1] > max(volumes[-3:-1], default=-np.inf) + tuning.SPREADING
             plain = efficiency(run.offered_ratios) > tuning.PLAIN_EFFICIENCY
             learned = acceptance > tuning.GOOD_ENOUGH - done / 100 and surprises <= done // 6
-            if (
-                learned
-                and not spreading
-                and (plain or done > max(min(self.size, 24) / tuning.DIMENSIONS_PER_ROUND, 3))
-            ):
+            if learned and not spreading and (plain or done > least):
                 break

@@ -67,6 +67,6 @@ def advance(
     taken = ratios[offered] + rng.exponential(size=len(offered)) > ratios[rows[jumping]]
     rows[jumping[taken]], log_ratios[jumping] = offered[taken], ratios[offered]
 
-    acceptance, diverged = np.exp(np.minimum(odds, 0)), record.diverged.all(axis=0)
+    acceptance, diverged = np.exp(np.minimum(odds, 0)), np.asarray(record.diverged.all(axis=0))
     found = known[rows], table[rows], ratios[rows], log_ratios, acceptance, diverged
     return Walkers(*found[:2]), Run(*(part[None] for part in found)), record

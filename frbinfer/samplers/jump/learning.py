@@ -109,7 +109,7 @@ class Teacher:
         design, targets = np.c_[whitened, np.ones(len(whitened))], np.nan_to_num(targets)
         linear = np.linalg.lstsq(design * weights[:, None], targets * weights[:, None])[0]
         left = np.average(np.abs(targets - design @ linear), axis=0, weights=weights)
-        self.network.linear, self.network.units = linear.astype(SINGLE), SINGLE(left + 0.5)
+        self.network.linear, self.network.units = linear.astype(SINGLE), (left + 0.5).astype(SINGLE)
 
     def teach(self, steps: int) -> None:
         """Train on all examples. Errors count for less the deeper a point lies."""

@@ -166,3 +166,18 @@ def laplace_mixture(modes: list[Mode], flattening: float = 1.0) -> Mixture:
         np.array([mode.point for mode in modes]),
         np.array([mode.covariance for mode in modes]),
     )
+
+
+def best_cuts(mixture: Mixture, points: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    """(component, direction) pairs, first the one whose points are most skewed or curved."""
+    found = []
+    shares = mixture.shares(points)
+    for index, (standard, share) in enumerate(zip(mixture.whitened(points), shares, strict=True)):
+        heavy = np.argsort(-share)[:1000]
+        standard, share = standard[:, heavy], share[heavy] / (share[heavy].sum() + 1e-300)
+        squares = (standard[:, None] * standard).reshape(-1, len(heavy))
+        third = (standard * share) @ squares.T
+        strengths, axes = np.linalg.eigh(third @ third.T)
+        excess = np.log1p(max(strengths[-1] - 2 * np.median(strengths), 0) + 0.2)
+        found.append((-excess * mixture.weights[index], index, axes[:, -1]))
+    return [cut[1:] for cut in sorted(found, key=lambda cut: cut[0])]
