@@ -97,9 +97,14 @@ class Explanation:
 
     @property
     def notes(self) -> list[str]:
-        """What the rivals make of the burst, and what the answer asks of the waves."""
+        """How close the call is, what it asks of the waves, and what the rivals make of it."""
         gaussian = f"A Gaussian {ladder.against_the_theory(self._outcomes, GAUSSIAN)}"
-        return [*self._directions(), self._scintles(), gaussian]
+        return [
+            *ladder.close_calls(self._outcomes),
+            *self._directions(),
+            self._scintles(),
+            gaussian,
+        ]
 
     def _warnings(self) -> list[str]:
         fit = self.results[self.needs or "beamed"]

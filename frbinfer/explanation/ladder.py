@@ -10,6 +10,8 @@ from frbinfer.results.result import Result
 
 SCINTILLATION, GAUSSIAN = "scintillation", "gaussian"  # rivals of the freedoms, and not rungs
 
+_NEARLY_LEVEL = 1.0  # in ln evidence
+
 
 class Outcome(NamedTuple):
     """How one fit went."""
@@ -67,6 +69,26 @@ def answer(fits: Outcomes, quick: bool) -> str:
     if unconverged:
         return f"Provisional, since {' and '.join(unconverged)} did not converge: {text}"
     return text[0].upper() + text[1:]
+
+
+def close_calls(fits: Outcomes) -> list[str]:
+    """Ways in which the answer could easily have been another, as sentences."""
+    needs, names, found = least_freedom(fits), list(FREEDOMS), []
+    if needs is None:
+        return found
+    leads = {name: fits[name].log_evidence - fits[needs].log_evidence for name in names}
+    lesser, greater = names[: names.index(needs)], names[names.index(needs) + 1 :]
+    if level := [name for name in lesser if leads[name] > -_NEARLY_LEVEL]:
+        found.append(
+            f"This is a close call: '{level[0]}' fails its checks, but its evidence is about as "
+            f"high as that of '{needs}'."
+        )
+    if ahead := [name for name in greater if leads[name] > DECISIVE - _NEARLY_LEVEL]:
+        found.append(
+            f"This is a close call: '{ahead[0]}' is {leads[ahead[0]]:.1f} ahead of '{needs}' in ln "
+            f"evidence, and {DECISIVE:g} would decide."
+        )
+    return found
 
 
 def against_the_theory(fits: Outcomes, name: str) -> str:

@@ -1,6 +1,12 @@
 import pytest
 
-from frbinfer.explanation.ladder import Outcome, against_the_theory, answer, least_freedom
+from frbinfer.explanation.ladder import (
+    Outcome,
+    against_the_theory,
+    answer,
+    close_calls,
+    least_freedom,
+)
 
 NAMES = ("sample", "paper", "sharp", "beamed", "scintillation", "gaussian")
 
@@ -44,3 +50,17 @@ def test_rivals_are_set_against_the_best_freedom():
     assert against_the_theory(fits, "gaussian").startswith("passes its checks, and is 7.0 ahead of")
     rival = against_the_theory(fits, "scintillation")
     assert "fails its checks, and is 3.0 behind 'beamed'" in rival and "too little" in rival
+
+
+@pytest.mark.parametrize(
+    ("passed", "evidences", "words"),
+    [
+        ("-+--++", (0, 0.2, 0, 0, 0, 0), ["'sample' fails its checks"]),
+        ("-+++++", (-30, -9, -4.3, 0, 0, 0), ["'beamed' is 4.3 ahead of 'sharp'"]),
+        ("-+++++", (-30, 0, 1, 2, 9, 9), []),
+        ("----++", (0, 0, 0, 0, 0, 0), []),
+    ],
+)
+def test_an_answer_that_could_easily_have_been_another_says_so(passed, evidences, words):
+    calls = close_calls(outcomes(passed, evidences))
+    assert all(text in call for text, call in zip(words, calls, strict=True))
