@@ -73,7 +73,8 @@ def answer(fits: Outcomes, quick: bool) -> str:
 
 def close_calls(fits: Outcomes) -> list[str]:
     """Ways in which the answer could easily have been another, as sentences."""
-    needs, names, found = least_freedom(fits), list(FREEDOMS), []
+    needs, names = least_freedom(fits), list(FREEDOMS)
+    found: list[str] = []
     if needs is None:
         return found
     leads = {name: fits[name].log_evidence - fits[needs].log_evidence for name in names}
