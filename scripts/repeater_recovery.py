@@ -81,7 +81,7 @@ def main() -> None:
     for name, row in comparison(fits, joint, arguments.seed).items():
         print(
             "| `{}` | {truth:.3g} | {low:.3g} to {high:.3g} | {factor:.2f} | {best_single:.2f} "
-            "| {} |".format(name, "mostly prior" * bool(row["mostly_prior"]), **row)
+            "| {} |".format(name, row["label"], **row)
         )
     table = joint.bursts()
     for name in ("eps_out", "gamma_max"):
