@@ -2,8 +2,6 @@
 
 import shlex
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,23 +20,6 @@ def command_line() -> str:
     return shlex.join(["frbinfer", *sys.argv[1:]])
 
 
-@contextmanager
-def _without_dask(choices: dict[str, Any]) -> Iterator[None]:
-    """Keep xarray from importing Dask, which takes seconds, unless a user's code might want it."""
-    from frbinfer.models.registry import MODELS
-
-    own_parts = choices.get("pulse") or choices.get("effects")
-    built_in = choices.get("model", "stimulated") in MODELS and not own_parts
-    hidden = built_in and "dask" not in sys.modules
-    if hidden:
-        sys.modules["dask"] = None  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        if hidden:
-            del sys.modules["dask"]
-
-
 def _fit_and_save(
     file: Path, burst: BurstOptions, out: Path, overwrite: bool, **choices: Any
 ) -> None:
@@ -53,10 +34,9 @@ def _fit_and_save(
     from frbinfer.results.folders import save_finished
 
     use_compilation_cache()
-    with _without_dask(choices):
-        result = fitting.fit(prepared, **choices)
-        result = result.amended(replace(result.record, command=command_line()))
-        save_finished(result.save, out, overwrite)
+    result = fitting.fit(prepared, **choices)
+    result = result.amended(replace(result.record, command=command_line()))
+    save_finished(result.save, out, overwrite)
     print_result(result, out)
     if not result.converged and not result.record.approximate:
         raise typer.Exit(options.NOT_CONVERGED)
