@@ -47,6 +47,7 @@ def test_the_command_writes_a_folder_that_loads(stimulated_result, tmp_path):
     assert joint.as_dict() == json.loads((out / "summary.json").read_text())
     assert not joint.converged and "ESS" in joint.warnings[0]
     assert joint.summary()["median"]["nu0_scatter"] == pytest.approx(0.1)
+    assert joint.summary()["prior_dominated"]["r_out"]
     assert joint.summary()["label"]["r_out"] == "set by priors"
     assert joint.summary()["label"].iloc[0] == joint.summary()["label"]["nu_f0"] == "measured"
     single = stimulated_result.summary().loc["gain"]

@@ -86,10 +86,22 @@ def test_users_priors_come_back_too(gaussian_result, no_likelihood):
     assert all(row.prior_dominated for row in fitted.record.parameters.values())
 
 
-def test_values_and_misfits_are_finite_across_the_prior_and_at_its_edges(posterior):
+@pytest.fixture(scope="module")
+def points(posterior):
+    """Across the prior, and at its edges."""
     rng = np.random.default_rng(0)
     points = draw_templates(posterior, rng, 400)
     points[200:] += 3 * points.std(axis=0) * rng.choice([-1, 0, 0, 1], points[200:].shape)
+    return points
+
+
+@pytest.mark.slow
+def test_single_precision_gradients_are_finite(posterior, points):
+    gradient_at = jax.jit(jax.grad(posterior.potential))
+    assert np.isfinite([gradient_at(point, posterior.inputs) for point in points]).all()
+
+
+def test_values_and_misfits_are_finite(posterior, points):
     values = posterior.terms(points).heights
     assert np.isfinite(values).all(), points[~np.isfinite(values)]
 
@@ -105,9 +117,6 @@ def test_gradients_match_finite_differences_and_single_precision_is_enough(poste
         exact = Posterior(posterior.burst, make_model(), NoiseModel(), {})
         assert single == pytest.approx(heights(exact, near), abs=0.02)
         gradient_at = jax.jit(jax.grad(exact.potential))
-        far = draw_templates(exact, rng, 100)
-        far += 3 * far.std(axis=0) * rng.choice([-1, 0, 0, 1], far.shape)
-        assert np.isfinite([gradient_at(point, exact.inputs) for point in far]).all()
         for point in (*near, *draw_templates(exact, rng, 8)):
             steps = 1e-6 * np.eye(len(point))
             slopes = (heights(exact, point - steps) - heights(exact, point + steps)) / 2e-6
