@@ -163,7 +163,8 @@ class Posterior:
         return self.prior_numbers.std(axis=0)
 
     @cached_property
-    def _prior_middle(self) -> np.ndarray:
+    def prior_middle(self) -> np.ndarray:
+        """The median of each prior's unbounded number."""
         return np.median(self.prior_numbers, axis=0)
 
     @cached_property
@@ -192,7 +193,7 @@ class Posterior:
 
     def compile(self) -> None:
         """Compile the density."""
-        self.table(self._prior_middle[None])
+        self.table(self.prior_middle[None])
 
     def _batches(self, points: np.ndarray, reading: np.ndarray | None) -> Iterator[list[Any]]:
         size = len(self.names)
@@ -211,7 +212,7 @@ class Posterior:
         """The `table`, and the misfits of the pixels and of the priors."""
         (rows, samples), size, tables, misfits = self.burst.data.shape, len(self.names), [], []
         for table, pixels, *others in self._batches(points, None):
-            from_prior = (table[:, -2 * size : -size] - self._prior_middle) / self.prior_spread
+            from_prior = (table[:, -2 * size : -size] - self.prior_middle) / self.prior_spread
             parts = pixels[:, :rows, :samples].reshape(len(table), -1), *others, from_prior
             tables.append(table)
             misfits.append(np.concatenate(parts, axis=1, dtype=table.dtype))

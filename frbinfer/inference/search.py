@@ -98,7 +98,7 @@ class _Search:
         """Climb from a user's values. The rest are the best mode's, or else the priors' middle."""
         posterior, priors = self.posterior, self.posterior.priors
         given = {n: v - priors.origins.get(n, 0.0) for n, v in start.items() if n in priors.free}
-        middle = posterior.settled(np.median(posterior.prior_numbers, axis=0)[None], False).values
+        middle = posterior.settled(posterior.prior_middle[None], False).values
         found = posterior.settled(best.point[None]).values
         values = {n: np.append(found[n], middle[n]) for n in found}
         values |= {name: np.full(2, value) for name, value in given.items()}

@@ -27,9 +27,7 @@ class Hints(NamedTuple):
     """Where one component might lie, by the data alone. Arrays have an entry for each trial."""
 
     rng: np.random.Generator
-    lot: (
-        np.ndarray
-    )  # uniform from 0 to 1, and the same for all parameters, so that guesses can agree
+    lot: np.ndarray  # uniform from 0 to 1; all parameters see it, so that guesses can agree
     time: np.ndarray  # ms from the first sample
     gap: np.ndarray  # ms since the component before
     width: np.ndarray  # ms, as a boxcar's
@@ -74,7 +72,7 @@ class Parameter:
     shift: Callable[[Mapping[str, Any], Any, Any], Any] | None = None
     late: bool = False  # the light does not depend on it
     guess: Callable[[Hints], np.ndarray] | None = None  # coordinates for the search to try
-    cells: int = 0  # the search climbs from the best trial in each of this many parts of its range
+    cells: int = 0  # the search tells kinds of trial apart by this many parts of its range
     headline: bool = False  # it tells modes apart, and leads the corner plot
 
     def default_prior(self, setting: Setting) -> Prior:

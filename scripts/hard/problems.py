@@ -1,22 +1,16 @@
 """A fixed set of fits that are easy to get wrong. Each simulated burst has its own fixed seed."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpyro.distributions as dist
 import real_bursts
+from calibration.bursts import COARSE as TELESCOPE
+from calibration.bursts import REGIMES
 
 import frbinfer as fi
 from frbinfer.models.parameter import numbered
-from frbinfer.models.telescopes import telescope_preset
-
-TELESCOPE = replace(telescope_preset("fast"), channels=32)
-_EXPLOSION = {"scattering_time": 0.2, "duration": 3.0, "redshift": 0.2}
-_SATURATED = {"eps_out": 0.1, "gamma_max": 620, "rise": 0.03, **_EXPLOSION}
-_SLOW_RISE = {"eps_out": 0.1, "gamma_max": 620, "rise": 1.2, **_EXPLOSION}
-_UNSATURATED = {"eps_out": 0.015, "gamma_max": 460, "rise": 0.3, **_EXPLOSION}
 
 
 class Problem(NamedTuple):
@@ -65,9 +59,11 @@ _REAL = {
     for label, options in _MODELS.items()
 }
 PROBLEMS: dict[str, Problem] = _REAL | {
-    "solver-300": Problem(partial(_solved, _UNSATURATED, 300), {}),
-    "solver-3000": Problem(partial(_solved, _SATURATED, 3000), {}),
-    "solver-100000": Problem(partial(_solved, _SLOW_RISE, 1e5), {}),
+    "solver-300": Problem(partial(_solved, REGIMES["unsaturated"], 300), {}),
+    "solver-3000": Problem(
+        partial(_solved, REGIMES["saturated, fast rise"] | {"rise": 0.03}, 3000), {}
+    ),
+    "solver-100000": Problem(partial(_solved, REGIMES["saturated, slow rise"], 1e5), {}),
     "two-overlapping": _blobs((40, 0.6, 1330, 60), (40.8, 0.9, 1240, 70)),
     "two-at-once": _blobs((40, 0.6, 1380, 40), (40.001, 0.6, 1150, 40)),
     "three-apart": _train(3, 3.0, 100),

@@ -141,8 +141,7 @@ def pixels(setting: Setting, size: str) -> dict[str, Any]:
     burst, figures = _burst(setting, size), {}
     for model in ("stimulated", "gaussian"):
         posterior = Posterior(burst, make_model(setting.model(model)), NoiseModel(), {})
-        point = np.median(posterior.prior_numbers, axis=0)
-        densities = partial(posterior.table, np.tile(point, (WALKERS, 1)))
+        densities = partial(posterior.table, np.tile(posterior.prior_middle, (WALKERS, 1)))
         densities()
         figures[f"{model}_density_seconds"] = (
             median_seconds(densities, setting.repeats(50)) / WALKERS

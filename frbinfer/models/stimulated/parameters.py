@@ -19,6 +19,7 @@ from frbinfer.models.stimulated.source import WAVES, log_fluence_per_mu_squared
 from frbinfer.physics import khz, scales
 
 _STANDARD_EXPONENT_PER_GAIN, _STANDARD_PEAK = 0.5063, 0.7765
+_UNSATURATED_PEAK = 0.79  # of the worked example's spectrum, over ν_F0
 
 
 def _to_gain(values: Values, *_: Any) -> Any:
@@ -30,10 +31,16 @@ def _to_gain(values: Values, *_: Any) -> Any:
     return shift
 
 
+def _log_frequency_scale(values: Values) -> Any:
+    """ln of the observed ν_F0 in MHz, over Γmax²."""
+    return scales.log_nu_f0_mhz(0.0, jnp.log(values["nu0"])) - jnp.log1p(values["redshift"])
+
+
 def _to_beaming(values: Values, _: Any, grid: Grid) -> Any:
     """From ln Rs to ln(Rs Γmax/R), for the Γmax that would put an unsaturated peak on the burst."""
-    nu_f0 = scales.log_nu_f0_mhz(0.0, jnp.log(values["nu0"])) - jnp.log1p(values["redshift"])
-    return (jnp.log(grid.pivot_freq / 0.79) - nu_f0) / 2 - jnp.log(values["r_out"])
+    return (
+        jnp.log(grid.pivot_freq / _UNSATURATED_PEAK) - _log_frequency_scale(values)
+    ) / 2 - jnp.log(values["r_out"])
 
 
 def _to_peak_frequency(values: Values, _: Any, grid: Grid) -> Any:
@@ -47,11 +54,10 @@ def _to_peak_frequency(values: Values, _: Any, grid: Grid) -> Any:
         beaming = jnp.log(values["seed_radius"]) + _to_beaming(values, None, grid)
         exponent += jax.nn.softplus(-8 * beaming)
     threshold = jnp.log(2.1 * jnp.maximum(exponent, 5.0))
-    log_peak_w = log(0.79) - 0.55 * jax.nn.softplus(8 * (gain - threshold)) / 8
+    log_peak_w = log(_UNSATURATED_PEAK) - 0.55 * jax.nn.softplus(8 * (gain - threshold)) / 8
     if any(name in values for name in WAVES):
         log_peak_w += jnp.log(khz.peak_frequency(*map(values.get, WAVES)) / _STANDARD_PEAK)
-    nu_f0 = scales.log_nu_f0_mhz(0.0, jnp.log(values["nu0"])) - jnp.log1p(values["redshift"])
-    return (nu_f0 + log_peak_w) / 2
+    return (_log_frequency_scale(values) + log_peak_w) / 2
 
 
 def _peak_guess(hints: Hints) -> np.ndarray:
