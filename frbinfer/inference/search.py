@@ -94,12 +94,12 @@ class _Search:
         if numbers.size:
             self.from_points(self.posterior.settled(numbers, False).points)
 
-    def from_start(self, start: Mapping[str, float], best: Mode) -> None:
+    def from_start(self, start: Mapping[str, float]) -> None:
         """Climb from a user's values. The rest are the best mode's, or else the priors' middle."""
         posterior, priors = self.posterior, self.posterior.priors
         given = {n: v - priors.origins.get(n, 0.0) for n, v in start.items() if n in priors.free}
         middle = posterior.settled(posterior.prior_middle[None], False).values
-        found = posterior.settled(best.point[None]).values
+        found = posterior.settled(highest(self.modes).point[None]).values
         values = {n: np.append(found[n], middle[n]) for n in found}
         values |= {name: np.full(2, value) for name, value in given.items()}
         self._from_values(values)
@@ -163,15 +163,16 @@ def find_modes(
     *,
     start: Mapping[str, float] | None = None,
 ) -> Found:
-    """Search until two searches agree. A climb from `start` counts as one."""
+    """Search until two searches reach the best mode.
+
+    A climb from `start` adds a mode but is no search, since it may only repeat one.
+    """
     first = _Search(TemplateBank(posterior), rng.spawn(1)[0], workers)
     first.run()
-    modes, heights = first.modes, [first.height]
+    heights = [first.height]
     if start:
-        guided = _Search(first.bank, first.rng, workers)
-        guided.from_start(start, highest(modes))
-        modes, heights = modes + guided.modes, [*heights, guided.height]
-    return _until_agreed(Found(distinct(modes), heights), first.bank, first.rng, workers)
+        first.from_start(start)
+    return _until_agreed(Found(distinct(first.modes), heights), first.bank, first.rng, workers)
 
 
 def _with_doubts(draws: Draws, found: Found, risen: float) -> Draws:

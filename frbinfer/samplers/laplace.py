@@ -16,10 +16,12 @@ def _sharpened(density: Density, mode: Mode) -> Mode:
     size, (first, second) = len(root), np.triu_indices(len(root))
     steps = _PROBE * np.vstack([np.zeros(size), root.T, root.T[first] + root.T[second]])
     remainders = []
-    for some in np.array_split(steps, 1 + len(steps) // 256):
+    for some in np.array_split(np.vstack([steps, -steps]), 1 + len(steps) // 128):
         terms = density.terms(mode.point + some)
         remainders.append(terms.heights + np.sum(terms.misfits.astype(float) ** 2, axis=1) / 2)
-    (centre,), singles, pairs = np.split(np.concatenate(remainders), [1, 1 + size])
+    # Opposite steps cancel the skew.
+    even = np.concatenate(remainders).reshape(2, -1).mean(axis=0)
+    (centre,), singles, pairs = np.split(even, [1, 1 + size])
     if not np.isfinite(singles.sum() + pairs.sum()):
         return mode
     curvature = np.eye(size)

@@ -9,6 +9,7 @@ from frbinfer.samplers.diagnostics import Diagnostics
 from frbinfer.samplers.modes import Mode
 
 _LIVE_POINTS = 1000
+_NETWORKS = 2  # for each bound; training them costs far more than the likelihoods that they save
 _CALLS_PER_DRAW = 500  # the most likelihoods, for each of `max_draws`
 _FLOOR = -1e30
 
@@ -48,6 +49,7 @@ def sample(density: Density, modes: list[Mode], request: Request) -> Draws:
         log_likelihood,
         n_dim=points.shape[1],
         n_live=_LIVE_POINTS,
+        n_networks=_NETWORKS,
         n_batch=256,
         vectorized=True,
         seed=int(request.rng.integers(2**31)),

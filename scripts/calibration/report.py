@@ -96,7 +96,7 @@ def report(studies: dict[str, Outcomes]) -> str:
             continue
         lines += ["", f"## {study}", "", *_census(outcomes)]
         if study != "narrow":
-            lines += (_ranks if study == "prior" else _recovery)(scored[study])
+            lines += (_recovery if "regime" in scored[study][0] else _ranks)(scored[study])
         for outcome in scored[study]:
             lines += _resolved_front(outcome) if outcome.get("regime") == "baseband front" else []
     judged = {

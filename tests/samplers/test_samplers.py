@@ -54,7 +54,7 @@ def test_a_quick_look_is_close_and_claims_no_convergence(monkeypatch):
     )
     draws = sample("jump", [MODE._replace(covariance=0.75 * MODE.covariance)], quick=True)
     assert draws.diagnostics is None and "Approximate" in draws.warnings[0]
-    assert draws.evidence.value == pytest.approx(LOG_EVIDENCE, abs=0.1)
+    assert draws.evidence.value == pytest.approx(LOG_EVIDENCE, abs=0.05)
     assert np.cov(draws.table[0, :, 1:].T) == pytest.approx(MODE.covariance, rel=0.25)
 
 

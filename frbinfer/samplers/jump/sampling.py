@@ -1,5 +1,6 @@
 """Warms the walkers up, runs them, and extends their run until it converges or reaches a limit."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,17 +37,18 @@ def _draw(
 
     Unless it is the `last`, it stops as soon as that seems likely.
     """
-    rng, _, chains, draws, max_draws, progress = request
+    rng, workers, chains, draws, max_draws, progress = request
     each, guide, most = tuning.WALKERS_IN_A_CHAIN, warmup.guide, patience * max_draws
     walkers = warmup.walkers(chains * each)
+    table = partial(workers.by_rows, density.table) if last else warmup.table
     for _ in range(tuning.SETTLING):
-        walkers = advance(warmup.table, guide, walkers, rng)[0]
+        walkers = advance(table, guide, walkers, rng)[0]
     runs: list[Run] = []
     goal = min(draws or tuning.LEAST_DRAWS, max_draws)
     while True:
         while each * len(runs) < goal:
             progress(f"Sampling, {each * len(runs)} of {goal} moves in each chain")
-            walkers, run, _ = advance(warmup.table, guide, walkers, rng)
+            walkers, run, _ = advance(table, guide, walkers, rng)
             runs.append(run)
         kept = np.linspace(0, len(runs) - 1, -(-min(goal, max_draws) // each)).round().astype(int)
         run = _as_chains(joined([runs[n] for n in kept]), chains, min(goal, max_draws))
