@@ -218,6 +218,12 @@ class Posterior:
             misfits.append(np.concatenate(parts, axis=1, dtype=table.dtype))
         return Terms(np.concatenate(tables, dtype=float), np.concatenate(misfits))
 
+    def excess(self, point: np.ndarray) -> float:
+        """By how many standard deviations the pixels' χ² at a point exceeds that of noise."""
+        misfits = self.terms(point[None]).misfits[0, : self.burst.data.size].astype(float)
+        count = self.burst.usable.sum()
+        return float((misfits @ misfits - count) / np.sqrt(2 * count))
+
     def read(self, table: np.ndarray) -> Evaluation:
         """The columns of a `table`, by name."""
         size, table = len(self.names), table.reshape(-1, table.shape[-1])

@@ -16,10 +16,14 @@ from frbinfer.samplers.modes import Mode
 from frbinfer.samplers.workers import Workers
 
 _TEMPLATES_PER_DIMENSION = 32
-_STARTS = 6
+_STARTS, _KICKS = 6, 4
 # The gaps between modes grow as the square of the S/N, so a bright burst gets more of both.
 _BRIGHT_SNR, _BRIGHT_EFFORT = 70.0, 2
-_MOST_SEARCHES = 10
+# A model that misfits has many modes, and few starts may lead to the best.
+_MISFIT = 3.0  # in standard deviations of χ²
+_MISFIT_PATIENCE = 3  # rounds without a gain
+_WITNESSES, _MISFIT_WITNESSES = 2, 3  # searches that must reach the best mode
+_MOST_ROUNDS, _MOST_SEARCHES = 10, 10
 _AGREED = 2.5  # in ln density; climbs that end on one ridge differ by less
 _MISSED = 3.0  # a draw this far above the best mode shows that the search missed a better one
 _RESAMPLINGS = 2
@@ -36,9 +40,17 @@ class Found(NamedTuple):
         return highest(self.modes).log_density
 
     @property
-    def agreed(self) -> bool:
-        """Whether two searches reached the best mode."""
-        return sum(height > self.best - _AGREED for height in self.heights) > 1
+    def witnesses(self) -> int:
+        """How many searches reached the best mode."""
+        return sum(height > self.best - _AGREED for height in self.heights)
+
+    def agreed(self, posterior: Posterior) -> bool:
+        misfit = _misfits(posterior, self.modes)
+        return self.witnesses >= (_MISFIT_WITNESSES if misfit else _WITNESSES)
+
+
+def _misfits(posterior: Posterior, modes: list[Mode]) -> bool:
+    return posterior.excess(highest(modes).point) > _MISFIT
 
 
 class _Search:
@@ -73,19 +85,21 @@ class _Search:
         scored = self.workers.by_rows(partial(self._scored, templates.shifted), templates.entries)
         order = np.argsort(-scored[:, -1], kind="stable")
         order = order[np.isfinite(scored[order]).all(axis=1)]
-        firsts = np.sort(np.unique(self.bank.cells(templates)[order], return_index=True)[1])
+        firsts = np.sort(np.unique(templates.cells[order], return_index=True)[1])
         sure = (starts + 1) // 2
         ranks = [*firsts[:sure], *self.rng.permutation(firsts[sure:]), *range(len(order))[:starts]]
         self.from_points(scored[order[list(dict.fromkeys(ranks))[:starts]], :-1])
 
+    def _count(self, dimensions: int) -> int:
+        return self.effort * _TEMPLATES_PER_DIMENSION * dimensions
+
     def _templates(self, dimensions: int) -> Templates:
-        return self.bank.draw(self.rng, self.effort * _TEMPLATES_PER_DIMENSION * dimensions)
+        return self.bank.draw(self.rng, self._count(dimensions))
 
     def _beside(self, fresh: Templates, kept: np.ndarray, starts: int) -> None:
         """Climb from templates whose `kept` entries are those of the best mode."""
         entries = np.where(kept, highest(self.modes).point, fresh.entries)
-        shifted = fresh.shifted | np.atleast_2d(kept).all(axis=0)
-        self.from_templates(Templates(entries, shifted, fresh.partition), starts)
+        self.from_templates(Templates(entries, fresh.shifted | kept, fresh.cells), starts)
 
     def _from_values(self, values: Mapping[str, np.ndarray]) -> None:
         """Climb from values without origins. Those outside the priors give nothing."""
@@ -115,16 +129,24 @@ class _Search:
         self._from_values(swapped)
 
     def again(self) -> None:
-        """Search at the best mode's DM and noise, and often at its time or its source too.
+        """Climb from crosses of the best mode with new templates, and from points far from it.
 
         Templates at a wrong DM match a sharp burst poorly, so a first round can be misled.
         """
-        names = np.array(self.posterior.names)
-        fresh = self._templates(len(names))
-        kept = np.tile(np.isin(names, ("dm", *self.posterior.noise.names)), (len(fresh.entries), 1))
-        kept[::2, names == "t0"] = True
-        kept[len(kept) // 3 :, ~self.posterior.of_component(0)] = True
-        self._beside(fresh, kept, self.effort * _STARTS)
+        best, count = highest(self.modes).point, self._count(len(self.posterior.names))
+        self.from_templates(self.bank.crossed(self.rng, count, best), self.effort * _STARTS)
+        kicks = self.effort * _KICKS
+        self.from_templates(self.bank.kicked(self.rng, kicks, best), kicks)
+
+    def persist(self, patience: int) -> None:
+        """Search `again` until that fails `patience` times in a row; more if the model misfits."""
+        failures = 0
+        for _ in range(_MOST_ROUNDS):
+            if failures >= (_MISFIT_PATIENCE if _misfits(self.posterior, self.modes) else patience):
+                break
+            before = self.height
+            self.again()
+            failures = 0 if self.height > before + _AGREED else failures + 1
 
     def run(self) -> None:
         posterior, components = self.posterior, self.posterior.model.components
@@ -135,7 +157,7 @@ class _Search:
                 "Check its function and its priors."
             )
         if components == 1:
-            return self.again()
+            return self.persist(1)
         # Templates seldom place every component well at once: try each afresh beside the others.
         for index in range(components):
             own = posterior.of_component(index)
@@ -143,13 +165,14 @@ class _Search:
             fresh = self._templates(max(own.sum(), 1))
             self._beside(fresh, ~own | placed, max(self.effort * _STARTS // components, 1))
         self._reordered(highest(self.modes))
+        self.persist(0)
 
 
 def _until_agreed(
     found: Found, bank: TemplateBank, rng: np.random.Generator, workers: Workers
 ) -> Found:
-    """More searches, until two have reached the best mode or too many have not."""
-    while len(found.heights) < _MOST_SEARCHES and not found.agreed:
+    """More searches, until enough have reached the best mode or too many have not."""
+    while len(found.heights) < _MOST_SEARCHES and not found.agreed(bank.posterior):
         search = _Search(bank, rng, workers)
         search.run()
         found = Found(distinct(found.modes + search.modes), [*found.heights, search.height])
@@ -163,7 +186,7 @@ def find_modes(
     *,
     start: Mapping[str, float] | None = None,
 ) -> Found:
-    """Search until two searches reach the best mode.
+    """Search until enough searches reach the best mode.
 
     A climb from `start` adds a mode but is no search, since it may only repeat one.
     """
@@ -175,11 +198,13 @@ def find_modes(
     return _until_agreed(Found(distinct(first.modes), heights), first.bank, first.rng, workers)
 
 
-def _with_doubts(draws: Draws, found: Found, risen: float) -> Draws:
+def _with_doubts(posterior: Posterior, draws: Draws, found: Found, risen: float) -> Draws:
     """The draws, with what the searches reached and with any sign that they missed a mode."""
     doubts = [f"sampling rose {risen:.0f} above the search's best mode"] * bool(risen > _MISSED)
-    if not found.agreed:
-        doubts.append(f"no two of {len(found.heights)} searches agree on the best mode")
+    if not found.agreed(posterior):
+        doubts.append(
+            f"only {found.witnesses} of {len(found.heights)} searches reach the best mode"
+        )
     searched = {"searches": len(found.heights), "best_log_density": found.best + max(risen, 0)}
     draws = draws._replace(search=searched)
     if draws.diagnostics is None:
@@ -206,10 +231,10 @@ def sample_until_no_higher(
         request.progress("Searching on from a higher point")
         search = _Search(TemplateBank(posterior), request.rng.spawn(1)[0], request.workers)
         search.from_points(drawn.points[[top]])
-        search.again()
+        search.persist(1)
         found = Found(distinct(found.modes + search.modes), [search.height])
         found = _until_agreed(found, search.bank, search.rng, request.workers)
-    return _with_doubts(draws, found, risen)
+    return _with_doubts(posterior, draws, found, risen)
 
 
 def describe_point(posterior: Posterior, point: np.ndarray) -> str:

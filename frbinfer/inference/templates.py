@@ -1,7 +1,7 @@
 """Trial points for the search, which come from the burst itself and not from a wide prior."""
 
 from math import log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,19 +9,22 @@ from frbinfer.inference.blobs import Blob, Blobs
 from frbinfer.inference.posterior import Evaluation, Posterior, is_natural
 from frbinfer.models.common import FLUENCE
 from frbinfer.models.grid import dm_for_one_ms
-from frbinfer.models.parameter import Hints, component_of
+from frbinfer.models.parameter import Hints, base_name, component_of
 
 _BOXCAR_SIGMAS = 3.0
 # How far each template strays from its blobs: most follow them, and some try the whole band.
 _STRAYING = (0.1, 0.3, 1.0, 3.0)
+_INHERITED = (0.3, 0.6, 0.85)  # the share of a mode that a cross keeps
+_TIMED_ALIKE = 0.7  # the share of the crosses that keep its time and scattering too
+_KICKS = (0.5, 1.2)  # the least and most, in units of the posterior's scale
 
 
 class Templates(NamedTuple):
-    """Entries for `Posterior.settled`, and the partition into blobs that each one follows."""
+    """Entries for `Posterior.settled`, and the kind of burst that each one is."""
 
     entries: np.ndarray
     shifted: np.ndarray
-    partition: np.ndarray
+    cells: np.ndarray
 
 
 class TemplateBank:
@@ -92,21 +95,42 @@ class TemplateBank:
                 entries[:, column] = np.log(own.gap)
             elif parameter.guess and is_natural(parameter, axis) and not idle(name):
                 entries[:, column], shifted[column] = parameter.guess(own), True
-        return Templates(entries, shifted, partition)
+        return Templates(entries, shifted, self._cells(entries, entries, partition))
+
+    def crossed(self, rng: np.random.Generator, count: int, point: np.ndarray) -> Templates:
+        """Templates with a mode's DM and noise, and a random part of the rest of it."""
+        posterior, names = self.posterior, self.posterior.names
+        fresh = self.draw(rng, count)
+        kept = rng.random(fresh.entries.shape) < rng.choice(_INHERITED, (count, 1))
+        kept |= np.isin(names, ("dm", *posterior.noise.names))
+        kept |= np.isin(names, ("t0", "scattering_time")) & (rng.random((count, 1)) < _TIMED_ALIKE)
+        telling = [n for n, name in enumerate(names) if posterior.priors.parameters[name].cells]
+        if telling:
+            kept[np.arange(count), rng.choice(telling, count)] = False
+        own = np.where(fresh.shifted, point, posterior.settled(point[None]).numbers)
+        entries = np.where(kept, own, fresh.entries)
+        return Templates(entries, fresh.shifted, self._cells(entries, fresh.entries, 0))
+
+    def kicked(self, rng: np.random.Generator, count: int, point: np.ndarray) -> Templates:
+        """Points far from a mode, at its time, DM, fluence and noise. Each is its own kind."""
+        posterior = self.posterior
+        still = "t0", "dm", "fluence", *posterior.noise.names
+        reach = posterior.scale * [base_name(name) not in still for name in posterior.names]
+        moves = rng.uniform(*_KICKS, (count, 1)) * rng.standard_normal((count, len(point)))
+        return Templates(point + reach * moves, np.ones(len(point), bool), np.arange(count))
 
     def settled(self, entries: np.ndarray, shifted: np.ndarray) -> Evaluation:
         """The posterior at templates, once they are within the user's priors."""
         return self.posterior.settled(entries, shifted, *self._limits)
 
-    def cells(self, templates: Templates) -> np.ndarray:
-        """The kind of burst that each template is, so that every kind gets its turn."""
-        if self.posterior.model.components > 1:
-            cells, parts_of = templates.partition, lambda parts: min(parts, 1 + (parts > 2))
-        else:
-            cells, parts_of = np.zeros_like(templates.partition), int
+    def _cells(self, entries: np.ndarray, usual: np.ndarray, partition: Any) -> np.ndarray:
+        """The kind of each entry, among kinds that hold equal shares of the `usual` ones."""
+        several = self.posterior.model.components > 1
+        cells = np.zeros(len(entries), int) + several * partition
         for column, name in enumerate(self.posterior.names):
-            parts = parts_of(self.posterior.priors.parameters[name].cells)
+            parts = self.posterior.priors.parameters[name].cells
+            parts = min(parts, 1 + (parts > 2)) if several else parts
             if parts and not component_of(name):
-                ranks = templates.entries[:, column].argsort().argsort()
-                cells = cells * parts + ranks * parts // len(cells)
+                edges = np.quantile(usual[:, column], np.arange(1, parts) / parts)
+                cells = cells * parts + np.searchsorted(edges, entries[:, column])
         return cells

@@ -70,8 +70,18 @@ def _slope_operator(widths: Array) -> Array:
     )
 
 
-def bin_transforms(edges: Array, first: Any, last: Any, rates: Any) -> tuple[Array, Array]:
-    """The real and imaginary transforms of unit fluence in each bin, as (bins, modes).
+def _summed(fluences: Array, flat: Array, slopes: Array, tilted: Array) -> Array:
+    """fluences @ (flat + slopes @ tilted), in the order that takes fewer products."""
+    (rows, bins), modes = fluences.shape, flat.shape[1]
+    if rows * (bins / 2 + modes) < bins * modes:
+        return fluences @ flat + fluences @ slopes @ tilted
+    return fluences @ (flat + slopes @ tilted)
+
+
+def bin_transforms(
+    fluences: Array, edges: Array, first: Any, last: Any, rates: Any
+) -> tuple[Array, Array]:
+    """The real and imaginary transforms of (rows, bins) fluences, as (rows, modes).
 
     Intensity is linear within a bin, with the slope that its neighbours give, which conserves
     the fluence however narrow the bin is. Only times from `first` to `last` count. Times are in
@@ -87,6 +97,6 @@ def bin_transforms(edges: Array, first: Any, last: Any, rates: Any) -> tuple[Arr
     real, imag, tilt = share * j0 * cosine, -share * j0 * sine, share**2 / 2 * j1
     slopes = _slope_operator(widths)
     return (
-        real + slopes @ (shift * real - tilt * sine),
-        imag + slopes @ (shift * imag - tilt * cosine),
+        _summed(fluences, real, slopes, shift * real - tilt * sine),
+        _summed(fluences, imag, slopes, shift * imag - tilt * cosine),
     )

@@ -19,11 +19,12 @@ from frbinfer.models.light import Light, bright_time
 def _dispersed(light: Light, values: Mapping[str, Any], grid: Grid) -> tuple[Array, Array]:
     """The real and imaginary parts of one component's transform, as (nodes, modes)."""
     arrival = values["t0"] + values["dm"] * grid.pivot_sweep
-    bins = bin_transforms(light.edges, grid.first - arrival, grid.last - arrival, grid.rates)
-    real, imag = (
-        light.spectra @ part if light.profile is None else light.spectra * (light.profile @ part)
-        for part in bins
-    )
+    window = grid.first - arrival, grid.last - arrival
+    if light.profile is None:
+        real, imag = bin_transforms(light.spectra, light.edges, *window, grid.rates)
+    else:
+        parts = bin_transforms(light.profile[None], light.edges, *window, grid.rates)
+        real, imag = (light.spectra * part for part in parts)
 
     delay, across_node = arrival + values["dm"] * grid.sweep, values["dm"] * grid.spread
     if light.slope is not None:

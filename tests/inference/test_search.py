@@ -8,6 +8,10 @@ import pytest
 
 import frbinfer as fi
 from frbinfer.inference import search
+from frbinfer.inference.posterior import Posterior
+from frbinfer.inference.templates import TemplateBank
+from frbinfer.models.noise import NoiseModel
+from frbinfer.samplers.workers import start_workers
 from tests.small import assert_recovered, small_burst
 
 QUICK = {"quick": True, "progress": False}
@@ -76,6 +80,40 @@ def mislead(monkeypatch):
     return shifts.extend
 
 
+def beside_the_truth(result, name, shift):
+    """A search whose only mode so far is wrong in one coordinate."""
+    posterior = Posterior(result.burst, result.ensemble.model, NoiseModel(), {})
+    with start_workers(1) as workers:
+        astray = search._Search(TemplateBank(posterior), np.random.default_rng(0), workers)
+        astray.run()
+        best = search.highest(astray.modes)
+        point = best.point + shift * (np.array(posterior.names) == name)
+        astray.modes = [best._replace(point=point, log_density=posterior.table(point[None])[0, 0])]
+        return astray, best
+
+
+def test_a_later_round_recovers_from_a_first_that_missed(gaussian_result):
+    astray, best = beside_the_truth(gaussian_result, "center", 0.3)
+    assert astray.height < best.log_density - 100
+    astray.again()
+    assert astray.height == pytest.approx(best.log_density, abs=0.2)
+
+
+def test_a_model_that_misfits_is_searched_for_longer(gaussian_result, monkeypatch):
+    rounds, again = [], search._Search.again
+    monkeypatch.setattr(search._Search, "again", lambda self: rounds.append(again(self)))
+    for priors, searches, each in (({}, 2, 1), ({"sigma_time": 0.05}, 3, 3)):
+        rounds.clear()
+        result = fi.fit(gaussian_result.burst, "gaussian", priors, **QUICK)
+        assert (result.record.search["searches"], len(rounds)) == (searches, searches * each)
+
+
+def test_a_start_does_not_vouch_for_its_own_mode(gaussian_result, mislead):
+    mislead([0, *np.linspace(0.05, 0.2, 9)])
+    result = fi.fit(gaussian_result.burst, "gaussian", start=gaussian_result, **QUICK)
+    assert any("only 1 of 10 searches" in warning for warning in result.warnings)
+
+
 def test_searches_that_disagree_go_on_until_two_reach_the_best(gaussian_result, mislead):
     mislead([0.2, 0, 0.1])
     result = fi.fit(gaussian_result.burst, "gaussian", **QUICK)
@@ -86,7 +124,7 @@ def test_searches_that_disagree_go_on_until_two_reach_the_best(gaussian_result, 
 def test_a_fit_whose_searches_never_agree_has_not_converged(gaussian_result, mislead):
     mislead([0, *np.linspace(0.05, 0.2, 9)])
     result = fi.fit(gaussian_result.burst, "gaussian", progress=False)
-    assert not result.converged and "no two of 10 searches agree" in result.warnings[0]
+    assert not result.converged and "only 1 of 10 searches reach" in result.warnings[0]
 
 
 def test_sampling_that_rises_above_the_search_sends_it_on(gaussian_result, mislead):

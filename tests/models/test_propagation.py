@@ -133,9 +133,19 @@ def test_polynomial_cosine_and_sine():
 
 def test_bins_keep_their_fluence():
     edges = np.concatenate([[0], np.geomspace(1e-6, 3, 20)])
-    real, imag = jax.jit(bin_transforms)(edges, -1.0, 5.0, np.array([0.0, 0.3]))
+    real, imag = jax.jit(bin_transforms)(
+        np.eye(len(edges) - 1), edges, -1.0, 5.0, np.array([0.0, 0.3])
+    )
     assert real[:, 0] == pytest.approx(np.ones(20), abs=1e-5)
     assert not imag[:, 0].any()
+
+
+def test_both_orders_of_summing_bins_agree():
+    edges, rates = np.concatenate([[0], np.geomspace(1e-3, 3, 20)]), np.linspace(0, 4, 50)
+    fluences = np.random.default_rng(0).random((2, 20))
+    each = bin_transforms(np.eye(20), edges, 0.01, 2.0, rates)
+    summed = bin_transforms(fluences, edges, 0.01, 2.0, rates)
+    assert np.array(summed) == pytest.approx(fluences @ np.array(each), abs=1e-4)
 
 
 def test_sizes_come_from_a_short_list():

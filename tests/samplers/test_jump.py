@@ -101,8 +101,10 @@ def random_network(rng):
     return net
 
 
-@pytest.mark.parametrize("step", [0.15, 0.8])
-def test_exact_draws_stay_exact_under_a_poor_guide(target, step):
+@pytest.mark.parametrize(
+    ("step", "trajectories", "brief_share"), [(0.15, 1, 0), (0.8, 1, 0), (0.8, 2, 0.5)]
+)
+def test_exact_draws_stay_exact_under_a_poor_guide(target, step, trajectories, brief_share):
     """At the longer step the energy's errors are large, so that only a right rule can pass."""
     rng = np.random.default_rng(0)
     mixture = Mixture(
@@ -111,7 +113,7 @@ def test_exact_draws_stay_exact_under_a_poor_guide(target, step):
         np.array([1.5, 0.1])[:, None, None] * np.eye(3),
     )
     surrogate = Surrogate(mixture, np.arange(2), [random_network(rng), random_network(rng)])
-    guide = Guide(surrogate, mixture, np.full(2, step), 1)
+    guide = Guide(surrogate, mixture, np.full(2, step), trajectories, brief_share)
     starts = on_the_banana(rng, 3000)
     walkers = Walkers(starts, target.table(starts))
     for _ in range(15):

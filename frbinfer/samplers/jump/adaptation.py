@@ -30,7 +30,7 @@ class Warmup:
     def __init__(self, density: Density, modes: list[Mode], request: Request) -> None:
         self._density, self._request, rng = density, request, request.rng
         self._modes = self._fitted = laplace_mixture(modes, flattening=0.3)
-        self._visited = np.empty((0, len(density.scale)))
+        self._visited, self._acceptance = np.empty((0, len(density.scale))), 0.0
         self.size, self.rounds, self.trajectories = len(density.scale), 0, tuning.TRAJECTORIES[0]
         islands = group_modes(self._modes)
         tops = self._modes.means[np.unique(islands, return_index=True)[1]]
@@ -53,6 +53,12 @@ class Warmup:
     @property
     def guide(self) -> Guide:
         return Guide(self._surrogate, self._mixture, self._steps, self.trajectories)
+
+    @property
+    def final_guide(self) -> Guide:
+        """For the kept draws. The poorer the surrogate, the more of the roams are brief."""
+        share = float(np.interp(self._acceptance, *tuning.BRIEF_SHARES))
+        return self.guide._replace(brief_share=share)
 
     def table(self, points: np.ndarray) -> np.ndarray:
         """The density's rows, which also become examples."""
@@ -128,7 +134,7 @@ class Warmup:
             run, surprises = self.run_round()
             spread = np.atleast_2d(np.cov(run.points.reshape(-1, self.size).T))
             volumes.append(np.linalg.slogdet(spread)[1] / 2)
-            acceptance = run.acceptance.mean()
+            self._acceptance = acceptance = run.acceptance.mean()
             # Roam further if that, and not the surrogate's error, is what holds walkers back.
             if done > 1 and _memory(run) > 1 - 0.6 * acceptance:
                 self.trajectories = min(self.trajectories + 1, tuning.TRAJECTORIES[1])

@@ -17,6 +17,7 @@ class Guide(NamedTuple):
     mixture: Mixture  # fitted to the posterior, with a share for every mode that was found
     steps: np.ndarray  # of the leapfrog, in the standard deviations of each component
     trajectories: int  # in a roam, with a jump between each and the next
+    brief_share: float = 0.0  # of the roams, which end after one short trajectory
 
 
 class Trajectories(NamedTuple):
@@ -90,7 +91,11 @@ def _leapfrog(
 
 
 def _trajectory(
-    guide: Guide, points: np.ndarray, lures: Lures | None, rng: np.random.Generator
+    guide: Guide,
+    points: np.ndarray,
+    lures: Lures | None,
+    rng: np.random.Generator,
+    lengths: np.ndarray | float = 1.0,
 ) -> tuple[np.ndarray, Trajectories]:
     """A Hamiltonian move by the metric and network of one component, drawn from those nearby.
 
@@ -100,7 +105,7 @@ def _trajectory(
     surrogate, mixture, walkers = guide.surrogate, guide.mixture, np.arange(len(points))
     before = _log_chances(mixture, points)
     labels = _choose(before, rng)
-    steps = guide.steps[labels] * rng.random(len(points)) ** tuning.STEP_SPREAD
+    steps = lengths * guide.steps[labels] * rng.random(len(points)) ** tuning.STEP_SPREAD
     roots = mixture.roots[labels] * steps[:, None, None]
     first, islands = rng.standard_normal(points.shape, SINGLE), surrogate.island_of(mixture.means)
     reached, last = np.empty_like(points), np.empty_like(first)
@@ -124,14 +129,19 @@ def _trajectory(
 def roam(
     guide: Guide, points: np.ndarray, rng: np.random.Generator, lures: Lures | None = None
 ) -> tuple[np.ndarray, Trajectories]:
-    """Where the walkers get to. Those that are lured make no jumps."""
-    records, free = [], free_walkers(len(points), lures)
+    """Where the walkers get to. Those that are lured make no jumps.
+
+    Where the surrogate is too low, the true density refuses every long roam. A brief one gets away.
+    """
+    free, brief = free_walkers(len(points), lures), rng.random(len(points)) < guide.brief_share
     with np.errstate(all="ignore"):
-        for move in range(guide.trajectories):
-            if move:
-                points[free] = _jump(guide, points[free], rng)
+        nearby, record = _trajectory(guide, points, lures, rng, np.where(brief, tuning.BRIEF, 1))
+        points, records = nearby.copy(), [record]
+        for _ in range(guide.trajectories - 1):
+            points[free] = _jump(guide, points[free], rng)
             points, record = _trajectory(guide, points, lures, rng)
             records.append(record)
+    points[brief] = nearby[brief]
     return points, Trajectories(*map(np.stack, zip(*records, strict=True)))
 
 

@@ -38,7 +38,7 @@ def _draw(
     Unless it is the `last`, it stops as soon as that seems likely.
     """
     rng, workers, chains, draws, max_draws, progress = request
-    each, guide, most = tuning.WALKERS_IN_A_CHAIN, warmup.guide, patience * max_draws
+    each, guide, most = tuning.WALKERS_IN_A_CHAIN, warmup.final_guide, patience * max_draws
     walkers = warmup.walkers(chains * each)
     table = partial(workers.by_rows, density.table) if last else warmup.table
     for _ in range(tuning.SETTLING):
