@@ -21,7 +21,7 @@ from frbinfer.models.stimulated.front import Front, measure_front
 from frbinfer.models.stimulated.known_source import with_known_source
 from frbinfer.models.stimulated.parameters import DERIVED, PARAMETERS
 from frbinfer.models.stimulated.pulses import FLAT_TOP, TRIANGLE, Tabulated
-from frbinfer.models.stimulated.regime import outside_emulator, regime
+from frbinfer.models.stimulated.regime import only_the_end, outside_emulator, regime
 from frbinfer.models.stimulated.validity import validity_entry
 from frbinfer.physics import scales
 
@@ -29,6 +29,19 @@ from frbinfer.physics import scales
 # the band stays faint, instead of having its far wing scaled up to the fluence.
 FAINTEST_WING = 1e-3
 _WORTH_A_WARNING = 0.025  # share of the posterior
+
+
+def _outside_warning(name: str, share: float) -> str:
+    if name == "pulse_end":
+        return (
+            f"In {share:.0%} of the posterior the burst is the very end of a far longer pulse. The "
+            "emulator is too coarse there, and may fit better than the theory does. Fit again "
+            "with a prior on duration that leaves such pulses out, and compare."
+        )
+    return (
+        f"{share:.0%} of the posterior lies outside the emulator's checked range of {name}. "
+        "Check the fit against the solver with --verify."
+    )
 
 
 @dataclass(frozen=True)
@@ -120,15 +133,16 @@ class Stimulated(Emitter):
         entries: dict[str, Any] = {}
         warnings = []
         for n in range(ensemble.model.components):
-            found = regime(self.pulse, ensemble.model.component(ensemble.draws, n))
-            outside = found["outside"] if self.engine == "emulator" else {}
+            values = ensemble.model.component(ensemble.draws, n)
+            found = regime(self.pulse, values)
+            outside = found["outside"] | {"pulse_end": only_the_end(values, ensemble.prepared)}
+            outside = outside if self.engine == "emulator" else {}
             shares = {name: float(flags.mean()) for name, flags in outside.items()}
             entries[numbered("saturated_probability", n)] = float(np.mean(found["log_depth"] > 0))
             entries[numbered("outside_emulator", n)] = shares
             entries[numbered("validity", n)] = validity_entry(self.pulse, self.engine, ensemble, n)
             warnings += [
-                f"{share:.0%} of the posterior lies outside the emulator's checked range of "
-                f"{name}. Check the fit against the solver with --verify."
+                _outside_warning(name, share)
                 for name, share in shares.items()
                 if share > _WORTH_A_WARNING
             ]
