@@ -82,9 +82,14 @@ def fit_ladder(
     results: dict[str, Result] = {}
     with precision_for(pixels), progress_line(progress) as show, start_workers(threads) as workers:
         plans = _plans(pixels, given, options)
+        plans = {name: plan for name, plan in plans.items() if rivals or name in FREEDOMS}
+
+        def compile_each(*names: str) -> None:
+            for name in filter(plans.__contains__, names):
+                plans[name][0].compile()
 
         def fit_each(*names: str) -> None:
-            for name in (name for name in names if rivals or name in FREEDOMS):
+            for name in filter(plans.__contains__, names):
                 posterior, own = plans[name]
                 request = Request(
                     np.random.default_rng(own.seed),
@@ -98,11 +103,14 @@ def fit_ladder(
                 start = None if poorer is None else _start(poorer, posterior)
                 results[name] = run_fit(posterior, own, request, start)
 
-        fit_each("sample", "paper")
+        workers.together(
+            partial(fit_each, "sample", "paper"),
+            partial(compile_each, "paper", SCINTILLATION, "sharp", "beamed"),
+        )
         workers.together(
             partial(fit_each, "sharp", "beamed", GAUSSIAN), partial(fit_each, SCINTILLATION)
         )
-    return {name: results[name] for name in plans if name in results}
+    return {name: results[name] for name in plans}
 
 
 @takes_options(*EXPLAINING)
