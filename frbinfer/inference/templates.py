@@ -16,7 +16,7 @@ _BOXCAR_SIGMAS = 3.0
 _STRAYING = (0.1, 0.3, 1.0, 3.0)
 _INHERITED = (0.3, 0.6, 0.85)  # the share of a mode that a cross keeps
 _TIMED_ALIKE = 0.7  # the share of the crosses that keep its time and scattering too
-_KICKS = (0.5, 1.2)  # the least and most, in units of the posterior's scale
+_KICK_SIZES = (0.5, 1.2)  # the least and most, in units of the posterior's scale
 
 
 class Templates(NamedTuple):
@@ -116,7 +116,7 @@ class TemplateBank:
         posterior = self.posterior
         still = "t0", "dm", "fluence", *posterior.noise.names
         reach = posterior.scale * [base_name(name) not in still for name in posterior.names]
-        moves = rng.uniform(*_KICKS, (count, 1)) * rng.standard_normal((count, len(point)))
+        moves = rng.uniform(*_KICK_SIZES, (count, 1)) * rng.standard_normal((count, len(point)))
         return Templates(point + reach * moves, np.ones(len(point), bool), np.arange(count))
 
     def settled(self, entries: np.ndarray, shifted: np.ndarray) -> Evaluation:

@@ -80,22 +80,16 @@ def mislead(monkeypatch):
     return shifts.extend
 
 
-def beside_the_truth(result, name, shift):
-    """A search whose only mode so far is wrong in one coordinate."""
-    posterior = Posterior(result.burst, result.ensemble.model, NoiseModel(), {})
+def test_a_later_round_recovers_from_a_first_that_missed(gaussian_result):
+    posterior = Posterior(gaussian_result.burst, gaussian_result.ensemble.model, NoiseModel(), {})
     with start_workers(1) as workers:
         astray = search._Search(TemplateBank(posterior), np.random.default_rng(0), workers)
         astray.run()
         best = search.highest(astray.modes)
-        point = best.point + shift * (np.array(posterior.names) == name)
+        point = best.point + 0.3 * (np.array(posterior.names) == "center")
         astray.modes = [best._replace(point=point, log_density=posterior.table(point[None])[0, 0])]
-        return astray, best
-
-
-def test_a_later_round_recovers_from_a_first_that_missed(gaussian_result):
-    astray, best = beside_the_truth(gaussian_result, "center", 0.3)
-    assert astray.height < best.log_density - 100
-    astray.again()
+        assert astray.height < best.log_density - 100
+        astray.again()
     assert astray.height == pytest.approx(best.log_density, abs=0.2)
 
 
