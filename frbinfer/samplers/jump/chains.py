@@ -31,10 +31,16 @@ class Run(NamedTuple):
     log_ratios: np.ndarray  # the same at each draw of the mixture, taken or not; else NaN
     acceptance: np.ndarray  # the chance that the place reached on the surrogate was taken
     diverged: np.ndarray  # whether all of a draw's trajectories did
+    brief: np.ndarray  # whether its roam was cut short
 
     @property
     def offered_ratios(self) -> np.ndarray:
         return self.log_ratios[~np.isnan(self.log_ratios)]
+
+    @property
+    def full_divergences(self) -> np.ndarray:
+        """The flags of the full roams. A brief one seldom diverges, and would dilute them."""
+        return self.diverged[~self.brief]
 
 
 def joined(runs: list[Run]) -> Run:
@@ -50,7 +56,7 @@ def advance(
 ) -> tuple[Walkers, Run, Trajectories]:
     """One draw of each walker. With `lures` it is for exploring: lenient, and not exact."""
     (points, table), count = walkers, len(walkers.points)
-    reached, record = roam(guide, points, rng, lures)
+    reached, record, brief = roam(guide, points, rng, lures)
     free = free_walkers(count, lures)
     jumping = rng.choice(free, -(-len(free) // tuning.DRAWS_PER_JUMP), replace=False)
     # Rows are the present points, the places reached, and then the draws of the mixture.
@@ -68,5 +74,5 @@ def advance(
     rows[jumping[taken]], log_ratios[jumping] = offered[taken], ratios[offered]
 
     acceptance, diverged = np.exp(np.minimum(odds, 0)), np.asarray(record.diverged.all(axis=0))
-    found = known[rows], table[rows], ratios[rows], log_ratios, acceptance, diverged
+    found = known[rows], table[rows], ratios[rows], log_ratios, acceptance, diverged, brief
     return Walkers(*found[:2]), Run(*(part[None] for part in found)), record

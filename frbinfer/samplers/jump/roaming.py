@@ -128,8 +128,8 @@ def _trajectory(
 
 def roam(
     guide: Guide, points: np.ndarray, rng: np.random.Generator, lures: Lures | None = None
-) -> tuple[np.ndarray, Trajectories]:
-    """Where the walkers get to. Those that are lured make no jumps.
+) -> tuple[np.ndarray, Trajectories, np.ndarray]:
+    """Where the walkers get to, how, and which roams were brief. Lured walkers make no jumps.
 
     Where the surrogate is too low, the true density refuses every long roam. A brief one gets away.
     """
@@ -142,7 +142,7 @@ def roam(
             points, record = _trajectory(guide, points, lures, rng)
             records.append(record)
     points[brief] = nearby[brief]
-    return points, Trajectories(*map(np.stack, zip(*records, strict=True)))
+    return points, Trajectories(*map(np.stack, zip(*records, strict=True))), brief
 
 
 def free_walkers(count: int, lures: Lures | None) -> np.ndarray:

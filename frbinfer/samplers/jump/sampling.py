@@ -52,7 +52,7 @@ def _draw(
             runs.append(run)
         kept = np.linspace(0, len(runs) - 1, -(-min(goal, max_draws) // each)).round().astype(int)
         run = _as_chains(joined([runs[n] for n in kept]), chains, min(goal, max_draws))
-        diagnostics = diagnose(density.quantities(run.table), run.diverged)
+        diagnostics = diagnose(density.quantities(run.table), run.full_divergences)
         needed = goal * diagnostics.shortfall
         if diagnostics.converged or goal >= most or (needed > most and not last):
             return Sampled(run, guide, diagnostics, warmup.rounds * tuning.ROUND), walkers
