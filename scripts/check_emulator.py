@@ -15,7 +15,8 @@ import numpy as np
 from emulator import accuracy, runs
 from emulator.sources import SHAPES
 
-from frbinfer.physics import closed_form, khz, kinetic
+from frbinfer.models.stimulated.source import emission_engine
+from frbinfer.physics import khz, kinetic
 from frbinfer.physics.emission import Emission, Source
 from frbinfer.physics.emulator import model, ranges
 from frbinfer.physics.pulses import Triangle
@@ -24,8 +25,8 @@ SEED = 2
 ENGINES = {
     "emulator": model.emission,
     "emulator, halved bins": partial(model.emission, halved=True),
-    "closed form": closed_form.emission,
-    "closed form, 96 bins": partial(closed_form.emission, bins=96),
+    "closed form": emission_engine("closed-form", fine_end=True),
+    "closed form, finer": emission_engine("closed-form", fine_bins=True, fine_end=True),
 }
 NARROW = 1.0, 15.0, 15.0, 0.8, 30.0  # αs, α1, α2, beaming and k of a narrow burst
 

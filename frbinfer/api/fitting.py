@@ -92,12 +92,9 @@ def _start_values(start: Any, posterior: Posterior) -> dict[str, float]:
     return values
 
 
-def _verified(result: Result) -> Result:
-    entry, warnings = verification(result.ensemble)
-    record = replace(
-        result.record, verification=entry, warnings=(*result.record.warnings, *warnings)
-    )
-    return result.amended(record)
+def _amended(result: Result, *warnings: str, **fields: Any) -> Result:
+    record = result.record
+    return result.amended(replace(record, warnings=(*record.warnings, *warnings), **fields))
 
 
 def run_fit(
@@ -106,7 +103,10 @@ def run_fit(
     request: Request,
     start: Mapping[str, float] | None = None,
 ) -> Result:
-    """Search, sample and judge. The seed alone decides the result, with any number of threads."""
+    """Search, sample and judge. The seed alone decides the result, with any number of threads.
+
+    A fit that lands where its engine is wrong is made afresh, as if another had been asked for.
+    """
     started, progress = time.perf_counter(), request.progress
     sampler = find_sampler(options.sampler, options.quick)
     progress("Compiling the model")
@@ -118,9 +118,17 @@ def run_fit(
     draws = sample_until_no_higher(posterior, found, sampler, request)
     progress("Checking the fit")
     result = gather(posterior, draws, request.rng, options.chosen(SAMPLING), started)
+    if fallback := posterior.model.emitter.fallback(result.record.findings):
+        emitter, reason = fallback
+        progress(reason)
+        posterior = posterior.with_model(replace(posterior.model, emitter=emitter))
+        request = request._replace(rng=np.random.default_rng(options.seed))
+        result = run_fit(posterior, replace(options, verify=True), request, start)
+        return _amended(result, reason, seconds=time.perf_counter() - started)
     if options.verify:
         progress("Running the kinetic solver")
-        result = _verified(result)
+        entry, warnings = verification(result.ensemble)
+        result = _amended(result, *warnings, verification=entry)
     return result
 
 

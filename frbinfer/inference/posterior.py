@@ -124,7 +124,7 @@ class Posterior:
     def __init__(
         self, burst: PreparedBurst, model: BurstModel, noise: NoiseModel, given: Mapping[str, Any]
     ) -> None:
-        given = model.spelled(given)
+        self._given, given = given, model.spelled(given)
         self.burst, self.noise, self.model = burst, noise, model.serving(given).suited_to(burst)
         self.priors = priors = resolve_priors(self.model, noise, burst, given)
         self.names = tuple(priors.free)
@@ -139,6 +139,9 @@ class Posterior:
         self._dtype = jnp.result_type(float)
         self.inputs, layout = pack(_Inputs(self.grid, self.pixels, axes, priors.fixed))
         self._batch, self.potential = _kernels(self.structure, layout)
+
+    def with_model(self, model: BurstModel) -> "Posterior":
+        return Posterior(self.burst, model, self.noise, self._given)
 
     def _default_spread(self, name: str) -> float:
         """Of the number under the default prior, where a user's may be far wider."""

@@ -128,6 +128,10 @@ class Emitter(Part):
     def findings(self, ensemble: "Ensemble") -> Findings:
         return Findings()
 
+    def fallback(self, entries: Mapping[str, Any]) -> tuple[Self, str] | None:
+        """If the entries of `findings` discredit the engine: the model to fit instead, and why."""
+        return None
+
     def statements(self, entries: Mapping[str, Any]) -> list[str]:
         """The entries of `findings` in words."""
         return []

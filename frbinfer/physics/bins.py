@@ -7,6 +7,8 @@ import numpy as np
 from jax import Array
 
 _END_MARGIN = 0.03  # bins shrink towards the end of the pulse, until this share of it is left
+_END_BINS = 32
+_LAST_STEP = 0.003  # fine bins shrink until about this share of the duration is left
 
 
 def depth_edges(pulse: Any, bins: int) -> Array:
@@ -29,3 +31,15 @@ def depth_edges(pulse: Any, bins: int) -> Array:
     back = np.linspace(1, 0, bins - rising + 1)
     late = end / (1 + jnp.exp(even * back + (span - even) * back**3 - last))
     return jnp.concatenate([pulse.rise * early, late])
+
+
+def with_fine_end(edges: Array) -> Array:
+    """These edges with thin bins in place of the last sixth.
+
+    The frequency falls as the root of the time that is left, so they are even in its logarithm.
+    """
+    kept = 5 * (edges.size - 1) // 6
+    span = edges[-1] - edges[kept]
+    least = 1 / (1 / (_LAST_STEP * edges[-1]) + 1 / span)
+    left = least * jnp.expm1(jnp.log1p(span / least) * np.linspace(1, 0, _END_BINS + 1))
+    return jnp.concatenate([edges[:kept], edges[-1] - left])

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from numpy.polynomial import chebyshev
 
 from frbinfer.physics import khz
-from frbinfer.physics.bins import depth_edges
+from frbinfer.physics.bins import depth_edges, with_fine_end
 from frbinfer.physics.directions import directions, gauss_nodes, lit_share
 from frbinfer.physics.emission import Emission, Source
 from frbinfer.physics.saturation import (
@@ -136,17 +136,18 @@ def _read_spline(rows: Array, log_u: Array) -> Array:
     return fade * jnp.sum(taps.reshape(starts.shape) * weights, axis=-1) / 6
 
 
-def emission(source: Source, w: ArrayLike, bins: int = 48) -> Emission:
+def emission(source: Source, w: ArrayLike, bins: int = 48, fine_end: bool = False) -> Emission:
     """The fluence in bins of depth, which is arrival time when there is no advection.
 
     A bin's fluence at each kHz frequency follows from how far H moves across it, so the front
     counts in full however thin it is. The rays' directions and the drift within the bin then
-    smear it in ln v, which is a convolution.
+    smear it in ln v, which is a convolution. ``fine_end`` adds thin bins at the pulse's end.
     """
     table = Saturation.for_slope(source.alpha_seed)
     log_v = _FIRST + _STEP * np.arange(_POINTS)
     taper = np.tanh(4 * (log_v[-1] - log_v) ** 2)  # keeps the high wing from wrapping round
     edges = depth_edges(source.pulse, bins)
+    edges = with_fine_end(edges) if fine_end else edges
     power, steps = _column_steps(source, edges, 3)
     gained = steps.sum(axis=1)
     ahead = jnp.concatenate([jnp.zeros(1), jnp.cumsum(gained[:-1])])

@@ -20,7 +20,7 @@ FREED = STANDARD._replace(
     pulse=Smooth(0.2, 1.0), alpha_seed=-1.3, alpha_rise=2.0, alpha_fall=4.0, beaming=1.5
 )
 log_spectrum = jax.jit(closed_form.log_spectrum)
-emission = jax.jit(closed_form.emission)
+emission = jax.jit(closed_form.emission, static_argnames="fine_end")
 
 
 def spectrum(source, w, xi_ms):
@@ -97,6 +97,22 @@ def test_bins_hold_the_integral_of_the_spectrum(source):
     widths = np.diff(edges)[chosen, None]
     expected = widths * (weights @ spectrum(source, w, edges[chosen, None] + widths * nodes))
     assert (np.abs(bins[chosen] - expected).max(axis=1) < 0.015 * expected.max(axis=1)).all()
+
+
+def test_a_fine_end_follows_the_last_per_cent_of_a_pulse():
+    w, cuts = np.geomspace(0.02, 0.2, 40), np.linspace(0.985, 0.997, 7)
+    nodes, weights = gauss_nodes(5)
+    expected = 0.002 * weights @ spectrum(STANDARD, w, cuts[:-1, None] + 0.002 * nodes)
+
+    def error(fine_end):
+        edges, bins, log_scale = emission(STANDARD, w, fine_end=fine_end)
+        so_far = np.exp(float(log_scale)) * np.pad(
+            np.asarray(bins, float), ((1, 0), (0, 0))
+        ).cumsum(0)
+        found = np.diff([np.interp(cuts, edges, column) for column in so_far.T]).T
+        return np.linalg.norm(found - expected) / np.linalg.norm(expected)
+
+    assert error(True) < 0.02 and error(False) > 0.1
 
 
 def test_the_front_is_counted_in_full():

@@ -29,14 +29,15 @@ from frbinfer.physics import scales
 # the band stays faint, instead of having its far wing scaled up to the fluence.
 FAINTEST_WING = 1e-3
 _WORTH_A_WARNING = 0.025  # share of the posterior
+_WORTH_A_REFIT = 0.5
 
 
 def _outside_warning(name: str, share: float) -> str:
     if name == "pulse_end":
         return (
             f"In {share:.0%} of the posterior the burst is the very end of a far longer pulse. The "
-            "emulator is too coarse there, and may fit better than the theory does. Fit again "
-            "with a prior on duration that leaves such pulses out, and compare."
+            "emulator is wrong there, and may fit better than the theory does. Fit again with "
+            "--engine closed-form --verify, and compare."
         )
     return (
         f"{share:.0%} of the posterior lies outside the emulator's checked range of {name}. "
@@ -105,7 +106,8 @@ class Stimulated(Emitter):
         return Light(edges * stretch, fluence.T / in_band, log_scale=log_scale)
 
     def light(self, values: Values, grid: Grid) -> Light:
-        return self._light(source.emission_engine(self.engine, self.fine_bins), values, grid)
+        engine = source.emission_engine(self.engine, self.fine_bins, fine_end=True)
+        return self._light(engine, values, grid)
 
     def solved_light(self, values: Values, grid: Grid) -> Light:
         from frbinfer.physics.kinetic import solve
@@ -149,6 +151,19 @@ class Stimulated(Emitter):
         if self.engine == "closed-form":
             warnings.append("The closed form leaves out advection, so its front is misplaced.")
         return Findings(entries, tuple(warnings))
+
+    def fallback(self, entries: Mapping[str, Any]) -> tuple[Self, str] | None:
+        shares = (
+            entry.get("pulse_end", 0.0)
+            for name, entry in entries.items()
+            if base_name(name) == "outside_emulator"
+        )
+        if max(shares, default=0.0) <= _WORTH_A_REFIT:
+            return None
+        return replace(self, engine="closed-form"), (
+            "The emulator took the burst for the very end of a far longer pulse, where it is "
+            "wrong, so the fit uses the closed form and checks it against the solver."
+        )
 
     def statements(self, entries: Mapping[str, Any]) -> list[str]:
         found = []

@@ -15,15 +15,15 @@ Engine = Callable[[Source, Any], Emission]
 WAVES = ("alpha_rise", "alpha_fall", "anisotropy")
 
 
-def emission_engine(name: str, fine_bins: bool = False) -> Engine:
-    """The emission function of a differentiable engine."""
+def emission_engine(name: str, fine_bins: bool = False, fine_end: bool = False) -> Engine:
+    """The emission function of a differentiable engine. Only the closed form has a `fine_end`."""
     if name == "emulator":
         from frbinfer.physics.emulator import model
 
         return partial(model.emission, halved=fine_bins)
     from frbinfer.physics import closed_form
 
-    return partial(closed_form.emission, bins=96) if fine_bins else closed_form.emission
+    return partial(closed_form.emission, bins=96 if fine_bins else 48, fine_end=fine_end)
 
 
 def log_combinations(values: Values, xp: Any = jnp) -> dict[str, Any]:

@@ -1,8 +1,12 @@
-"""A burst that is only the very end of a long pulse is reported as outside the checked range."""
+"""A burst that is only the very end of a long pulse is not left to the emulator."""
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
+
+import frbinfer
+from frbinfer.models.stimulated import emitter
 
 
 @pytest.mark.parametrize(("widths", "share"), [(1, 0), (15, 0), (60, 1)])
@@ -16,3 +20,15 @@ def test_the_end_of_a_long_pulse_is_reported(stimulated_result, widths, share):
     found = ensemble.model.emitter.findings(replace(ensemble, draws=draws))
     assert found.entries["outside_emulator"]["pulse_end"] == share
     assert any("very end of a far longer pulse" in text for text in found.warnings) == bool(share)
+    assert bool(ensemble.model.emitter.fallback(found.entries)) == bool(share)
+
+
+@pytest.mark.slow
+def test_such_a_fit_is_made_again_by_the_closed_form(stimulated_result, monkeypatch):
+    monkeypatch.setattr(emitter, "only_the_end", lambda values, _: np.ones_like(values["t0"], bool))
+    best = stimulated_result.best_values()
+    priors = {name: best[name] for name in stimulated_result.record.priors if name != "fluence"}
+    result = frbinfer.fit(stimulated_result.burst, priors=priors, quick=True, progress=False)
+    assert result.record.engine == result.record.verification["engine"] == "closed-form"
+    assert sum("very end of a far longer pulse" in text for text in result.warnings) == 1
+    assert result.record.fixed["duration"] == pytest.approx(best["duration"])
