@@ -22,7 +22,7 @@ from frbinfer.repeaters.quantities import (
 from frbinfer.repeaters.reweighting import Reweighted, reweight
 from frbinfer.repeaters.sampler import CHAINS, Terms, run_chains, unpack
 from frbinfer.results import labels
-from frbinfer.samplers.diagnostics import MAX_DIVERGENT_SHARE, Diagnostics, diagnose
+from frbinfer.samplers.diagnostics import Diagnostics, diagnose
 from frbinfer.version import __version__
 
 FORMAT_VERSION = 1
@@ -205,7 +205,7 @@ def fit_jointly(
         progress(f"Sampling, {draws} draws in each chain")
         run = run_chains(terms, rng, acceptance, draws, max_draws)
         found = _sample(singles, prior, terms, centre, rng, run)
-        diverging = found.diagnostics.divergent_share >= MAX_DIVERGENT_SHARE
+        diverging = found.diagnostics.diverging
         if found.diagnostics.converged or (draws == max_draws and not diverging):
             break
         acceptance = 1 - (1 - acceptance) / (3 if diverging else 1)

@@ -19,6 +19,10 @@ class Diagnostics(NamedTuple):
     faults: tuple[str, ...] = ()  # anything else that the sampler knows to be wrong
 
     @property
+    def diverging(self) -> bool:
+        return self.divergent_share >= MAX_DIVERGENT_SHARE
+
+    @property
     def failures(self) -> list[str]:
         """Each broken rule, in words."""
         found = list(self.faults)
@@ -29,7 +33,7 @@ class Diagnostics(NamedTuple):
             worst = min(sizes, key=sizes.__getitem__)
             if not sizes[worst] >= MIN_ESS:
                 found.append(f"{kind} ESS of {worst} is {sizes[worst]:.0f} (needs {MIN_ESS})")
-        if self.divergent_share >= MAX_DIVERGENT_SHARE:
+        if self.diverging:
             share, limit = self.divergent_share, MAX_DIVERGENT_SHARE
             found.append(f"{share:.1%} of transitions diverged (limit {limit:.1%})")
         return found

@@ -8,7 +8,7 @@ from scipy import stats
 
 from frbinfer.samplers.base import Request
 from frbinfer.samplers.diagnostics import diagnose
-from frbinfer.samplers.jump.chains import Walkers, advance
+from frbinfer.samplers.jump.chains import Run, Walkers, advance
 from frbinfer.samplers.jump.evidence import bridge_evidence, label_modes
 from frbinfer.samplers.jump.islands import Surrogate
 from frbinfer.samplers.jump.learning import Teacher
@@ -70,6 +70,22 @@ def test_a_run_that_is_too_short_says_so(target, monkeypatch):
     monkeypatch.setattr("frbinfer.samplers.jump.tuning.FURTHER_ROUNDS", 1)
     short = sample(target, 20)
     assert not short.diagnostics.converged and short.run.points.shape == (4, 20, 3)
+
+
+def test_brief_roams_do_not_dilute_the_share_of_divergences(sampled):
+    brief = np.arange(1000) < 350
+    run = Run(*sampled.run[:-2], diverged=np.arange(1000) >= 996, brief=brief)
+    assert run.full_divergences.mean() == 4 / 650
+
+
+def test_a_run_that_still_diverges_is_made_again_with_shorter_steps(target, monkeypatch):
+    for name, value in {"PATIENCE": (1,), "MOST_ROUNDS": 1, "STEPS": (30.0, 30.0)}.items():
+        monkeypatch.setattr(f"frbinfer.samplers.jump.tuning.{name}", value)
+    shares = []
+    for shortening in (1.0, 0.003):
+        monkeypatch.setattr("frbinfer.samplers.jump.tuning.SHORTENING", shortening)
+        shares.append(sample(target, 200).diagnostics.divergent_share)
+    assert shares[0] > 0.05 and shares[1] < 0.005
 
 
 def test_modes_get_their_true_weights(sampled):

@@ -78,6 +78,9 @@ class Warmup:
         points = run.points.reshape(-1, self.size)
         self._refit(points[:: 1 + len(points) // tuning.FITTED_POINTS])
 
+    def shorten_steps(self) -> None:
+        self._steps = self._steps * tuning.SHORTENING
+
     def _adapt_steps(self, record: Trajectories) -> None:
         labels, count = record.labels.ravel(), len(self._steps)
         surplus = np.bincount(labels, record.acceptance.ravel() - tuning.ACCEPTANCE, count)

@@ -73,6 +73,9 @@ def run_chains(density: Density, modes: list[Mode], request: Request) -> Sampled
             break
         warmup.take_in(walkers, sampled.run)
         warmup.settle(tuning.FURTHER_ROUNDS)
+    if sampled.diagnostics.diverging:
+        warmup.shorten_steps()
+        sampled, _ = _draw(density, warmup, request, tuning.PATIENCE[-1], last=True)
     return sampled
 
 

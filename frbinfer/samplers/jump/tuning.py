@@ -51,3 +51,4 @@ WALKERS_IN_A_CHAIN = 16
 SETTLING = 4  # exact draws that are not kept
 LEAST_DRAWS = 512  # in a chain; R-hat is too noisy on shorter ones to meet its limit
 PATIENCE = (1, 4, 8)  # the most moves for each kept draw, in each attempt
+SHORTENING = 0.35  # of the steps, for one more attempt if the last still diverges
