@@ -1,5 +1,6 @@
 """Plain arrays: in memory, in npy files and as text."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +74,8 @@ def _without_empty_rows(table: np.ndarray, empty: np.ndarray, options: ReadOptio
 
 def read_text_array(path: Path, options: ReadOptions) -> DynamicSpectrum:
     """A table of numbers. Leading rows and columns that are axes are taken off."""
-    whole = _without_empty_rows(*read_numbers(path), options)
+    numbers = read_numbers(path)
+    whole = _without_empty_rows(numbers.table, numbers.empty, options)
     rows, columns = _axes(whole, "row"), _axes(whole.T, "column")
     table = np.delete(np.delete(whole, rows, axis=0), columns, axis=1)
     if min(table.shape) < 2:
@@ -106,4 +108,10 @@ def read_text_array(path: Path, options: ReadOptions) -> DynamicSpectrum:
     along_time = int(spectrum.source.time_first)
     if any(axis == along_time and values[-1] < values[0] for axis, values in labels):
         raise InputError(BACKWARDS)
+    if numbers.trailing and along_time and options.freq_list is None and stated.freq_mhz is None:
+        note = (
+            f"Every line ends in a separator, and {spectrum.channels} channels were read. If an "
+            "empty last column is a masked channel, the frequencies are off: fill it with nan."
+        )
+        return replace(spectrum, warnings=(*spectrum.warnings, note))
     return spectrum

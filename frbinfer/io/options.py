@@ -78,7 +78,7 @@ def read_list(path: str | Path) -> np.ndarray:
         except Exception as error:
             raise InputError(f"{path} is not an array of numbers. Save it again.") from error
     else:
-        table, empty = read_numbers(path, one_column=True)
+        table, empty, _ = read_numbers(path, one_column=True)
         table = table[~empty]
         table = table[:, ~np.isnan(table).all(0)] if len(table) > 1 else table
     if table.ndim == 2 and table.shape[1] == 2 and len(table) > 1:

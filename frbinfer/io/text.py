@@ -3,6 +3,7 @@
 import codecs
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -120,10 +121,16 @@ def _is_spoilt_row(title: str, table: np.ndarray) -> bool:
     return not (is_axis or whole) and table.shape[1] - len(numbers) in (0, 1)
 
 
-def read_numbers(path: str | Path, *, one_column: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """The table of numbers after any title lines, and which of its rows had only empty cells.
+class Numbers(NamedTuple):
+    table: np.ndarray  # with NaN for empty cells
+    empty: np.ndarray  # which rows had only those
+    trailing: bool  # whether every line ended in a separator, which was taken to start no cell
 
-    Empty cells are NaN. With `one_column`, a line such as ``1400,5`` is one number, not two.
+
+def read_numbers(path: str | Path, *, one_column: bool = False) -> Numbers:
+    """The table of numbers after any title lines.
+
+    With `one_column`, a line such as ``1400,5`` is one number, not two.
     """
     lines = content_lines(read_text(path))
     first = next((i for i, (_, line) in enumerate(lines) if not _is_title(line)), None)
@@ -134,7 +141,7 @@ def read_numbers(path: str | Path, *, one_column: bool = False) -> tuple[np.ndar
     empty = np.array([not line.strip(" \t,;") for _, line in lines[first:]])
     numbers, filled = zip(*(line for line in lines[first:] if line[1].strip(" \t,;")), strict=True)
     rows = _cells(list(filled), one_column)
-    if all(not row[-1].strip() for row in rows):  # lines that end in a separator
+    if trailing := all(not row[-1].strip() for row in rows):
         rows = [row[:-1] for row in rows]
     for number, row in zip(numbers, rows, strict=True):
         if len(row) != len(rows[0]):
@@ -157,4 +164,4 @@ def read_numbers(path: str | Path, *, one_column: bool = False) -> tuple[np.ndar
             f"Line {number} of {path}, {line.strip()[:30]!r}, may be a title or a row with a slip "
             "in it. Correct it, or start the line with #."
         )
-    return table, empty
+    return Numbers(table, empty, trailing)

@@ -245,3 +245,12 @@ def test_frequencies_in_the_last_column_with_a_gap_or_with_thousands_marked(tmp_
     assert_read(read(path, **AXES))
     with pytest.raises(InputError, match="channel 3 is missing"):
         read(path, sample_time=0.5)
+
+
+@pytest.mark.parametrize(("time_axis", "warned"), [(0, True), (1, False)])
+def test_an_empty_last_column_that_may_be_a_channel_is_pointed_out(tmp_path, time_axis, warned):
+    table = pd.DataFrame(DATA if time_axis else DATA.T).assign(last=np.nan)
+    table.to_csv(tmp_path / "a.csv", header=False, index=False)
+    spectrum = read(tmp_path / "a.csv", freqs="1400:1200", sample_time=0.5, time_axis=time_axis)
+    assert spectrum.data.shape == DATA.shape
+    assert any("ends in a separator" in text for text in spectrum.warnings) == warned
