@@ -7,6 +7,7 @@ import argparse
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import jax
@@ -89,6 +90,26 @@ def print_sampling() -> None:
             print(f"gain {gain:g}, rise {rise:g}, {name}: rms {rms:.1%}, worst {worst.max():.1%}")
 
 
+def print_ending() -> None:
+    """The error in the last few per cent of a long pulse, in eight samples of each slice."""
+    w, duration, shares = np.geomspace(0.005, 1, 400), 1e5, (0.16, 0.08, 0.04, 0.02, 0.01, 0.005)
+    slices = [duration * (1 - np.linspace(*ends, 9)) for ends in pairwise(shares)]
+    engines = {name: jax.jit(engine) for name, engine in ENGINES.items()}
+    print(f"Slices between {', '.join(f'{share:.1%}' for share in shares)} from the end")
+    for gain in (334.0, 50.0):
+        source = Source(gain, 1.0, -39.3, Triangle(duration / 100, duration))
+        solution = kinetic.solve(source)
+        solved = [solution.emission(w, samples) for samples in slices]
+        trues = [each.fluence * np.exp(each.log_scale) for each in solved]
+        for name, engine in engines.items():
+            found = engine(source, w)
+            errors = (
+                np.linalg.norm(resampled(found, samples) - true) / np.linalg.norm(true)
+                for samples, true in zip(slices, trues, strict=True)
+            )
+            print(f"gain {gain:g}, {name}: rms {', '.join(f'{e:.1%}' for e in errors)}")
+
+
 def print_speed(name: str, engine: Callable[..., Emission], freed: bool, calls: int = 1000) -> None:
     w = np.geomspace(0.3, 0.8, 64)
 
@@ -117,6 +138,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path(__file__).parents[1] / "runs" / "check")
     parser.add_argument("--speed", action="store_true", help="time the gradient instead")
     parser.add_argument("--sampling", action="store_true", help="check the time bins instead")
+    parser.add_argument("--ending", action="store_true", help="check a pulse's end instead")
     options = parser.parse_args()
     if options.speed:
         for name, engine in ENGINES.items():
@@ -124,6 +146,8 @@ def main() -> None:
                 print_speed(name, engine, freed)
     elif options.sampling:
         print_sampling()
+    elif options.ending:
+        print_ending()
     else:
         solved = (
             runs.run(options.work, options.seed, index, True, options.example)
