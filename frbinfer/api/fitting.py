@@ -97,6 +97,14 @@ def _amended(result: Result, *warnings: str, **fields: Any) -> Result:
     return result.amended(replace(record, warnings=(*record.warnings, *warnings), **fields))
 
 
+def _verified(result: Result) -> Result:
+    try:
+        entry, warnings = verification(result.ensemble)
+    except InputError as error:  # the finished fit is still worth having
+        return _amended(result, f"The fit could not be checked against the solver. {error}")
+    return _amended(result, *warnings, verification=entry)
+
+
 def run_fit(
     posterior: Posterior,
     options: FitOptions,
@@ -127,8 +135,7 @@ def run_fit(
         return _amended(result, reason, seconds=time.perf_counter() - started)
     if options.verify:
         progress("Running the kinetic solver")
-        entry, warnings = verification(result.ensemble)
-        result = _amended(result, *warnings, verification=entry)
+        result = _verified(result)
     return result
 
 

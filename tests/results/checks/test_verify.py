@@ -1,5 +1,6 @@
 import pytest
 
+from frbinfer.api.fitting import _verified
 from frbinfer.models.stimulated.emitter import Stimulated
 from frbinfer.physics import kinetic
 from frbinfer.results.checks.verify import verification
@@ -54,3 +55,11 @@ def test_a_wrong_brightness_matters_where_the_flux_is_used(stimulated_result, mo
     _, warnings = verification(edited(stimulated_result, flux_tied=True).ensemble)
     assert "times the solver's fluence" in warnings[-1]
     assert verification(stimulated_result.ensemble)[0]["passed"]
+
+
+def test_a_fit_outlives_the_solvers_refusal(stimulated_result, monkeypatch):
+    monkeypatch.setattr(kinetic, "solve", kinetic.solver.solve)
+    monkeypatch.setattr(kinetic.solver, "MAX_GAIN", 1.0)
+    result = _verified(stimulated_result)
+    assert result.record.verification is None
+    assert "could not be checked" in result.warnings[-1] and "the gain" in result.warnings[-1]
