@@ -27,8 +27,8 @@ def spectrum(source, w, xi_ms):
     return np.exp(np.asarray(log_spectrum(source, w, xi_ms), float))
 
 
-def fluence(source, w):
-    result = emission(source, w)
+def fluence(source, w, fine_end=False):
+    result = emission(source, w, fine_end=fine_end)
     return np.asarray(result.edges_ms, float), np.exp(float(result.log_scale)) * np.asarray(
         result.fluence, float
     )
@@ -105,10 +105,8 @@ def test_a_fine_end_follows_the_last_per_cent_of_a_pulse():
     expected = 0.002 * weights @ spectrum(STANDARD, w, cuts[:-1, None] + 0.002 * nodes)
 
     def error(fine_end):
-        edges, bins, log_scale = emission(STANDARD, w, fine_end=fine_end)
-        so_far = np.exp(float(log_scale)) * np.pad(
-            np.asarray(bins, float), ((1, 0), (0, 0))
-        ).cumsum(0)
+        edges, bins = fluence(STANDARD, w, fine_end)
+        so_far = np.pad(bins, ((1, 0), (0, 0))).cumsum(0)
         found = np.diff([np.interp(cuts, edges, column) for column in so_far.T]).T
         return np.linalg.norm(found - expected) / np.linalg.norm(expected)
 
