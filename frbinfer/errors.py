@@ -4,13 +4,23 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 from frbinfer.keywords import for_caller
+from frbinfer.notices import Interface, Piece, worded
 
 
 class InputError(ValueError):
-    """Bad input. The message is one line that names the cause and the cure."""
+    """Bad input. The message is one line that names the cause and the cure.
+
+    It is given in pieces, such as ``InputError("Give ", Keyword("dm"), ".")``, which `args` keeps.
+    """
+
+    def __init__(self, *words: Piece) -> None:
+        super().__init__(*words)
+
+    def worded(self, interface: Interface) -> str:
+        return worded(self.args, interface)
 
     def __str__(self) -> str:
-        return for_caller(super().__str__())
+        return for_caller(self.worded("python"))
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:

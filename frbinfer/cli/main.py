@@ -56,7 +56,7 @@ def main() -> None:
     try:
         sys.exit(app(sys.argv[1:] or ["--help"], "frbinfer", standalone_mode=False) or 0)
     except InputError as error:
-        message = str(error)
+        message = error.worded("command")
     except typer.TyperException as error:
         message = f"{error.format_message()} See --help."
     print("frbinfer: " + " ".join(message.splitlines()), file=sys.stderr)
