@@ -17,6 +17,7 @@ from frbinfer.io.csvfile import write_csv
 from frbinfer.io.read import read, source_paths
 from frbinfer.io.spectrum import MAX_DM, DynamicSpectrum
 from frbinfer.io.units import DM_UNIT, plain, plain_array
+from frbinfer.notices import Keyword
 from frbinfer.prepare.find import MIN_SNR, find_bursts
 from frbinfer.prepare.find_scan import TRIGGER_SNR
 from frbinfer.prepare.selection import select
@@ -42,11 +43,17 @@ def _dm_range(given: Any, dm: float | None) -> tuple[float, float] | None:
     )
     if numbers.size == 1 and numbers.item() >= 0:
         if dm is None:
-            raise InputError("--dm-range has no DM to lie about. Give --dm, or write LOW:HIGH.")
+            raise InputError(
+                Keyword("dm_range"),
+                " has no DM to lie about. Give ",
+                Keyword("dm"),
+                ", or LOW:HIGH.",
+            )
         numbers = np.array([max(dm - numbers.item(), 0), dm + numbers.item()])
     if numbers.shape != (2,) or numbers.min() < 0 or numbers.max() > MAX_DM:
         raise InputError(
-            f"--dm-range must lie from 0 to {MAX_DM:g}. Give a distance from --dm, or LOW:HIGH."
+            Keyword("dm_range"),
+            f" must lie from 0 to {MAX_DM:g}. Give a distance from the DM, or LOW:HIGH.",
         )
     return float(numbers.min()), float(numbers.max())
 
@@ -64,12 +71,16 @@ def _parts(recording: Any, whole: DynamicSpectrum, reading: dict[str, Any]) -> l
 def _check_outputs(out: Path, recording: Any, overwrite: bool) -> None:
     inputs = {path.resolve() for path in source_paths(recording)}
     if not inputs:
-        raise InputError("A table must name files. Give the recording's path, or leave --out out.")
+        raise InputError(
+            "A table must name files. Give the recording's path, or no ", Keyword("out"), "."
+        )
     if os.path.isdir(out) or out.suffix.lower() not in (".csv", ".txt", ""):
-        raise InputError(f"--out {out} is not the name of a CSV file. End it in .csv.")
+        raise InputError(f"{out} is not the name of a CSV file. End it in .csv.")
     for path in (out, sheet_path(out)):
         if path.resolve() in inputs:
-            raise InputError(f"{path} is the recording itself. Choose another --out.")
+            raise InputError(
+                f"{path} is the recording itself. Choose another ", Keyword("out"), "."
+            )
         check_file(path, overwrite)
 
 
@@ -98,12 +109,16 @@ def find(
     options = {name: value for name, value in options.items() if value is not None}
     known = _keywords(read), _keywords(select)
     if "time" in options:
-        raise InputError("A search takes no --time. Give --window START:STOP to search a stretch.")
+        raise InputError(
+            "A search takes no time. To search a stretch, give ", Keyword("window"), "."
+        )
     for name in options.keys() - {*known[0], *known[1]}:
         raise unknown_name("option", name, (*known[0], *known[1]))
     least = plain(min_snr, "", "--min-snr") or 0.0
     if least < TRIGGER_SNR:
-        raise InputError(f"Noise passes an S/N of {least:g}. Give --min-snr {TRIGGER_SNR} or more.")
+        raise InputError(
+            f"Noise passes an S/N of {least:g}. Give ", Keyword("min_snr", TRIGGER_SNR), " or more."
+        )
     out = None if out is None else Path(out).expanduser().absolute()
     if out is not None:
         _check_outputs(out, recording, overwrite)

@@ -25,9 +25,9 @@ class Cause(IntEnum):
 
 WORDS = {
     Cause.FILE.key: "flagged or missing in the file",
-    Cause.MASK.key: "named by --mask",
-    Cause.BAND.key: "outside --band",
-    Cause.BANDPASS.key: "without a gain in --bandpass",
+    Cause.MASK.key: "named in your mask",
+    Cause.BAND.key: "outside your band",
+    Cause.BANDPASS.key: "without a gain in your bandpass",
     Cause.DEAD.key: "dead",
     Cause.PADDING.key: "padding",
     Cause.UNSTEADY.key: "loud, still or unsteady off the pulse",

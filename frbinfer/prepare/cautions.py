@@ -3,9 +3,10 @@
 import numpy as np
 
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare.causes import Cause
 from frbinfer.prepare.cut import Cut
-from frbinfer.prepare.find import other_burst_warnings
+from frbinfer.prepare.find import other_bursts
 from frbinfer.prepare.selection import Selection
 from frbinfer.prepare.window import is_resolved
 
@@ -18,22 +19,22 @@ def cautions(
     cut: Cut,
     variance: np.ndarray,
     clipped: np.ndarray | None,
-) -> tuple[str, ...]:
-    """Every warning, given the noise `variance` of each channel that is used."""
+) -> tuple[Notice, ...]:
+    """Every notice, given the noise `variance` of each channel that is used."""
     return (
-        *spectrum.warnings,
-        *cut.cleaned.warnings,
-        *_edge_warnings(spectrum, chosen, cut),
-        *_event_warnings(cut),
-        *other_burst_warnings(spectrum, chosen, cut),
-        *_masking_warnings(chosen, cut),
-        *_resolution_warnings(chosen, cut),
-        *_clipping_warnings(clipped),
-        *_gain_warnings(spectrum, chosen, variance),
+        *map(Notice.of, spectrum.warnings),
+        *cut.cleaned.notices,
+        *_edge_notices(spectrum, chosen, cut),
+        *_event_notices(cut),
+        *other_bursts(spectrum, chosen, cut),
+        *_masking_notices(chosen, cut),
+        *_resolution_notices(chosen, cut),
+        *_clipping_notices(clipped),
+        *_gain_notices(spectrum, chosen, variance),
     )
 
 
-def _edge_warnings(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut) -> list[str]:
+def _edge_notices(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut) -> list[Notice]:
     stretch, notes = cut.cleaned, []
     guard = max(cut.box.width // 4, 1)
     start, stop = cut.start - guard, cut.stop + guard
@@ -44,73 +45,83 @@ def _edge_warnings(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut) -> li
     lost |= live & np.isnan(stretch.values[:, cut.stop :]).all(1)
     if lost.any():
         freq = spectrum.freq_mhz[lost]
-        notes.append(
-            f"The edge of the file cuts the burst from {freq[0]:.0f} to {freq[-1]:.0f} MHz. "
-            "Give a longer recording if there is one."
-        )
+        finding = f"The edge of the file cuts the burst from {freq[0]:.0f} to {freq[-1]:.0f} MHz."
+        cure = ("Give a longer recording if there is one.",)
+        notes.append(Notice("file-cuts-burst", "doubt", finding, cure))
     if max(cut.start, cut.window.factor - 1) < cut.window.start or cut.stop > cut.window.stop:
         seconds = [stretch.time_ms(edge) / 1e3 for edge in (cut.start, cut.stop)]
-        notes.append(
+        finding = (
             f"The edge of the window cuts the burst, which lasts from {seconds[0]:.5f} to "
-            f"{seconds[1]:.5f} s. Widen --window."
+            f"{seconds[1]:.5f} s."
+        )
+        notes.append(
+            Notice("window-cuts-burst", "doubt", finding, ("Widen ", Keyword("window"), "."))
         )
     return notes
 
 
-def _event_warnings(cut: Cut) -> list[str]:
+def _event_notices(cut: Cut) -> list[Notice]:
     others = cut.others[(cut.others < cut.window.start) | (cut.others >= cut.window.stop)]
     if not others.size:
         return []
     nearest = others[np.abs(others - cut.box.start).argmin()]
-    return [
-        f"Something else stands out near {cut.cleaned.time_ms(nearest) / 1e3:.3f} s, and is left "
-        "out. If it belongs to the burst, give a --window that holds both."
-    ]
+    seconds = cut.cleaned.time_ms(nearest) / 1e3
+    finding = f"Something else stands out near {seconds:.3f} s, and is left out."
+    cure = "If it belongs to the burst, give a ", Keyword("window"), " that holds both."
+    return [Notice("other-event", "note", finding, cure)]
 
 
-def _masking_warnings(chosen: Selection, cut: Cut) -> list[str]:
-    notes, flash, causes = list(chosen.warnings), cut.cleaned.flash, cut.cleaned.causes
+def _masking_notices(chosen: Selection, cut: Cut) -> list[Notice]:
+    notes, flash, causes = list(chosen.notices), cut.cleaned.flash, cut.cleaned.causes
     if flash is not None and flash.alone and flash.snr > cut.box.snr:
-        notes.append(flash.hint())
+        notes.append(flash.notice())
     if chosen.pixels is not None and causes is not None:
         hidden = np.mean(causes[chosen.wanted, cut.start : cut.stop] == Cause.MASK)
         usual = np.mean(causes[chosen.wanted] == Cause.MASK)
         if hidden > 2 * usual + 0.05:
-            notes.append(
-                f"--mask hides {hidden:.0%} of the samples during the burst, and {usual:.0%} of "
-                "those round it. Check that it has not flagged the burst itself."
+            finding = (
+                f"The mask hides {hidden:.0%} of the samples during the burst, and {usual:.0%} of "
+                "those round it."
             )
+            cure = "Check that ", Keyword("mask"), " has not flagged the burst itself."
+            notes.append(Notice("mask-hides-burst", "doubt", finding, cure))
     return notes
 
 
-def _resolution_warnings(chosen: Selection, cut: Cut) -> list[str]:
+def _resolution_notices(chosen: Selection, cut: Cut) -> list[Notice]:
     if chosen.time_factor is not None or is_resolved(cut.pulse, cut.window.factor):
         return []
     factor = max(cut.pulse // 4, 1) * cut.cleaned.factor
-    return [
+    finding = (
         f"The sharpest peak, about {cut.pulse * cut.cleaned.sample_ms:.2g} ms wide, is not "
-        f"resolved in {cut.window.samples} pixels. For its width give --time-factor {factor}, "
-        "with a shorter --window if need be."
-    ]
+        f"resolved in {cut.window.samples} pixels."
+    )
+    cure = "For its width give ", Keyword("time_factor", factor), ", with a shorter "
+    return [Notice("peak-unresolved", "doubt", finding, (*cure, Keyword("window"), " if need be."))]
 
 
-def _gain_warnings(spectrum: DynamicSpectrum, chosen: Selection, variance: np.ndarray) -> list[str]:
+def _gain_notices(
+    spectrum: DynamicSpectrum, chosen: Selection, variance: np.ndarray
+) -> list[Notice]:
     low, high = np.sqrt(np.quantile(variance, [0.1, 0.9]))
     if spectrum.unit or chosen.flatten or chosen.gain is not None or high < 2 * low:
         return []
-    return [
+    finding = (
         f"The noise varies by a factor of {high / low:.1f} across the band. If the gain does too, "
-        "it shapes the spectrum: give --bandpass FILE or --bandpass noise."
-    ]
+        "it shapes the spectrum."
+    )
+    cure = "Give the gains with ", Keyword("bandpass"), ", or ", Keyword("bandpass", "noise"), "."
+    return [Notice("bandpass-unknown", "doubt", finding, cure)]
 
 
-def _clipping_warnings(clipped: np.ndarray | None) -> list[str]:
+def _clipping_notices(clipped: np.ndarray | None) -> list[Notice]:
     if clipped is None:
         return []
-    cause = "The burst reaches the digitiser's highest level"
-    if not clipped.any():
-        return [f"{cause}, so it will seem fainter and wider than it is. {_MORE_BITS}"]
-    return [
-        f"{cause} in {clipped.sum()} pixels, which count only as lower limits. Its peak and "
-        f"fluence then rest on the model's shape. {_MORE_BITS}"
-    ]
+    effect = (
+        f" in {clipped.sum()} pixels, which count only as lower limits. Its peak and fluence then "
+        "rest on the model's shape."
+        if clipped.any()
+        else ", so it will seem fainter and wider than it is."
+    )
+    finding = f"The burst reaches the digitiser's highest level{effect}"
+    return [Notice("clipped", "doubt", finding, (_MORE_BITS,))]

@@ -6,6 +6,7 @@ import numpy as np
 
 from frbinfer.io.masks.mask import PixelMask
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare import interference, search
 from frbinfer.prepare.causes import Cause
 from frbinfer.prepare.flat import dead_channels, mask_padding
@@ -65,11 +66,12 @@ def clean(
         live[bad], why[bad] = np.nan, Cause.UNSTEADY
     values[~dead], causes[~dead] = live, why
     times = ", ".join(notes[:5]) + ", ..." * (len(notes) > 5)
-    warning = f"Broadband spikes were masked at {times} s. If one is the burst's, give --clean off."
+    finding = f"Broadband spikes were masked at {times} s."
+    cure = "If one is the burst's, give ", Keyword("clean", "off"), "."
     return replace(
         stretch,
         values=values,
-        warnings=(warning,) if notes else (),
+        notices=(Notice("spikes-masked", "note", finding, cure),) if notes else (),
         causes=causes,
         flash=_strongest_flash(scores, flashes, stretch, spectrum.freq_mhz[~dead]),
     )

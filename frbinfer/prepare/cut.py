@@ -7,6 +7,7 @@ import numpy as np
 
 from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare import search
 from frbinfer.prepare.causes import Cause
 from frbinfer.prepare.clean import clean, without_channels
@@ -27,14 +28,25 @@ from frbinfer.prepare.window import (
 MAX_WINDOW_SAMPLES = 4096
 _WIDTHS = 128  # of the burst, in a stretch
 _MIN_QUIET = 4
-_FILLS = "The burst fills the file, so the baseline may hold signal. Give a longer recording."
-_SLOW = (
-    "The burst is so slow for this file that a swell of the baseline would look the same. Check it "
-    "in a longer recording."
+_LONGER = ("Give a longer recording.",)
+_FILLS = Notice(
+    "burst-fills-file",
+    "doubt",
+    "The burst fills the file, so the baseline may hold signal.",
+    _LONGER,
 )
-_DRIFTS = (
+_SLOW = Notice(
+    "burst-may-be-drift",
+    "doubt",
+    "The burst is so slow for this file that a swell of the baseline would look the same.",
+    _LONGER,
+)
+_DRIFTS = Notice(
+    "drift-may-be-burst",
+    "doubt",
     "The level round the burst changes, and the file is too short to show whether that is drift or "
-    "more of the burst. It was taken for drift, so the fluence may be low. Give a longer recording."
+    "more of the burst. It was taken for drift, so the fluence may be low.",
+    _LONGER,
 )
 
 
@@ -54,9 +66,9 @@ class Cut:
     channels: tuple[int, int]  # those of the boxcar, the last excluded
     tight: TightBurst | None = None  # if the burst takes up much of the recording
 
-    def warned(self, warning: str) -> "Cut":
-        warnings = (*self.cleaned.warnings, warning)
-        return replace(self, cleaned=replace(self.cleaned, warnings=warnings))
+    def warned(self, notice: Notice) -> "Cut":
+        notices = (*self.cleaned.notices, notice)
+        return replace(self, cleaned=replace(self.cleaned, notices=notices))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +82,7 @@ class _Burst:
     stop: int
     quiet: np.ndarray
     others: np.ndarray
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     tight: TightBurst | None = None
 
 
@@ -89,7 +101,9 @@ def _read(
     samples = min(int(length) // factor, max(most, math.ceil(needed / factor / 2)))
     if samples > 8 * most:
         raise InputError(
-            "The window is too long for this --time-factor. Raise it, or leave it out."
+            "The window is too long for this ",
+            Keyword("time_factor"),
+            ". Raise it, or leave it out.",
         )
     begin = centre - samples * factor // 2
     if not spectrum.cyclic:
@@ -138,8 +152,8 @@ def _in_the_open(
             break
     others = np.flatnonzero(clear & ~quiet)
     quiet = quiet & _clear_of(raw.samples, start, stop)
-    warnings = (_FILLS,) if (start, stop) != reach else ()
-    return _Burst(cleaned, bands, box, start, stop, quiet, others, warnings)
+    notices = (_FILLS,) if (start, stop) != reach else ()
+    return _Burst(cleaned, bands, box, start, stop, quiet, others, notices)
 
 
 def _if_tight(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, burst: _Burst) -> _Burst:
@@ -163,11 +177,11 @@ def _if_tight(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, burst:
         doubtful = tight.box.snr > 1.25 * burst.box.snr or tight.stop - tight.start > 2 * (
             burst.stop - burst.start
         )
-        return replace(burst, warnings=(_DRIFTS,)) if doubtful and not burst.warnings else burst
+        return replace(burst, notices=(_DRIFTS,)) if doubtful and not burst.notices else burst
     others = np.flatnonzero(tight.quiet & ~search.calm_samples(tight.bands, tight.quiet))
     quiet = tight.quiet & ~np.isin(np.arange(raw.samples), others)
-    warnings = (_FILLS,) * tight.fills + (_SLOW,) * (burst.box.snr < search.threshold(1000))
-    return _Burst(cleaned, tight.bands, tight.box, *span, quiet, others, warnings, tight)
+    notices = (_FILLS,) * tight.fills + (_SLOW,) * (burst.box.snr < search.threshold(1000))
+    return _Burst(cleaned, tight.bands, tight.box, *span, quiet, others, notices, tight)
 
 
 def _window(raw: Stretch, chosen: Selection, burst: _Burst, pulse: int) -> Window:
@@ -199,14 +213,14 @@ def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: 
     window = _window(raw, chosen, burst, pulse)
     if window.samples > MAX_WINDOW_SAMPLES:
         raise InputError(
-            f"The window would have {window.samples} samples; the limit is {MAX_WINDOW_SAMPLES}. "
-            "Raise --time-factor, or shorten --window."
+            f"The window would have {window.samples} samples; the limit is {MAX_WINDOW_SAMPLES}. ",
+            *("Raise ", Keyword("time_factor"), ", or shorten ", Keyword("window"), "."),
         )
     outside = quiet.copy()
     outside[max(window.start, 0) : max(window.stop, 0)] = False
     if outside.sum() >= max((window.stop - window.start) / 2, 16):
         quiet = outside
-    cleaned = replace(burst.cleaned, warnings=(*burst.cleaned.warnings, *burst.warnings))
+    cleaned = replace(burst.cleaned, notices=(*burst.cleaned.notices, *burst.notices))
     channels = int(burst.bands.edges[box.low]), int(burst.bands.edges[box.high])
     span = burst.start, burst.stop
     return Cut(raw, cleaned, box, *span, window, quiet, burst.others, pulse, channels, burst.tight)

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.notices import Command, Keyword, Notice
 from frbinfer.prepare import search
 from frbinfer.prepare.cut import Cut
 from frbinfer.prepare.find_judge import FoundBurst, judge
@@ -50,12 +51,13 @@ def _readings(
     count = 2 * math.ceil((dm_range[1] - dm_range[0]) * sweep_ms / (2 * step_ms)) + 1
     if count > MAX_TRIAL_DMS:
         raise InputError(
-            f"--dm-range needs {count} trial DMs; the limit is {MAX_TRIAL_DMS}. "
-            "Narrow it, or raise --time-factor."
+            Keyword("dm_range"),
+            f" needs {count} trial DMs; the limit is {MAX_TRIAL_DMS}. ",
+            *("Narrow it, or raise ", Keyword("time_factor"), "."),
         )
     removed = spectrum.dm if spectrum.dm_removed is None else spectrum.dm_removed
     if removed is None:
-        raise InputError("The data are aligned at an unknown DM. Give it with --dm.")
+        raise InputError("The data are aligned at an unknown DM. Give it with ", Keyword("dm"), ".")
     trials = np.linspace(*dm_range, count) if count > 1 else np.array([sum(dm_range) / 2])
     parts = np.array_split(trials, math.ceil(count / _TRIALS_PER_READING))
     return [
@@ -149,14 +151,11 @@ def find_bursts(
                     found += [burst for burst in bursts if begin <= burst.time_ms <= end]
                 progress(f"Searching, {(index + done) / len(readings):.0%}")
     if not searched:
-        raise InputError(
-            "Every channel is masked or constant, so there is no noise to measure. "
-            "Check the file, --mask and --band."
-        )
+        raise search.no_noise(*chosen.notices)
     return _distinct(found, spectrum)
 
 
-def other_burst_warnings(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut) -> tuple[str, ...]:
+def other_bursts(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut) -> tuple[Notice, ...]:
     """Say where the recording holds bursts outside the window that is fitted.
 
     This is a glance at coarse resolution, and only nearby if the user said where to look.
@@ -183,8 +182,9 @@ def other_burst_warnings(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut)
         return ()
     times = ", ".join(f"{burst.time_ms / 1e3:.3f}" for burst in others[:_MENTIONED])
     count = "another burst" if len(others) == 1 else f"{len(others)} more bursts"
-    return (
+    finding = (
         f"The recording holds {'at least ' * (near is not None and len(others) > 1)}{count}, at "
-        f"{times}{', ...' * (len(others) > _MENTIONED)} s. Choose one with --time, or list them "
-        "all with frbinfer find.",
+        f"{times}{', ...' * (len(others) > _MENTIONED)} s."
     )
+    cure = "Choose one with ", Keyword("time"), ", or list them all with ", Command("find"), "."
+    return (Notice("other-bursts", "note", finding, cure),)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.notices import Notice, messages
 from frbinfer.prepare.causes import Cause
 from frbinfer.prepare.clean import clean
 from frbinfer.prepare.cut import Cut
@@ -28,7 +29,7 @@ class Inspection:
     cleaned: Stretch
     masked: np.ndarray  # (channels,) ascending
     excluded: np.ndarray  # (channels,) the `Cause` of those that the user left out
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
     cut: Cut | None = None
     burst: PreparedBurst | None = None
 
@@ -89,7 +90,8 @@ class Inspection:
             "fit_samples": burst and burst.data.shape[1],
             "fit_sample_ms": burst and burst.sample_ms,
             "clipped_pixels": burst and (0 if burst.clipped is None else int(burst.clipped.sum())),
-            "warnings": list(self.warnings),
+            "warnings": list(messages(self.notices, "command")),
+            "notices": [notice.as_dict() for notice in self.notices],
         }
 
 
@@ -109,10 +111,11 @@ def examine(spectrum: DynamicSpectrum, **options: Any) -> Inspection:
         raw = read_stretch(spectrum, 0, samples, 1, chosen.wanted)
         cleaned = clean(raw, spectrum, chosen)
         masked = np.isnan(cleaned.values).all(1)
-        warnings = (*spectrum.warnings, str(error))
-        return Inspection(spectrum, raw, cleaned, masked, chosen.excluded, warnings)
+        refusal = Notice("no-burst", "failure", error.args[0].strip(), error.args[1:])
+        notices = (*map(Notice.of, spectrum.warnings), refusal)
+        return Inspection(spectrum, raw, cleaned, masked, chosen.excluded, notices)
     burst, used = assemble(spectrum, chosen, cut)
     masked = ~np.isin(np.arange(spectrum.channels), used)
     return Inspection(
-        spectrum, cut.raw, cut.cleaned, masked, chosen.excluded, burst.warnings, cut, burst
+        spectrum, cut.raw, cut.cleaned, masked, chosen.excluded, burst.notices, cut, burst
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare import search
 from frbinfer.prepare.clean import clean
 from frbinfer.prepare.selection import Selection
@@ -26,9 +27,11 @@ NEAR_MS = (20.0, 250.0)  # how far from the given time to look, first and at mos
 _QUICK_SAMPLES = 2**14
 MIN_SAMPLES = 8
 _FILLING_SNR = 7.0  # above the usual threshold, since red noise cannot be measured in such a file
-_UNSTEADY = (
-    "The level changes through the file, which was taken for drift. If it is the burst, give a "
-    "longer recording."
+_UNSTEADY = Notice(
+    "level-drifts",
+    "note",
+    "The level changes through the file, which was taken for drift.",
+    ("If it is the burst, give a longer recording.",),
 )
 
 
@@ -55,11 +58,14 @@ def _summed(cleaned: Stretch) -> search.SubBands | None:
     return search.sub_bands(scores, 6 * search.max_width(cleaned.samples, cleaned.sample_ms))
 
 
-def hints(chosen: Selection, flash: Flash | None) -> list[str]:
+def hints(chosen: Selection, flash: Flash | None) -> list[Notice]:
     """What was masked that might have been the burst."""
-    found = [*chosen.warnings] + ([] if flash is None else [flash.hint()])
+    found = [*chosen.notices] + ([] if flash is None else [flash.notice()])
     if chosen.pixels is not None:
-        found.append("--mask may hide it: programs that flag interference often flag bursts.")
+        finding = "Programs that flag interference often flag bursts."
+        found.append(
+            Notice("mask-hides-burst", "note", finding, (Keyword("mask"), " may hide it."))
+        )
     return found
 
 
@@ -154,10 +160,7 @@ def _scan(
                 edges = begin + box.start * factor, begin + box.stop * factor
                 best[index] = Candidate(box.snr, *edges)
     if not trials[-1]:
-        raise InputError(
-            "Every channel is masked or constant, so there is no noise to measure. "
-            + " ".join(["Check the file, --mask and --band.", *chosen.warnings])
-        )
+        raise search.no_noise(*chosen.notices)
     for candidate, count in zip(best, trials, strict=True):
         if candidate.snr >= search.threshold(count):
             return candidate

@@ -134,7 +134,7 @@ def assemble(
             name: np.where(usable, _polarised(spectrum, cut, name, gain, rows, white), 0)
             for name in spectrum.stokes[1:]
         },
-        warnings=cautions(spectrum, chosen, cut, variance[used], clipped),
+        notices=cautions(spectrum, chosen, cut, variance[used], clipped),
         meta={
             **spectrum.meta,
             "start_mjd": spectrum.start_mjd,

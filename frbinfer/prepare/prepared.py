@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from frbinfer.notices import Notice, messages
+
 ROLLOFF = 0.25
 
 
@@ -29,7 +31,7 @@ class Detail(NamedTuple):
     off_pulse: np.ndarray  # (a few, recorded channels) such means beside the burst
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PreparedBurst:
     """A window round one burst: dedispersed, averaged, with the baseline removed.
 
@@ -60,7 +62,7 @@ class PreparedBurst:
     native_delay_ms: np.ndarray  # how late the burst still is in it, after whole-sample shifts
     native_smear_ms: np.ndarray  # dispersion left inside it; 0 where the data have none
     stokes: dict[str, np.ndarray] = field(default_factory=dict)  # "Q", "U", "V", like `data`
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     meta: dict[str, Any] = field(default_factory=dict)  # JSON-ready: name, file, telescope, MJD
     # (channels,) standard deviation of the baseline taken from each row, common to its samples
     baseline_error: np.ndarray | None = None
@@ -69,6 +71,19 @@ class PreparedBurst:
     # that its value is only a lower limit. Never True where not usable. None if there are none.
     clipped: np.ndarray | None = None
     detail: Detail | None = None
+
+    def __repr__(self) -> str:
+        rows, samples = self.data.shape
+        return (
+            f"PreparedBurst({rows} channels, {self.freq_mhz[0]:.6g} to {self.freq_mhz[-1]:.6g} "
+            f"MHz, {samples} samples of {self.sample_ms:.4g} ms, S/N {self.snr:.1f} at "
+            f"{self.peak_ms / 1e3:.5f} s, dm={self.dm})"
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The message of each of `notices`."""
+        return messages(self.notices)
 
     @property
     def channel_mhz(self) -> float:

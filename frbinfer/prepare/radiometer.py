@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from frbinfer.errors import InputError
+from frbinfer.notices import Keyword
 from frbinfer.prepare.prepared import PreparedBurst
 
 
@@ -15,7 +16,9 @@ def jansky_per_unit(burst: PreparedBurst, sefd_jy: float, polarisations: int) ->
     the user's bandpass has evened out the gains, all rows take the median scale.
     """
     if not burst.channel_mhz > 0:
-        raise InputError("The channel width is not known, so --sefd gives no flux. Leave it out.")
+        raise InputError(
+            "The channel width is not known, so ", Keyword("sefd"), " gives no flux. Leave it out."
+        )
     noise_jy = sefd_jy / np.sqrt(polarisations * burst.channel_mhz * burst.sample_ms * 1e3)
     # Weights go as 1 / gain², so a row's gain over its noise is the sum of their roots.
     scale = noise_jy / (burst.noise * np.bincount(burst.native_row, np.sqrt(burst.native_weight)))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from frbinfer.errors import InputError
+from frbinfer.notices import Keyword, Notice, Words
 from frbinfer.prepare.statistics import (
     block_sums,
     moments,
@@ -28,10 +29,28 @@ class NoBurstError(InputError):
     """Nothing stands out from the noise."""
 
 
-def no_burst(snr: float, needed: float, *hints: str) -> NoBurstError:
+def said(*notices: Notice) -> Words:
+    """Notices as further sentences of an error."""
+    return tuple(
+        piece
+        for each in notices
+        for piece in (f" {each.finding}{' ' * bool(each.cure)}", *each.cure)
+    )
+
+
+def no_burst(snr: float, needed: float, *hints: Notice) -> NoBurstError:
     return NoBurstError(
-        f"No burst stands out from the noise: the best S/N is {snr:.1f}, and {needed:.1f} is "
-        + " ".join(["needed. Check --dm, --time and --window.", *hints])
+        f"No burst stands out from the noise: the best S/N is {snr:.1f}, and {needed:.1f} is ",
+        *("needed. Check ", Keyword("dm"), ", ", Keyword("time"), " and ", Keyword("window"), "."),
+        *said(*hints),
+    )
+
+
+def no_noise(*hints: Notice) -> InputError:
+    return InputError(
+        "Every channel is masked or constant, so there is no noise to measure. ",
+        *("Check the file, ", Keyword("mask"), " and ", Keyword("band"), "."),
+        *said(*hints),
     )
 
 

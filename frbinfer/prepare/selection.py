@@ -13,7 +13,9 @@ from frbinfer.io.masks.read import read_mask
 from frbinfer.io.options import read_list
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.units import plain, plain_pair
+from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare.causes import Cause
+from frbinfer.prepare.search import said
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Selection:
     smearing: bool | None
     clean: bool
     pixels: PixelMask | None = None  # the user's, where it changes with time
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     # Interference that reached every channel at once: spans of the file's samples.
     undispersed: tuple[tuple[float, float], ...] = ()
 
@@ -60,7 +62,7 @@ def select(
     if gain is not None:
         excluded[~(np.isfinite(gain) & (gain > 0))] = Cause.BANDPASS
     named = None if mask is None else read_mask(mask, spectrum)
-    warnings = () if named is None else named.warnings
+    notices = () if named is None else tuple(map(Notice.of, named.warnings))
     if named is not None:
         excluded[named.rows[spectrum.rows]] = Cause.MASK
     if band is not None:
@@ -68,12 +70,12 @@ def select(
         excluded[(freq < low) | (freq > high)] = Cause.BAND
     if excluded.all():
         raise InputError(
-            f"No channel is left of those from {freq[0]:g} to {freq[-1]:g} MHz. "
-            + " ".join(["Widen --band, or shorten --mask.", *warnings])
+            f"No channel is left of those from {freq[0]:g} to {freq[-1]:g} MHz. ",
+            *("Widen ", Keyword("band"), ", or shorten ", Keyword("mask"), ".", *said(*notices)),
         )
-    smeared = _switch(smearing, "--smearing", {"auto": spectrum.smearing})
+    smeared = _switch(smearing, "smearing", {"auto": spectrum.smearing})
     if smeared and spectrum.dm is None and smearing != "auto":
-        raise InputError("Smearing cannot be worked out without the DM. Give --dm.")
+        raise InputError("Smearing cannot be worked out without the DM. Give ", Keyword("dm"), ".")
     time_ms, window_ms = _times(spectrum, time, window)
     return Selection(
         excluded=excluded,
@@ -81,12 +83,12 @@ def select(
         flatten=flatten,
         time_ms=time_ms,
         window_ms=window_ms,
-        rows=_count(channels, "--channels", None) or 64,
-        time_factor=_count(time_factor, "--time-factor", max(spectrum.samples // 8, 1)),
+        rows=_count(channels, "channels", None) or 64,
+        time_factor=_count(time_factor, "time_factor", max(spectrum.samples // 8, 1)),
         smearing=smeared,
-        clean=bool(_switch(clean, "--clean", {})),
+        clean=bool(_switch(clean, "clean", {})),
         pixels=None if named is None else named.pixels,
-        warnings=warnings,
+        notices=notices,
     )
 
 
@@ -104,7 +106,7 @@ def _count(value: Any, name: str, limit: int | None) -> int | None:
         return None
     if not isinstance(value, Integral) or not 1 <= int(value) <= (limit or np.inf):
         span = f"from 1 to {limit}" if limit else "of 1 or more"
-        raise InputError(f"{name} cannot be {value}. Give a whole number {span}.")
+        raise InputError(Keyword(name), f" cannot be {value}. Give a whole number {span}.")
     return int(value)
 
 
@@ -119,13 +121,15 @@ def _times(
     if window is not None:
         start, stop = (1e3 * edge for edge in plain_pair(window, "s", "--window"))
         if stop - start < 4 * spectrum.sample_ms:
-            raise InputError("--window holds under 4 samples. Give START:STOP further apart.")
+            raise InputError(
+                Keyword("window"), " holds under 4 samples. Give START:STOP further apart."
+            )
         if stop <= first or start >= last:
-            raise InputError(f"--window lies outside the file. {cure}")
+            raise InputError(Keyword("window"), f" lies outside the file. {cure}")
         return None, (start, stop) if spectrum.cyclic else (max(start, first), min(stop, last))
     seconds = spectrum.burst_time_s if time is None else plain(time, "s", "--time")
     if seconds is not None and not first <= 1e3 * seconds <= last:
-        raise InputError(f"--time {seconds:g} lies outside the file. {cure}")
+        raise InputError(Keyword("time", seconds), f" lies outside the file. {cure}")
     return None if seconds is None else 1e3 * seconds, None
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare.prepared import PreparedBurst
 
 _DECISIVE = 16.0  # in chi-squared
@@ -27,13 +28,17 @@ def with_smearing(burst: PreparedBurst, smeared: bool | None) -> PreparedBurst:
     smear_ms = _smear_at_burst(burst)
     if smear_ms / np.sqrt(12) < _MATTERS * max(sigma_ms, burst.native_sample_ms / np.sqrt(12)):
         return burst
-    warning = (
+    notice = Notice(
+        "smearing-unknown",
+        "doubt",
         f"Channels are taken to smear the burst by {smear_ms:.2g} ms, which makes its fitted width "
-        "smaller. Neither the file nor the data say whether they do. Give --smearing off if the "
-        "data were dedispersed coherently, or before channels were averaged; otherwise "
-        "--smearing on."
+        "smaller. Neither the file nor the data say whether they do.",
+        (
+            *("Give ", Keyword("smearing", "off"), " if the data were dedispersed coherently, "),
+            *("or before channels were averaged; otherwise ", Keyword("smearing", "on"), "."),
+        ),
     )
-    return replace(burst, warnings=(*burst.warnings, warning))
+    return replace(burst, notices=(*burst.notices, notice))
 
 
 def _smear_at_burst(burst: PreparedBurst) -> float:

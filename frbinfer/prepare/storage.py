@@ -8,9 +8,10 @@ import xarray as xr
 
 from frbinfer.errors import InputError
 from frbinfer.io.native import to_json
+from frbinfer.notices import Notice
 from frbinfer.prepare.prepared import Detail, PreparedBurst
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had sentences under "warnings" in place of notices
 _PIXELS = ("channel", "sample")
 _DIMS = {
     "data": _PIXELS,
@@ -34,6 +35,7 @@ _DETAIL_DIMS = {
 def to_dataset(prepared: PreparedBurst) -> xr.Dataset:
     """Arrays become variables; the rest is JSON in the attribute ``settings``."""
     values = {field.name: getattr(prepared, field.name) for field in fields(prepared)}
+    values["notices"] = [notice.as_dict() for notice in prepared.notices]
     arrays = {name: (dims, values.pop(name)) for name, dims in _DIMS.items()}
     arrays["clipped"] = _PIXELS, values.pop("clipped")
     arrays |= {f"stokes_{name}": (_PIXELS, plane) for name, plane in values.pop("stokes").items()}
@@ -51,7 +53,8 @@ def from_dataset(dataset: Any) -> PreparedBurst:
     if dataset.attrs["format_version"] > FORMAT_VERSION:
         raise InputError("The data were saved by a newer frbinfer. Upgrade frbinfer.")
     values = json.loads(dataset.attrs["settings"])
-    values["warnings"] = tuple(values["warnings"])
+    notices = values.pop("notices" if dataset.attrs["format_version"] > 1 else "warnings")
+    values["notices"] = tuple(map(Notice.of, notices))
     arrays = {str(name): array.to_numpy() for name, array in dataset.data_vars.items()}
     values |= {name: arrays[name] for name in _DIMS if name in arrays}
     values["usable"] = values["usable"].astype(bool)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.notices import Keyword, Notice
 
 _GROUP_CHANNELS = 256
 _SKIM_CHANNELS, _SKIM_PIXELS = 2048, 2**20
@@ -21,11 +22,13 @@ class Flash:
     freq_mhz: float
     alone: bool  # no other was masked
 
-    def hint(self) -> str:
-        return (
+    def notice(self) -> Notice:
+        return Notice(
+            "flash-masked",
+            "note",
             f"A flash of S/N {self.snr:.0f} at {self.time_ms / 1e3:.4f} s lies in the one channel "
-            f"at {self.freq_mhz:.1f} MHz, and was masked as interference. If it is the burst, "
-            "give --clean off."
+            f"at {self.freq_mhz:.1f} MHz, and was masked as interference.",
+            ("If it is the burst, give ", Keyword("clean", "off"), "."),
         )
 
 
@@ -38,7 +41,7 @@ class Stretch:
     factor: int  # recorded samples averaged into each
     sample_ms: float
     shifts: np.ndarray  # (channels,) recorded samples by which each was moved
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     causes: np.ndarray | None = None  # like `values`, once cleaned: each masked sample's `Cause`
     flash: Flash | None = None
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frbinfer.errors import InputError
+from frbinfer.notices import Keyword
 from frbinfer.prepare.search import (
     Box,
     SubBands,
@@ -164,7 +165,9 @@ def given_window(box: Box, pulse: int, start: int, stop: int, factor: int | None
         if not is_resolved(pulse, factor):
             factor = _resolving(pulse, stop - start)
     if (stop - start) // factor < 4:
-        raise InputError("The window holds under 4 pixels. Widen it, or lower --time-factor.")
+        raise InputError(
+            "The window holds under 4 pixels. Widen it, or lower ", Keyword("time_factor"), "."
+        )
     return Window(start + factor // 2, (stop - start) // factor, factor)
 
 

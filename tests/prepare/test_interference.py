@@ -43,7 +43,7 @@ def test_spikes_without_a_sweep_go_only_when_there_is_another_burst(dm):
     burst = prepare(spectrum_of(observed(BAND) + spikes, BAND, dm=dm))
     assert burst.peak_ms == pytest.approx(256, abs=0.5)
     assert burst.time_ms[~burst.usable.any(0)].tolist() == [265.25]
-    assert "--clean off" in burst.warnings[0]
+    assert burst.notices[0].code == "spikes-masked"
     spikes[:, 200:] = 0
     assert prepare(spectrum_of(noise(spikes.shape) + spikes, BAND, dm=dm)).peak_ms == 50.25
 
@@ -92,7 +92,7 @@ def test_a_burst_in_one_channel_is_named_when_it_is_masked():
         spectrum_of(line + noise(line.shape), BAND), clean=False
     ).peak_ms == pytest.approx(100, abs=0.6)
     assert re.search(
-        named + "--clean off", prepare(spectrum_of(line + observed(BAND, snr=15), BAND)).warnings[0]
+        named + 'clean="off"', prepare(spectrum_of(line + observed(BAND, snr=15), BAND)).warnings[0]
     )
 
 
@@ -137,7 +137,7 @@ def test_skewed_noise_keeps_its_tail():
     power = np.random.default_rng(0).gamma(2, size=(128, 4096)) + pulse(BAND, 4096, sigma=8, snr=60)
     found = examine(spectrum_of(power, BAND))
     assert np.isnan(found.cleaned.values).sum() <= 2
-    assert not found.warnings
+    assert not found.notices
     for seed in range(5):
         with pytest.raises(NoBurstError):
             prepare(spectrum_of(np.random.default_rng(seed).exponential(size=(64, 2048))))
@@ -151,7 +151,7 @@ def test_padding_goes_and_coarse_or_saturated_data_stay(bits):
     lost = np.isnan(found.cleaned.values)
     assert lost[:, 1800:].all()
     assert not lost[:, :1780].any()
-    assert any("highest level" in warning for warning in found.warnings)
+    assert "clipped" in [notice.code for notice in found.notices]
     faint = quantise(observed(BAND, 2048, sigma=8, snr=12), bits)[0]
     assert not prepare(spectrum_of(faint, BAND)).warnings
 

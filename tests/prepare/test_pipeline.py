@@ -215,7 +215,7 @@ def test_smearing_that_the_data_cannot_decide_is_named_if_it_matters(dm, sigma, 
     spectrum = spectrum_of(observed(sigma=sigma, snr=25), dm=dm)
     burst = prepare(spectrum)
     assert burst.native_smear_ms.any()
-    assert ["--smearing off" in warning for warning in burst.warnings] == [True] * warned
+    assert [notice.code for notice in burst.notices] == ["smearing-unknown"] * warned
     assert not prepare(spectrum, smearing="on").warnings
 
 
@@ -231,7 +231,7 @@ def test_a_sharp_peak_on_a_long_burst_stays_resolved(sharp, broad):
 def test_a_peak_too_sharp_for_the_most_pixels_gets_a_warning(monkeypatch):
     monkeypatch.setattr("frbinfer.prepare.window.MOST_CHOSEN_SAMPLES", 128)
     data = observed(sigma=0.3, t0=200, snr=100) + pulse(FREQ, 1024, sigma=20, t0=220, snr=100)
-    assert "--time-factor 1" in prepare(spectrum_of(data)).warnings[0]
+    assert "time_factor=1" in prepare(spectrum_of(data)).warnings[0]
 
 
 def test_stokes_parameters_go_the_same_way_as_the_intensity():
@@ -266,7 +266,7 @@ def test_real_bursts(shared, name, options, time_ms, masked, smeared):
     assert burst.native_smear_ms.any() == smeared
     # B6 saturates the 8-bit recording: 179 of its pixels hold the one highest value.
     # The ASKAP filterbank's burst is about as wide as its channels' smearing.
-    expected = ["highest level"] * ("b6" in name) + ["--smearing off"] * smeared
+    expected = ["highest level"] * ("b6" in name) + ['smearing="off"'] * smeared
     assert all(text in warning for text, warning in zip(expected, burst.warnings, strict=True))
 
 

@@ -50,6 +50,6 @@ def test_bandpass_is_divided_out_in_row_order():
     gain = np.linspace(1, 5, 64)
     tilted = spectrum_of(observed() * gain[:, None], FREQ[::-1])
     plain = prepare(DESCENDING)
-    assert "--bandpass" in prepare(tilted).warnings[0]
+    assert "bandpass=" in prepare(tilted).warnings[0]
     np.testing.assert_allclose(prepare(tilted, bandpass=gain).data, plain.data, atol=1e-6)
     assert np.std(prepare(tilted, bandpass="noise").data - plain.data) < 0.05

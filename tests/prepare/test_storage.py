@@ -31,6 +31,19 @@ def test_round_trip_through_netcdf_is_exact(tmp_path, dm):
         assert all(np.asarray(new).dtype == np.asarray(old).dtype for new, old in pairs)
 
 
+def test_the_sentences_of_format_1_become_notices():
+    dataset = to_dataset(prepare(spectrum_of(observed())))
+    settings = dataset.attrs["settings"].replace('"notices": []', '"warnings": ["Mind this."]')
+    assert from_dataset(dataset.assign_attrs(format_version=1, settings=settings)).warnings == (
+        "Mind this.",
+    )
+
+
+def test_a_prepared_burst_prints_in_one_line():
+    text = repr(prepare(spectrum_of(observed())))
+    assert text.startswith("PreparedBurst(64 channels, 1200 to 1452 MHz") and len(text) < 120
+
+
 def test_a_newer_version_is_refused():
     dataset = to_dataset(prepare(spectrum_of(observed()))).assign_attrs(format_version=99)
     with pytest.raises(InputError, match="Upgrade"):
