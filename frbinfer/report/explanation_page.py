@@ -9,8 +9,8 @@ from frbinfer.explanation.explanation import Explanation
 from frbinfer.explanation.ladder import GAUSSIAN, SCINTILLATION
 from frbinfer.models.stimulated.curves import wave_curves
 from frbinfer.models.stimulated.freedoms import FREEDOMS
+from frbinfer.plotting.labels import burst_name
 from frbinfer.report import panels
-from frbinfer.report.labels import burst_name
 from frbinfer.report.numbers import interval_text, limit_text
 from frbinfer.report.pages import png_bytes, render_page
 from frbinfer.results.checks.features import fluence_weights

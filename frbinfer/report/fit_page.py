@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError
+from frbinfer.plotting.labels import burst_name, printable
 from frbinfer.report import panels
 from frbinfer.report.corner import corner_plot
-from frbinfer.report.labels import burst_name, printable
 from frbinfer.report.numbers import interval_text, limit_text, true_values
 from frbinfer.report.pages import render_page
 from frbinfer.report.quoting import doubt_of, shown_label

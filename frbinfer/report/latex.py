@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from frbinfer.report.labels import printable
+from frbinfer.plotting.labels import printable
 from frbinfer.version import __version__
 
 FORMAT_VERSION = 1

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from frbinfer.errors import InputError, unknown_name
+from frbinfer.plotting.labels import burst_name
 from frbinfer.report.burst_panels import WATERFALLS, BurstPanels
-from frbinfer.report.labels import burst_name
 from frbinfer.results.record import Verdict
 from frbinfer.results.result import Result
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.measure.value import by_name
+from frbinfer.plotting.labels import burst_name
 from frbinfer.report import quoting
-from frbinfer.report.labels import burst_name
 from frbinfer.report.latex import (
     FORMAT_VERSION,
     error_math,

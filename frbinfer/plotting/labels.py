@@ -1,6 +1,6 @@
 """Users' text, made fit to print."""
 
-from frbinfer.prepare.prepared import PreparedBurst
+from typing import Any
 
 
 def printable(text: object) -> str:
@@ -8,6 +8,6 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
-def burst_name(burst: PreparedBurst) -> str:
-    """The name in the burst's header, or else that of its file."""
+def burst_name(burst: Any) -> str:
+    """The name in the header of a recording or a prepared burst, or else that of its file."""
     return printable(burst.meta.get("name") or burst.meta.get("file") or "Burst")

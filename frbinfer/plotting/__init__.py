@@ -1,0 +1,1 @@
+"""Matplotlib figures and notebook displays of plain values, for every other folder to use."""
