@@ -31,7 +31,12 @@ def _finest(spectrum: DynamicSpectrum, cut: Cut, start: int, stop: int) -> tuple
 
 
 def fine_detail(
-    spectrum: DynamicSpectrum, cut: Cut, used: np.ndarray, mean: np.ndarray, variance: np.ndarray
+    spectrum: DynamicSpectrum,
+    cut: Cut,
+    used: np.ndarray,
+    mean: np.ndarray,
+    variance: np.ndarray,
+    gain: np.ndarray | None = None,
 ) -> Detail:
     """`mean` and `variance` are each channel's off the pulse, and `used` those that are fitted."""
     stretch, freq = cut.cleaned, spectrum.freq_mhz[used]
