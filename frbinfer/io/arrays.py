@@ -102,7 +102,7 @@ def read_text_array(path: Path, options: ReadOptions) -> DynamicSpectrum:
             f"A leading {'column' if axis else 'row'} was taken as frequencies, "
             f"{freq[0]:g} to {freq[-1]:g} MHz."
         )
-        stated = Stated(freq, time_axis=axis, fields={"warnings": (note,)})
+        stated = Stated(freq, time_axis=axis, fields={"notices": (note,)})
     spectrum = with_axes({"I": table}, stated, options)
     assert isinstance(spectrum.source, ArraySamples)
     along_time = int(spectrum.source.time_first)
@@ -113,5 +113,5 @@ def read_text_array(path: Path, options: ReadOptions) -> DynamicSpectrum:
             f"Every line ends in a separator, and {spectrum.channels} channels were read. If an "
             "empty last column is a masked channel, the frequencies are off: fill it with nan."
         )
-        return replace(spectrum, warnings=(*spectrum.warnings, note))
+        return replace(spectrum, notices=(*spectrum.notices, note))
     return spectrum

@@ -156,7 +156,7 @@ def with_axes(planes: Mapping[str, Any], stated: Stated, options: ReadOptions) -
     fields = {
         "dm_removed": stated.fields.get("dm"),
         **stated.fields,
-        "warnings": (*stated.fields.get("warnings", ()), *doubts),
+        "notices": (*stated.fields.get("notices", ()), *doubts),
     }
     return DynamicSpectrum(
         source,

@@ -78,7 +78,7 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
             dm_removed=dm,
             dm_coherent=removed_inside(0.0, dm or 0.0, narrowing),
             dm_constant=_DM_CONSTANT,
-            warnings=(resampled,) if narrowing != 1 else (),
+            notices=(resampled,) if narrowing != 1 else (),
             meta={
                 "name": str(attribute(file, "source_name", "")),
                 **observation.position(attribute(file, "ra_deg"), attribute(file, "dec_deg")),

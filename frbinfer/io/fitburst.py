@@ -73,6 +73,6 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         dm=dm,
         dispersed=not dedispersed,
         start_mjd=middle_mjd and middle_mjd - sample_ms / 2 / 864e5,
-        warnings=doubts,
+        notices=doubts,
         meta={"dedispersion_freq_mhz": _first(guess, "ref_freq")},
     )

@@ -136,7 +136,7 @@ def _as_folded(hdus: Any, spectrum: DynamicSpectrum, options: ReadOptions) -> Dy
         "Neither HISTORY nor the burst shows how the archive was dedispersed. Its samples were "
         "taken as shifted (dspsr -K). If each turn was rotated (pam -D), give --dataset rotated."
     )
-    return replace(shifted, warnings=(*shifted.warnings, doubt))
+    return replace(shifted, notices=(*shifted.notices, doubt))
 
 
 def _relabelling(hdus: Any, dm: float) -> list[str]:
@@ -204,8 +204,8 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         timeline, fields = None, observation(hdus, subint, epoch_s)
         if subint.rows > 1 and 0 < 1e3 * subint.values("TSUBINT").max() < 1.5 * turn * sample_ms:
             timeline = Timeline.from_times(subint.values("OFFS_SUB") * 1e3 / sample_ms, bins, turn)
-            fields["warnings"] += timeline.warnings(sample_ms)
-            fields["warnings"] += _cut_mid_turn(subint, turn * sample_ms / 1e3)
+            fields["notices"] += timeline.notices(sample_ms)
+            fields["notices"] += _cut_mid_turn(subint, turn * sample_ms / 1e3)
             fields["start_mjd"] = fields["start_mjd"] if timeline.faithful else None
         else:
             fields["meta"]["period_s"] = turn * sample_ms / 1e3
@@ -219,5 +219,5 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
             **fields,
         )
         cautions = _cautions(hdus, subint, spectrum)
-        spectrum = _after_scrunching(hdus, replace(spectrum, warnings=spectrum.warnings + cautions))
+        spectrum = _after_scrunching(hdus, replace(spectrum, notices=spectrum.notices + cautions))
         return _as_folded(hdus, spectrum, options) if timeline and turn == bins else spectrum

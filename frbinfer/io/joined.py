@@ -69,7 +69,7 @@ def join(spectra: Sequence[DynamicSpectrum]) -> DynamicSpectrum:
         if not 0 <= starts[index] - end <= 2 * earlier.samples:
             raise InputError(f"{names} do not follow each other. Give consecutive files of a beam.")
         lost += starts[index] - end
-    notes = [note for part in spectra for note in part.warnings]
+    notes = [note for part in spectra for note in part.notices]
     if lost:
         gap_s = lost * first.sample_ms / 1e3
         notes.append(f"{gap_s:g} s are missing between the files, and are masked.")
@@ -82,7 +82,7 @@ def join(spectra: Sequence[DynamicSpectrum]) -> DynamicSpectrum:
     return replace(
         first,
         source=_Joined(tuple(part.source for part in spectra), tuple(starts)),
-        warnings=tuple(dict.fromkeys(notes)),
+        notices=tuple(dict.fromkeys(notes)),
     )
 
 
@@ -90,9 +90,13 @@ def _by_row_count(part: DynamicSpectrum) -> DynamicSpectrum:
     """Where OFFS_SUB starts anew in each PSRFITS file under one STT, only NSUBOFFS orders them."""
     meta = dict(part.meta)
     later_s = meta.pop("uncounted_s", 0.0)
-    notes = tuple(note for note in part.warnings if "NSUBOFFS" not in note)
+    notes = tuple(note for note in part.notices if "NSUBOFFS" not in note.finding)
     return replace(
-        part, start_mjd=(part.start_mjd or 0) + later_s / 86400, warnings=notes, meta=meta
+        part,
+        start_mjd=(part.start_mjd or 0) + later_s / 86400,
+        notices=notes,
+        meta=meta,
+        warnings=(),
     )
 
 

@@ -13,10 +13,10 @@ from frbinfer.io.options import ReadOptions
 from frbinfer.io.samples import ArraySamples, MappedArray
 from frbinfer.io.spectrum import DynamicSpectrum
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had sentences under "warnings" in place of notices
 _FIELDS = (
     *("sample_ms", "dm", "dm_removed", "dm_coherent", "dm_constant", "smearing", "channel_mhz"),
-    *("unit", "start_mjd", "burst_time_s", "cyclic", "warnings"),
+    *("unit", "start_mjd", "burst_time_s", "cyclic"),
 )
 
 
@@ -38,6 +38,7 @@ def write(spectrum: DynamicSpectrum, path: str | Path, overwrite: bool = False) 
         columns.append(fits.Column("START", "D", "ms", array=spectrum.row_start_ms[spectrum.rows]))
     # JSON keeps every digit and any text, which header cards do not.
     settings = {name: getattr(spectrum, name) for name in _FIELDS} | {"meta": dict(spectrum.meta)}
+    settings["notices"] = [notice.as_dict() for notice in spectrum.notices]
     hdus = [
         primary,
         fits.BinTableHDU.from_columns(columns, name="CHANNELS"),
@@ -74,6 +75,6 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         starts = np.array(table["START"], float) if "START" in table.names else None
         settings = json.loads(hdus["SETTINGS"].data.tobytes())
     settings["sample_ms"] = options.sample_time(settings["sample_ms"])
-    settings["warnings"] = tuple(settings["warnings"])
+    settings["notices"] = settings.pop("notices" if header["FRBINFER"] > 1 else "warnings")
     freq = options.freqs(len(freq), freq)
     return DynamicSpectrum(ArraySamples(planes), freq, row_start_ms=starts, **settings)

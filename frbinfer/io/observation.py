@@ -85,7 +85,7 @@ def with_unsure_start(spectrum: DynamicSpectrum) -> DynamicSpectrum:
         f"The start time was taken to hold at {aligned_mhz:g} MHz. If the channels were aligned "
         "on another frequency, an arrival MJD is off by the sweep between the two."
     )
-    return replace(spectrum, warnings=(*spectrum.warnings, note))
+    return replace(spectrum, notices=(*spectrum.notices, note))
 
 
 def timed_at_top_channel(spectrum: DynamicSpectrum) -> DynamicSpectrum:

@@ -146,20 +146,18 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         counted_s = number(header, "NSUBOFFS", 0) * per_row * sample_s
         start_s = _start_s(subint, counted_s, per_row * sample_s)
         fields = observation(hdus, subint, start_s)
-        fields["warnings"] += timeline.warnings(sample_ms)
+        fields["notices"] += timeline.notices(sample_ms)
         if not timeline.faithful:
             fields["start_mjd"] = None
         elif counted_s > start_s + sample_s:
             fields["meta"]["uncounted_s"] = counted_s - start_s
-            fields["warnings"] += (
+            fields["notices"] += (
                 "The start time follows OFFS_SUB, as in PRESTO. By NSUBOFFS the file would start "
                 f"{counted_s - start_s:g} s later: check which holds before you quote an MJD.",
             )
         if in_janskys(hdus):
             fields["unit"] = "Jy"
-            fields["warnings"] += (
-                "SCALE is Jansky and was taken as Jy. PSRCHIVE means mJy by it.",
-            )
+            fields["notices"] += ("SCALE is Jansky and was taken as Jy. PSRCHIVE means mJy by it.",)
         source = _Search(
             subint,
             timeline,

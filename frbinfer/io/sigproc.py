@@ -162,9 +162,9 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
     if freq is None and "fch1" in header:
         with np.errstate(all="ignore"):
             freq = header["fch1"] + header.get("foff", 0.0) * np.arange(channels)
-    products, warnings = _products(ifs, options.dataset)
+    products, notices = _products(ifs, options.dataset)
     if header.get("nsamples", 0) > samples:  # tools that cut a file copy its header
-        warnings += (
+        notices += (
             f"The header counts {header['nsamples']} spectra and the file holds {samples}. "
             "Unless it was cut on purpose, copy it again.",
         )
@@ -174,7 +174,7 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         options.sample_time(1e3 * header["tsamp"] if "tsamp" in header else None),
         dm_removed=0.0,
         start_mjd=header.get("tstart"),
-        warnings=warnings,
+        notices=notices,
         meta=_meta(header),
     )
     return _with_reference_dm(spectrum, header, options) if header.get("refdm", 0) > 0 else spectrum
@@ -191,7 +191,7 @@ def _with_reference_dm(
             "SIGPROC labels each sub-band by its first channel. That is right for arrival times, "
             "but puts the spectrum up to half a sub-band off."
         )
-        swept = replace(swept, dm_coherent=dm, warnings=(*swept.warnings, note))
+        swept = replace(swept, dm_coherent=dm, notices=(*swept.notices, note))
     aligned = with_unsure_start(replace(swept, dm_removed=dm))
     if options.dispersed or options.dedispersed or spectrum.channels == 1:
         return swept if options.dispersed else aligned
@@ -207,7 +207,7 @@ def _with_reference_dm(
         "If it has been removed, give --dedispersed."
     )
     chosen = better or swept
-    return replace(chosen, warnings=(note, *chosen.warnings))
+    return replace(chosen, notices=(note, *chosen.notices))
 
 
 def _meta(header: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """A recording: intensity by frequency and time, with what is known about it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from frbinfer.errors import InputError
 from frbinfer.io.samples import ArraySamples, Samples, as_floats, check_size, damaged
 from frbinfer.io.units import DM_UNIT, plain, plain_array
+from frbinfer.notices import Notice, messages
 
 DM_CONSTANT = 1 / 2.41e-4  # s MHz^2 cm^3 / pc, as in PRESTO, fitburst and CHIME's catalogues
 MAX_DM = 1e5
@@ -43,10 +44,14 @@ class DynamicSpectrum:
     start_mjd: float | None = None
     burst_time_s: float | None = None  # roughly where the burst is, in the top channel
     cyclic: bool = False  # the time axis is one turn of a folded profile
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()  # bare sentences count as doubts
     meta: Mapping[str, Any] = field(default_factory=dict)  # JSON-ready
+    warnings: InitVar[tuple[str, ...]] = ()
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, warnings: tuple[str, ...]) -> None:
+        notices = tuple(map(Notice.of, self.notices))
+        added = (Notice.of(each) for each in warnings if each not in messages(notices))
+        object.__setattr__(self, "notices", (*notices, *added))
         check_size(*self.source.shape)
         freq = np.array(self.row_freq_mhz, float)
         freq.flags.writeable = False
@@ -113,6 +118,20 @@ class DynamicSpectrum:
             f"{self.freq_mhz[-1]:g} MHz, {self.samples} samples of {self.sample_ms:g} ms, "
             f"dm={self.dm})"
         )
+
+    def _repr_html_(self) -> str:
+        from frbinfer.plotting.recordings import recording_html
+
+        return recording_html(self)
+
+    def plot(self, axes: Any = None, *, cmap: Any = None) -> Any:
+        """The waterfall with its profile, dedispersed if the DM is known, as a Matplotlib figure.
+
+        Give `axes` for the waterfall alone. Of a long file it shows the part round `time`.
+        """
+        from frbinfer.plotting.recordings import recording_figure
+
+        return recording_figure(self, axes, cmap)
 
     @property
     def channels(self) -> int:
@@ -200,6 +219,9 @@ class DynamicSpectrum:
         """The dispersion delay across each channel, if nothing but `dm_coherent` was removed."""
         left = 0.0 if self.dm is None else abs(self.dm - self.dm_coherent)
         return 2e3 * self.dm_constant * left * self.width_mhz / self.freq_mhz**3
+
+
+DynamicSpectrum.warnings = property(lambda self: messages(self.notices))  # type: ignore
 
 
 def check_sample_time(sample_ms: float) -> None:

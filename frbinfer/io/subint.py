@@ -159,7 +159,7 @@ def observation(hdus: Any, subint: Subint, later_s: float) -> dict[str, Any]:
         "channel_mhz": abs(number(header, "CHAN_BW", 0)) or None
         if number(header, "NCHAN") == 1
         else None,
-        "warnings": (invariant,) if header.get("POL_TYPE") == "INVAR" else (),
+        "notices": (invariant,) if header.get("POL_TYPE") == "INVAR" else (),
         "meta": {
             "name": name_card(subint.table.path, primary, "SRC_NAME"),
             "dedispersion_freq_mhz": centre or (None if freq is None else float(freq.mean())),

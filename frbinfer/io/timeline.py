@@ -38,7 +38,7 @@ class Timeline:
             low, high = max(start, begin), min(stop, begin + self.length)
             yield row, slice(low - begin, high - begin), slice(low - start, high - start)
 
-    def warnings(self, sample_ms: float) -> tuple[str, ...]:
+    def notices(self, sample_ms: float) -> tuple[str, ...]:
         if not self.faithful:
             return (
                 "The rows' times (OFFS_SUB) overlap, run backwards or lie far apart. The rows were "

@@ -49,6 +49,16 @@ class BurstModel:
     def name(self) -> str:
         return self.emitter.name
 
+    @property
+    def theory(self) -> Any:
+        """The emitter's solver and diagnostics; None for a model that only describes a burst."""
+        return self.emitter.theory
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        """The objects whose code gives the pixels, and which a user may have written."""
+        return (*(self.theory.parts() if self.theory else [self.emitter]), *self.effects)
+
     @cached_property
     def _declared(self) -> tuple[Parameter, ...]:
         own = self.emitter.parameters
@@ -109,11 +119,12 @@ class BurstModel:
         return replace(self, extras=tuple(name for name in self.optional_names if name in wanted))
 
     def finer(self) -> "BurstModel":
-        return replace(self, emitter=self.emitter.finer())
+        """This model with more bins of time, if it has such a choice."""
+        return replace(self, emitter=self.theory.finer()) if self.theory else self
 
     def suited_to(self, burst: PreparedBurst) -> "BurstModel":
         """This model with bins of time that are fine enough for the burst."""
-        return self.finer() if burst.snr > self.emitter.fine_bins_snr else self
+        return self.finer() if self.theory and burst.snr > self.theory.fine_bins_snr else self
 
     def grid(self, burst: PreparedBurst, **options: Any) -> Grid:
         return make_grid(burst, **options, **({"padding": _EFFECT_PADDING} if self.effects else {}))
@@ -127,4 +138,4 @@ class BurstModel:
             base = base_name(str(name))
             right = base if base in exact else known.get(base.lower(), base)
             spelled[right + str(name).removeprefix(base)] = value
-        return dict(self.emitter.translated(spelled))
+        return dict(self.theory.translated(spelled)) if self.theory else spelled

@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from frbinfer.errors import InputError
 from frbinfer.models.grid import Grid
 from frbinfer.models.light import Light
 from frbinfer.models.parameter import Parameter
-
-if TYPE_CHECKING:
-    from frbinfer.models.ensemble import Ensemble
 
 Values = Mapping[str, Any]  # one component's, by names without numbers
 
@@ -46,13 +43,6 @@ class Effect(Part):
     transfer: Callable[[Values, Any, Any], tuple[Any, Any]]
 
 
-class Findings(NamedTuple):
-    """What a model concludes from a fit, if it holds."""
-
-    entries: Mapping[str, Any] = {}  # for summary.json
-    warnings: tuple[str, ...] = ()
-
-
 class Curve(NamedTuple):
     """A function that a fit determines, at many draws."""
 
@@ -72,82 +62,56 @@ class Emitter(Part):
     name: str
     parameters: tuple[Parameter, ...]  # each after those that its shift depends on
     derived_parameters: tuple[Parameter, ...] = ()
-    engine: str | None = None  # of a model whose light stands in for that of `solved_light`
+    engine: str | None = None  # of a model whose light stands in for that of its theory's solver
     flux_scale: str = ""  # the parameter whose square sets the flux, given a distance
+    # A physical model's solver and its diagnostics of a fit, like stimulated.theory.Theory.
+    theory: Any = None
 
     def light(self, values: Values, grid: Grid) -> Light:
         raise NotImplementedError
-
-    def configured(self, pulse: Pulse | None, engine: str, freedom: str | None) -> Self:
-        """This model with a fit's choices. None stands for the default."""
-        for kind, choice in (("pulse shapes", pulse), ("freedoms", freedom)):
-            if choice is not None:
-                raise InputError(
-                    f"The {self.name} model has no {kind}. Leave the choice out, or use the "
-                    "stimulated model."
-                )
-        return self
-
-    def settings(self) -> dict[str, Any]:
-        """The choices of `configured` as JSON, where they differ from the defaults."""
-        return {}
-
-    def parts(self) -> tuple[Any, ...]:
-        """The objects whose code gives the light."""
-        return (self,)
-
-    @property
-    def fine_bins_snr(self) -> float:
-        """Above this S/N the usual bins' error, of about 2%, exceeds the noise."""
-        return 50.0
-
-    def finer(self) -> Self:
-        """This model with more bins of time, for bright bursts."""
-        return self
-
-    def translated(self, given: Values) -> Values:
-        """A user's values and priors, with any that are not parameters turned into parameters."""
-        return given
 
     def derived(self, values: Values) -> dict[str, np.ndarray]:
         """The `derived_parameters`, from NumPy arrays."""
         return {}
 
+    # Until their callers use `theory` and `BurstModel.parts`:
+
+    def settings(self) -> Any:
+        return self.theory.settings() if self.theory else {}
+
+    def parts(self) -> Any:
+        return self.theory.parts() if self.theory else (self,)
+
     def log_fluence(self, values: Values, light: Light) -> Any:
-        """ln of the fluence in Jy ms, over the square of `flux_scale`."""
-        raise NotImplementedError
+        return self.theory.log_fluence(values, light)
 
-    def solved_light(self, values: Values, grid: Grid) -> Light:
-        """The light by a slow and exact method, which needs no gradient."""
-        raise NotImplementedError
+    def solved_light(self, values: Values, grid: Grid) -> Any:
+        return self.theory.solved_light(values, grid)
 
-    def outside_range(self, values: Values) -> dict[str, Any]:
-        """For each of the engine's inputs, whether it lies beyond where the engine was checked."""
-        return {}
+    def outside_range(self, values: Values) -> Any:
+        return self.theory.outside_range(values) if self.theory else {}
 
-    def findings(self, ensemble: "Ensemble") -> Findings:
-        return Findings()
+    def findings(self, ensemble: Any) -> Any:
+        entries, notices = self.theory.findings(ensemble) if self.theory else ({}, ())
+        return SimpleNamespace(entries=entries, warnings=[n.worded("command") for n in notices])
 
-    def fallback(self, entries: Mapping[str, Any]) -> tuple[Self, str] | None:
-        """If the entries of `findings` discredit the engine: the model to fit instead, and why."""
-        return None
+    def fallback(self, entries: Any) -> Any:
+        found = self.theory and self.theory.fallback(entries)
+        return found and (found[0], found[1].message)
 
-    def statements(self, entries: Mapping[str, Any]) -> list[str]:
-        """The entries of `findings` in words."""
-        return []
+    def statements(self, entries: Any) -> Any:
+        return self.theory.statements(entries) if self.theory else []
 
-    def regimes(self, ensemble: "Ensemble") -> dict[str, np.ndarray]:
-        """For each regime that a comparison should score apart, the draws that lie in it."""
-        return {}
+    def regimes(self, ensemble: Any) -> Any:
+        return self.theory.regimes(ensemble) if self.theory else {}
 
-    def front(self, ensemble: "Ensemble") -> Any:
-        """What the data say of a bright front, in a model that predicts one."""
-        return None
+    def front(self, ensemble: Any) -> Any:
+        return self.theory and self.theory.front(ensemble)
 
-    def curves(self, ensemble: "Ensemble") -> list[Curve]:
-        """Functions for the report to draw."""
-        return []
+    def curves(self, ensemble: Any) -> Any:
+        return self.theory.curves(ensemble) if self.theory else []
 
     def next_step(self) -> str:
-        """What to try when this model does not describe a burst."""
+        if self.theory and self.theory.freedom == "sample":
+            return "Run frbinfer explain, to see whether more of the mechanism would describe it."
         return "Try more --components, another --model, or --gains correlated for wide scintles."

@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
-from jax.scipy.special import ndtri
 from numpyro.distributions import constraints
 from scipy.special import expit, logit
 
@@ -80,7 +79,10 @@ def normal(mean: float, sigma: float, link: str = "plain", partner: str = "") ->
 
 
 class CappedLogNormal(dist.Distribution):
-    """A log-normal distribution that ends at `high`."""
+    """A log-normal distribution that ends at `high`.
+
+    NumPyro truncates only symmetric distributions, so this is its truncated normal in ln x.
+    """
 
     arg_constraints = {  # noqa: RUF012
         "loc": constraints.real,
@@ -96,18 +98,16 @@ class CappedLogNormal(dist.Distribution):
     def support(self) -> Any:  # type: ignore[override]
         return constraints.interval(0.0, self.high)
 
-    def _kept(self) -> Any:
-        return jax.lax.erfc((self.loc - jnp.log(self.high)) / (self.scale * 2**0.5)) / 2
+    def _of_logarithm(self) -> Any:
+        top = jnp.log(self.high)
+        return dist.TruncatedNormal(self.loc, self.scale, high=top, validate_args=False)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
-        shares = jax.random.uniform(key, sample_shape, minval=1e-7) * self._kept()
-        return jnp.exp(self.loc + self.scale * ndtri(shares))
+        return jnp.exp(self._of_logarithm().sample(key, sample_shape))
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Any:
-        log_value = jnp.log(value)
-        standard = (log_value - self.loc) / self.scale
-        height = jnp.log(self.scale * self._kept()) + log(2 * np.pi) / 2
-        return jnp.where(value <= self.high, -(standard**2) / 2 - log_value - height, -jnp.inf)
+        inside = self._of_logarithm().log_prob(jnp.log(value)) - jnp.log(value)
+        return jnp.where(value <= self.high, inside, -jnp.inf)
 
 
 def sample(distribution: Any, rng: np.random.Generator, count: int) -> np.ndarray:

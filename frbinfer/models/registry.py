@@ -16,7 +16,7 @@ from frbinfer.models.parts import Effect, Emitter, Pulse
 from frbinfer.models.powerlaw import POWERLAW
 from frbinfer.models.stimulated import pulses
 from frbinfer.models.stimulated.emitter import Stimulated
-from frbinfer.options import split_reference
+from frbinfer.options import OPTIONS, split_reference
 from frbinfer.physics.pulses import Table
 
 
@@ -106,22 +106,33 @@ def find_part(kind: type, choice: Any) -> Any:
 def make_model(
     model: Any = "stimulated",
     *,
-    pulse: Any = "triangle",
+    pulse: Any = None,
     engine: str = "emulator",
     freedom: str = "sample",
     effects: Any = (),
     components: int = 1,
     shared_dm: bool = True,
 ) -> BurstModel:
-    """The model that a user's choices describe."""
+    """The model that a user's choices describe.
+
+    Without a `pulse`, the worked example has a triangle, and the other freedoms a flat top.
+    """
     if engine not in ENGINES:
         raise unknown_name("engine", engine, ENGINES)
-    shape = find_part(Pulse, pulse)
-    emitter = find_part(Emitter, model).configured(
-        None if shape is pulses.TRIANGLE else shape,
-        engine,
-        None if freedom == "sample" else freedom,
-    )
+    emitter = find_part(Emitter, model)
+    shape = None if pulse is None else find_part(Pulse, pulse)
+    if (
+        shape is pulses.TRIANGLE and OPTIONS["pulse"].default
+    ):  # until the options have None for "not set"
+        shape = None
+    if isinstance(emitter, Stimulated):
+        usual = pulses.TRIANGLE if freedom == "sample" else pulses.FLAT_TOP
+        emitter = Stimulated(shape or usual, engine, freedom)
+    elif shape not in (None, pulses.TRIANGLE) or freedom != "sample":
+        raise InputError(
+            f"The {emitter.name} model has no {'pulse shapes' if shape else 'freedoms'}. Leave the "
+            "choice out, or use the stimulated model."
+        )
     listed = (
         effects if isinstance(effects, Iterable) and not isinstance(effects, str) else [effects]
     )
@@ -132,8 +143,7 @@ def make_model(
 def is_built_in(model: BurstModel) -> bool:
     """Whether `restored` can make the model again from its settings."""
     known = [*MODELS.values(), *PULSES.values(), *EFFECTS.values()]
-    parts = (*model.emitter.parts(), *model.effects)
-    return model.name in MODELS and all(part in known for part in parts)
+    return model.name in MODELS and all(part in known for part in model.parts)
 
 
 def model_settings(model: BurstModel) -> dict[str, Any]:
@@ -141,7 +151,7 @@ def model_settings(model: BurstModel) -> dict[str, Any]:
     plain = {"pulse": "triangle", "engine": "emulator", "freedom": "sample", "fine_bins": False}
     return {
         "name": model.name,
-        **plain | model.emitter.settings(),
+        **(model.theory.settings() if model.theory else plain),
         "effects": [effect.name for effect in model.effects],
         "components": model.components,
         "shared_dm": model.shared_dm,
@@ -154,9 +164,11 @@ def restored(settings: Mapping[str, Any]) -> BurstModel:
     """The built-in model that saved settings describe. No name in them can make it run code."""
     table = settings.get("pulse_table")
     try:
+        emitter = MODELS[settings["name"]]
+        pulse = Table.from_samples(**table) if table else PULSES[settings["pulse"]]
         model = make_model(
-            MODELS[settings["name"]],
-            pulse=Table.from_samples(**table) if table else PULSES[settings["pulse"]],
+            emitter,
+            pulse=pulse,
             effects=[EFFECTS[name] for name in settings["effects"]],
             **{key: settings[key] for key in ("engine", "freedom", "components", "shared_dm")},
         )

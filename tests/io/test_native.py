@@ -7,6 +7,7 @@ from astropy.io import fits
 from frbinfer.errors import InputError
 from frbinfer.io.native import write
 from frbinfer.io.read import read
+from frbinfer.notices import Keyword, Notice
 from tests.recordings import FREQ, noise, spectrum_of
 
 
@@ -24,7 +25,7 @@ def test_everything_reads_back_exactly(tmp_path, dtype):
         row_start_ms=noise(64),
         start_mjd=59000 + 1 / 3,
         burst_time_s=0.004,
-        warnings=("careful",),
+        notices=("careful", Notice("gap", "note", "A gap.", ("Give ", Keyword("dm", 3), "."))),
     )
     write(spectrum, tmp_path / "burst.anything")
     back = read(tmp_path / "burst.anything")

@@ -7,12 +7,17 @@ from typing import Any
 import jax.numpy as jnp
 
 from frbinfer.models.cosmology import log_distance_mpc
+from frbinfer.models.grid import Grid
+from frbinfer.models.light import Light
 from frbinfer.models.parts import Pulse, Values
 from frbinfer.physics import scales
 from frbinfer.physics.emission import Emission, Source
 
 Engine = Callable[[Source, Any], Emission]
 WAVES = ("alpha_rise", "alpha_fall", "anisotropy")
+# Engines are not accurate below this share of the spectrum's peak. A burst that is fainter in
+# the band stays faint, instead of having its far wing scaled up to the fluence.
+FAINTEST_WING = 1e-3
 
 
 def emission_engine(name: str, fine_bins: bool = False, fine_end: bool = False) -> Engine:
@@ -50,6 +55,16 @@ def make_source(pulse: Pulse, values: Values) -> Source:
         beaming=None if radius is None else radius / values["r_out"] * values["gamma_max"],
         **{name: values.get(name) for name in ("alpha_seed", *WAVES)},
     )
+
+
+def observed_light(engine: Engine, pulse: Pulse, values: Values, grid: Grid) -> Light:
+    """One component's light in the observer's frequencies and times."""
+    stretch = 1 + values["redshift"]
+    w = grid.freq * stretch * jnp.exp(-log_combinations(values)["nu_f0"])
+    edges, fluence, log_scale = engine(make_source(pulse, values), w)
+    in_band = jnp.sqrt((fluence.sum(axis=0) @ grid.band_weight) ** 2 + FAINTEST_WING**2)
+    log_scale += jnp.log(stretch) + jnp.log(in_band)
+    return Light(edges * stretch, fluence.T / in_band, log_scale=log_scale)
 
 
 def log_fluence_per_mu_squared(values: Values, log_scale: Any) -> Any:

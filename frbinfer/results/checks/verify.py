@@ -27,7 +27,7 @@ def verification(ensemble: Ensemble) -> tuple[dict[str, Any], list[str]]:
     model, burst, grid = ensemble.model, ensemble.burst, in_working_precision(ensemble.grid)
     best = {name: float(ensemble.draws[name][ensemble.best]) for name in model.names}
     fast = _lights(model, best, grid)
-    solved = [model.emitter.solved_light(model.component(best, n), grid) for n in range(len(fast))]
+    solved = [model.theory.solved_light(model.component(best, n), grid) for n in range(len(fast))]
     rows, samples = burst.data.shape
     ours, exact = (np.asarray(_propagate(model, x, best, grid), float) for x in (fast, solved))
     errors = ((ours - exact)[:rows, :samples] / burst.noise[:, None])[burst.usable]

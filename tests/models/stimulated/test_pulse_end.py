@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import frbinfer
-from frbinfer.models.stimulated import emitter
+from frbinfer.models.stimulated import theory
 
 
 @pytest.mark.parametrize(("widths", "share"), [(1, 0), (15, 0), (60, 1)])
@@ -17,15 +17,15 @@ def test_the_end_of_a_long_pulse_is_reported(stimulated_result, widths, share):
     draws = dict(ensemble.draws)
     draws["duration"] = observed / (1 + draws["redshift"])
     draws["rise"], draws["t0"] = draws["duration"] / 10, 0 * draws["t0"] + end - observed
-    found = ensemble.model.emitter.findings(replace(ensemble, draws=draws))
+    found = ensemble.model.theory.findings(replace(ensemble, draws=draws))
     assert found.entries["outside_emulator"]["pulse_end"] == share
-    assert any("very end of a far longer pulse" in text for text in found.warnings) == bool(share)
-    assert bool(ensemble.model.emitter.fallback(found.entries)) == bool(share)
+    assert any(notice.code == "emulator-at-pulse-end" for notice in found.notices) == bool(share)
+    assert bool(ensemble.model.theory.fallback(found.entries)) == bool(share)
 
 
 @pytest.mark.slow
 def test_such_a_fit_is_made_again_by_the_closed_form(stimulated_result, monkeypatch):
-    monkeypatch.setattr(emitter, "only_the_end", lambda values, _: np.ones_like(values["t0"], bool))
+    monkeypatch.setattr(theory, "only_the_end", lambda values, _: np.ones_like(values["t0"], bool))
     best = stimulated_result.best_values()
     priors = {name: best[name] for name in stimulated_result.record.priors if name != "fluence"}
     result = frbinfer.fit(stimulated_result.burst, priors=priors, quick=True, progress=False)

@@ -15,7 +15,7 @@ def findings(result, components=1, **draws):
     draws = {name: np.broadcast_to(v, ensemble.size) for name, v in (STANDARD | draws).items()}
     model = replace(ensemble.model, components=components)
     changed = replace(ensemble, model=model, draws=ensemble.draws | draws, flux_tied=True)
-    return model.emitter.findings(changed).entries
+    return model.theory.findings(changed).entries
 
 
 def validity(result, **draws):
