@@ -1,6 +1,6 @@
 """Every measure of one fitted burst. The model enters only through its predicted pixels."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,20 +10,22 @@ from frbinfer.errors import InputError
 from frbinfer.io.given import with_given
 from frbinfer.measure import flux
 from frbinfer.measure.arrival import arrival_mjd, barycentric_mjd
-from frbinfer.measure.components import Component, describe_component, row_delay_ms
+from frbinfer.measure.components import Component, describe_component
 from frbinfer.measure.drift import drift_rate, is_narrow_band
+from frbinfer.measure.measures import Measures
 from frbinfer.measure.native import burst_scintillation, burst_structure_dm
 from frbinfer.measure.value import Measurement, Missing
 from frbinfer.models.common import DISTANCE, REDSHIFT
 from frbinfer.models.cosmology import log_distance_mpc, redshift_at
 from frbinfer.models.effects.scattering import scattering_at
 from frbinfer.models.ensemble import Draws, Ensemble
+from frbinfer.notices import Keyword, Notice, Words
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.prepare.radiometer import jansky_per_unit
 
 FORMAT_VERSION = 1
 _DRAWS, _FEWEST_DRAWS, _MOST_PIXELS = 512, 64, 2**23
-Measures = dict[str, Measurement | Missing]
+Entries = dict[str, Measurement | Missing]
 
 
 def _components(ensemble: Ensemble) -> tuple[Draws, list[Component]]:
@@ -42,15 +44,24 @@ def _components(ensemble: Ensemble) -> tuple[Draws, list[Component]]:
     return values, components
 
 
-def _distance(values: Draws, redshift: Any, distance: Any) -> flux.Distance | None:
-    """As given, or else as in the fit. Either of the two gives the other."""
+def _distance(
+    values: Draws, own_priors: Collection[str], redshift: Any, distance: Any
+) -> flux.Distance | None:
+    """As given here, or else as given to the fit. Either of the two gives the other.
+
+    One burst cannot measure its distance, so draws under a default prior are no knowledge of it.
+    """
     known: dict[str, Any] = {
         parameter.name: np.array([parameter.checked(value)])
         for parameter, value in ((REDSHIFT, redshift), (DISTANCE, distance))
         if value is not None
     }
-    origin = "as given" if known else "from the fit"
-    known = known or {name: values[name] for name in ("redshift", "distance") if name in values}
+    origin = "as given" if known else "as given to the fit"
+    known = known or {
+        name: values[name]
+        for name in ("redshift", "distance")
+        if name in values and (name in own_priors or np.ptp(values[name]) == 0)
+    }
     has_redshift = np.any(known.get("redshift", 0.0))
     if "distance" not in known and not has_redshift:
         return None
@@ -63,8 +74,8 @@ def _distance(values: Draws, redshift: Any, distance: Any) -> flux.Distance | No
 
 def _fluxes(
     components: list[Component], burst: PreparedBurst, distance: flux.Distance | None
-) -> tuple[Measures, list[str]]:
-    """The fluxes, and a sentence on their scale."""
+) -> tuple[Entries, list[Notice]]:
+    """The fluxes, and what their scale rests on."""
     if "sefd_jy" in burst.meta:
         sefd, count = burst.meta["sefd_jy"], burst.meta.get("polarisations", 2)
         scale = jansky_per_unit(burst, sefd, count)
@@ -75,18 +86,18 @@ def _fluxes(
     elif burst.unit == "Jy":
         scale, note = np.ones(len(burst.noise)), "Fluxes rest on the file's own calibration."
     else:
-        lacking = "The data are not calibrated. Give --sefd"
-        missing: Measures = dict.fromkeys(flux.NAMES, Missing(f"{lacking}."))
-        if distance is None:
-            missing["energy"] = Missing(f"{lacking}, and --redshift or --distance.")
-        return missing, []
-    pixels = sum(component.pixels for component in components) * scale[:, None]
-    brightest = max(components, key=lambda component: component.snr(burst))
-    found = flux.fluxes(pixels, row_delay_ms(burst, brightest.dm_offset), burst, distance)
-    return found, [note, *flux.model_cautions(pixels, scale, burst)]
+        no_scale = Missing("The data are not calibrated.", ("Give ", Keyword("sefd"), "."))
+        neither = Missing(
+            f"{no_scale.note} {flux.NO_DISTANCE.note}",
+            ("Give ", Keyword("sefd"), ", and ", *flux.NO_DISTANCE.cure[1:]),
+        )
+        energies = dict.fromkeys(flux.ENERGIES, no_scale if distance else neither)
+        return {**dict.fromkeys(flux.FLUXES, no_scale), **energies}, []
+    notices = [Notice("flux-scale", "note", note), *flux.check_plain_sum(components, scale, burst)]
+    return flux.fluxes(components, scale, burst, distance), notices
 
 
-def _arrival(ensemble: Ensemble, burst: PreparedBurst) -> Measures:
+def _arrival(ensemble: Ensemble, burst: PreparedBurst) -> Entries:
     """The times of `t0`, which is that of the first component."""
     time_ms, dm = burst.start_ms + ensemble.draws["t0"], burst.dm
     per_dm_ms = 1e3 * burst.dm_constant / burst.ref_freq_mhz**2
@@ -97,13 +108,17 @@ def _arrival(ensemble: Ensemble, burst: PreparedBurst) -> Measures:
     }
 
 
-def _reasons(measures: Mapping[str, Measurement | Missing]) -> list[str]:
+def _reasons(entries: Entries) -> list[Notice]:
     """Why each value is missing, unresolved or a limit."""
-    names: dict[str, list[str]] = {}
-    for name, each in measures.items():
-        if isinstance(each, Missing) or each.kind != "measured":
-            names.setdefault(each.note, []).append(name)
-    return [f"{', '.join(alike)}: {note}" for note, alike in names.items()]
+    names: dict[tuple[str, str, Words], list[str]] = {}
+    for name, each in entries.items():
+        kind = "lacks input" if isinstance(each, Missing) else each.kind
+        if kind != "measured":
+            names.setdefault((kind, each.note, each.cure), []).append(name)
+    return [
+        Notice(f"measure-{kind.replace(' ', '-')}", "note", f"{', '.join(alike)}: {note}", cure)
+        for (kind, note, cure), alike in names.items()
+    ]
 
 
 def _plain(measures: Mapping[str, Measurement | Missing]) -> dict[str, Any]:
@@ -112,18 +127,23 @@ def _plain(measures: Mapping[str, Measurement | Missing]) -> dict[str, Any]:
 
 def measure_fit(
     ensemble: Ensemble,
-    doubts: list[str],
+    doubts: Sequence[Notice | str],
     *,
+    own_priors: Collection[str] = (),
     redshift: Any = None,
     distance: Any = None,
     **given: Any,
-) -> dict[str, Any]:
-    """JSON-ready measures. `doubts` lead the notes, and `given` is for `with_given`."""
+) -> Measures:
+    """`doubts` lead the notes, and `given` is for `with_given`.
+
+    `own_priors` names the parameters whose priors the user chose.
+    """
     burst = replace(ensemble.burst, meta=with_given(ensemble.burst.meta, **given))
     values, components = _components(ensemble)
-    fluxes, flux_notes = _fluxes(components, burst, _distance(values, redshift, distance))
+    far = _distance(values, own_priors, redshift, distance)
+    fluxes, flux_notices = _fluxes(components, burst, far)
     narrow = all(is_narrow_band(pixels, burst) for pixels in ensemble.best_components)
-    measures: Measures = {
+    measures: Entries = {
         "structure_dm": burst_structure_dm(burst, narrow),
         "drift_rate": drift_rate(components, burst),
         **burst_scintillation(burst),
@@ -136,11 +156,8 @@ def measure_fit(
         for number, shape in enumerate(shapes, 1)
         for name, each in shape.items()
     }
-    barycentric = measures["barycentric_mjd"]
-    origins = [f"barycentric_mjd: {barycentric.note}"] * isinstance(barycentric, Measurement)
-    return {
-        "format_version": FORMAT_VERSION,
-        **_plain(measures),
-        "components": [_plain(shape) for shape in shapes],
-        "notes": [*doubts, *_reasons(measures | numbered), *flux_notes, *origins],
-    }
+    notices = [*map(Notice.of, doubts), *_reasons(measures | numbered), *flux_notices]
+    if isinstance(barycentric := measures["barycentric_mjd"], Measurement):
+        notices.append(Notice("barycentre", "note", f"barycentric_mjd: {barycentric.note}"))
+    shown = {**_plain(measures), "components": [_plain(shape) for shape in shapes]}
+    return Measures({"format_version": FORMAT_VERSION, **shown}, notices)

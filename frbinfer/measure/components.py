@@ -1,11 +1,12 @@
 """Each component's centre, bandwidth and width, from a model's pixels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from frbinfer.measure.shapes import Hump, band_profile, hump
 from frbinfer.measure.value import Kind, Measurement, from_draws, unresolved
+from frbinfer.notices import Keyword
 from frbinfer.prepare.prepared import PreparedBurst
 
 LEAST_SNR = 4.0  # of a component, for its shape to mean anything
@@ -22,6 +23,11 @@ class Component:
 
     def spectrum(self, burst: PreparedBurst) -> Hump:
         return hump(burst.freq_mhz, self.pixels.sum(2))
+
+    def profile(self, burst: PreparedBurst) -> Hump:
+        """Averaged over the band, at its own DM."""
+        delay = row_delay_ms(burst, self.dm_offset)
+        return band_profile(self.pixels, row_widths(burst), delay, burst.time_ms)
 
     def snr(self, burst: PreparedBurst) -> float:
         scores = self.pixels * (burst.usable / burst.noise[:, None])
@@ -66,8 +72,9 @@ def _bandwidth(spectrum: Hump, burst: PreparedBurst) -> Measurement:
             spectrum.width, "MHz", "lower limit", "The band's edge cuts the spectrum."
         )
     if np.median(spectrum.width) < RESOLVED_PIXELS * np.median(burst.width_mhz):
-        note = "The spectrum is under two rows wide. Raise --channels if the recording has more."
-        return from_draws(spectrum.width, "MHz", "upper limit", note)
+        note = "The spectrum is under two rows wide."
+        limit = from_draws(spectrum.width, "MHz", "upper limit", note)
+        return replace(limit, cure=("Raise ", Keyword("channels"), " if the recording has more."))
     return from_draws(spectrum.width, "MHz")
 
 
@@ -88,9 +95,7 @@ def describe_component(component: Component, burst: PreparedBurst) -> dict[str, 
         return {
             name: unresolved(unit, "The component is too faint.") for name, unit in units.items()
         }
-    spectrum, delay = component.spectrum(burst), row_delay_ms(burst, component.dm_offset)
-    profile = band_profile(component.pixels, row_widths(burst), delay, burst.time_ms)
-    shape = {"width": _width(profile, burst)}
+    spectrum, shape = component.spectrum(burst), {"width": _width(component.profile(burst), burst)}
     if len(burst.freq_mhz) < 3:
         no_spectrum = unresolved("MHz", "A spectrum needs at least 3 channels.")
         return {"center": no_spectrum, "bandwidth": no_spectrum, **shape}

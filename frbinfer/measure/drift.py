@@ -7,9 +7,11 @@ import numpy as np
 from frbinfer.measure.components import LEAST_SNR, Component, peak_kind, row_delay_ms
 from frbinfer.measure.shapes import hump
 from frbinfer.measure.value import QUANTILES, Measurement, from_draws, unresolved
+from frbinfer.notices import Keyword
 from frbinfer.prepare.prepared import PreparedBurst
 
 UNIT = "MHz/ms"
+_SEPARATE = 6.0  # FWHMs between two peaks; the sub-bursts of one burst are a few apart
 _NARROW_SHARE = 0.35  # of its frequency; over a broader band, a sweep's curve shows
 _DARK = 0.2  # of the peak: a spectrum that never falls so low fills the band
 # Repeaters' sub-bursts drift down by about a tenth of their frequency in the time that they last.
@@ -27,11 +29,25 @@ def _centre_time(component: Component, burst: PreparedBurst, dm_offset: np.ndarr
     )
 
 
+def _one_burst(components: Sequence[Component], burst: PreparedBurst) -> list[Component]:
+    """The brightest run of components with no long silence between one and the next."""
+    profiles = [each.profile(burst) for each in components]
+    peak, width = np.array([(np.median(each.peak), np.median(each.width)) for each in profiles]).T
+    order = peak.argsort()
+    apart = np.diff(peak[order]) > _SEPARATE * (width[order][1:] + width[order][:-1]) / 2
+    runs = [[components[n] for n in run] for run in np.split(order, np.flatnonzero(apart) + 1)]
+    return max(runs, key=lambda run: (len(run) > 1, sum(each.snr(burst) ** 2 for each in run)))
+
+
 def drift_rate(components: Sequence[Component], burst: PreparedBurst) -> Measurement:
     """The slope of a line through the components' centres, at the brightest one's DM."""
     if len(components) < 2:
-        return unresolved(UNIT, "It needs two or more components. Fit them with --components.")
+        cure = "Fit them with ", Keyword("components"), ", or see acf_drift_rate."
+        return unresolved(UNIT, "It needs two or more components.", cure)
     lit = [each for each in components if each.snr(burst) >= LEAST_SNR]
+    if len(lit) > 1 and len(lit := _one_burst(lit, burst)) < 2:
+        note = f"The components are over {_SEPARATE:g} widths apart, so they are separate bursts."
+        return unresolved(UNIT, note)
     kept = [each for each in lit if peak_kind(each.spectrum(burst), burst.freq_mhz) == "measured"]
     if len(kept) < 2:
         return unresolved(UNIT, "Fewer than two components are clear and peak inside the band.")
@@ -44,7 +60,10 @@ def drift_rate(components: Sequence[Component], burst: PreparedBurst) -> Measure
         return unresolved(UNIT, "The components are not clearly apart in time.")
     note = "Between the components' centres, at the fitted DM."
     if len(kept) < len(components):
-        note += f" It rests on {len(kept)} of them: the rest are faint, or peak beyond the band."
+        note += (
+            f" It rests on {len(kept)} of them: the rest are faint, peak beyond the band, or are "
+            "separate bursts."
+        )
     return from_draws((time * freq).sum(0) / (time * time).sum(0), UNIT, note=note)
 
 

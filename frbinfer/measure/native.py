@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from frbinfer.measure.arrival import NO_DM
 from frbinfer.measure.scintillation import scintillation
 from frbinfer.measure.structure import structure_dm
 from frbinfer.measure.value import Measurement, Missing
 from frbinfer.prepare.prepared import PreparedBurst
 
 _NO_DETAIL = Missing(
-    "This result does not hold the burst at the recording's own resolution. Fit the file again."
+    "This result does not hold the burst at the recording's own resolution.",
+    ("Fit the file again.",),
 )
 
 
@@ -19,7 +21,7 @@ def burst_structure_dm(burst: PreparedBurst, narrow_band: bool) -> Measurement |
     if (detail := burst.detail) is None or burst.native_freq_mhz is None:
         return _NO_DETAIL
     if burst.dm is None:
-        return Missing("The DM that was removed is not known. Fit again with --dm.")
+        return NO_DM
     found = structure_dm(
         detail.waterfall,
         detail.row_freq_mhz,

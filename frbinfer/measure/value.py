@@ -6,8 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from frbinfer.notices import Words
+
 Kind = Literal["measured", "upper limit", "lower limit", "unresolved"]
 QUANTILES = (0.158655, 0.5, 0.841345)
+FWHM_PER_SIGMA = 2.354820
 
 
 @dataclass(frozen=True)
@@ -19,8 +22,9 @@ class Measurement:
     high: float | None
     unit: str
     kind: Kind = "measured"
-    note: str = ""
+    note: str = ""  # names no option, so that it can stand in a paper
     facts: Mapping[str, Any] = field(default_factory=dict)  # such as a reference frequency
+    cure: Words = ()
 
     def as_dict(self) -> dict[str, Any]:
         numbers = {"value": self.value, "low": self.low, "high": self.high}
@@ -30,9 +34,10 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Missing:
-    """A value that lacks an input. The note says what to give."""
+    """A value that lacks an input."""
 
     note: str
+    cure: Words
 
 
 def from_draws(
@@ -43,8 +48,8 @@ def from_draws(
     return Measurement(median, low, high, unit, kind, note, facts)
 
 
-def unresolved(unit: str, note: str) -> Measurement:
-    return Measurement(None, None, None, unit, "unresolved", note)
+def unresolved(unit: str, note: str, cure: Words = ()) -> Measurement:
+    return Measurement(None, None, None, unit, "unresolved", note, cure=cure)
 
 
 def by_name(found: Mapping[str, Any]) -> dict[str, dict[str, Any] | None]:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+from scipy.special import ndtr
 from typer.testing import CliRunner
 
 import frbinfer as fi
@@ -17,7 +18,7 @@ from frbinfer.cli.main import app
 from frbinfer.io.catalog.columns import Header
 from frbinfer.measure.components import Component, describe_component, sweep_ms
 from frbinfer.measure.drift import drift_rate, is_narrow_band
-from frbinfer.measure.flux import Distance, fluxes, model_cautions
+from frbinfer.measure.flux import Distance, check_plain_sum, fluxes
 from frbinfer.results.ambiguities import with_notes
 from tests.recordings import FREQ, observed, spectrum_of
 
@@ -59,9 +60,17 @@ def test_drift_is_free_of_dispersion_and_scattering(burst):
     assert drift_rate([blob(burst, 1400), blob(burst, 1300)], burst).kind == "unresolved"
 
 
+def test_separate_bursts_have_no_drift_between_them(burst):
+    pair = [blob(burst, 1400, at=238, long=1), blob(burst, 1340, at=242, long=1)]
+    later = blob(burst, 1250, at=280, long=1)
+    assert "separate bursts" in drift_rate([pair[0], later], burst).note
+    assert drift_rate([pair[0], later], burst).value is None
+    assert drift_rate([*pair, later], burst).value == pytest.approx(-15, rel=1e-3)
+
+
 def test_fluxes_of_a_gaussian(burst):
-    far, pixels = Distance(np.array([1000.0]), np.array([0.2]), ""), blob(burst).pixels
-    found = fluxes(pixels, np.zeros(64), burst, far)
+    far, one = Distance(np.array([1000.0]), np.array([0.2]), ""), blob(burst)
+    found = fluxes([one], np.ones(64), burst, far)
     total = 5 * 2 * np.pi * 20 * 1.5  # Jy ms MHz
     expected = {
         "fluence": total / 256,
@@ -69,12 +78,38 @@ def test_fluxes_of_a_gaussian(burst):
         "peak_flux": 5 * np.sqrt(2 * np.pi) * 20 / 256,
         "energy": 4 * np.pi * 3.08568e27**2 * total * 1e-20 / 1.2,
     }
+    expected["energy_fitted_spectrum"] = expected["energy"]
     assert {name: each.value for name, each in found.items()} == pytest.approx(expected, rel=0.004)
     assert {each.kind for each in found.values()} == {"measured"}
-    at_edge = fluxes(blob(burst, centre=1440).pixels, np.zeros(64), burst, far)
-    assert at_edge["energy"].kind == at_edge["fluence_own_band"].kind == "lower limit"
-    assert not model_cautions(pixels, np.ones(64), replace(burst, data=pixels[0]))
-    assert "doubtful" in model_cautions(pixels, np.ones(64), replace(burst, data=3 * pixels[0]))[0]
+    assert not check_plain_sum([one], np.ones(64), replace(burst, data=one.pixels[0]))
+    assert check_plain_sum([one], np.ones(64), replace(burst, data=3 * one.pixels[0]))
+
+
+@pytest.mark.parametrize(
+    ("centre", "kind"), [(1400, "measured"), (1420, "measured"), (1445, "lower limit")]
+)
+def test_energies_of_a_spectrum_that_the_band_cuts(burst, centre, kind):
+    far = Distance(np.array([1000.0]), np.array([0.2]), "")
+    found = fluxes([blob(burst, centre)], np.ones(64), burst, far)
+    whole = 4 * np.pi * 3.08568e27**2 * 5 * 2 * np.pi * 20 * 1.5e-20 / 1.2
+    assert found["energy"].kind == kind and found["energy_fitted_spectrum"].kind == "measured"
+    assert found["energy"].value == pytest.approx(whole * ndtr((1454 - centre) / 20), rel=0.004)
+    assert found["energy_fitted_spectrum"].value == pytest.approx(whole, rel=0.004)
+
+
+def test_a_spectrum_without_an_end_has_no_whole_energy(burst):
+    far = Distance(np.array([1000.0]), np.array([0.2]), "")
+    found = fluxes([blob(burst, wide=1e5)], np.ones(64), burst, far)
+    assert found["energy"].kind == found["fluence_own_band"].kind == "lower limit"
+    assert found["energy_fitted_spectrum"].kind == "unresolved"
+
+
+@pytest.mark.slow
+def test_a_default_prior_is_no_distance():
+    result = fi.load(Path(__file__).parents[1] / "saved" / "format-1" / "stimulated")
+    found = result.measure(sefd=2)
+    assert found["energy"] is found["energy_fitted_spectrum"] is None
+    assert any("energy" in note and "redshift=" in note for note in found["notes"])
 
 
 def test_only_a_band_limited_burst_is_narrow(burst):
@@ -113,13 +148,19 @@ def test_the_command_measures_a_users_model_offline(saved, monkeypatch):
     assert cells["fluence_fitted_band"] == found["fluence"]["value"]
     assert (cells["drift_rate"], cells["drift_rate_kind"]) == (None, "unresolved")
     printed = CliRunner().invoke(app, ["measure", str(saved)]).output
-    assert "60000.5000029" in printed and "barycentric_mjd: Give" in printed
+    assert "60000.5000029" in printed and "Give --position and --site" in printed
 
 
 @pytest.mark.slow
 def test_what_lacks_an_input_is_null_and_the_summary_holds_the_epoch(saved):
     found = fi.load(saved).measure()
     assert found["fluence"] is found["energy"] is found["barycentric_mjd"] is None
+    table = found.table()
+    assert list(table)[:5] == ["value", "low", "high", "unit", "kind"]
+    assert table.loc["fluence", "kind"] == "lacks an input"
+    assert table.loc["component1_center", "value"] == found["components"][0]["center"]["value"]
+    assert "component1_center" in found._repr_html_() and len(repr(found)) < 4000
+    assert json.loads(json.dumps(found)) == found
     assert any("fluence" in note and "sefd" in note for note in found["notes"])
     summary = json.loads((saved / "summary.json").read_text())
     assert summary["reference"]["start_mjd"] == 60000.5

@@ -60,7 +60,7 @@ def test_detail_is_saved_and_its_absence_explained():
     assert burst_structure_dm(reopened, False) == burst_structure_dm(burst, False)
     older = from_dataset(to_dataset(replace(burst, detail=None)))
     assert isinstance(burst_structure_dm(older, False), Missing)
-    assert "Fit the file again" in burst_scintillation(older)["modulation_index"].note
+    assert "own resolution" in burst_scintillation(older)["modulation_index"].note
 
 
 def test_channel_averaged_lorentzian_against_a_sum():
