@@ -13,7 +13,7 @@ import numpy as np
 from catalog_simulation import simulate_catalog
 
 import frbinfer
-from frbinfer.catalogs.kinds import make_cast
+from frbinfer.catalogs.kinds import make_model_bursts
 from frbinfer.catalogs.library import build_library
 from frbinfer.catalogs.survey import Survey
 from frbinfer.io.catalog.layouts import TELESCOPES
@@ -41,11 +41,11 @@ def main() -> None:
     counts = parser.parse_args().rows
     frbinfer.use_compilation_cache()
     survey = Survey(TELESCOPES["chime"].band, "running", 0.5, 2.0, 9.0)
-    cast = make_cast(build_library({}, "emulator", 1, per_cell=24), survey.shape, 2.0)
+    models = make_model_bursts(build_library({}, "emulator", 1, per_cell=24), survey.shape, 2.0)
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         for rows in counts:
-            table = simulate_catalog(cast, survey, rows, (0.3, 0.55, 0.15), rng)
+            table = simulate_catalog(models, survey, rows, (0.3, 0.55, 0.15), rng)
             table["repeater"] = rng.uniform(size=rows) < 0.2
             path = Path(folder) / f"rows{rows}.csv"
             table.to_csv(path, index=False)

@@ -5,6 +5,7 @@ through the same reader as a user's table.
 """
 
 import argparse
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,9 @@ from catalog_simulation import list_detections, simulate_catalog
 
 import frbinfer
 from frbinfer.catalogs import needs
-from frbinfer.catalogs.analysis import REPEATS
+from frbinfer.catalogs.analysis import REPEATS, Fitter
 from frbinfer.catalogs.floors import Seeds, find_floors
-from frbinfer.catalogs.kinds import CLASSES, Cast, log_selection, make_cast
+from frbinfer.catalogs.kinds import CLASSES, ModelBursts, log_selection, make_model_bursts
 from frbinfer.catalogs.library import build_library
 from frbinfer.catalogs.likelihood import (
     Mock,
@@ -22,13 +23,14 @@ from frbinfer.catalogs.likelihood import (
     narrowness,
     run_mock,
 )
-from frbinfer.catalogs.mixture import Evidence, population_problem
+from frbinfer.catalogs.mixture import Likelihoods, fit_population
 from frbinfer.catalogs.record import NOTABLE_SHARE
-from frbinfer.catalogs.sampling import sample
 from frbinfer.catalogs.survey import Survey, search
 from frbinfer.catalogs.verdicts import TOO_NARROW_P
 from frbinfer.io.catalog.layouts import TELESCOPES
 from frbinfer.io.catalog.read import read_catalog
+from frbinfer.samplers.base import Request
+from frbinfer.samplers.workers import start_workers
 
 SURVEYS = {
     "chime": (Survey(TELESCOPES["chime"].band, "running", 0.5, 2.0, 9.0), 500),
@@ -37,12 +39,22 @@ SURVEYS = {
 
 
 def draw(
-    name: str, cast: Cast, narrow: bool, rng: np.random.Generator
+    name: str, models: ModelBursts, narrow: bool, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """A catalogue and its shares. The population comes from the fit's priors."""
     shares = rng.dirichlet(np.ones(3)) if narrow else np.append(rng.dirichlet(np.ones(2)), 0)
     gain, pulses = rng.lognormal(np.log([150, 0.8]), [1.0, 0.5]), rng.dirichlet(np.ones(3))
-    return simulate_catalog(cast, *SURVEYS[name], shares, rng, gain, pulses, rng.uniform()), shares
+    return simulate_catalog(
+        models, *SURVEYS[name], shares, rng, gain, pulses, rng.uniform()
+    ), shares
+
+
+def drawn_shares(fit: Fitter, rows: pd.DataFrame, mock: Mock) -> np.ndarray:
+    with start_workers(1) as workers:
+        request = Request(np.random.default_rng(0), workers)
+        return fit(Likelihoods(likelihoods(rows, mock), np.ones(len(rows))), request).draws[
+            "shares"
+        ]
 
 
 def score(
@@ -50,8 +62,7 @@ def score(
 ) -> dict[str, float]:
     """How the fit of one catalogue compares with the truth."""
     rows = read_catalog(table).rows.query("left_out == ''")
-    evidence = Evidence(likelihoods(rows, mock), np.ones(len(rows)))
-    draws = sample(population_problem(evidence, selection), 0, attempts=1)[0]["shares"]
+    draws = drawn_shares(partial(fit_population, selection), rows, mock)
     low, median, high = np.quantile(draws, (0.025, 0.5, 0.975), axis=(0, 1))
     p_values = narrowness(rows, mock)[0, table.truth[rows.index] != "too_narrow"]
     scores = {
@@ -83,14 +94,13 @@ def check_freedoms(name: str, seeds: Seeds, trials: int, rng: np.random.Generato
         within = [rng.dirichlet(np.ones(size)) for size in needs.BINS]
         chances = (np.repeat(shares, needs.BINS) * np.concatenate(within))[bins.kind]
         rows = listed(rng.choice(len(chances), count, p=chances / chances.sum()))
-        problem = needs.width_problem(Evidence(likelihoods(rows, mock), np.ones(len(rows))))
-        draws = sample(problem, 0, attempts=1)[0]["shares"]
+        draws = drawn_shares(needs.fit_widths, rows, mock)
         low, high = np.quantile(draws, (0.025, 0.975), axis=(0, 1))
         hits.append((low <= shares) & (shares <= high))
     held = dict(zip(needs.NEEDS, np.sum(hits, axis=0).tolist(), strict=True))
     print(f"\n{name}: intervals that hold the true share, of {trials}: {held}")
     for number, freedom in enumerate(floors):
-        rows = listed(np.resize(bins.kindest[number], 2000))
+        rows = listed(np.resize(bins.narrowest_sets[number], 2000))
         p_values = needs.judge_needs(rows, narrowness(rows, mock))[f"p_value_{freedom}"].dropna()
         refused = np.sum(p_values < TOO_NARROW_P)
         print(f"{freedom}'s own measured bursts said to need more: {refused} of {len(p_values)}")
@@ -111,7 +121,9 @@ def main() -> None:
         return
     libraries = [build_library({}, "emulator", seed) for seed in (0, 1000 + arguments.seed)]
     for name, (survey, count) in SURVEYS.items():
-        own, other = (make_cast(each, survey.shape, survey.integration_ms) for each in libraries)
+        own, other = (
+            make_model_bursts(each, survey.shape, survey.integration_ms) for each in libraries
+        )
         found = search(survey, own.light, own.duration_ms)
         model = run_mock(survey, own, found, REPEATS, 0), log_selection(own, found)
         for narrow in (True, False):

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from frbinfer.catalogs.estimator import Fit, curvature_error
-from frbinfer.catalogs.kinds import CLASSES, KIND_CLASS, NARROW_KINDS, Cast, log_selection
+from frbinfer.catalogs.kinds import CLASSES, KIND_CLASS, NARROW_KINDS, ModelBursts, log_selection
 from frbinfer.catalogs.library import GAIN_EDGES
 from frbinfer.catalogs.measure import FLATTEST
 from frbinfer.catalogs.mixture import onset_gains
@@ -37,7 +37,7 @@ def _listed(survey: Survey, fit: Fit, snr: np.ndarray) -> dict[str, np.ndarray |
 
 
 def simulate_catalog(
-    cast: Cast,
+    models: ModelBursts,
     survey: Survey,
     count: int,
     shares: tuple[float, float, float],
@@ -52,17 +52,17 @@ def simulate_catalog(
     and flat ones. `gain` is the explosions' median gain and the spread of its logarithm.
     `onset_share` of the saturated detections are only barely so.
     """
-    found, edges = search(survey, cast.light, cast.duration_ms), np.log(GAIN_EDGES)
+    found, edges = search(survey, models.light, models.duration_ms), np.log(GAIN_EDGES)
     offsets = ((edges[1:] + edges[:-1]) / 2 - np.log(gain[0])) / gain[1]
-    selection = log_selection(cast, found)
+    selection = log_selection(models, found)
     gains = softmax(np.log(np.diff(edges)) + selection - offsets**2 / 2, axis=2)
     gains[1] += onset_share * (onset_gains(selection) - gains[1])
     theory = gains * np.outer(shares[:2], pulses)[..., None]
     kinds = np.append(theory, np.full(NARROW_KINDS, shares[2] / NARROW_KINDS))
-    chances = kinds[cast.kind] / cast.counts[cast.kind]
+    chances = kinds[models.kind] / models.counts[models.kind]
     members = rng.choice(len(chances), count, p=chances / chances.sum())
-    truth = np.array(CLASSES)[KIND_CLASS[cast.kind[members]]]
-    return list_detections(cast.light, survey, found, members, rng).assign(truth=truth)
+    truth = np.array(CLASSES)[KIND_CLASS[models.kind[members]]]
+    return list_detections(models.light, survey, found, members, rng).assign(truth=truth)
 
 
 def list_detections(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from frbinfer.catalogs import drift, predictions
 from frbinfer.catalogs.floors import Floor, Seeds, find_floors
-from frbinfer.catalogs.kinds import Cast, log_selection, make_cast
+from frbinfer.catalogs.kinds import ModelBursts, log_selection, make_model_bursts
 from frbinfer.catalogs.library import Library
 from frbinfer.catalogs.likelihood import (
     Members,
@@ -21,20 +21,23 @@ from frbinfer.catalogs.likelihood import (
     row_labels,
     run_mock,
 )
-from frbinfer.catalogs.mixture import Evidence, population_problem
-from frbinfer.catalogs.needs import judge_needs, make_bins, width_problem
-from frbinfer.catalogs.sampling import Problem, sample
+from frbinfer.catalogs.mixture import Likelihoods, fit_population
+from frbinfer.catalogs.needs import fit_widths, judge_needs, make_bins
 from frbinfer.catalogs.survey import Search, Survey, search
 from frbinfer.catalogs.verdicts import TOO_NARROW_P, at_either_level, judge
 from frbinfer.errors import InputError
+from frbinfer.inference.population import Population
 from frbinfer.io.catalog.read import Catalog, at_narrowest_level
+from frbinfer.samplers.base import Request
 from frbinfer.samplers.diagnostics import Diagnostics
+from frbinfer.samplers.workers import start_workers
 
 # Scintle widths over the band's middle frequency, for which the too narrow share is found again.
 SCINTLE_SHARES = (0.0, 0.001, 0.003, 0.01, 0.03)
 REPEATS, _SCAN_REPEATS = 24, 6  # detections of each explosion
 _KEPT_DRAWS = 500
 _CHUNK = 2000  # rows that are in memory against every width at once
+Fitter = Callable[[Likelihoods, Request], Population]
 
 
 class Options(NamedTuple):
@@ -47,7 +50,7 @@ class Options(NamedTuple):
     scan: bool = True
 
 
-class Part(NamedTuple):
+class SurveyRows(NamedTuple):
     """The rows that share a survey."""
 
     members: np.ndarray  # a mask over the rows in use
@@ -73,7 +76,7 @@ class Comparison(NamedTuple):
 
     mocks: list[Mock]
     likelihood: np.ndarray  # (rows, kinds)
-    p_values: np.ndarray  # (kindest sets, rows)
+    p_values: np.ndarray  # (narrowest sets, rows)
     part: np.ndarray  # (rows,): which survey
 
     @property
@@ -102,8 +105,8 @@ class Analysis(NamedTuple):
     """All that was found. Predictions that depend on the survey are for the largest one."""
 
     verdicts: pd.DataFrame  # for the rows in use
-    cast: Cast
-    parts: list[Part]
+    models: ModelBursts
+    parts: list[SurveyRows]
     groups: dict[str, Group]
     observed: np.ndarray  # bursts in each bin of width
     expected: np.ndarray  # (draws, classes, bins)
@@ -112,6 +115,10 @@ class Analysis(NamedTuple):
     sweeps: np.ndarray | None  # (regimes, pulses, sweeps), where the table has drift rates
     needs: Needs
     at_narrowest_level: dict[str, Group]  # with edges of unknown level at a tenth, if there are any
+
+    @property
+    def cast(self) -> ModelBursts:
+        return self.models
 
 
 def overall(groups: dict[str, Group], name: str, count: int = _KEPT_DRAWS) -> np.ndarray:
@@ -126,7 +133,9 @@ def _integration(rows: pd.DataFrame, options: Options) -> float:
     return options.integration_ms or float(f"{max(typical, rows.sample_ms.median()):.2g}")
 
 
-def _parts(rows: pd.DataFrame, catalog: Catalog, cast: Members, options: Options) -> list[Part]:
+def _parts(
+    rows: pd.DataFrame, catalog: Catalog, models: Members, options: Options
+) -> list[SurveyRows]:
     """Rows of one edge level, in much the same band, share a survey. The largest comes first."""
     low, high = np.log(rows.band_low_mhz), np.log(rows.band_high_mhz)
     keys = np.rint(np.column_stack([np.log(high - low) / 0.15, (low + high) / 0.5]))
@@ -143,7 +152,9 @@ def _parts(rows: pd.DataFrame, catalog: Catalog, cast: Members, options: Options
             options.threshold or float(own.threshold.median()),
             catalog.layout.scintle_mhz if options.scintle_mhz is None else options.scintle_mhz,
         )
-        parts.append(Part(labels == label, survey, search(survey, cast.light, cast.duration_ms)))
+        parts.append(
+            SurveyRows(labels == label, survey, search(survey, models.light, models.duration_ms))
+        )
     return parts
 
 
@@ -153,14 +164,14 @@ def _chunks(chosen: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _compare(
-    rows: pd.DataFrame, parts: list[Part], cast: Members, repeats: int, seed: int
+    rows: pd.DataFrame, parts: list[SurveyRows], models: Members, repeats: int, seed: int
 ) -> Comparison:
     mocks = [
-        run_mock(survey, cast, found, max(round(repeats * members.mean()), 3), seed)
+        run_mock(survey, models, found, max(round(repeats * members.mean()), 3), seed)
         for members, survey, found in parts
     ]
     likelihood = np.empty((len(rows), mocks[0].kinds))
-    p_values = np.empty((len(cast.kindest), len(rows)))
+    p_values = np.empty((len(models.narrowest_sets), len(rows)))
     for part, mock in zip(parts, mocks, strict=True):
         for some in _chunks(part.members):
             likelihood[some] = likelihoods(rows.iloc[some], mock)
@@ -168,20 +179,15 @@ def _compare(
     return Comparison(mocks, likelihood, p_values, np.argmax([p.members for p in parts], axis=0))
 
 
-def _groups(
-    rows: pd.DataFrame,
-    compared: Comparison,
-    problem: Callable[[Evidence], Problem],
-    seed: int,
-    attempts: int = 4,
-) -> dict[str, Group]:
+def _groups(rows: pd.DataFrame, compared: Comparison, fit: Fitter, seed: int) -> dict[str, Group]:
     groups = {}
     for number, name in enumerate(sorted(set(rows.group), reverse=True)):
         own = (rows.group == name).to_numpy()
         labels = np.column_stack([compared.part[own], row_labels(rows[own])])
-        evidence = Evidence.merged(compared.likelihood[own], rows.counted.to_numpy()[own], labels)
-        found = sample(problem(evidence), 3 * seed + number, attempts)
-        groups[name] = Group(float(evidence.counts.sum()), *found)
+        merged = Likelihoods.merged(compared.likelihood[own], rows.counted.to_numpy()[own], labels)
+        with start_workers(1) as workers:
+            found = fit(merged, Request(np.random.default_rng([seed, 2, number]), workers))
+        groups[name] = Group(float(merged.counts.sum()), found.draws, found.diagnostics)
     return groups
 
 
@@ -205,11 +211,11 @@ def _needs(
     floors = find_floors(seeds, catalog.shape, integration)
     bins = make_bins(floors, integration)
     compared = _compare(rows, _parts(rows, catalog, bins, options), bins, 2 * REPEATS, options.seed)
-    groups = _groups(rows, compared, width_problem, options.seed)
+    groups = _groups(rows, compared, fit_widths, options.seed)
     return judge_needs(rows, compared.p_values), Needs(seeds, floors, groups)
 
 
-def _with_scintles(part: Part, share: float) -> Part:
+def _with_scintles(part: SurveyRows, share: float) -> SurveyRows:
     """The survey with scintles of this share of its middle frequency."""
     middle = float(np.sqrt(np.prod(part.survey.band)))
     at_one_ghz = share * middle * (1e3 / middle) ** 4
@@ -218,29 +224,29 @@ def _with_scintles(part: Part, share: float) -> Part:
 
 def _scan(
     rows: pd.DataFrame,
-    parts: list[Part],
-    cast: Cast,
-    problem: Callable[[Evidence], Problem],
+    parts: list[SurveyRows],
+    models: ModelBursts,
+    fit: Fitter,
     seed: int,
 ) -> list[Trial]:
     trials = []
     for share in SCINTLE_SHARES:
         changed = [_with_scintles(part, share) for part in parts]
-        compared = _compare(rows, changed, cast, _SCAN_REPEATS, seed)
-        narrow = overall(_groups(rows, compared, problem, seed, attempts=1), "shares", 1000)[:, 2]
+        compared = _compare(rows, changed, models, _SCAN_REPEATS, seed)
+        narrow = overall(_groups(rows, compared, fit, seed), "shares", 1000)[:, 2]
         trials.append(Trial(share, narrow, int(np.sum(compared.p_value < TOO_NARROW_P))))
     return trials
 
 
 def _drifts(
-    rows: pd.DataFrame, parts: list[Part], cast: Cast, present: np.ndarray, seed: int
+    rows: pd.DataFrame, parts: list[SurveyRows], models: ModelBursts, present: np.ndarray, seed: int
 ) -> tuple[pd.DataFrame, np.ndarray | None]:
     """Verdicts on drift, and the sweeps that the largest survey with drift rates would see."""
     able = (rows.drift_mhz_per_ms * rows.duration_ms).notna().to_numpy()
     tables, sweeps = [], []
     for members, survey, found in parts:
         if len(own := rows[members & able]):
-            shares = drift.model_sweeps(survey, cast, found, own.sample_ms.median(), seed)
+            shares = drift.model_sweeps(survey, models, found, own.sample_ms.median(), seed)
             chunks = _chunks(members & able)
             tables += [drift.judge_drift(rows.iloc[some], shares, present) for some in chunks]
             sweeps.append(drift.pooled(shares, present))
@@ -252,22 +258,22 @@ def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
     rows, seed = catalog.rows[catalog.rows.left_out == ""], options.seed
     # The components of one burst are not independent, so together they count once.
     rows = rows.assign(counted=1 / rows.groupby("burst").burst.transform("size"))
-    cast = make_cast(library, catalog.shape, _integration(rows, options))
-    parts = _parts(rows, catalog, cast, options)
-    selection = log_selection(cast, parts[0].found)
+    models = make_model_bursts(library, catalog.shape, _integration(rows, options))
+    parts = _parts(rows, catalog, models, options)
+    selection = log_selection(models, parts[0].found)
     present = np.isfinite(selection)
-    if not (present.any(axis=(1, 2)).all() and np.isfinite(cast.floor)):
+    if not (present.any(axis=(1, 2)).all() and np.isfinite(models.floor)):
         raise InputError("These priors leave the theory only one regime, or no peak. Widen them.")
 
-    problem = partial(population_problem, log_selection=selection)
-    compared = _compare(rows, parts, cast, REPEATS, seed)
-    groups = _groups(rows, compared, problem, seed)
+    fit = partial(fit_population, selection)
+    compared = _compare(rows, parts, models, REPEATS, seed)
+    groups = _groups(rows, compared, fit, seed)
     verdicts = _verdicts(rows, compared, groups, present)
     narrower: dict[str, Group] = {}
     if rows.level_unknown.any():
         other = at_narrowest_level(rows)
-        again = _compare(other, _parts(other, catalog, cast, options), cast, REPEATS, seed)
-        narrower = _groups(other, again, problem, seed)
+        again = _compare(other, _parts(other, catalog, models, options), models, REPEATS, seed)
+        narrower = _groups(other, again, fit, seed)
         verdicts = at_either_level(rows, verdicts, _verdicts(other, again, narrower, present))
     expected = [
         predictions.expected_counts(
@@ -277,18 +283,18 @@ def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
         for part, mock in zip(parts, compared.mocks, strict=True)
     ]
     freedoms, needs = _needs(rows, catalog, library, options)
-    drifts, sweeps = _drifts(rows, parts, cast, present, seed)
+    drifts, sweeps = _drifts(rows, parts, models, present, seed)
     found = parts[0].found
     bins = predictions.BIN_OF_CELL
     return Analysis(
         verdicts=verdicts.join(freedoms).join(drifts),
-        cast=cast,
+        models=models,
         parts=parts,
         groups=groups,
         observed=np.bincount(bins[row_cells(rows)], rows.counted, bins[-1] + 1),
         expected=np.sum(expected, axis=0),
-        luminosities=predictions.luminosities(cast, found, selection, overall(groups, "weights")),
-        trials=_scan(rows, parts, cast, problem, seed) if options.scan else [],
+        luminosities=predictions.luminosities(models, found, selection, overall(groups, "weights")),
+        trials=_scan(rows, parts, models, fit, seed) if options.scan else [],
         sweeps=sweeps,
         needs=needs,
         at_narrowest_level=narrower,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from frbinfer.catalogs.kinds import THEORY_KINDS, THEORY_SHAPE, Cast
+from frbinfer.catalogs.kinds import THEORY_KINDS, THEORY_SHAPE, ModelBursts
 from frbinfer.catalogs.library import PHASES
 from frbinfer.catalogs.likelihood import shares_by_kind
 from frbinfer.catalogs.survey import Search, Sightings, Survey, sight, spectra
@@ -40,14 +40,16 @@ def sweeps(survey: Survey, light: np.ndarray, seen: Sightings) -> tuple[np.ndarr
 
 
 def model_sweeps(
-    survey: Survey, cast: Cast, found: Search, sample_ms: float, seed: int
+    survey: Survey, models: ModelBursts, found: Search, sample_ms: float, seed: int
 ) -> np.ndarray:
     """(the theory's kinds, sweeps): shares of the detections that are resolved in time."""
-    each = np.tile(np.arange(len(cast.library.gain)), 6)
-    sweep, width = sweeps(survey, cast.light, sight(found, each, np.random.default_rng([seed, 3])))
-    resolved = width * cast.duration_ms[each] > sample_ms
+    each = np.tile(np.arange(len(models.library.gain)), 6)
+    sweep, width = sweeps(
+        survey, models.light, sight(found, each, np.random.default_rng([seed, 3]))
+    )
+    resolved = width * models.duration_ms[each] > sample_ms
     cells = np.clip(np.rint((sweep - SWEEPS[0]) / _STEP), 0, len(SWEEPS) - 1).astype(int)
-    return shares_by_kind(cast.kind[each], cells, resolved * 1.0, (THEORY_KINDS, len(SWEEPS)))
+    return shares_by_kind(models.kind[each], cells, resolved * 1.0, (THEORY_KINDS, len(SWEEPS)))
 
 
 def pooled(shares: np.ndarray, present: np.ndarray) -> np.ndarray:
@@ -57,7 +59,7 @@ def pooled(shares: np.ndarray, present: np.ndarray) -> np.ndarray:
 
 
 def judge_drift(rows: pd.DataFrame, shares: np.ndarray, present: np.ndarray) -> pd.DataFrame:
-    """Verdicts for rows with a drift rate and a duration, by the kindest regime and pulse."""
+    """Verdicts for rows with a drift rate and a duration, by the best regime and pulse."""
     per_rate = rows.duration_ms / rows.peak_mhz
     sweep = rows.drift_mhz_per_ms * per_rate
     own = (rows.drift_error * per_rate).fillna(_DEFAULT_ERROR * sweep)

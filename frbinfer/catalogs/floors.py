@@ -1,8 +1,9 @@
 """The narrowest bursts that each freedom of the theory can make, found by a search.
 
-Light comes from the closed form, which leaves out advection and with it the flash that ends a
-pulse. The gain is free, and no burst is ruled out for being faint. A higher gain narrows an
-unsaturated line until it saturates, and weaker seeds put that off, so the seeds set each floor.
+Light comes from the closed form. It is counted until shortly before the pulse ends, which leaves
+out the final flash. The gain is free, and no burst is ruled out for being faint. A higher gain
+narrows an unsaturated line until it saturates, and weaker seeds put that off, so the seeds set
+each floor.
 """
 
 from functools import lru_cache

@@ -14,13 +14,13 @@ THEORY_KINDS = int(np.prod(THEORY_SHAPE))
 NARROW_KINDS = 3
 KINDS = THEORY_KINDS + NARROW_KINDS
 KIND_CLASS = np.repeat(np.arange(3), (THEORY_KINDS // 2, THEORY_KINDS // 2, NARROW_KINDS))
-NARROWEST_SHARE = 0.003  # of the library: the explosions that are kindest to the theory
+NARROWEST_SHARE = 0.003  # of the library: the explosions that count as its narrowest
 LEAST_STEADY_WIDTH = 0.04
 _NARROW_COUNT = 240
 _FEWEST = 3  # explosions that can stand for a kind
 
 
-class Cast(NamedTuple):
+class ModelBursts(NamedTuple):
     """The library's explosions, followed by steady Gaussian spectra that are too narrow."""
 
     library: Library
@@ -29,7 +29,7 @@ class Cast(NamedTuple):
     kind: np.ndarray
     narrowest: np.ndarray  # the indices of the theory's narrowest explosions
     floor: float  # their median width
-    kindest: np.ndarray  # (sets, explosions): a row's p-value is the best that any set gives
+    narrowest_sets: np.ndarray  # (sets, explosions): a row's p-value is the best that any set gives
     widths: np.ndarray  # of the library's explosions, in an ideal survey; inf if it cuts them
 
     @property
@@ -62,50 +62,52 @@ def _narrowest(widths: np.ndarray) -> np.ndarray:
     return np.argsort(widths)[: max(round(NARROWEST_SHARE * len(widths)), _FEWEST)]
 
 
-def make_cast(library: Library, shape: str, integration_ms: float) -> Cast:
+def make_model_bursts(library: Library, shape: str, integration_ms: float) -> ModelBursts:
     """Find the theory's floor under this estimator, and fill the widths below it."""
     widths = ideal_widths(library.light, library.duration_ms, shape, integration_ms)
     narrowest = _narrowest(widths)
-    floor, kindest = float(np.median(widths[narrowest])), [narrowest]
+    floor, narrowest_sets = float(np.median(widths[narrowest])), [narrowest]
     if library.pulse_end:
         # The flash shows in few sightings, so those that are narrow without it may be kinder.
         early = library.light[:, np.minimum(np.arange(len(PHASES)), len(PHASES) - 2)]
-        kindest.append(_narrowest(ideal_widths(early, library.duration_ms, shape, integration_ms)))
+        narrowest_sets.append(
+            _narrowest(ideal_widths(early, library.duration_ms, shape, integration_ms))
+        )
     narrow = steady_light(np.geomspace(LEAST_STEADY_WIDTH, floor, _NARROW_COUNT))
     gain_bin = np.searchsorted(GAIN_EDGES[1:-1], library.gain)
     theory = np.ravel_multi_index((library.saturated * 1, library.pulse, gain_bin), THEORY_SHAPE)
     others = THEORY_KINDS + np.arange(_NARROW_COUNT) * NARROW_KINDS // _NARROW_COUNT
-    return Cast(
+    return ModelBursts(
         library,
         np.concatenate([library.light, narrow], dtype=np.float32),
         np.concatenate([library.duration_ms, np.full(_NARROW_COUNT, integration_ms)]),
         np.concatenate([theory, others]),
         narrowest,
         floor,
-        np.array(kindest),
+        np.array(narrowest_sets),
         widths,
     )
 
 
-def explosion_shares(cast: Cast) -> np.ndarray:
+def explosion_shares(models: ModelBursts) -> np.ndarray:
     """What each of the library's explosions counts for, among all of its pulse and gain."""
-    cell = cast.kind[: len(cast.library.gain)] % (THEORY_KINDS // 2)
+    cell = models.kind[: len(models.library.gain)] % (THEORY_KINDS // 2)
     return 1 / np.bincount(cell)[cell]
 
 
-def detection_chances(cast: Cast, found: Search) -> np.ndarray:
+def detection_chances(models: ModelBursts, found: Search) -> np.ndarray:
     """Each of the library's explosions' relative chance of being detected."""
-    brightness = cast.library.log_brightness
+    brightness = models.library.log_brightness
     shape = found.chance[: len(brightness)].sum(axis=1)
     return shape * np.exp(COUNT_SLOPE * (brightness - brightness.max()))
 
 
-def log_selection(cast: Cast, found: Search) -> np.ndarray:
+def log_selection(models: ModelBursts, found: Search) -> np.ndarray:
     """ln of the relative chance that an explosion of a pulse and gain is seen, in each regime.
 
     It is −inf for a kind with too few members, such as saturated bursts of low gain.
     """
-    chances = detection_chances(cast, found) * explosion_shares(cast)
-    totals = np.bincount(cast.kind[: len(chances)], chances, THEORY_KINDS)
-    usable = cast.counts[:THEORY_KINDS] >= _FEWEST
+    chances = detection_chances(models, found) * explosion_shares(models)
+    totals = np.bincount(models.kind[: len(chances)], chances, THEORY_KINDS)
+    usable = models.counts[:THEORY_KINDS] >= _FEWEST
     return np.where(usable, np.log(totals + 1e-300), -np.inf).reshape(THEORY_SHAPE)

@@ -31,7 +31,7 @@ _MOST_UNMERGED = 600  # rows
 
 
 class Members(Protocol):
-    """Model bursts. The first have a `kind` each, from 0 up; `kindest` holds sets of indices."""
+    """Model bursts. The first have a `kind` each, from 0 up; `narrowest_sets` holds indices."""
 
     @property
     def light(self) -> np.ndarray: ...
@@ -40,11 +40,11 @@ class Members(Protocol):
     @property
     def kind(self) -> np.ndarray: ...
     @property
-    def kindest(self) -> np.ndarray: ...
+    def narrowest_sets(self) -> np.ndarray: ...
 
 
 class Mock(NamedTuple):
-    """A survey's detections of each kind, as shares in cells. Then the kindest sets', by zone."""
+    """A survey's detections of each kind, as shares in cells. Then the narrowest sets', by zone."""
 
     clean: np.ndarray  # (kinds + sets × zones, cells): widths before noise, which decides cuts
     noisy: np.ndarray  # widths as the survey would list them
@@ -52,7 +52,7 @@ class Mock(NamedTuple):
     typical_error: float  # of ln(width)
     kinds: int
 
-    def spared(self, rows: pd.DataFrame) -> np.ndarray:
+    def noise_saved(self, rows: pd.DataFrame) -> np.ndarray:
         """(rows, 1): how much less noise each row has than these detections, from 0 to 1."""
         errors = rows.log_error_up.fillna(np.inf).to_numpy()[:, None]
         return np.maximum(1 - errors / self.typical_error, 0)
@@ -88,13 +88,13 @@ def shares_by_kind(
     return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
 
 
-def run_mock(survey: Survey, cast: Members, found: Search, repeats: int, seed: int) -> Mock:
-    """Detect every member of the cast `repeats` times, and measure it as the survey does."""
+def run_mock(survey: Survey, models: Members, found: Search, repeats: int, seed: int) -> Mock:
+    """Detect every model burst `repeats` times, and measure it as the survey does."""
     rng = np.random.default_rng([seed, 1])
-    members = np.tile(np.arange(len(cast.kind)), repeats)
-    kindest = [np.resize(own, _NARROWEST_DETECTIONS) for own in cast.kindest]
-    seen = sight(found, np.append(members, kindest), rng)
-    observed = observe(survey, spectra(survey, cast.light, seen), rng)
+    members = np.tile(np.arange(len(models.kind)), repeats)
+    narrowest_sets = [np.resize(own, _NARROWEST_DETECTIONS) for own in models.narrowest_sets]
+    seen = sight(found, np.append(members, narrowest_sets), rng)
+    observed = observe(survey, spectra(survey, models.light, seen), rng)
 
     listed = survey.extent(survey.fit(observed.noisy))
     noisy = cells_of(listed, listed.fractional_width(survey.level), survey.band)
@@ -103,11 +103,11 @@ def run_mock(survey: Survey, cast: Members, found: Search, repeats: int, seed: i
         ideal = survey.extent(survey.fit(observed.clean[inside]))
         cells = cells_of(ideal, ideal.fractional_width(survey.level), survey.band)
         clean[inside] = np.where(ideal.cut, noisy[inside] + CELLS, cells)
-    sets = np.repeat(np.arange(len(kindest)), _NARROWEST_DETECTIONS)
+    sets = np.repeat(np.arange(len(narrowest_sets)), _NARROWEST_DETECTIONS)
     zones = _zones(listed.peak[len(members) :], survey.band)
-    first_set = int(cast.kind.max()) + 1
-    kinds = np.append(cast.kind[members], first_set + ZONES * sets + zones)
-    count = first_set + ZONES * len(kindest)
+    first_set = int(models.kind.max()) + 1
+    kinds = np.append(models.kind[members], first_set + ZONES * sets + zones)
+    count = first_set + ZONES * len(narrowest_sets)
     both = shares_by_kind(kinds, clean, observed.weight, (count, 2 * CELLS))
     sure, crossed = np.split(both, 2, axis=1)
     listed_shares = shares_by_kind(kinds, noisy, observed.weight, (count, CELLS))
@@ -161,18 +161,18 @@ def likelihoods(rows: pd.DataFrame, mock: Mock) -> np.ndarray:
     kernels = row_kernels(rows)
     anywhere = np.repeat([0.5 / len(LOG_WIDTHS), 0.5 / CUT_CELLS], [len(LOG_WIDTHS), CUT_CELLS])
     clean, crossed = (kernels @ shares[: mock.kinds].T for shares in (mock.clean, mock.crossed))
-    own = clean - mock.spared(rows) * crossed
+    own = clean - mock.noise_saved(rows) * crossed
     return (1 - STRAY_SHARE) * own + STRAY_SHARE * (kernels @ anywhere)[:, None]
 
 
 def narrowness(rows: pd.DataFrame, mock: Mock) -> np.ndarray:
-    """(sets, rows): how often each kindest set is measured as narrow as each row; NaN if cut."""
+    """(sets, rows): how often each narrowest set is measured as narrow as each row; NaN if cut."""
     measured = ~rows.band_limited.to_numpy(bool)
     firsts = np.arange(mock.kinds, len(mock.clean), ZONES)[:, None]
     rows, chances = rows[measured], np.full((len(firsts), len(rows)), np.nan)
     band = rows.band_low_mhz.to_numpy(), rows.band_high_mhz.to_numpy()
     own = firsts + _zones(rows.peak_mhz.to_numpy(), band), slice(len(LOG_WIDTHS))
-    inside = np.maximum(mock.clean[own] - mock.spared(rows) * mock.crossed[own], 0)
+    inside = np.maximum(mock.clean[own] - mock.noise_saved(rows) * mock.crossed[own], 0)
     narrower = np.sum(_Errors.of(rows).below() * inside, axis=-1)
     # In a band that can hardly hold the theory's narrowest burst, lying inside is itself rare.
     chances[:, measured] = narrower / np.maximum(inside.sum(axis=-1), 0.05)

@@ -1,77 +1,96 @@
-"""The hierarchical model of a population."""
+"""The hierarchical model of a population, in NumPyro."""
 
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from scipy.special import ndtr, softmax
+import numpyro
+import numpyro.distributions as dist
 
-from frbinfer.catalogs.kinds import NARROW_KINDS, THEORY_SHAPE
+from frbinfer.catalogs.kinds import CLASSES, NARROW_KINDS, THEORY_SHAPE
 from frbinfer.catalogs.library import GAIN_EDGES
-from frbinfer.catalogs.sampling import Draws, Problem, flat_dirichlet
+from frbinfer.inference.population import Population, sample_population
+from frbinfer.samplers.base import Request
 
 _ABSENT = -1e4  # stands for ln 0
 # Median and spread of the logarithm.
 GAIN_MEDIAN_PRIOR, GAIN_SPREAD_PRIOR = (150.0, 1.0), (0.8, 0.5)
-_SIZES = (2, 2 * (THEORY_SHAPE[1] - 1), NARROW_KINDS - 1, 1, 1, 1)
+_STARTS = 128  # in a narrow band, the posterior can have modes far apart
+_FEWEST_ROWS = 256
 
 
-class Evidence(NamedTuple):
+class Likelihoods(NamedTuple):
     """What a group of bursts says of the kinds that it mixes."""
 
-    likelihood: np.ndarray  # (rows, kinds)
-    counts: np.ndarray  # (rows,): how many bursts each row stands for
+    by_kind: Any  # (rows, kinds)
+    counts: Any  # (rows,): how many bursts each row stands for
 
     @classmethod
-    def merged(cls, likelihood: np.ndarray, counts: np.ndarray, labels: np.ndarray) -> "Evidence":
+    def merged(cls, by_kind: np.ndarray, counts: np.ndarray, labels: np.ndarray) -> "Likelihoods":
         """The rows of each label as one row, with their mean likelihood."""
         index = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
-        sums = np.zeros((index.max() + 1, likelihood.shape[1]))
-        np.add.at(sums, index, likelihood * counts[:, None])
+        sums = np.zeros((index.max() + 1, by_kind.shape[1]))
+        np.add.at(sums, index, by_kind * counts[:, None])
         return cls(sums / sums.max(axis=1, keepdims=True), np.bincount(index, counts))
 
+    def padded(self) -> "Likelihoods":
+        """With rows that count for nothing, so that tables of like length share compiled code."""
+        more = max(2 ** (len(self.counts) - 1).bit_length(), _FEWEST_ROWS) - len(self.counts)
+        return Likelihoods(
+            np.pad(self.by_kind, [(0, more), (0, 0)]), np.pad(self.counts, (0, more))
+        )
 
-def onset_gains(log_selection: np.ndarray) -> np.ndarray:
+    def observe(self, weights: Any) -> None:
+        """In a model: the rows are drawn from the kinds, with these weights."""
+        with numpyro.handlers.scale(scale=self.counts):
+            numpyro.factor("rows", jnp.log(self.by_kind @ weights + 1e-12))
+
+
+def flat_shares(name: str, *shape: int) -> Any:
+    """In a model: shares along the last axis, under a flat Dirichlet prior."""
+    return numpyro.sample(name, dist.Dirichlet(np.ones(shape)))
+
+
+def _log_normal(name: str, median: float, spread: float) -> Any:
+    score = numpyro.sample(f"{name}_score", dist.Normal())
+    return numpyro.deterministic(name, median * jnp.exp(spread * score))
+
+
+def onset_gains(log_selection: Any) -> Any:
     """(pulses, gains): equal shares in the three lowest bins of gain that saturate."""
     present = log_selection[1] > _ABSENT
     lowest = present & (present.cumsum(axis=1) <= 3)
     return lowest / (lowest.sum(axis=1, keepdims=True) + 1e-30)
 
 
-def population_model(log_selection: np.ndarray, normal: np.ndarray) -> Draws:
+def population_model(inputs: tuple[Likelihoods, Any]) -> None:
     """Detected bursts are a mixture of unsaturated, saturated and too narrow ones.
 
     Explosions have log-normal gains. Selection turns that into the gains of detected bursts, in
     each regime and for each shape of pulse. The mix of pulses is free in each regime. So is a share
     of barely saturated bursts, which are as narrow as unsaturated ones and may stand in for them.
-    Each row of `normal` is a draw, standard normal under the prior.
     """
-    shares, mix, narrow, median, spread, onset = np.split(normal, np.cumsum(_SIZES)[:-1], axis=1)
-    shares, narrow, onset = flat_dirichlet(shares), flat_dirichlet(narrow), ndtr(onset)
-    mix = flat_dirichlet(mix.reshape(len(normal), 2, -1))
-    median = GAIN_MEDIAN_PRIOR[0] * np.exp(GAIN_MEDIAN_PRIOR[1] * median)
-    spread = GAIN_SPREAD_PRIOR[0] * np.exp(GAIN_SPREAD_PRIOR[1] * spread)
+    rows, log_selection = inputs
+    shares = flat_shares("shares", len(CLASSES))
+    mix = flat_shares("pulse_mix", *THEORY_SHAPE[:2])
+    narrow = flat_shares("narrow_mix", NARROW_KINDS)
+    median = _log_normal("gain_median", *GAIN_MEDIAN_PRIOR)
+    spread = _log_normal("gain_spread", *GAIN_SPREAD_PRIOR)
+    onset = numpyro.sample("onset_share", dist.Uniform())
 
     edges = np.log(GAIN_EDGES)
-    offsets = ((edges[1:] + edges[:-1]) / 2 - np.log(median)) / spread
-    explosions = (np.log(np.diff(edges)) - offsets**2 / 2)[:, None, None]
-    gains = softmax(explosions + np.maximum(log_selection, _ABSENT), axis=-1)
-    gains[:, 1] += onset[..., None] * (onset_gains(log_selection) - gains[:, 1])
+    offsets = ((edges[1:] + edges[:-1]) / 2 - jnp.log(median)) / spread
+    gains = jax.nn.softmax(np.log(np.diff(edges)) - offsets**2 / 2 + log_selection)
+    gains = gains.at[1].add(onset * (onset_gains(log_selection) - gains[1]))
     pulses = mix * (log_selection.max(axis=-1) > _ABSENT)
-    pulses *= shares[:, :2, None] / (pulses.sum(axis=-1, keepdims=True) + 1e-300)
-    theory = (pulses[..., None] * gains).reshape(len(normal), -1)
-    return {
-        "shares": shares,
-        "pulse_mix": mix,
-        "gain_median": median[:, 0],
-        "gain_spread": spread[:, 0],
-        "onset_share": onset[:, 0],
-        "weights": np.hstack([theory, shares[:, 2:] * narrow]),
-    }
+    pulses *= shares[:2, None] / pulses.sum(axis=-1, keepdims=True)
+    weights = jnp.append(pulses[..., None] * gains, shares[2] * narrow)
+    rows.observe(numpyro.deterministic("weights", weights))
 
 
-def population_problem(evidence: Evidence, log_selection: np.ndarray) -> Problem:
+def fit_population(log_selection: np.ndarray, rows: Likelihoods, request: Request) -> Population:
     """The posterior of one group. `log_selection` is (regimes, pulses, gains)."""
-    model = partial(population_model, log_selection)
-    size, watched = sum(_SIZES), ("shares", "gain_median", "gain_spread")
-    return Problem(*evidence, model, size, watched, rugged=(size - 3, size - 2))
+    inputs = rows.padded(), np.maximum(log_selection, _ABSENT)
+    judged = ("shares", "gain_median", "gain_spread")
+    return sample_population(population_model, inputs, judged, request, _STARTS)

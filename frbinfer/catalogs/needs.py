@@ -6,14 +6,16 @@ between one floor and the next, from a mixture of steady spectra that assumes no
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from frbinfer.catalogs.floors import RANGES, Floor
 from frbinfer.catalogs.kinds import LEAST_STEADY_WIDTH, steady_light
-from frbinfer.catalogs.mixture import Evidence
-from frbinfer.catalogs.sampling import Draws, Problem, flat_dirichlet
+from frbinfer.catalogs.mixture import Likelihoods, flat_shares
 from frbinfer.catalogs.verdicts import TOO_NARROW_P
+from frbinfer.inference.population import Population, sample_population
+from frbinfer.samplers.base import Request
 
 NEEDS = (*RANGES, "none")  # from the widest bursts to the narrowest
 BINS = (4, 3, 1, 2, 2)  # of width, in each of those
@@ -27,7 +29,7 @@ class WidthBins(NamedTuple):
     light: np.ndarray
     duration_ms: np.ndarray
     kind: np.ndarray  # each steady spectrum's bin
-    kindest: np.ndarray  # (freedoms, explosions)
+    narrowest_sets: np.ndarray  # (freedoms, explosions)
 
 
 def make_bins(floors: dict[str, Floor], integration_ms: float) -> WidthBins:
@@ -49,18 +51,19 @@ def make_bins(floors: dict[str, Floor], integration_ms: float) -> WidthBins:
     )
 
 
-def _width_model(normal: np.ndarray) -> Draws:
+def width_model(rows: Likelihoods) -> None:
     """Flat Dirichlet priors on the needs' shares, and on the bins within each."""
-    sizes = [count - 1 for count in (len(NEEDS), *BINS)]
-    shares, *within = np.split(normal, np.cumsum(sizes)[:-1], axis=1)
-    shares = flat_dirichlet(shares)
-    weights = [shares[:, [n]] * flat_dirichlet(own) for n, own in enumerate(within)]
-    return {"shares": shares, "weights": np.hstack(weights)}
+    shares = flat_shares("shares", len(NEEDS))
+    within = [
+        flat_shares(f"within_{need}", bins) if bins > 1 else np.ones(1)
+        for need, bins in zip(NEEDS, BINS, strict=True)
+    ]
+    rows.observe(jnp.concatenate([share * own for share, own in zip(shares, within, strict=True)]))
 
 
-def width_problem(evidence: Evidence) -> Problem:
+def fit_widths(rows: Likelihoods, request: Request) -> Population:
     """The posterior of one group's shares."""
-    return Problem(*evidence, _width_model, sum(BINS) - 1, ("shares",))
+    return sample_population(width_model, rows.padded(), ("shares",), request)
 
 
 def judge_needs(rows: pd.DataFrame, p_values: np.ndarray) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from frbinfer.catalogs.kinds import (
     KINDS,
     THEORY_KINDS,
     THEORY_SHAPE,
-    Cast,
+    ModelBursts,
     detection_chances,
     explosion_shares,
 )
@@ -68,28 +68,28 @@ def median_gains(weights: np.ndarray) -> np.ndarray:
 
 
 def luminosities(
-    cast: Cast, found: Search, log_selection: np.ndarray, weights: np.ndarray
+    models: ModelBursts, found: Search, log_selection: np.ndarray, weights: np.ndarray
 ) -> Luminosities:
     """Undo the selection: each kind's detections over its chance of being detected."""
-    library = cast.library
+    library = models.library
     places = np.searchsorted(LUMINOSITY_EDGES[1:-1], library.log_luminosity / np.log(10))
     present = np.isfinite(log_selection.ravel())
     per_chance = weights[:, :THEORY_KINDS] * np.exp(
         -np.where(present, log_selection.ravel(), np.inf)
     )
     results = []
-    for counted in (1.0, detection_chances(cast, found)):
+    for counted in (1.0, detection_chances(models, found)):
         table = np.zeros((THEORY_KINDS, 2, len(LUMINOSITY_EDGES) - 1))
-        where = (cast.kind[: len(places)], library.saturated * 1, places)
-        np.add.at(table, where, counted * explosion_shares(cast))
+        where = (models.kind[: len(places)], library.saturated * 1, places)
+        np.add.at(table, where, counted * explosion_shares(models))
         shares = np.tensordot(per_chance, table, 1)
         results.append(shares / shares.sum(axis=(1, 2), keepdims=True))
     return Luminosities(*results)
 
 
-def allowed_widths(cast: Cast) -> tuple[float, float]:
+def allowed_widths(models: ModelBursts) -> tuple[float, float]:
     """The 95th percentile of unsaturated widths, and the 5th of well saturated ones, up to 0.7."""
-    widths, library = np.minimum(cast.widths, 0.7), cast.library
+    widths, library = np.minimum(models.widths, 0.7), models.library
     unsaturated = widths[~library.saturated & (library.gain > GAIN_EDGES[2])]
     saturated = widths[library.gain > WELL_SATURATED]
     return float(np.quantile(unsaturated, 0.95)), float(np.quantile(saturated, 0.05))

@@ -122,7 +122,7 @@ def _freedoms(needs: Needs, verdicts: pd.DataFrame) -> dict[str, Any]:
 
 
 def _findings(analysis: Analysis, seed: int) -> dict[str, Any]:
-    library, everything = analysis.cast.library, _population(analysis.groups)
+    library, everything = analysis.models.library, _population(analysis.groups)
     unsaturated, saturated = analysis.luminosities.explosions.sum(axis=2).T
     fits = {
         "The population of {}": analysis.groups,
@@ -142,7 +142,7 @@ def _findings(analysis: Analysis, seed: int) -> dict[str, Any]:
         "engine": library.engine,
         "explosions": {"used": len(library.gain), "beyond_range": library.dropped},
         "pulse_end": library.pulse_end,
-        "floor": analysis.cast.floor,
+        "floor": analysis.models.floor,
         "surveys": [asdict(p.survey) | {"rows": int(p.members.sum())} for p in analysis.parts],
         "too_narrow": everything["shares"]["too_narrow"]["low"] > NOTABLE_SHARE,
         "population": {"all": everything} | {n: _group(g) for n, g in analysis.groups.items()},

@@ -77,26 +77,33 @@ class NoisyPixels(dist.Distribution):
         return whitened * self.row_noise[:, None] * (self._unpadded(self.pixels.weight) > 0)
 
 
+def sampled_sites(posterior: Posterior) -> dict[str, str]:
+    """The site at which each free parameter's prior is sampled."""
+    priors = posterior.priors
+    return {
+        name: name if prior.link == "plain" and name not in priors.origins else f"{name}_draw"
+        for name, prior in priors.free.items()
+    }
+
+
 def as_numpyro_model(posterior: Posterior) -> Callable[..., None]:
     """A model with a site for each free parameter, for `model_pixels`, and for the `pixels`.
 
     Where a prior is on something else, such as the rise's share of the duration or `t0` from the
     window's start, that is sampled as ``<name>_draw`` and the parameter is deterministic.
     """
-    priors, burst = posterior.priors, posterior.burst
-    direct = {n for n, p in priors.free.items() if p.link == "plain" and n not in priors.origins}
+    priors, burst, sites = posterior.priors, posterior.burst, sampled_sites(posterior)
     rows, samples = burst.data.shape
 
     def draw(name: str, _shift: Any) -> Any:
-        site = name if name in direct else f"{name}_draw"
-        return numpyro.sample(site, priors.free[name].distribution)
+        return numpyro.sample(sites[name], priors.free[name].distribution)
 
     @full_precision
     def model(observed: bool = True) -> None:
         grid, pixels = jax.tree.map(jnp.asarray, (posterior.grid, posterior.pixels))
         fixed = {name: jnp.asarray(value) for name, value in priors.fixed.items()}
         values, _, mean, barrier = assemble(posterior.structure, priors.free, fixed, grid, draw)
-        for name in (name for name in values if name not in direct and name not in fixed):
+        for name in (name for name in values if sites.get(name) != name and name not in fixed):
             numpyro.deterministic(name, values[name] + priors.origins.get(name, 0.0))
         if ceilings(priors.parameters):
             numpyro.factor("possible", barrier)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from jax import Array
 
+from frbinfer.notices import Notice
 from frbinfer.samplers.diagnostics import Diagnostics
 from frbinfer.samplers.modes import Mode
 from frbinfer.samplers.terms import Terms
@@ -67,6 +68,7 @@ class Draws(NamedTuple):
     details: Mapping[str, Any] = {}  # for summary.json
     warnings: tuple[str, ...] = ()
     search: Mapping[str, Any] = {}  # for summary.json, of the search that gave the modes
+    notices: tuple[Notice, ...] = ()
 
 
 Sampler = Callable[[Density, list[Mode], Request], Draws]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from frbinfer.errors import InputError
+from frbinfer.notices import Keyword
 from frbinfer.samplers.base import Density, Draws, Evidence, Request
 from frbinfer.samplers.diagnostics import Diagnostics
 from frbinfer.samplers.modes import Mode
@@ -19,8 +20,9 @@ def require_nautilus() -> None:
         import nautilus  # noqa: F401
     except ImportError as error:
         raise InputError(
-            "--sampler nautilus needs the package nautilus-sampler. Install frbinfer with its "
-            "extra: pip install '.[nautilus]'."
+            Keyword("sampler", "nautilus"),
+            " needs the package nautilus-sampler. Install frbinfer with its "
+            "extra: pip install '.[nautilus]'.",
         ) from error
 
 
@@ -61,7 +63,9 @@ def sample(density: Density, modes: list[Mode], request: Request) -> Draws:
     )
     found, log_weights, _ = sampler.posterior()
     if not len(found):
-        raise InputError("nautilus found no draws in the time allowed. Raise --max-draws.")
+        raise InputError(
+            "nautilus found no draws in the time allowed. Raise ", Keyword("max_draws"), "."
+        )
     weights = np.exp(log_weights - log_weights.max())
     chosen = request.rng.choice(len(found), request.chains * draws, p=weights / weights.sum())
     table = request.workers.by_rows(density.table, found[chosen])

@@ -6,7 +6,7 @@ from scipy.stats import binom
 
 import frbinfer
 from frbinfer.catalogs import drift
-from frbinfer.catalogs.kinds import make_cast
+from frbinfer.catalogs.kinds import make_model_bursts
 from frbinfer.catalogs.library import LOG_W, PHASES, build_library, standard_library
 from frbinfer.catalogs.likelihood import narrowness, run_mock
 from frbinfer.catalogs.scintillation import channel_gains
@@ -18,9 +18,9 @@ CHIME = Survey((400.0, 800.0), "running", 0.5, 2.0, 9.0)
 
 
 @pytest.fixture(scope="module")
-def other_cast():
+def other_models():
     """Other explosions than those that the fit draws."""
-    return make_cast(build_library({}, "emulator", 7, per_cell=32), "running", 2.0)
+    return make_model_bursts(build_library({}, "emulator", 7, per_cell=32), "running", 2.0)
 
 
 def fitted(table):
@@ -34,9 +34,9 @@ def gaussian_light(log_centres, sigma):
 
 
 @pytest.mark.slow
-def test_known_shares_are_recovered(other_cast):
+def test_known_shares_are_recovered(other_models):
     rng = np.random.default_rng(0)
-    table = simulate_catalog(other_cast, CHIME, 500, (0.3, 0.45, 0.25), rng, onset_share=0.3)
+    table = simulate_catalog(other_models, CHIME, 500, (0.3, 0.45, 0.25), rng, onset_share=0.3)
     result, shares = fitted(table), table.truth.value_counts(normalize=True)
     found = result.summary().loc["all"]
     assert result.converged and result.as_dict()["too_narrow"]
@@ -45,9 +45,9 @@ def test_known_shares_are_recovered(other_cast):
 
 
 @pytest.mark.slow
-def test_the_theorys_own_population_is_not_too_narrow(other_cast):
+def test_the_theorys_own_population_is_not_too_narrow(other_models):
     rng, flat = np.random.default_rng(0), (0.1, 0.2, 0.7)
-    table = simulate_catalog(other_cast, CHIME, 500, (0.6, 0.4, 0), rng, (80, 0.3), flat, 0.5)
+    table = simulate_catalog(other_models, CHIME, 500, (0.6, 0.4, 0), rng, (80, 0.3), flat, 0.5)
     result = fitted(table)
     record = result.as_dict()
     assert not record["too_narrow"] and result.summary().high["all", "too_narrow"] < 0.06
@@ -70,12 +70,14 @@ def test_a_thousand_bursts_in_a_narrow_band_give_one_answer():
 
 def test_floor_is_near_the_exact_width_of_a_steady_pulse_at_the_onset():
     library = standard_library("emulator", 0, False)
-    cast = make_cast(library, "gaussian", 2.0)
-    source = Source(np.median(library.gain[cast.narrowest]), 1e-3, -70.0, pulses.Triangle(0.5, 1.0))
+    models = make_model_bursts(library, "gaussian", 2.0)
+    source = Source(
+        np.median(library.gain[models.narrowest]), 1e-3, -70.0, pulses.Triangle(0.5, 1.0)
+    )
     w = np.linspace(0.5, 1.2, 141)
     logs = np.asarray(closed_form.log_spectrum(source, w, np.array(0.5)))
     exact = np.ptp(w[logs > logs.max() - np.log(2)]) / w[logs.argmax()]
-    assert cast.floor == pytest.approx(exact, rel=0.15)
+    assert models.floor == pytest.approx(exact, rel=0.15)
 
 
 def test_the_last_flash_never_hides_a_kinder_explosion():
@@ -86,16 +88,16 @@ def test_the_last_flash_never_hides_a_kinder_explosion():
     light[3:, -1] += 1.5 * gaussian_light(np.full(12, -2.0), 0.09)[0, -1]
     columns = {name: getattr(library, name)[:6] for name in ("gain", "saturated", "pulse")}
     library = library._replace(light=light, duration_ms=np.ones(6), pulse_end=True, **columns)
-    cast = make_cast(library, "running", 2.0)
-    assert [set(own) for own in cast.kindest] == [{3, 4, 5}, {0, 1, 2}]
+    models = make_model_bursts(library, "running", 2.0)
+    assert [set(own) for own in models.narrowest_sets] == [{3, 4, 5}, {0, 1, 2}]
 
     row = {"peak_mhz": 570.0, "fractional_width": 0.27, "band_limited": False}
     row |= {"band_low_mhz": 400.0, "band_high_mhz": 800.0}
     rows = pd.DataFrame([row | {"log_error_up": 0.05, "log_error_down": 0.05}])
-    found = search(CHIME, cast.light, cast.duration_ms)
+    found = search(CHIME, models.light, models.duration_ms)
     flashes, steady, both = (
-        narrowness(rows, run_mock(CHIME, cast._replace(kindest=sets), found, 1, 0)).max()
-        for sets in (cast.kindest[:1], cast.kindest[1:], cast.kindest)
+        narrowness(rows, run_mock(CHIME, models._replace(narrowest_sets=sets), found, 1, 0)).max()
+        for sets in (models.narrowest_sets[:1], models.narrowest_sets[1:], models.narrowest_sets)
     )
     assert abs(flashes - steady) > 0.1
     assert both == pytest.approx(max(flashes, steady), abs=0.04)

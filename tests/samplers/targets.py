@@ -9,11 +9,8 @@ from frbinfer.samplers.terms import Terms
 class KnownTarget:
     """Its prior is a normal distribution of standard deviation `spread`."""
 
-    inputs = ()
-
     def __init__(self, log_density, size, spread):
         self._batch, self.scale = jax.jit(jax.vmap(log_density)), np.full(size, spread)
-        self.potential = lambda x, _: -log_density(x)
         self.prior_points = np.random.default_rng(0).normal(0, spread, (1000, size))
 
     def table(self, points):

@@ -10,12 +10,12 @@ from frbinfer.samplers.base import Request
 from frbinfer.samplers.diagnostics import diagnose
 from frbinfer.samplers.jump.chains import Run, Walkers, advance
 from frbinfer.samplers.jump.evidence import bridge_evidence, label_modes
-from frbinfer.samplers.jump.islands import Surrogate
-from frbinfer.samplers.jump.learning import Teacher
+from frbinfer.samplers.jump.learning import Trainer
 from frbinfer.samplers.jump.mixture import Mixture
+from frbinfer.samplers.jump.moves import Guide
 from frbinfer.samplers.jump.network import Network
-from frbinfer.samplers.jump.roaming import Guide
 from frbinfer.samplers.jump.sampling import run_chains
+from frbinfer.samplers.jump.surrogate import Surrogate
 from frbinfer.samplers.jump.tuning import DOF
 from frbinfer.samplers.modes import Mode
 from frbinfer.samplers.terms import Terms
@@ -72,7 +72,7 @@ def test_a_run_that_is_too_short_says_so(target, monkeypatch):
     assert not short.diagnostics.converged and short.run.points.shape == (4, 20, 3)
 
 
-def test_brief_roams_do_not_dilute_the_share_of_divergences(sampled):
+def test_brief_proposals_do_not_dilute_the_share_of_divergences(sampled):
     brief = np.arange(1000) < 350
     run = Run(*sampled.run[:-2], diverged=np.arange(1000) >= 996, brief=brief)
     assert run.full_divergences.mean() == 4 / 650
@@ -158,14 +158,14 @@ def test_the_surrogate_learns_a_thin_curved_ridge_from_points_beside_it():
         return Terms(-np.sum(misfits**2, axis=1, keepdims=True) / 2, misfits)
 
     rng = np.random.default_rng(0)
-    teacher, points = (
-        Teacher(np.zeros(3), terms(np.zeros((1, 3))), rng),
+    trainer, points = (
+        Trainer(np.zeros(3), terms(np.zeros((1, 3))), rng),
         rng.normal(0, 1.5, (1500, 3)),
     )
-    teacher.show(points, terms(points))
-    teacher.teach(400)
+    trainer.add(points, terms(points))
+    trainer.train(400)
     fresh = on_the_banana(rng, 500)
-    assert np.median(np.abs(teacher.network.heights(fresh) - terms(fresh).heights)) < 0.1
+    assert np.median(np.abs(trainer.network.heights(fresh) - terms(fresh).heights)) < 0.1
 
 
 def test_mixture_density_matches_scipy():

@@ -5,16 +5,18 @@ import sys
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from scipy import stats
 
 import frbinfer as fi
+from frbinfer.inference.registry import SAMPLERS, find_sampler
 from frbinfer.samplers.base import Request
 from frbinfer.samplers.modes import Mode
-from frbinfer.samplers.registry import SAMPLERS, find_sampler
 from frbinfer.samplers.terms import Terms
 from frbinfer.samplers.workers import start_workers
 from tests.samplers.targets import KnownTarget
+from tests.small import small_burst
 
 LOG_EVIDENCE = -7.0
 MODE = Mode(np.full(2, np.log(4)), LOG_EVIDENCE - 0.46, np.array([[1, 1], [1, 2]]) / 4)
@@ -33,17 +35,14 @@ def sample(name, modes=(MODE,), density=skewed, quick=False, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", SAMPLERS)
+@pytest.mark.parametrize("name", ["jump", "nautilus"])
 def test_the_draws_and_the_evidence_are_right(name):
     draws = sample(name)
     assert draws.diagnostics.converged
     x, y = draws.table[:, ::4, 1:].reshape(-1, 2).T
     assert stats.kstest(np.exp(x), stats.gamma(4).cdf).pvalue > 0.002
     assert stats.kstest(2 * (y - x), "norm").pvalue > 0.002
-    if name == "nuts":
-        assert draws.evidence is None
-    else:
-        assert abs(draws.evidence.value - LOG_EVIDENCE) < 4 * draws.evidence.error < 0.1
+    assert abs(draws.evidence.value - LOG_EVIDENCE) < 4 * draws.evidence.error < 0.1
 
 
 def test_a_quick_look_is_close_and_claims_no_convergence(monkeypatch):
@@ -60,9 +59,15 @@ def test_a_quick_look_is_close_and_claims_no_convergence(monkeypatch):
 
 @pytest.mark.slow
 def test_nuts_owns_up_to_modes_that_it_cannot_weigh():
-    modes = [MODE, MODE._replace(point=MODE.point + 20)]
-    draws = sample("nuts", modes, lambda p: jnp.logaddexp(skewed(p), skewed(p - 20)), max_draws=200)
-    assert not draws.diagnostics.converged and "several modes" in draws.warnings[0]
+    @fi.spectral_model(side=dist.Uniform(-150, 150))
+    def mirrored(freq_mhz, side):
+        return jnp.exp(-(((freq_mhz - 1200 - jnp.abs(side)) / 60) ** 2) / 2)
+
+    burst = small_burst(mirrored, {"side": 80})
+    fixed = {n: v for n, v in burst.meta["truth"].items() if n != "side"}
+    options = {"sampler": "nuts", "max_draws": 100, "gains": "none", "progress": False}
+    result = fi.fit(burst, mirrored, fixed, **options)
+    assert not result.converged and "modes-not-weighed" in [n.code for n in result.notices]
 
 
 @pytest.mark.slow

@@ -5,11 +5,11 @@ import numpy as np
 from frbinfer.samplers.base import Density, Request
 from frbinfer.samplers.jump import tuning
 from frbinfer.samplers.jump.chains import Run, Walkers, advance, joined
-from frbinfer.samplers.jump.islands import Surrogate, group_modes
-from frbinfer.samplers.jump.learning import Teacher
+from frbinfer.samplers.jump.learning import Trainer
 from frbinfer.samplers.jump.mixture import best_cuts, efficiency, laplace_mixture
-from frbinfer.samplers.jump.roaming import Guide, Trajectories
+from frbinfer.samplers.jump.moves import Guide, Trajectories
 from frbinfer.samplers.jump.scouting import Scouts
+from frbinfer.samplers.jump.surrogate import Surrogate, group_modes
 from frbinfer.samplers.modes import Mode
 from frbinfer.samplers.terms import Terms
 
@@ -32,20 +32,20 @@ class Warmup:
         self._modes = self._fitted = laplace_mixture(modes, flattening=0.3)
         self._visited, self._acceptance = np.empty((0, len(density.scale))), 0.0
         self.size, self.rounds, self.trajectories = len(density.scale), 0, tuning.TRAJECTORIES[0]
-        islands = group_modes(self._modes)
-        tops = self._modes.means[np.unique(islands, return_index=True)[1]]
-        self._teachers = [Teacher(top, density.terms(top[None]), rng) for top in tops]
-        self._surrogate = Surrogate(self._modes, islands, [t.network for t in self._teachers])
+        groups = group_modes(self._modes)
+        tops = self._modes.means[np.unique(groups, return_index=True)[1]]
+        self._trainers = [Trainer(top, density.terms(top[None]), rng) for top in tops]
+        self._surrogate = Surrogate(self._modes, groups, [t.network for t in self._trainers])
         self._steps = np.full(2 * len(modes), tuning.FIRST_STEP)
         self._mixture = self._modes.joined(self._modes, tuning.MODES_SHARE)
 
-        for island, teacher in enumerate(self._teachers):
-            own = self._modes.only(islands == island)
-            share = max(self._modes.weights[islands == island].sum(), tuning.LEAST_SHARE)
+        for group, trainer in enumerate(self._trainers):
+            own = self._modes.only(groups == group)
+            share = max(self._modes.weights[groups == group].sum(), tuning.LEAST_SHARE)
             count = int(share * tuning.FIRST_PER_DIMENSION * self.size) + 2
             points = own.sample(rng, count, rng.uniform(0.2, 1.1, count))
-            teacher.show(points, request.workers.by_rows(density.terms, points))
-            teacher.teach(int(share * tuning.LESSON))
+            trainer.add(points, request.workers.by_rows(density.terms, points))
+            trainer.train(int(share * tuning.TRAINING_STEPS))
         points = self._modes.means[rng.choice(len(modes), tuning.WALKERS, p=self._modes.weights)]
         self._walkers = Walkers(points, request.workers.by_rows(density.table, points))
         self._scouts = Scouts(self._walkers, rng)
@@ -56,17 +56,17 @@ class Warmup:
 
     @property
     def final_guide(self) -> Guide:
-        """For the kept draws. The poorer the surrogate, the more of the roams are brief."""
+        """For the kept draws. The poorer the surrogate, the more of the proposals are brief."""
         share = float(np.interp(self._acceptance, *tuning.BRIEF_SHARES))
         return self.guide._replace(brief_share=share)
 
     def table(self, points: np.ndarray) -> np.ndarray:
         """The density's rows, which also become examples."""
         terms = self._request.workers.by_rows(self._density.terms, points)
-        islands = self._surrogate.island_of(points)
-        for island in np.unique(islands):
-            own = islands == island
-            self._teachers[island].show(points[own], Terms(*(part[own] for part in terms)))
+        groups = self._surrogate.group_of(points)
+        for group in np.unique(groups):
+            own = groups == group
+            self._trainers[group].add(points[own], Terms(*(part[own] for part in terms)))
         return terms.table
 
     def walkers(self, count: int) -> Walkers:
@@ -109,14 +109,14 @@ class Warmup:
         """Explore, and then learn. Gives the walkers' draws, and the number of surprises."""
         self.rounds += 1
         self._request.progress(f"Warming up, round {self.rounds}")
-        runs, passed, (walkers, lures) = [], [], self._scouts.send(self._walkers, self._mixture)
+        runs, passed, (walkers, tilts) = [], [], self._scouts.send(self._walkers, self._mixture)
         for _ in range(tuning.ROUND):
             walkers, run, record = advance(
-                self.table, self.guide, walkers, self._request.rng, lures
+                self.table, self.guide, walkers, self._request.rng, tilts
             )
             self._adapt_steps(record)
             runs.append(run)
-            # The scouts' points give the mixture a metric for the tails. A roam that the true
+            # The scouts' points give the mixture a metric for the tails. A proposal that the true
             # density refused may have strayed anywhere.
             passed += [run.points[0], *record.starts[2::2, run.acceptance[0] > 0.5]]
         run = joined(runs)
@@ -124,10 +124,12 @@ class Warmup:
         self._walkers = Walkers(*(part[: tuning.WALKERS] for part in walkers))
         run = Run(*(part[:, : tuning.WALKERS] for part in run))
         self._refit(np.vstack(passed))
-        shares = np.bincount(self._surrogate.island_of(walkers.points)) / len(walkers.points)
-        lesson = tuning.LESSON * (1 + (self.rounds > 2 and run.acceptance.mean() < tuning.POOR))
-        for island in np.flatnonzero(shares):
-            self._teachers[island].teach(int(lesson * np.sqrt(shares[island])))
+        shares = np.bincount(self._surrogate.group_of(walkers.points)) / len(walkers.points)
+        steps = tuning.TRAINING_STEPS * (
+            1 + (self.rounds > 2 and run.acceptance.mean() < tuning.POOR)
+        )
+        for group in np.flatnonzero(shares):
+            self._trainers[group].train(int(steps * np.sqrt(shares[group])))
         return run, surprises
 
     def settle(self, most: int) -> None:
@@ -138,7 +140,7 @@ class Warmup:
             spread = np.atleast_2d(np.cov(run.points.reshape(-1, self.size).T))
             volumes.append(np.linalg.slogdet(spread)[1] / 2)
             self._acceptance = acceptance = run.acceptance.mean()
-            # Roam further if that, and not the surrogate's error, is what holds walkers back.
+            # Go further if that, and not the surrogate's error, is what holds walkers back.
             if done > 1 and _memory(run) > 1 - 0.6 * acceptance:
                 self.trajectories = min(self.trajectories + 1, tuning.TRAJECTORIES[1])
             spreading = volumes[-1] > max(volumes[-3:-1], default=-np.inf) + tuning.SPREADING

@@ -1,6 +1,6 @@
 """Walkers on the true density. Both moves leave it exactly invariant, however poor their guide.
 
-- A walker roams on the surrogate, and the place that it reaches is accepted by the ratio of true
+- A walker moves on the surrogate, and the place that it reaches is accepted by the ratio of true
   density to surrogate there and at the start (Liu's surrogate transitions).
 - At times it then tries to jump to a draw of the mixture, by the true density. That crosses
   between modes, escapes where the surrogate is wrong, and gives the evidence.
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frbinfer.samplers.jump import tuning
-from frbinfer.samplers.jump.roaming import Guide, Lures, Trajectories, free_walkers, roam
+from frbinfer.samplers.jump.moves import Guide, Tilts, Trajectories, free_walkers, propose
 
 Table = Callable[[np.ndarray], np.ndarray]  # from points to rows that start with the log density
 
@@ -31,7 +31,7 @@ class Run(NamedTuple):
     log_ratios: np.ndarray  # the same at each draw of the mixture, taken or not; else NaN
     acceptance: np.ndarray  # the chance that the place reached on the surrogate was taken
     diverged: np.ndarray  # whether all of a draw's trajectories did
-    brief: np.ndarray  # whether its roam was cut short
+    brief: np.ndarray  # whether its proposal was cut short
 
     @property
     def offered_ratios(self) -> np.ndarray:
@@ -39,7 +39,7 @@ class Run(NamedTuple):
 
     @property
     def full_divergences(self) -> np.ndarray:
-        """The flags of the full roams. A brief one seldom diverges, and would dilute them."""
+        """The flags of the full proposals. A brief one seldom diverges, and would dilute them."""
         return self.diverged[~self.brief]
 
 
@@ -52,12 +52,12 @@ def advance(
     guide: Guide,
     walkers: Walkers,
     rng: np.random.Generator,
-    lures: Lures | None = None,
+    tilts: Tilts | None = None,
 ) -> tuple[Walkers, Run, Trajectories]:
-    """One draw of each walker. With `lures` it is for exploring: lenient, and not exact."""
+    """One draw of each walker. With `tilts` it is for exploring: lenient, and not exact."""
     (points, table), count = walkers, len(walkers.points)
-    reached, record, brief = roam(guide, points, rng, lures)
-    free = free_walkers(count, lures)
+    reached, record, brief = propose(guide, points, rng, tilts)
+    free = free_walkers(count, tilts)
     jumping = rng.choice(free, -(-len(free) // tuning.DRAWS_PER_JUMP), replace=False)
     # Rows are the present points, the places reached, and then the draws of the mixture.
     known = np.vstack([points, reached, guide.mixture.sample(rng, len(jumping))])
@@ -65,7 +65,7 @@ def advance(
     with np.errstate(all="ignore"):
         errors = table[: 2 * count, 0] - guide.surrogate.heights(known[: 2 * count])
         odds = np.nan_to_num(errors[count:] - errors[:count], nan=-np.inf)
-    strictness = 1 if lures is None else tuning.STRICTNESS
+    strictness = 1 if tilts is None else tuning.STRICTNESS
     rows = np.arange(count) + count * (strictness * odds > -rng.exponential(size=count))
 
     ratios = table[:, 0] - guide.mixture.log_density(known)

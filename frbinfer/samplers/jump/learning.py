@@ -1,49 +1,17 @@
-"""Teaches a network from every point at which the density has been computed."""
+"""Trains a network from every point at which the density has been computed."""
 
 import numpy as np
 
 from frbinfer.samplers.jump import tuning
 from frbinfer.samplers.jump.network import SINGLE, Network
+from frbinfer.samplers.soap import Soap
 from frbinfer.samplers.terms import Terms
 
 _MOST_FRESH = 2**22  # misfits that are kept whole
 _REFRESH = 40  # steps between updates of the optimiser's axes
 
 
-class _Soap:
-    """Adam along the principal axes of a matrix's gradients (Vyas et al. 2024).
-
-    It needs several times fewer steps than Adam itself, and Optax does not have it.
-    """
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._mean, self._square, self._count = np.zeros(shape, SINGLE), np.zeros(shape, SINGLE), 0
-        self._axes = [np.eye(n, dtype=SINGLE) for n in shape]
-        self._covariances = [1e-12 * axes for axes in self._axes]
-
-    def step(self, gradient: np.ndarray) -> np.ndarray:
-        self._count += 1
-        if self._count % 2:
-            for covariance, side in zip(self._covariances, (gradient, gradient.T), strict=True):
-                covariance *= 0.97
-                covariance += side @ side.T
-        if self._count % _REFRESH == 8:
-            self._realign()
-        left, right = self._axes
-        turned = left.T @ gradient @ right
-        self._mean += 0.1 * (turned - self._mean)
-        self._square += 0.02 * (turned * turned - self._square)
-        move = self._mean / (np.sqrt(self._square) + 1e-10)
-        return left @ move @ right.T * SINGLE((1 - 0.98**self._count) ** 0.5)
-
-    def _realign(self) -> None:
-        axes = [np.linalg.eigh(covariance)[1] for covariance in self._covariances]
-        left, right = axes[0].T @ self._axes[0], self._axes[1].T @ axes[1]
-        self._mean, self._square = left @ self._mean @ right, left**2 @ self._square @ right**2
-        self._axes = axes
-
-
-class Teacher:
+class Trainer:
     """Keeps the examples, with their misfits cut down to the directions in which they differ."""
 
     def __init__(self, point: np.ndarray, top: Terms, rng: np.random.Generator) -> None:
@@ -56,11 +24,11 @@ class Teacher:
         self._misfits = np.empty((0, self._room), SINGLE)
         self._fresh: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self.network = Network(size, 1 + self._room, top.heights[0], rng)
-        self._optimisers = [_Soap(matrix.shape) for matrix in self.network.layers]
-        self.show(point[None], top)
+        self._optimisers, self._steps = [Soap.start(matrix) for matrix in self.network.layers], 0
+        self.add(point[None], top)
 
-    def show(self, points: np.ndarray, terms: Terms) -> None:
-        """Note some examples for the next lesson."""
+    def add(self, points: np.ndarray, terms: Terms) -> None:
+        """Note some examples for the next training."""
         heights = terms.heights - self.network.level
         kept = heights > -tuning.DEEPEST
         changes = (terms.misfits[kept] - self._origin).astype(SINGLE)
@@ -111,7 +79,7 @@ class Teacher:
         left = np.average(np.abs(targets - design @ linear), axis=0, weights=weights)
         self.network.linear, self.network.units = linear.astype(SINGLE), (left + 0.5).astype(SINGLE)
 
-    def teach(self, steps: int) -> None:
+    def train(self, steps: int) -> None:
         """Train on all examples. Errors count for less the deeper a point lies."""
         if self._fresh:
             self._file_fresh()
@@ -137,9 +105,20 @@ class Teacher:
             error *= tuning.HEIGHT_WEIGHT * care[chosen] / np.sqrt(0.5 + error * error)
             pulls += error[:, None] * done.pulls
             rate = SINGLE(tuning.LEARNING_RATE * min((step + 1) / 10, 1 - step / steps))
-            layers = net.layers, self._optimisers, done.inputs, net.backward(done, pulls)
-            for matrix, optimiser, inputs, slopes in zip(*layers, strict=True):
-                gradient = np.empty_like(matrix)
-                np.matmul(inputs.T, slopes, out=gradient[:-1])
-                gradient[-1] = slopes.sum(axis=0)
-                matrix -= rate * optimiser.step(gradient)
+            self._descend(done.inputs, net.backward(done, pulls), rate)
+
+    def _descend(
+        self, inputs: list[np.ndarray], slopes: list[np.ndarray], rate: np.float32
+    ) -> None:
+        """One step of every layer, from what it took and the slopes along what it gave."""
+        self._steps += 1
+        for n, matrix in enumerate(self.network.layers):
+            gradient, state = np.empty_like(matrix), self._optimisers[n]
+            np.matmul(inputs[n].T, slopes[n], out=gradient[:-1])
+            gradient[-1] = slopes[n].sum(axis=0)
+            if self._steps % 2:
+                state = state.observed(gradient, 0.03)
+            if self._steps % _REFRESH == 8:
+                state = state.realigned()
+            self._optimisers[n], move = state.step(gradient, self._steps, 0.1, 0.02)
+            matrix -= rate * move

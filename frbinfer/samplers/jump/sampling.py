@@ -12,7 +12,7 @@ from frbinfer.samplers.jump.adaptation import Warmup
 from frbinfer.samplers.jump.chains import Run, Walkers, advance, joined
 from frbinfer.samplers.jump.evidence import bridge_evidence, label_modes
 from frbinfer.samplers.jump.mixture import efficiency
-from frbinfer.samplers.jump.roaming import Guide
+from frbinfer.samplers.jump.moves import Guide
 from frbinfer.samplers.modes import Mode
 
 
@@ -85,7 +85,6 @@ def sample(density: Density, modes: list[Mode], request: Request) -> Draws:
     statistics = {
         "diverging": run.diverged,
         "acceptance_rate": run.acceptance,
-        "n_steps": np.full(run.diverged.shape, guide.trajectories * tuning.LEAPFROGS),
         "mode": label_modes(guide.mixture, run.points),
     }
     details = {"warmup_draws": warmup_draws, "jump_efficiency": efficiency(run.offered_ratios)}

@@ -9,9 +9,9 @@ import numpy as np
 
 from frbinfer.samplers.jump import tuning
 from frbinfer.samplers.jump.chains import Run, Walkers
-from frbinfer.samplers.jump.islands import Surrogate
 from frbinfer.samplers.jump.mixture import Mixture
-from frbinfer.samplers.jump.roaming import Lures
+from frbinfer.samplers.jump.moves import Tilts
+from frbinfer.samplers.jump.surrogate import Surrogate
 
 
 def _together(*groups: Walkers) -> Walkers:
@@ -25,8 +25,8 @@ class Scouts:
         self._outposts, self._sent = walkers, 0
         self._turns = rng.permutation(2 * walkers.points.shape[1])  # of the axes' two directions
 
-    def send(self, walkers: Walkers, mixture: Mixture) -> tuple[Walkers, Lures]:
-        """The walkers and then some scouts, with lures for those."""
+    def send(self, walkers: Walkers, mixture: Mixture) -> tuple[Walkers, Tilts]:
+        """The walkers and then some scouts, with tilts for those."""
         self._sent += tuning.SCOUTS
         known, turns = _together(walkers, self._outposts), self._sent + np.arange(tuning.SCOUTS)
         axes, signs = np.divmod(np.take(self._turns, turns, mode="wrap"), 2)
@@ -41,9 +41,9 @@ class Scouts:
         slopes = np.linalg.solve(shapes, offsets[..., None])[..., 0]
         slopes[: tuning.SCOUTS] = along
         widths = np.sqrt(np.einsum("ni,nij,nj->n", slopes, shapes, slopes)) + 1e-300
-        slopes *= tuning.LURE_SLOPE / widths[:, None]
+        slopes *= tuning.TILT_SLOPE / widths[:, None]
         everyone = _together(walkers, scouts)
-        return everyone, Lures(everyone.points, np.vstack([0 * walkers.points, slopes]))
+        return everyone, Tilts(everyone.points, np.vstack([0 * walkers.points, slopes]))
 
     def report(self, run: Run, surrogate: Surrogate) -> int:
         """Note how far they got, and give how many found a likely place that was ruled out."""

@@ -11,23 +11,23 @@ MODES_SHARE = 0.06  # always offered to the search's modes, so that none is forg
 LEAST_OVERLAP = 0.01  # components that share less of the lighter one's draws are separate modes
 
 # The surrogate
-MOST_ISLANDS, ISLAND_GAP = 4, 60.0  # the gap is in standard deviations of the narrower mode
-LEAST_SHARE = 0.2  # of the first examples and lesson, for any island
+MOST_GROUPS, GROUP_GAP = 4, 60.0  # the gap is in standard deviations of the narrower mode
+LEAST_SHARE = 0.2  # of the first examples and training, for any group
 WIDTH, LAYERS = 56, 3
-NEW_DIRECTIONS = 2  # of the misfits, in each lesson; the first also takes one for each dimension
+NEW_DIRECTIONS = 2  # of the misfits, in each training; the first also takes one for each dimension
 SPARE_DIRECTIONS = 12  # the most beyond those
-DEEPEST = 1e5  # in ln density; an example further below the mode teaches nothing
+DEEPEST = 1e5  # in ln density; an example further below the mode tells nothing
 MOST_EXAMPLES = 30000
-BATCH, LESSON, LEARNING_RATE = 256, 200, 0.01  # a lesson costs about what its new examples did
+BATCH, TRAINING_STEPS, LEARNING_RATE = 256, 200, 0.01  # in a round, costing about as much as it
 REMAINDER_WEIGHT, HEIGHT_WEIGHT = 0.5, 0.5  # in the loss, beside the misfits
 
-# Roaming
+# Proposals on the surrogate
 LEAPFROGS = 10
-TRAJECTORIES = (2, 6)  # the least and most in a roam
+TRAJECTORIES = (2, 6)  # the least and most in a proposal
 LOCALITY = 0.3  # the power of its share by which a component is drawn to give a metric
 FIRST_STEP, STEPS, ACCEPTANCE = 0.15, (0.003, 0.4), 0.7
 STEP_SPREAD = 0.4  # a step is shortened by a uniform number to this power
-BRIEF = 0.3  # the length of a brief roam's trajectory, over the usual
+BRIEF = 0.3  # the length of a brief proposal's trajectory, over the usual
 BRIEF_SHARES = (0.65, 0.9), (0.35, 0.04)  # the warm-up's last acceptances, and the shares for those
 DIVERGENCE = 1000.0  # the energy error that counts as one, as in NumPyro and Stan
 SURROGATE_TRIES = 10  # for a jump
@@ -36,12 +36,12 @@ DRAWS_PER_JUMP = 3  # on the true density
 # Warm-up
 FIRST_PER_DIMENSION = 40  # examples, drawn round the modes
 WALKERS, SCOUTS, STRAYS = 64, 32, 12  # scouts along coordinates, and from stray points
-LURE, LURE_SLOPE = 6.0, 2.5  # in ln density: the most, and for a local standard deviation
+TILT, TILT_SLOPE = 6.0, 2.5  # in ln density: the most, and for a local standard deviation
 SURPRISE = 2.0  # in ln density, over the surrogate
-ROUND, STRICTNESS = 5, 0.5  # draws between lessons, and how much of the surrogate's error counts
+ROUND, STRICTNESS = 5, 0.5  # draws between trainings, and how much of the surrogate's error counts
 DIMENSIONS_PER_ROUND, MOST_ROUNDS = 3, 12  # the first gives the least number of rounds
 FURTHER_ROUNDS = 5  # the most after a run that failed
-POOR = 0.65  # below this acceptance, lessons are twice as long
+POOR = 0.65  # below this acceptance, training is twice as long
 PLAIN_EFFICIENCY = 0.4  # a posterior that the mixture fits this well may have fewer rounds
 GOOD_ENOUGH = 0.86  # the acceptance that ends it; a hundredth less with each round
 SPREADING = 0.4  # growth in ln of the walkers' volume that is more than chance

@@ -1,13 +1,13 @@
-"""Moves of many walkers on the surrogate alone. Each is reversible, and so is `roam`."""
+"""Moves of many walkers on the surrogate alone. Each is reversible, and so is `propose`."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from frbinfer.samplers.jump import tuning
-from frbinfer.samplers.jump.islands import Surrogate
 from frbinfer.samplers.jump.mixture import Mixture, log_sum
 from frbinfer.samplers.jump.network import SINGLE, Network
+from frbinfer.samplers.jump.surrogate import Surrogate
 
 
 class Guide(NamedTuple):
@@ -16,8 +16,8 @@ class Guide(NamedTuple):
     surrogate: Surrogate
     mixture: Mixture  # fitted to the posterior, with a share for every mode that was found
     steps: np.ndarray  # of the leapfrog, in the standard deviations of each component
-    trajectories: int  # in a roam, with a jump between each and the next
-    brief_share: float = 0.0  # of the roams, which end after one short trajectory
+    trajectories: int  # in a proposal, with a jump between each and the next
+    brief_share: float = 0.0  # of the proposals, which end after one short trajectory
 
 
 class Trajectories(NamedTuple):
@@ -29,17 +29,17 @@ class Trajectories(NamedTuple):
     diverged: np.ndarray
 
 
-class Lures(NamedTuple):
+class Tilts(NamedTuple):
     """Draw each walker along one direction, by a bonus in ln density that levels off."""
 
     origins: np.ndarray
     slopes: np.ndarray  # there; a row of zeros leaves its walker alone
 
     def _reach(self, points: np.ndarray) -> np.ndarray:
-        return np.tanh(np.einsum("nd,nd->n", points - self.origins, self.slopes) / tuning.LURE)
+        return np.tanh(np.einsum("nd,nd->n", points - self.origins, self.slopes) / tuning.TILT)
 
     def bonus(self, points: np.ndarray) -> np.ndarray:
-        return tuning.LURE * self._reach(points)
+        return tuning.TILT * self._reach(points)
 
     def pull(self, points: np.ndarray) -> np.ndarray:
         return self.slopes * (1 - self._reach(points) ** 2)[:, None]
@@ -69,16 +69,16 @@ def _log_chances(mixture: Mixture, points: np.ndarray) -> np.ndarray:
 
 
 def _leapfrog(
-    net: Network, points: np.ndarray, roots: np.ndarray, first: np.ndarray, lures: Lures | None
+    net: Network, points: np.ndarray, roots: np.ndarray, first: np.ndarray, tilts: Tilts | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The last points and momenta, from the `first` momenta. A step is `roots` times those."""
     drifts = (net.whitening.T @ roots).astype(SINGLE)
-    if lures is not None:
-        slopes = np.linalg.solve(net.whitening, lures.slopes.T).T.astype(SINGLE)
-        lures = Lures(net.whitened(lures.origins), slopes)
+    if tilts is not None:
+        slopes = np.linalg.solve(net.whitening, tilts.slopes.T).T.astype(SINGLE)
+        tilts = Tilts(net.whitened(tilts.origins), slopes)
 
     def kick(at: np.ndarray) -> np.ndarray:
-        pull = net.slopes(at) if lures is None else net.slopes(at) + lures.pull(at)
+        pull = net.slopes(at) if tilts is None else net.slopes(at) + tilts.pull(at)
         return (pull[:, None] @ drifts)[:, 0]
 
     at = net.whitened(points)
@@ -93,7 +93,7 @@ def _leapfrog(
 def _trajectory(
     guide: Guide,
     points: np.ndarray,
-    lures: Lures | None,
+    tilts: Tilts | None,
     rng: np.random.Generator,
     lengths: np.ndarray | float = 1.0,
 ) -> tuple[np.ndarray, Trajectories]:
@@ -107,16 +107,16 @@ def _trajectory(
     labels = _choose(before, rng)
     steps = lengths * guide.steps[labels] * rng.random(len(points)) ** tuning.STEP_SPREAD
     roots = mixture.roots[labels] * steps[:, None, None]
-    first, islands = rng.standard_normal(points.shape, SINGLE), surrogate.island_of(mixture.means)
+    first, groups = rng.standard_normal(points.shape, SINGLE), surrogate.group_of(mixture.means)
     reached, last = np.empty_like(points), np.empty_like(first)
-    for island in np.unique(islands[labels]):
-        some, net = islands[labels] == island, surrogate.networks[island]
-        own = lures and Lures(lures.origins[some], lures.slopes[some])
+    for group in np.unique(groups[labels]):
+        some, net = groups[labels] == group, surrogate.networks[group]
+        own = tilts and Tilts(tilts.origins[some], tilts.slopes[some])
         reached[some], last[some] = _leapfrog(net, points[some], roots[some], first[some], own)
     there, here = np.split(surrogate.heights(np.vstack([reached, points])), 2)
     gained = there - here + (first**2 - last**2).sum(axis=1) / 2
-    if lures is not None:
-        gained += lures.bonus(reached) - lures.bonus(points)
+    if tilts is not None:
+        gained += tilts.bonus(reached) - tilts.bonus(points)
     gained = np.nan_to_num(gained, nan=-np.inf)
     odds = gained + (_log_chances(mixture, reached) - before)[labels, walkers]
     taken = odds > -rng.exponential(size=len(points))
@@ -126,24 +126,24 @@ def _trajectory(
     return np.where(taken[:, None], reached, points), record
 
 
-def roam(
-    guide: Guide, points: np.ndarray, rng: np.random.Generator, lures: Lures | None = None
+def propose(
+    guide: Guide, points: np.ndarray, rng: np.random.Generator, tilts: Tilts | None = None
 ) -> tuple[np.ndarray, Trajectories, np.ndarray]:
-    """Where the walkers get to, how, and which roams were brief. Lured walkers make no jumps.
+    """Where the walkers get to, how, and which proposals were brief. Tilted walkers make no jumps.
 
-    Where the surrogate is too low, the true density refuses every long roam. A brief one gets away.
+    Where the surrogate is too low, the true density refuses long proposals. A brief one gets away.
     """
-    free, brief = free_walkers(len(points), lures), rng.random(len(points)) < guide.brief_share
+    free, brief = free_walkers(len(points), tilts), rng.random(len(points)) < guide.brief_share
     with np.errstate(all="ignore"):
-        nearby, record = _trajectory(guide, points, lures, rng, np.where(brief, tuning.BRIEF, 1))
+        nearby, record = _trajectory(guide, points, tilts, rng, np.where(brief, tuning.BRIEF, 1))
         points, records = nearby.copy(), [record]
         for _ in range(guide.trajectories - 1):
             points[free] = _jump(guide, points[free], rng)
-            points, record = _trajectory(guide, points, lures, rng)
+            points, record = _trajectory(guide, points, tilts, rng)
             records.append(record)
     points[brief] = nearby[brief]
     return points, Trajectories(*map(np.stack, zip(*records, strict=True))), brief
 
 
-def free_walkers(count: int, lures: Lures | None) -> np.ndarray:
-    return np.arange(count) if lures is None else np.flatnonzero(~lures.slopes.any(axis=1))
+def free_walkers(count: int, tilts: Tilts | None) -> np.ndarray:
+    return np.arange(count) if tilts is None else np.flatnonzero(~tilts.slopes.any(axis=1))
