@@ -33,11 +33,11 @@ def check(
 ) -> None:
     """Test whether a fitted model describes its burst."""
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.api.result import Result
+    from frbinfer.api.result_checks import check_plot_folder
     from frbinfer.cli.printing import plain_console
-    from frbinfer.results.checks.assessment import check_plot_folder
-    from frbinfer.results.result import load
 
-    result = load(folder)
+    result = Result.load(folder)
     if plots is not None:
         check_plot_folder(plots, overwrite)
     use_compilation_cache()

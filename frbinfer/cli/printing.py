@@ -1,14 +1,16 @@
 """A result in the terminal, verdict first."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from frbinfer.notices import Notice, worded
 from frbinfer.report.numbers import interval_text, limit_text, true_values
 from frbinfer.report.wording import findings, references
-from frbinfer.results.result import Result
+from frbinfer.results.fit import Fit
 
 
 def plain_console() -> Console:
@@ -19,7 +21,15 @@ def plain_console() -> Console:
     return console
 
 
-def _table(result: Result) -> Table:
+def notice_lines(notices: Iterable[Notice]) -> list[str]:
+    """A line for each notice. Only one that casts doubt is called a warning."""
+    return [
+        f"{'Note' if notice.severity == 'note' else 'Warning'}: {notice.worded('command')}"
+        for notice in notices
+    ]
+
+
+def _table(result: Fit) -> Table:
     truth = true_values(result)
     headings = ["Parameter", *(["Truth"] if truth else []), "Median", "95% interval", "Unit"]
     table = Table(*headings, "R-hat", "ESS", "Note", box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
@@ -33,13 +43,13 @@ def _table(result: Result) -> Table:
             row.unit,
             "" if row.r_hat is None else f"{row.r_hat:.3f}",
             "" if row.ess is None else f"{row.ess:.0f}",
-            f"{row.label}, but see the warning" if row.note else row.label,
+            f"{row.label}, but see the note" if row.note else row.label,
         )
     return table
 
 
-def print_result(result: Result, folder: Path) -> None:
-    """The verdict, the parameters, the findings, the warnings and where the files are."""
+def print_result(result: Fit, folder: Path) -> None:
+    """The verdict, the parameters, the findings, the notices and where the files are."""
     record, verdict, console = result.record, result.verdict, plain_console()
     opening = "" if verdict.sentence.startswith(verdict.headline) else f"{verdict.headline}.\n"
     console.print(opening + verdict.sentence, soft_wrap=True)
@@ -55,8 +65,8 @@ def print_result(result: Result, folder: Path) -> None:
         f"{'Approximate' if record.approximate else state} in {record.seconds:.1f} s; "
         f"chi2 = {record.chi2:.0f} for {record.dof} degrees of freedom."
     )
-    lines += [f"Warning: {warning}" for warning in record.warnings]
-    if verdict.next_step:
-        lines.append(f"{verdict.headline}. Next: {verdict.next_step}")
+    lines += notice_lines(record.notices)
+    if verdict.cure:
+        lines.append(f"{verdict.headline}. Next: {worded(verdict.cure, 'command')}")
     for line in (*lines, f"Wrote {folder}"):
         console.print(line, soft_wrap=True)

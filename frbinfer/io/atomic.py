@@ -5,10 +5,11 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from frbinfer.errors import InputError
+from frbinfer.notices import Keyword, Piece
 
 _TRIAL_BYTES = 2**14
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -28,9 +29,15 @@ def writing(path: str | Path) -> Iterator[None]:
         raise InputError(f"Cannot write {path}: {cause}. {cure}.") from error
 
 
+def visible_entries(folder: Path) -> list[Path]:
+    """What a folder holds, but for hidden entries such as .DS_Store, which are never touched."""
+    return sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+
+
 def _check_unused(path: Path, overwrite: bool) -> None:
-    if not overwrite and path.exists() and (not path.is_dir() or any(path.iterdir())):
-        raise InputError(f"{path} exists already. Choose another name, or pass --overwrite.")
+    if not overwrite and path.exists() and (not path.is_dir() or visible_entries(path)):
+        cure = "Choose another name, or pass ", Keyword("overwrite", True), "."
+        raise InputError(f"{path} exists already. ", *cure)
 
 
 def _target(path: str | Path) -> Path:
@@ -42,6 +49,8 @@ def _target(path: str | Path) -> Path:
 @contextmanager
 def _stand_in(target: Path) -> Iterator[Path]:
     """`target`, with any folders that it lacks, below a scratch folder on its file system."""
+    if target.is_dir():
+        target /= "new"
     home = next((folder for folder in target.parents if os.path.lexists(folder)), target)
     scratch = Path(tempfile.mkdtemp(prefix=".frbinfer-", dir=home))
     try:
@@ -66,8 +75,6 @@ def check_free(path: str | Path, overwrite: bool = False) -> None:
     target = _target(path)
     with writing(path):
         _check_unused(Path(path), overwrite)
-        if os.path.ismount(target):
-            raise InputError(f"{path} is the top of a disk. Give a new name inside it.")
         with _stand_in(target) as trial:
             trial.write_bytes(bytes(_TRIAL_BYTES))
 
@@ -92,11 +99,33 @@ def new_file(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
         os.replace(fresh, target)
 
 
+def _exchange_contents(folder: Path, fresh: Path) -> None:
+    """Give `folder` the contents of `fresh`, or, if that is interrupted, leave it as it was."""
+    old, new = visible_entries(folder), list(fresh.iterdir())
+    # Not hidden, and not scratch: a process that is killed here leaves the old files in sight.
+    earlier = Path(tempfile.mkdtemp(prefix="earlier-", dir=folder))
+    try:
+        for entry in old:
+            entry.rename(earlier / entry.name)
+        for entry in new:
+            entry.rename(folder / entry.name)
+    except BaseException:
+        for entry in new:
+            if not entry.exists():
+                (folder / entry.name).rename(entry)
+        for entry in list(earlier.iterdir()):
+            entry.rename(folder / entry.name)
+        earlier.rmdir()
+        raise
+    earlier.rename(fresh / earlier.name)
+
+
 @contextmanager
 def new_folder(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
-    """Yield an empty folder to fill, which becomes `path` if the block succeeds.
+    """Yield an empty folder to fill, whose contents become those of `path` if the block succeeds.
 
-    Overwriting replaces the whole folder, so the caller must know that it is one of ours.
+    A folder that exists stays, with its permissions. Overwriting deletes all that is visible in
+    it, so the caller must know that those files are ours.
     """
     if os.path.isfile(path):
         raise InputError(f"{path} is a file. Give a folder name.")
@@ -108,51 +137,26 @@ def new_folder(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
         for file in filter(Path.is_file, fresh.rglob("*")):
             _flush(file)
         _check_unused(Path(path), overwrite)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        earlier = Path(tempfile.mkdtemp(dir=fresh.parent), "earlier")
-        if target.exists():
-            target.rename(earlier)
-        try:
+        if target.is_dir():
+            _exchange_contents(target, fresh)
+        else:
+            target.parent.mkdir(parents=True, exist_ok=True)
             fresh.rename(target)
-        except BaseException:
-            if earlier.exists():
-                earlier.rename(target)
-            raise
-
-
-def _lock(descriptor: int) -> bool:
-    """False where the system has no locks. Raises BlockingIOError if another holds this one."""
-    try:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise
-    except (ImportError, OSError):
-        return False
-    return True
 
 
 @contextmanager
-def sole_writer(folder: Path, refusal: str) -> Iterator[bool]:
-    """Make `folder` and hold its lock, or raise `refusal`. Yields False on a disk without locks.
+def sole_writer(folder: Path, *refusal: Piece) -> Iterator[bool]:
+    """Make `folder` and hold its lock, or raise `refusal` if another process holds it."""
+    from filelock import FileLock, Timeout
 
-    The system frees the lock when its process ends, however it ends.
-    """
-    path = folder / _LOCK_FILE
+    lock = FileLock(folder / _LOCK_FILE, blocking=False)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        file = path.open("ab")
-    with file:
         try:
-            locked = _lock(file.fileno())
-            # The last holder may have removed the file since it was opened here.
-            if locked and not os.path.samestat(os.fstat(file.fileno()), path.stat()):
-                raise FileNotFoundError
-        except (BlockingIOError, FileNotFoundError):
-            raise InputError(refusal) from None
-        try:
-            yield locked
-        finally:
-            with suppress(OSError):
-                path.unlink()
+            lock.acquire()
+        except Timeout:
+            raise InputError(*refusal) from None
+    try:
+        yield True
+    finally:
+        lock.release()

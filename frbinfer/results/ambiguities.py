@@ -8,13 +8,14 @@ import numpy as np
 from frbinfer.measure.drift import dm_of_typical_drift, is_narrow_band
 from frbinfer.models.ensemble import Ensemble
 from frbinfer.models.parameter import numbered
+from frbinfer.notices import Command, Keyword, Notice, Words
 from frbinfer.results import labels
 from frbinfer.results.record import Row
 
 _SLOPE = "sub_burst_slope"
 
 
-def _drift_notes(ensemble: Ensemble, rows: Mapping[str, Row]) -> dict[str, str]:
+def _drift_notes(ensemble: Ensemble, rows: Mapping[str, Row]) -> dict[str, Notice]:
     """For each free DM that a repeater's usual drift would move by more than its error."""
     model, burst = ensemble.model, ensemble.burst
     shifts: dict[str, list[float]] = {}
@@ -23,30 +24,38 @@ def _drift_notes(ensemble: Ensemble, rows: Mapping[str, Row]) -> dict[str, str]:
         free = not rows[name].fixed and numbered(_SLOPE, index) not in rows
         drifts = free and is_narrow_band(pixels, burst)
         shifts.setdefault(name, []).append(dm_of_typical_drift(pixels, burst) if drifts else 0.0)
-    cure = "Fix dm if it is known"
-    cure += f", or give --set {_SLOPE}=free" * (_SLOPE in model.optional_names)
+    cure: Words = ("Fix dm if it is known.",)
+    if _SLOPE in model.optional_names:
+        cure = "Fix dm if it is known, or give ", Keyword("priors", {_SLOPE: "free"}), "."
     # One component that pins the DM serves for all that share it.
     return {
-        name: f"In a burst of so narrow a band, drift cannot be told from DM. The interval of "
-        f"{name} allows for none beyond the model's, and a repeater's usual drift would add about "
-        f"{min(each):.2g} pc/cm3. {cure}."
+        name: Notice(
+            "drift-mimics-dm",
+            "note",
+            f"In a burst of so narrow a band, drift cannot be told from DM. The interval of {name} "
+            "allows for none beyond the model's, and a repeater's usual drift would add about "
+            f"{min(each):.2g} pc/cm3.",
+            cure,
+        )
         for name, each in shifts.items()
         if min(each) > (rows[name].high_68 - rows[name].low_68) / 2
     }
 
 
-def with_notes(rows: Mapping[str, Row], ensemble: Ensemble) -> dict[str, Row]:
+def with_notes(rows: Mapping[str, Row], ensemble: Ensemble) -> tuple[dict[str, Row], list[Notice]]:
     """The rows, with a note on a DM that drift could shift and on scintles finer than a row."""
-    noted = dict(rows)
-    for name, note in _drift_notes(ensemble, rows).items():
-        noted[name] = replace(rows[name], note=note)
+    noted, notes = dict(rows), _drift_notes(ensemble, rows)
     width, row_mhz = rows.get("scintle_width"), float(np.median(ensemble.burst.width_mhz))
     claims = (labels.MEASURED, labels.FAR, labels.UPPER_LIMIT)
     if width is not None and width.label in claims and width.low_68 < row_mhz:
         limit = max(float(np.quantile(ensemble.draws["scintle_width"], 0.95)), row_mhz)
-        note = (
+        noted["scintle_width"] = replace(width, label=labels.UPPER_LIMIT, limit=limit)
+        notes["scintle_width"] = Notice(
+            "scintles-unresolved",
+            "note",
             f"Rows of {row_mhz:.3g} MHz do not resolve the scintles, so scintle_width is only an "
-            "upper limit. frbinfer measure uses the recording's own channels."
+            "upper limit.",
+            (Command("measure", "Result.measure"), " uses the recording's own channels."),
         )
-        noted["scintle_width"] = replace(width, label=labels.UPPER_LIMIT, limit=limit, note=note)
-    return noted
+    noted |= {name: replace(noted[name], note=note.finding) for name, note in notes.items()}
+    return noted, list(notes.values())

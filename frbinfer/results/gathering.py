@@ -21,14 +21,16 @@ from frbinfer.models.grid import SCATTERING_FREQ_MHZ, middle_frequency
 from frbinfer.models.noise import project
 from frbinfer.models.prior import CappedLogNormal
 from frbinfer.models.registry import model_settings
+from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare.storage import to_dataset
 from frbinfer.results import labels
 from frbinfer.results.ambiguities import with_notes
-from frbinfer.results.cautions import fit_cautions
-from frbinfer.results.record import FORMAT_VERSION, ModeRow, Record, Reference, Row
+from frbinfer.results.cautions import fit_notices
+from frbinfer.results.record import ModeRow, Record, Reference, Row
 from frbinfer.results.result import Result
 from frbinfer.samplers.base import Draws
 from frbinfer.samplers.diagnostics import mean_error
+from frbinfer.saving import FORMAT_VERSION
 from frbinfer.version import __version__
 
 Arrays = Mapping[str, np.ndarray]
@@ -114,10 +116,16 @@ def _modes(draws: Draws, quantities: Arrays, rows: Mapping[str, Row]) -> tuple[M
     )
 
 
-def _sampler_warnings(draws: Draws) -> list[str]:
-    failures = draws.diagnostics.failures if draws.diagnostics else []
-    advice = "Do not quote these numbers; raise --max-draws, fix a parameter, or give a --start."
-    return [f"Not converged: {'; '.join(failures)}. {advice}"] * bool(failures) + [*draws.warnings]
+def _notices_of(source: Any) -> list[Notice]:
+    return [*map(Notice.of, source.notices if hasattr(source, "notices") else source.warnings)]
+
+
+def _sampler_notices(draws: Draws) -> list[Notice]:
+    if not (draws.diagnostics and draws.diagnostics.failures):
+        return _notices_of(draws)
+    finding = f"Not converged: {'; '.join(draws.diagnostics.failures)}. Do not quote these numbers."
+    cure = "Raise ", Keyword("max_draws"), ", fix a parameter, or give ", Keyword("start"), "."
+    return [Notice("not-converged", "failure", finding, cure), *_notices_of(draws)]
 
 
 def gather(
@@ -140,19 +148,18 @@ def gather(
     residual = ensemble.burst.data / burst.noise[:, None] - template.model
     chi2 = float(project(residual, template.model, usable, template.off_pulse_count).rr.sum())
     dof = int(usable.sum()) - len(set(posterior.names) - set(posterior.noise.names))
-    findings, diagnostics, evidence = model.emitter.findings(ensemble), *draws[1:3]
-    rows = with_notes(_rows(posterior, quantities, found.numbers, prior, draws), ensemble)
-    warnings = [*_sampler_warnings(draws), *burst.warnings, *findings.warnings]
-    warnings += [row.note for row in rows.values() if row.note]
+    theory, diagnostics, evidence = model.theory, draws.diagnostics, draws.evidence
+    findings, theory_notices = theory.findings(ensemble) if theory else ({}, ())
+    rows, notes = with_notes(_rows(posterior, quantities, found.numbers, prior, draws), ensemble)
+    notices = [*_sampler_notices(draws), *burst.notices, *theory_notices, *notes]
+    notices += fit_notices(ensemble, found.band_share)
     start_mjd = burst.meta.get("start_mjd")
     record = Record(
         model=model.name,
         engine=model.emitter.engine,
         approximate=diagnostics is None,
         converged=diagnostics is not None and diagnostics.converged,
-        warnings=tuple(
-            dict.fromkeys(warnings + fit_cautions(ensemble, found.band_share, chi2, dof))
-        ),
+        notices=tuple(dict.fromkeys(notices)),
         log_evidence=evidence.value - posterior.log_prior_mass if evidence else None,
         log_evidence_error=evidence.error if evidence else None,
         modes=_modes(draws, quantities, rows),
@@ -179,8 +186,8 @@ def gather(
         settings={"model": model_settings(model), "noise": asdict(posterior.noise), **settings},
         versions=_versions(),
         seconds=0.0,
-        statements=tuple(model.emitter.statements(findings.entries)),
-        findings=dict(findings.entries),
+        statements=tuple(theory.statements(findings)) if theory else (),
+        findings=dict(findings),
     )
     statistics = {"lp": found.log_density, "total_log_likelihood": found.log_likelihood}
     groups = {

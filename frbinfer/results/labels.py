@@ -75,7 +75,6 @@ def label_entries(label: str, draws: Any) -> dict[str, Any]:
     level = {UPPER_LIMIT: 0.95, LOWER_LIMIT: 0.05}.get(label)
     return {
         "label": label,
-        "prior_dominated": label in (BY_PRIORS, FIXED),
         "limit": None if level is None else float(np.nanquantile(draws, level)),
     }
 

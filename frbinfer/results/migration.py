@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from frbinfer.errors import InputError
 from frbinfer.inference.prior_text import describe_distribution
 from frbinfer.models.noise import NoiseModel
 from frbinfer.models.parameter import Setting, component_of
 from frbinfer.models.registry import restored
+from frbinfer.notices import Notice
 from frbinfer.prepare.storage import from_dataset
 from frbinfer.results import labels
-from frbinfer.results.record import FORMAT_VERSION, Record
+from frbinfer.results.record import Record
+from frbinfer.results.verdict import what_was_tested
+from frbinfer.saving import FORMAT_VERSION
 
 
 def _same(described: dict[str, Any], saved: dict[str, Any]) -> bool:
@@ -48,20 +50,29 @@ def _from_format_1(entries: dict[str, Any], idata: xr.DataTree) -> None:
             label = labels.label_of(draws, prior, row["prior_share"], (far, far))
         row |= labels.labelled(name, known[name], label, draws)
     entries["parameters"] = labels.measured_first(entries["parameters"])
-    entries["statements"] = model.emitter.statements(entries)
+    entries["statements"] = model.theory.statements(entries) if model.theory else ()
 
 
-def check_format(idata: xr.DataTree) -> None:
-    version = getattr(idata, "attrs", {}).get("format_version")
-    if version is None or "record" not in idata.attrs:
-        raise InputError("This is not a frbinfer result. Give a folder written by a fit.")
-    if version > FORMAT_VERSION:
-        raise InputError(f"This result has format {version}, from a newer frbinfer. Upgrade.")
+def _from_format_2(entries: dict[str, Any]) -> None:
+    """Format 2 had bare warnings, a second label, and a verdict that named only the model."""
+    rows = entries["parameters"].values()
+    for row in rows:
+        row.pop("prior_dominated", None)
+    notes = {row.get("note") for row in rows}
+    entries["notices"] = [
+        Notice("other", "note" if text in notes else "doubt", text) for text in entries["warnings"]
+    ]
+    if verdict := entries.get("verdict"):
+        verdict["cure"] = [verdict["next_step"]] if verdict["next_step"] else []
+        verdict["tested"] = what_was_tested(entries["settings"], entries["engine"])
+        verdict |= {"faults": [], "untested": []}
 
 
 def read_record(idata: xr.DataTree) -> Record:
-    """The record of a result of any format up to the present one."""
+    """The record of a fit of any format up to the present one."""
     entries = json.loads(idata.attrs["record"])
-    if entries["format_version"] == 1:
+    if entries["format_version"] < 2:
         _from_format_1(entries, idata)
-    return Record.from_dict(entries)
+    if entries["format_version"] < 3:
+        _from_format_2(entries)
+    return Record.from_dict(entries | {"format_version": FORMAT_VERSION})

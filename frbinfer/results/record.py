@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from frbinfer.io.native import to_json
-
-FORMAT_VERSION = 2
+from frbinfer.notices import Notice, Words, messages, worded, words_from_json, words_to_json
+from frbinfer.saving import FORMAT_VERSION
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,6 @@ class Row:
     r_hat: float | None
     ess: float | None
     ess_tail: float | None
-    prior_dominated: bool
     prior_share: float
     fixed: bool
     label: str  # one of labels.LABELS
@@ -31,7 +30,11 @@ class Row:
     meaning: str
     symbol: str  # LaTeX, for maths mode; empty if it has none
     headline: bool  # whether it leads the corner plot
-    note: str = ""  # what else the number may stand for; it is among the warnings too
+    note: str = ""  # what else the number may stand for; it is among the notices too
+
+    @property
+    def prior_dominated(self) -> bool:
+        return self.label in ("set by priors", "fixed")
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,29 @@ class Verdict:
     sentence: str
     headline: str  # the same in a few words, which also say whether the fit can be trusted
     tone: str  # "good", "doubt" or "bad"
-    next_step: str = ""
+    cure: Words = ()
+    tested: str = ""  # the model with its freedom, effects and components, as a noun phrase
+    faults: tuple[str, ...] = ()  # how it fails, such as "the burst is narrower than the model"
+    untested: tuple[str, ...] = ()  # what the noise terms could have drawn, such as "spectrum"
+
+    @property
+    def next_step(self) -> str:
+        """What to try, in Python's words."""
+        return worded(self.cure)
+
+    def as_dict(self) -> dict[str, Any]:
+        cure = {"next_step": worded(self.cure, "command"), "cure": words_to_json(self.cure)}
+        return vars(self) | cure
+
+    @classmethod
+    def from_dict(cls, entries: Mapping[str, Any]) -> "Verdict":
+        return cls(
+            *(entries[key] for key in ("passed", "sentence", "headline", "tone")),
+            cure=words_from_json(entries["cure"]),
+            tested=entries["tested"],
+            faults=tuple(entries["faults"]),
+            untested=tuple(entries["untested"]),
+        )
 
 
 @dataclass(frozen=True)
@@ -76,7 +101,8 @@ class Record:
     engine: str | None
     approximate: bool
     converged: bool
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
+    warnings: tuple[str, ...] = ()
     log_evidence: float | None
     log_evidence_error: float | None
     modes: tuple[ModeRow, ...]
@@ -98,13 +124,22 @@ class Record:
     command: str | None = None
     findings: dict[str, Any] = field(default_factory=dict)  # the model's own keys
 
+    def __post_init__(self) -> None:
+        known = messages(self.notices, "command")
+        notices = (*self.notices, *(Notice.of(w) for w in self.warnings if w not in known))
+        object.__setattr__(self, "notices", notices)
+        object.__setattr__(self, "warnings", messages(notices, "command"))
+
     @property
     def trusted(self) -> bool:
         """Whether the draws stand for the posterior."""
         return self.converged and not self.approximate
 
     def to_json(self) -> str:
-        entries = asdict(self)
+        entries = asdict(self) | {
+            "verdict": self.verdict and self.verdict.as_dict(),
+            "notices": [notice.as_dict() for notice in self.notices],
+        }
         findings = entries.pop("findings")
         unset = [name for name in ("search", "verification", "command") if entries[name] is None]
         return to_json({k: v for k, v in entries.items() if k not in unset} | findings)
@@ -113,8 +148,8 @@ class Record:
     def from_dict(cls, entries: Mapping[str, Any]) -> "Record":
         names = {each.name for each in fields(cls)} - {"findings"}
         typed: dict[str, Any] = {
-            "verdict": entries.get("verdict") and Verdict(**entries["verdict"]),
-            "warnings": tuple(entries["warnings"]),
+            "verdict": entries.get("verdict") and Verdict.from_dict(entries["verdict"]),
+            "notices": tuple(map(Notice.of, entries["notices"])),
             "statements": tuple(entries["statements"]),
             "modes": tuple(ModeRow(**mode) for mode in entries["modes"]),
             "parameters": {name: Row(**row) for name, row in entries["parameters"].items()},
@@ -125,4 +160,5 @@ class Record:
 
     @classmethod
     def from_json(cls, text: str) -> "Record":
+        """From a summary.json of the present format."""
         return cls.from_dict(json.loads(text))

@@ -16,7 +16,7 @@ from frbinfer.api.cache import _drop_stubs
 from frbinfer.cli.main import app
 from frbinfer.errors import InputError
 from frbinfer.io.atomic import check_free, new_file, new_folder, sole_writer
-from frbinfer.results.folders import save_finished
+from frbinfer.saving.container import save_finished
 
 SAVED = Path(__file__).parents[1] / "saved/format-1"
 
@@ -213,6 +213,5 @@ def test_a_second_batch_is_refused_until_the_first_is_killed(tmp_path):
                 fi.fit_batch([SAVED / "burst.fits"], out=tmp_path, progress=False)
         assert unfinished.exists()
         first.kill()
-    with sole_writer(tmp_path, "stuck") as locked:
-        assert locked
-    assert [path.name for path in tmp_path.iterdir()] == [".unfinished"]
+    with sole_writer(tmp_path, "stuck"):
+        assert unfinished.exists()

@@ -10,6 +10,17 @@ from tests.released import densities, surface
 HERE = Path(__file__).parent
 SURFACE = json.loads((HERE / "surface.json").read_text())
 DENSITIES = json.loads((HERE / "densities.json").read_text())
+# Changed on purpose; docs/upgrading.md gives the steps.
+NEW_DEFAULTS = {"self_noise": "True", "pulse": "None"}
+RENAMED = {("DynamicSpectrum", "warnings"): "notices"}  # of a constructor that no manual showed
+
+
+def as_now(name, argument, present):
+    """A released argument, with any change that was made on purpose."""
+    word, kind, default = argument
+    word = RENAMED.get((name, word), word)
+    changed = [word, kind, NEW_DEFAULTS.get(word, default)]
+    return changed if changed in present else [word, kind, default]
 
 
 def test_every_name_keeps_its_arguments():
@@ -18,6 +29,7 @@ def test_every_name_keeps_its_arguments():
         assert name in present
         if released is None:
             continue
+        released = [as_now(name, argument, present[name]) for argument in released]
         kept = [argument for argument in present[name] if argument in released]
         assert sorted(kept) == sorted(released), name
         by_place = [argument for argument in released if argument[1].startswith("POSITIONAL")]

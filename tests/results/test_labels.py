@@ -70,5 +70,4 @@ def test_a_fit_lists_what_was_measured_first_and_has_one_label_for_each(stimulat
     table = stimulated_result.summary()
     places = table["label"].map(labels.LABELS.index)
     assert places.is_monotonic_increasing and places.iloc[0] == 0
-    assert table["prior_dominated"].equals(table["label"].isin(["set by priors", "fixed"]))
     assert stimulated_result.check().sensitivity.table()["label"].to_dict() == dict(table["label"])

@@ -28,8 +28,8 @@ def test_an_unsaturated_burst_is_recovered_and_priors_are_owned_up_to(stimulated
     assert stimulated_result.converged
     assert stimulated_result.saturated_probability < 0.5
     assert table.loc["nu_f0", "median"] == pytest.approx(420**2 * 0.01, rel=0.05)
-    assert not table.loc[["nu_f0", "fluence"], "prior_dominated"].any()
-    assert table.loc[["gamma_max", "nu0", "r_out", "mu"], "prior_dominated"].all()
+    assert set(table.loc[["nu_f0", "fluence"], "label"]) == {"measured"}
+    assert set(table.loc[["gamma_max", "nu0", "r_out", "mu"], "label"]) == {"set by priors"}
 
 
 @pytest.mark.slow

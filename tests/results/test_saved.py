@@ -14,12 +14,12 @@ import xarray as xr
 from astropy.table import Table
 
 import frbinfer as fi
-from frbinfer.results.record import FORMAT_VERSION
+from frbinfer.saving import FORMAT_VERSION
 from tests import own_parts
 from tests.small import assert_recovered, small_burst
 
 SAVED = Path(__file__).parents[1] / "saved"
-FOLDERS = [f"format-{number}" for number in range(1, FORMAT_VERSION + 1)]
+FOLDERS = [f"format-{number}" for number in range(1, FORMAT_VERSION)]
 FOLDERS += ["format-1/stimulated", "format-2/own"]
 
 

@@ -1,58 +1,46 @@
 """Every check of one fit, each worked out when it is first asked for."""
 
-import os
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
+import xarray as xr
 
-from frbinfer.errors import InputError
-from frbinfer.io.atomic import check_file, new_file
-from frbinfer.keywords import for_caller
+from frbinfer.models.ensemble import Ensemble
+from frbinfer.notices import Keyword, Notice, messages
 from frbinfer.results.checks.polarisation import Polarisation, measure_polarisation
 from frbinfer.results.checks.predictive import Check, Checks, run_checks
 from frbinfer.results.checks.sensitivity import Sensitivity, prior_sensitivity
 from frbinfer.results.record import Record
-
-if TYPE_CHECKING:
-    from frbinfer.results.result import Result
-
-_FIGURES = ("checks", "prior_predictive", "prior_sensitivity", "polarisation")
+from frbinfer.results.verdict import MORE_DRAWS, outcome_in_words
 
 
-def trust_warnings(record: Record) -> tuple[str, ...]:
+def trust_notices(record: Record) -> tuple[Notice, ...]:
     """Why a fit's draws may not stand for its posterior."""
     if record.approximate:
-        return ("This is a quick fit, so the outcome is rough. Run a full fit before quoting it.",)
+        finding = "This is a quick fit, so the outcome is rough."
+        cure = "Fit without ", Keyword("quick", True), " before quoting it."
+        return (Notice("approximate", "failure", finding, cure),)
     if not record.converged:
-        return ("The fit did not converge, so do not quote this outcome. Allow it more draws.",)
+        finding = "The fit did not converge, so do not quote this outcome."
+        return (Notice("not-converged", "failure", finding, MORE_DRAWS),)
     return ()
 
 
-def check_plot_folder(folder: str | Path, overwrite: bool) -> None:
-    """Refuse a folder in which writing the figures would replace something unasked."""
-    if os.path.isfile(folder):
-        raise InputError(f"{folder} is a file. Give a folder name.")
-    for name in _FIGURES:
-        check_file(Path(folder) / f"{name}.png", overwrite)
+def predictive_checks(ensemble: Ensemble, record: Record, seed: int) -> Checks:
+    """The same seed gives the same outcome."""
+    return run_checks(ensemble, seed, messages(trust_notices(record), "command"))
 
 
 class Assessment:
     """The predictive checks, which give the verdict, and three findings that stand beside it."""
 
-    def __init__(self, result: "Result", predictive: Checks) -> None:
-        self._result, self.predictive = result, predictive
-
-    @classmethod
-    def run(cls, result: "Result", seed: int) -> "Assessment":
-        """The same seed gives the same outcome."""
-        return cls(result, run_checks(result.ensemble, seed, trust_warnings(result.record)))
-
-    def of(self, result: "Result") -> "Assessment":
-        """The same checks, for a copy of the result."""
-        return Assessment(result, self.predictive)
+    def __init__(
+        self, ensemble: Ensemble, idata: xr.DataTree, record: Record, predictive: Checks
+    ) -> None:
+        self._ensemble, self._idata, self._record = ensemble, idata, record
+        self.predictive = predictive
 
     @property
     def passed(self) -> bool:
@@ -66,8 +54,8 @@ class Assessment:
 
     @property
     def sentence(self) -> str:
-        """The verdict."""
-        return self.predictive.sentence
+        """What was tested, and how it fared."""
+        return outcome_in_words(self._record, self.predictive)
 
     @property
     def checks(self) -> dict[str, Check]:
@@ -76,27 +64,27 @@ class Assessment:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(map(for_caller, self.predictive.warnings))
+        return self.predictive.warnings
 
     @cached_property
     def front(self) -> Any:
         """The microsecond front; None for models that predict none."""
-        ensemble = self._result.ensemble
-        front = ensemble.model.emitter.front(ensemble)
+        theory = self._ensemble.model.theory
+        front = theory and theory.front(self._ensemble)
         failed = () if self.passed else ("The model fails its checks, so this is no finding.",)
-        doubts = trust_warnings(self._result.record) + failed
+        doubts = messages(trust_notices(self._record), "command") + failed
         return front and replace(front, warnings=doubts)
 
     @cached_property
     def polarisation(self) -> Polarisation | None:
         """None unless the data hold Stokes Q and U."""
-        return measure_polarisation(self._result.ensemble)
+        return measure_polarisation(self._ensemble)
 
     @cached_property
     def sensitivity(self) -> Sensitivity | None:
         """How far each parameter follows the priors; None for a quick fit."""
-        record = self._result.record
-        return prior_sensitivity(self._result.idata, record, trust_warnings(record))
+        doubts = messages(trust_notices(self._record), "command")
+        return prior_sensitivity(self._idata, self._record, doubts)
 
     def table(self) -> pd.DataFrame:
         """A row for each predictive check."""
@@ -106,34 +94,8 @@ class Assessment:
         """What ``frbinfer check --json`` prints."""
         beside = {name: getattr(self, name) for name in ("front", "polarisation", "sensitivity")}
         found = {name: part and part.as_dict() for name, part in beside.items()}
-        return {"model": self._result.model} | self.predictive.as_dict() | found
-
-    def plot(self) -> Any:
-        """Each predictive check's replicas beside the data, as a Matplotlib figure."""
-        from frbinfer.report import check_figures
-
-        return check_figures.checks_figure(self.predictive)
-
-    def figures(self) -> dict[str, Any]:
-        """Every figure by name: the checks, the priors' bursts and pull, and any polarisation."""
-        from frbinfer.report import check_figures
-
-        found = (
-            self.plot(),
-            check_figures.prior_predictive_figure(self._result),
-            self.sensitivity and check_figures.sensitivity_figure(self.sensitivity),
-            self.polarisation and check_figures.polarisation_figure(self.polarisation),
-        )
-        return {name: figure for name, figure in zip(_FIGURES, found, strict=True) if figure}
-
-    def save_plots(self, folder: str | Path, *, overwrite: bool = False) -> list[Path]:
-        """Write every figure as a PNG file, and leave the rest of the folder alone."""
-        check_plot_folder(folder, overwrite)
-        figures = {Path(folder) / f"{name}.png": each for name, each in self.figures().items()}
-        for path, figure in figures.items():
-            with new_file(path, overwrite) as fresh:
-                figure.savefig(fresh)
-        return list(figures)
+        checks = self.predictive.as_dict() | {"sentence": self.sentence}
+        return {"model": self._record.model} | checks | found
 
     def __repr__(self) -> str:
         return f"<{self.sentence}>"
