@@ -17,12 +17,12 @@ def cautions(
     spectrum: DynamicSpectrum,
     chosen: Selection,
     cut: Cut,
-    variance: np.ndarray,
+    noise_range: float,
     clipped: np.ndarray | None,
 ) -> tuple[Notice, ...]:
-    """Every notice, given the noise `variance` of each channel that is used."""
+    """Every notice, given by what factor the noise varies if the channels' gains are not known."""
     return (
-        *map(Notice.of, spectrum.warnings),
+        *spectrum.notices,
         *cut.cleaned.notices,
         *_edge_notices(spectrum, chosen, cut),
         *_event_notices(cut),
@@ -30,7 +30,7 @@ def cautions(
         *_masking_notices(chosen, cut),
         *_resolution_notices(chosen, cut),
         *_clipping_notices(clipped),
-        *_gain_notices(spectrum, chosen, variance),
+        *_gain_notices(noise_range),
     )
 
 
@@ -89,9 +89,10 @@ def _masking_notices(chosen: Selection, cut: Cut) -> list[Notice]:
 
 
 def _resolution_notices(chosen: Selection, cut: Cut) -> list[Notice]:
-    if chosen.time_factor is not None or is_resolved(cut.pulse, cut.window.factor):
+    recorded = cut.pulse * cut.cleaned.factor, cut.window.factor * cut.cleaned.factor
+    if chosen.time_factor is not None or is_resolved(*recorded):
         return []
-    factor = max(cut.pulse // 4, 1) * cut.cleaned.factor
+    factor = max(recorded[0] // 4, 1)
     finding = (
         f"The sharpest peak, about {cut.pulse * cut.cleaned.sample_ms:.2g} ms wide, is not "
         f"resolved in {cut.window.samples} pixels."
@@ -100,14 +101,11 @@ def _resolution_notices(chosen: Selection, cut: Cut) -> list[Notice]:
     return [Notice("peak-unresolved", "doubt", finding, (*cure, Keyword("window"), " if need be."))]
 
 
-def _gain_notices(
-    spectrum: DynamicSpectrum, chosen: Selection, variance: np.ndarray
-) -> list[Notice]:
-    low, high = np.sqrt(np.quantile(variance, [0.1, 0.9]))
-    if spectrum.unit or chosen.flatten or chosen.gain is not None or high < 2 * low:
+def _gain_notices(noise_range: float) -> list[Notice]:
+    if noise_range < 2:
         return []
     finding = (
-        f"The noise varies by a factor of {high / low:.1f} across the band. If the gain does too, "
+        f"The noise varies by a factor of {noise_range:.1f} across the band. If the gain does too, "
         "it shapes the spectrum."
     )
     cure = "Give the gains with ", Keyword("bandpass"), ", or ", Keyword("bandpass", "noise"), "."

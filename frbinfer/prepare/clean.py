@@ -60,7 +60,7 @@ def clean(
     for where, cause in ((spikes, Cause.UNDISPERSED), (flashes, Cause.FLASH)):
         if where.any():
             live[where], why[where & (why == 0)] = np.nan, cause
-    if burst is not None:
+    if burst is not None and chosen.judge_channels:
         calm = search.against_quiet(live, quiet, stretch.samples)[1]
         bad = interference.bad_channels(live[:, calm], flashes[:, calm])
         live[bad], why[bad] = np.nan, Cause.UNSTEADY

@@ -16,6 +16,7 @@ from frbinfer.prepare.selection import Selection
 from frbinfer.prepare.stretch import Stretch, longest_stretch, read_stretch, recorded_span
 from frbinfer.prepare.tight import TightBurst, is_burst_like, measure_tight, stepping_channels
 from frbinfer.prepare.window import (
+    MAX_WINDOW_SAMPLES,
     Window,
     choose_window,
     extent,
@@ -25,9 +26,10 @@ from frbinfer.prepare.window import (
     wanted_length,
 )
 
-MAX_WINDOW_SAMPLES = 4096
 _WIDTHS = 128  # of the burst, in a stretch
 _MIN_QUIET = 4
+# A bright peak this brief may be the front of a longer burst, whose body shows in no one pixel.
+_FRONT_MS, _FRONT_SNR, _BODY_MS, _BODY_PIXELS = 0.04, 30.0, 1.5, 1000
 _LONGER = ("Give a longer recording.",)
 _FILLS = Notice(
     "burst-fills-file",
@@ -95,7 +97,8 @@ def _read(
     first, last = recorded_span(spectrum, chosen.wanted)
     length = min(max(_WIDTHS * width, 16 * window_length, 2048), last - first)
     needed = min(4 * window_length, last - first)
-    factor = max(min(math.ceil(length / most), pulse // 16), math.ceil(needed / most), 1)
+    least = min(math.ceil(needed / most), max(pulse // 6, math.ceil(needed / most / 4)))
+    factor = max(min(math.ceil(length / most), pulse // 16), least, 1)
     if chosen.time_factor is not None:
         factor = max(d for d in range(1, factor + 1) if chosen.time_factor % d == 0)
     samples = min(int(length) // factor, max(most, math.ceil(needed / factor / 2)))
@@ -108,6 +111,8 @@ def _read(
     begin = centre - samples * factor // 2
     if not spectrum.cyclic:
         begin = max(min(begin, last - samples * factor), first)
+    if chosen.window_ms is not None:  # so that the window's edge is that of a sample
+        begin += (round(chosen.window_ms[0] / spectrum.sample_ms) - begin) % factor
     return read_stretch(spectrum, begin, samples, factor, chosen.wanted)
 
 
@@ -162,7 +167,7 @@ def _if_tight(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, burst:
         return burst
     cleaned, span = burst.cleaned, (burst.box.start, burst.box.stop)
     for again in (True, False):
-        if chosen.clean:
+        if chosen.judge_channels:
             stepping = stepping_channels(cleaned.values, burst.box.start, burst.box.stop)
             cleaned = without_channels(cleaned, stepping, Cause.UNSTEADY)
         tight = measure_tight(cleaned.values, *span)
@@ -184,12 +189,28 @@ def _if_tight(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, burst:
     return _Burst(cleaned, tight.bands, tight.box, *span, quiet, others, notices, tight)
 
 
+def _reach(raw: Stretch, chosen: Selection, burst: _Burst, pulse: int) -> tuple[int, int]:
+    """The samples in which light may lie that is too faint to show."""
+    start, stop = burst.start, burst.stop
+    if pulse * raw.sample_ms <= _FRONT_MS and burst.box.snr >= _FRONT_SNR:
+        body = min(_BODY_MS / raw.sample_ms, _BODY_PIXELS * max(pulse // 4, 1), raw.samples / 2)
+        stop = max(stop, start + int(body))
+    if chosen.cover_ms is not None:
+        first, last = map(raw.edge, chosen.cover_ms)
+        start, stop = min(start, first), max(stop, last)
+    return max(start, 0), min(stop, raw.samples)
+
+
 def _window(raw: Stretch, chosen: Selection, burst: _Burst, pulse: int) -> Window:
     factor = None if chosen.time_factor is None else chosen.time_factor // raw.factor
     if chosen.window_ms is not None:
         begin, end = map(raw.edge, chosen.window_ms)
         return given_window(burst.box, pulse, begin, end, factor)
     window = choose_window(burst.box, pulse, burst.start, burst.stop, factor)
+    start, stop = _reach(raw, chosen, burst, pulse)
+    if start < min(window.start, burst.start) or stop > max(window.stop, burst.stop):
+        span = min(start, window.start), max(stop, window.stop)
+        window = given_window(burst.box, pulse, *span, factor)
     if burst.tight is None or (burst.others >= window.stop).any():
         return window
     # What follows the burst may hold its tail, so it is fitted and not taken for baseline.
@@ -229,8 +250,8 @@ def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: 
 def cut_out(spectrum: DynamicSpectrum, chosen: Selection, found: Candidate) -> Cut:
     """Measure a candidate, and read again if it proves much narrower or longer than it seemed."""
     length = 32.0 * (chosen.time_factor or 1)
-    if chosen.window_ms is not None:
-        length = (chosen.window_ms[1] - chosen.window_ms[0]) / spectrum.sample_ms
+    if span := chosen.window_ms or chosen.cover_ms:
+        length = (span[1] - span[0]) / spectrum.sample_ms
     first, last = recorded_span(spectrum, chosen.wanted)
     pulse = found.stop - found.start
     for _ in range(3):

@@ -112,7 +112,7 @@ def examine(spectrum: DynamicSpectrum, **options: Any) -> Inspection:
         cleaned = clean(raw, spectrum, chosen)
         masked = np.isnan(cleaned.values).all(1)
         refusal = Notice("no-burst", "failure", error.args[0].strip(), error.args[1:])
-        notices = (*map(Notice.of, spectrum.warnings), refusal)
+        notices = (*spectrum.notices, refusal)
         return Inspection(spectrum, raw, cleaned, masked, chosen.excluded, notices)
     burst, used = assemble(spectrum, chosen, cut)
     masked = ~np.isin(np.arange(spectrum.channels), used)

@@ -13,6 +13,7 @@ from frbinfer.prepare.statistics import (
 
 OUTLIER = 6.0  # standard deviations
 _SAMPLED = 256  # of each channel's samples, for its median and spread
+_GROSS, _NEAR_CHANNELS = 12.0, 16
 _SCALES = (1, 4, 16, 64)
 
 
@@ -88,12 +89,16 @@ def lone_pixels(scores: np.ndarray, skewness: float, burst: slice | None) -> np.
         height, beside = filled[rows, columns], _beside(filled, rows, columns, stride)
         lone = height > 3 * beside
         if burst is not None:
-            # On the pulse, scintillation can light one channel: only a sharp, gross flash goes.
+            # Scintles, microstructure and the burst's own noise make lone pixels too, so on the
+            # pulse a flash must outshine everything for some way round it.
             on = (scale * (columns + 1) > burst.start) & (scale * columns < burst.stop)
-            before, after = (
-                filled[rows, (columns + i).clip(0, filled.shape[1] - 1)] for i in (-1, 1)
-            )
-            lone &= ~on | ((scale == 1) & (height > 8 * np.maximum.reduce([beside, before, after])))
+            lone &= ~on | (scale == 1)
+            for i in np.flatnonzero(lone & on):
+                row, column, reach = rows[i], columns[i], _NEAR_CHANNELS * stride
+                near = filled[
+                    max(row - reach, 0) : row + reach + 1, max(column - 4, 0) : column + 5
+                ]
+                lone[i] = (near > height[i] / _GROSS).sum() == 1
         rows, columns = rows[lone], columns[lone]
         filled[rows, columns] = 0
         for offset in range(scale):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -24,6 +25,11 @@ from frbinfer.prepare.stretch import read_stretch
 from frbinfer.prepare.tight import TightBurst
 from frbinfer.prepare.window import Window
 
+_ROWS, _FEWEST_ROWS, _PIXELS = 64, 16, 2**16
+_EVEN_NOISE = 1.25  # a range of noise across the band that leaves the spectrum's shape safe
+# What each burst was made from. An edited or loaded burst is another object, and has no entry.
+_ORIGINS: WeakKeyDictionary[PreparedBurst, tuple[DynamicSpectrum, Selection]] = WeakKeyDictionary()
+
 
 def prepare(
     spectrum: DynamicSpectrum,
@@ -42,15 +48,16 @@ def prepare(
 
     Args:
         spectrum: what `read` returned.
-        time: roughly when the burst reaches the top channel (s from the file's start).
+        time: roughly when the burst reaches the top channel (s from the file's start, or an MJD).
         smearing: "on", "off" or "auto": whether channels still hold their dispersion smearing.
         mask: what to leave out: row numbers in the file's order, flags or weights for each row or
             pixel, (low, high) pairs in MHz, text such as ``"3,10-14,1200:1250"``, a table, a
             file of any of these, or an rfifind mask. ``"keep:FILE"`` names what stays.
-        clean: whether to look for interference. Dead channels and padding always go.
+        clean: whether to look for interference. Dead channels and padding always go. "brief"
+            masks flashes and spikes, but no whole channel.
         band: (low, high) in MHz, the frequencies to keep.
         window: (start, stop) in s, on the axis of `time`: the stretch to fit.
-        channels: the most rows to average to; 64 unless given.
+        channels: the most rows to average to; 64 unless given, or fewer in a very long window.
         time_factor: recorded samples to a pixel.
         bandpass: each channel's gain in the file's order, or a file of them, to divide by;
             "noise" takes each channel's noise for its gain.
@@ -69,8 +76,41 @@ def prepare(
         time_factor=time_factor,
         bandpass=bandpass,
     )
+    return _prepared(spectrum, chosen)
+
+
+def _prepared(spectrum: DynamicSpectrum, chosen: Selection) -> PreparedBurst:
     with threadpool_limits(1, "blas"):  # its rounding depends on its number of threads
-        return assemble(spectrum, chosen, isolate(spectrum, chosen))[0]
+        burst = assemble(spectrum, chosen, isolate(spectrum, chosen))[0]
+    _ORIGINS[burst] = spectrum, chosen
+    return burst
+
+
+def prepare_again(
+    burst: PreparedBurst, *, dm: float | None = None, cover_ms: tuple[float, float] | None = None
+) -> PreparedBurst | None:
+    """The same burst of the same recording, with every choice of the user's kept.
+
+    It is dedispersed to the total `dm`, and its window, unless the user set that, holds `cover_ms`.
+    None if the recording is not at hand, or the burst cannot be prepared so.
+    """
+    if burst not in _ORIGINS or (dm is not None and burst.dm is None):
+        return None
+    (spectrum, chosen), peak_ms = _ORIGINS[burst], burst.peak_ms
+    try:
+        if dm is not None and burst.dm is not None:
+            removed = burst.dm if spectrum.dm_removed is None else spectrum.dm_removed
+            spectrum = replace(spectrum, dm=dm, dm_removed=removed)
+            sweep = (
+                np.average(burst.freq_mhz**-2.0, weights=burst.row_power) - burst.ref_freq_mhz**-2
+            )
+            peak_ms -= 1e3 * burst.dm_constant * (dm - burst.dm) * sweep
+        time_ms = None if chosen.window_ms else peak_ms
+        return _prepared(
+            spectrum, replace(chosen, time_ms=time_ms, cover_ms=cover_ms or chosen.cover_ms)
+        )
+    except InputError:
+        return None
 
 
 # The public name: `frbinfer.prepare` is this folder.
@@ -93,8 +133,16 @@ def assemble(
         raise InputError("No channel holds both the burst and noise. Give a longer file.")
     gain = np.ones(len(freq)) if chosen.gain is None else chosen.gain
     gain = np.where(variance > 0, np.sqrt(variance) if chosen.flatten else gain, 1)
-    rows = group_channels(freq, spectrum.width_mhz, variance / gain**2, chosen.rows)
-    used = rows.channels
+    # A window that needs very many samples for a sharp peak pays for them with rows.
+    affordable = _ROWS if chosen.time_factor else max(_PIXELS // window.samples, _FEWEST_ROWS)
+    most = chosen.rows or min(_ROWS, affordable)
+    rows = group_channels(freq, spectrum.width_mhz, variance / gain**2, most)
+    used, sigma = rows.channels, np.sqrt(variance[rows.channels])
+    calibration = (
+        spectrum.unit or "sefd_jy" in spectrum.meta or chosen.flatten or chosen.gain is not None
+    )
+    noise_range = 1.0 if calibration else np.quantile(sigma, 0.9) / np.quantile(sigma, 0.1)
+    log_gain = np.log(rows.total(rows.weight * sigma))
     # A pixel's variance if the recorded noise is white: the best estimate, and that of the very
     # samples that `level` will compare it with.
     white, sampled = (
@@ -134,16 +182,21 @@ def assemble(
             name: np.where(usable, _polarised(spectrum, cut, name, gain, rows, white), 0)
             for name in spectrum.stokes[1:]
         },
-        notices=cautions(spectrum, chosen, cut, variance[used], clipped),
+        notices=cautions(spectrum, chosen, cut, noise_range, clipped),
         meta={
             **spectrum.meta,
             "start_mjd": spectrum.start_mjd,
             "masked_channels": spectrum.channels - len(used),
             **({} if chosen.gain is None else {"bandpass_given": True}),
+            **(
+                {}
+                if noise_range < _EVEN_NOISE
+                else {"bandpass_log_gain": (log_gain - log_gain.mean()).tolist()}
+            ),
         },
         baseline_error=noise * np.sqrt(flat.baseline_share),
         clipped=clipped if clipped is not None and clipped.any() else None,
-        detail=fine_detail(spectrum, cut, used, mean, variance),
+        detail=fine_detail(spectrum, cut, used, mean, variance, gain),
     )
     return with_smearing(calibrated(burst), chosen.smearing), used
 

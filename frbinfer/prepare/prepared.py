@@ -29,6 +29,12 @@ class Detail(NamedTuple):
     on_pulse: np.ndarray  # the mean over the search's boxcar, for each of `native_freq_mhz`
     on_pulse_error: np.ndarray
     off_pulse: np.ndarray  # (a few, recorded channels) such means beside the burst
+    # Results saved by version 0.1.0 lack the rest.
+    channel_noise: np.ndarray | None = None  # in the recording's unit, over any bandpass given
+    # (4, recorded channels, bins): I, Q, U and V through the burst; NaN where masked or absent
+    stokes: np.ndarray | None = None
+    stokes_error: np.ndarray | None = None  # (4, bins)
+    stokes_edges_ms: np.ndarray | None = None  # (bins + 1,) on the axis of `start_ms`
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +44,10 @@ class PreparedBurst:
     Channels ascend in frequency, and wholly masked ones are left out. A pixel is a mean
     intensity in `unit`. Sample j is centred on ``start_ms + j * sample_ms``, counted from the
     start of the file at the frequency `ref_freq_mhz`.
+
+    Where the recording leaves them open, `meta` has ``smearing_uncertain_ms`` (the channels hold
+    either this smearing, which is that of `native_smear_ms`, or none) and ``bandpass_log_gain``
+    (the logarithm of each row's gain, if its noise shows its gain).
     """
 
     data: np.ndarray  # (channels, samples); 0 where not usable
@@ -80,6 +90,17 @@ class PreparedBurst:
             f"{self.peak_ms / 1e3:.5f} s, dm={self.dm})"
         )
 
+    def _repr_html_(self) -> str:
+        from frbinfer.plotting.recordings import burst_html
+
+        return burst_html(self)
+
+    def plot(self, axes: Any = None, *, cmap: Any = None) -> Any:
+        """A Matplotlib figure of the pixels, profile and spectrum; or the pixels on `axes`."""
+        from frbinfer.plotting.recordings import burst_figure
+
+        return burst_figure(self, axes, cmap)
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """The message of each of `notices`."""
@@ -99,6 +120,12 @@ class PreparedBurst:
     def time_ms(self) -> np.ndarray:
         """Sample centres."""
         return self.start_ms + self.sample_ms * np.arange(self.data.shape[1])
+
+    @property
+    def row_power(self) -> np.ndarray:
+        """Weights that follow each row's S/N squared in the search's boxcar."""
+        lit = np.abs(self.time_ms - self.peak_ms) <= (self.width_ms + self.sample_ms) / 2
+        return np.maximum(self.data[:, lit].sum(1) / self.noise, 0) ** 2 + 1e-9
 
     @property
     def is_averaged(self) -> bool:

@@ -10,18 +10,23 @@ from frbinfer.prepare.prepared import PreparedBurst
 
 
 def jansky_per_unit(burst: PreparedBurst, sefd_jy: float, polarisations: int) -> np.ndarray:
-    """Each row's scale, if every channel has this SEFD and its noise shows its gain.
+    """Each row's scale, if each channel's noise shows its gain.
 
-    One sample of one channel then has a noise of SEFD / sqrt(polarisations × width × time). Where
-    the user's bandpass has evened out the gains, all rows take the median scale.
+    One sample of one channel then has a noise of SEFD / sqrt(polarisations × width × time). The
+    SEFD follows any curve in `meta`. Where the user's bandpass has evened out the gains, all rows
+    take the median scale.
     """
     if not burst.channel_mhz > 0:
         raise InputError(
             "The channel width is not known, so ", Keyword("sefd"), " gives no flux. Leave it out."
         )
-    noise_jy = sefd_jy / np.sqrt(polarisations * burst.channel_mhz * burst.sample_ms * 1e3)
-    # Weights go as 1 / gain², so a row's gain over its noise is the sum of their roots.
-    scale = noise_jy / (burst.noise * np.bincount(burst.native_row, np.sqrt(burst.native_weight)))
+    curve, sefd = burst.meta.get("sefd_by_freq"), np.array(sefd_jy)
+    if curve and burst.native_freq_mhz is not None and sefd_jy == burst.meta.get("sefd_jy"):
+        sefd = np.interp(burst.native_freq_mhz, *curve)
+    noise_jy = sefd / np.sqrt(polarisations * burst.channel_mhz * burst.sample_ms * 1e3)
+    # Weights go as 1 / noise², so a channel's noise is its row's over the root of its weight.
+    gain = burst.noise * np.bincount(burst.native_row, np.sqrt(burst.native_weight) / noise_jy)
+    scale = 1 / gain
     return np.full_like(scale, np.median(scale)) if burst.meta.get("bandpass_given") else scale
 
 

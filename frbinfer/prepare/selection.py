@@ -17,6 +17,8 @@ from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare.causes import Cause
 from frbinfer.prepare.search import said
 
+_EARLIEST_MJD = 40000  # a later time that is also beyond the file's end is an MJD
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:
@@ -27,12 +29,14 @@ class Selection:
     flatten: bool  # divide each channel by its own noise
     time_ms: float | None
     window_ms: tuple[float, float] | None
-    rows: int
+    rows: int | None
     time_factor: int | None
     smearing: bool | None
     clean: bool
+    judge_channels: bool  # whether cleaning may take whole channels
     pixels: PixelMask | None = None  # the user's, where it changes with time
     notices: tuple[Notice, ...] = ()
+    cover_ms: tuple[float, float] | None = None  # what a window of our choosing must hold
     # Interference that reached every channel at once: spans of the file's samples.
     undispersed: tuple[tuple[float, float], ...] = ()
 
@@ -83,10 +87,11 @@ def select(
         flatten=flatten,
         time_ms=time_ms,
         window_ms=window_ms,
-        rows=_count(channels, "channels", None) or 64,
+        rows=_count(channels, "channels", None),
         time_factor=_count(time_factor, "time_factor", max(spectrum.samples // 8, 1)),
         smearing=smeared,
-        clean=bool(_switch(clean, "clean", {})),
+        clean=bool(_switch(clean, "clean", {"brief": True})),
+        judge_channels=bool(_switch(clean, "clean", {"brief": False})),
         pixels=None if named is None else named.pixels,
         notices=notices,
     )
@@ -128,9 +133,26 @@ def _times(
             raise InputError(Keyword("window"), f" lies outside the file. {cure}")
         return None, (start, stop) if spectrum.cyclic else (max(start, first), min(stop, last))
     seconds = spectrum.burst_time_s if time is None else plain(time, "s", "--time")
+    if seconds is not None and seconds > max(_EARLIEST_MJD, last / 1e3):
+        seconds = _since_start(spectrum, seconds, first / 1e3, last / 1e3)
     if seconds is not None and not first <= 1e3 * seconds <= last:
         raise InputError(Keyword("time", seconds), f" lies outside the file. {cure}")
     return None if seconds is None else 1e3 * seconds, None
+
+
+def _since_start(spectrum: DynamicSpectrum, mjd: float, first: float, last: float) -> float:
+    """An MJD in s from the file's start, where it must lie between `first` and `last`."""
+    if spectrum.start_mjd is None:
+        cause = "the file does not say when it starts"
+    elif first <= (seconds := 86400 * (mjd - spectrum.start_mjd)) <= last:
+        return seconds
+    else:
+        end = spectrum.start_mjd + last / 86400
+        cause = f"the file runs from MJD {spectrum.start_mjd:.8f} to {end:.8f}"
+    raise InputError(
+        Keyword("time", mjd),
+        f" is taken for an MJD, but {cause}. Give seconds from the file's start.",
+    )
 
 
 def _gain(bandpass: Any, channels: int) -> np.ndarray:

@@ -15,7 +15,7 @@ _MATTERS = 0.4  # of a pulse's standard deviation: smearing this wide makes 9% o
 def with_smearing(burst: PreparedBurst, smeared: bool | None) -> PreparedBurst:
     """Keep or drop the burst's smearing: as told, or else as the data suggest.
 
-    Where they cannot say it is kept, with a warning if the width depends on it.
+    Where they cannot say it is kept, and marked as uncertain if the width depends on it.
     """
     sharp = replace(burst, native_smear_ms=0 * burst.native_smear_ms)
     if smeared is not None:
@@ -25,7 +25,8 @@ def with_smearing(burst: PreparedBurst, smeared: bool | None) -> PreparedBurst:
     (without, sigma_ms), (with_it, _) = _matches(sharp, burst)
     if abs(without - with_it) > max(_DECISIVE, _DECISIVE_SHARE * without):
         return sharp if without > with_it else burst
-    smear_ms = _smear_at_burst(burst)
+    weights = burst.row_power[burst.native_row] * burst.native_weight
+    smear_ms = float(np.average(burst.native_smear_ms, weights=weights))
     if smear_ms / np.sqrt(12) < _MATTERS * max(sigma_ms, burst.native_sample_ms / np.sqrt(12)):
         return burst
     notice = Notice(
@@ -38,15 +39,8 @@ def with_smearing(burst: PreparedBurst, smeared: bool | None) -> PreparedBurst:
             *("or before channels were averaged; otherwise ", Keyword("smearing", "on"), "."),
         ),
     )
-    return replace(burst, notices=(*burst.notices, notice))
-
-
-def _smear_at_burst(burst: PreparedBurst) -> float:
-    """The smearing in ms, averaged over the rows as the burst lights them."""
-    lit = np.abs(burst.time_ms - burst.peak_ms) <= (burst.width_ms + burst.sample_ms) / 2
-    light = np.maximum(burst.data[:, lit].sum(1) / burst.noise, 0) ** 2 + 1e-9
-    weights = light[burst.native_row] * burst.native_weight
-    return float(np.average(burst.native_smear_ms, weights=weights))
+    meta = burst.meta | {"smearing_uncertain_ms": smear_ms}
+    return replace(burst, notices=(*burst.notices, notice), meta=meta)
 
 
 def _matches(sharp: PreparedBurst, burst: PreparedBurst) -> list[tuple[float, float]]:

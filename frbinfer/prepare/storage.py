@@ -29,6 +29,10 @@ _DETAIL_DIMS = {
     "sample_ms": (),
     **dict.fromkeys(("on_pulse", "on_pulse_error"), ("native_channel",)),
     "off_pulse": ("off_pulse_spectrum", "native_channel"),
+    "channel_noise": ("native_channel",),
+    "stokes": ("detail_stokes_name", "native_channel", "detail_bin"),
+    "stokes_error": ("detail_stokes_name", "detail_bin"),
+    "stokes_edges_ms": ("detail_bin_edge",),
 }
 
 
@@ -61,6 +65,7 @@ def from_dataset(dataset: Any) -> PreparedBurst:
     if "clipped" in arrays:
         values["clipped"] = arrays["clipped"].astype(bool)
     if "detail_waterfall" in arrays:
-        values["detail"] = Detail(**{name: arrays[f"detail_{name}"][()] for name in _DETAIL_DIMS})
+        kept = [name for name in _DETAIL_DIMS if f"detail_{name}" in arrays]
+        values["detail"] = Detail(**{name: arrays[f"detail_{name}"][()] for name in kept})
     stokes = {name: arrays[f"stokes_{name}"] for name in "QUV" if f"stokes_{name}" in arrays}
     return PreparedBurst(**values, stokes=stokes)

@@ -22,7 +22,7 @@ from frbinfer.prepare.statistics import block_sums, robust_sigma
 _WING_SNR = 3.0  # in the burst's own band
 _ANY_BAND_SNR = 4.2
 _PEAK_SNR = 5.0  # of a sharp peak over its higher flank
-MOST_CHOSEN_SAMPLES = 1024
+MAX_WINDOW_SAMPLES = 4096
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def is_resolved(pulse: int, factor: int) -> bool:
 
 def _resolving(pulse: int, length: float) -> int:
     """The factor that puts four pixels across a pulse, as far as the limit on pixels allows."""
-    return max(pulse // 4, math.ceil(length / MOST_CHOSEN_SAMPLES))
+    return max(pulse // 4, math.ceil(length / MAX_WINDOW_SAMPLES))
 
 
 def choose_window(box: Box, pulse: int, start: int, stop: int, factor: int | None) -> Window:

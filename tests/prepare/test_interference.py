@@ -67,6 +67,18 @@ def test_a_bright_narrow_band_burst_loses_nothing(dm, samples, sigma, scintillat
     np.testing.assert_array_equal(found.cleaned.values, found.raw.values)
 
 
+@pytest.mark.parametrize("snr", [100, 3000])
+@pytest.mark.parametrize("sigma", [0.2, 2])
+def test_scintles_microstructure_and_a_bursts_own_noise_are_kept(snr, sigma):
+    rng = np.random.default_rng(4)
+    signal = pulse(BAND, 512, sigma=sigma, spread=200) * rng.exponential(size=(128, 1))
+    signal *= rng.lognormal(0, 0.5, signal.shape)
+    power = (1 + snr * signal / np.linalg.norm(signal)) * rng.exponential(size=signal.shape)
+    found = examine(spectrum_of(power, BAND))
+    assert not found.masked.any()
+    np.testing.assert_array_equal(found.cleaned.values, found.raw.values)
+
+
 @pytest.mark.parametrize("dm", [0, 2, 10, 100])
 @pytest.mark.parametrize("sigma", [0.1, 3])
 def test_a_bright_broadband_burst_is_not_taken_for_a_spike(dm, sigma):

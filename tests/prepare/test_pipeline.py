@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -9,7 +10,7 @@ from frbinfer.errors import InputError
 from frbinfer.io.read import read
 from frbinfer.io.spectrum import DM_CONSTANT
 from frbinfer.prepare.inspection import examine
-from frbinfer.prepare.pipeline import prepare
+from frbinfer.prepare.pipeline import prepare, prepare_again
 from frbinfer.prepare.search import NoBurstError
 from tests.cutouts import best_boxcar
 from tests.recordings import FREQ, noise, observed, pulse, spectrum_of
@@ -217,6 +218,8 @@ def test_smearing_that_the_data_cannot_decide_is_named_if_it_matters(dm, sigma, 
     assert burst.native_smear_ms.any()
     assert [notice.code for notice in burst.notices] == ["smearing-unknown"] * warned
     assert not prepare(spectrum, smearing="on").warnings
+    smear_ms = 2e3 * DM_CONSTANT * dm * 4 / 1351**3 * warned
+    assert burst.meta.get("smearing_uncertain_ms", 0) == pytest.approx(smear_ms, rel=0.03)
 
 
 @pytest.mark.parametrize(("sharp", "broad"), [(100, 100), (50, 200), (300, 60)])
@@ -228,10 +231,50 @@ def test_a_sharp_peak_on_a_long_burst_stays_resolved(sharp, broad):
     assert not burst.warnings
 
 
-def test_a_peak_too_sharp_for_the_most_pixels_gets_a_warning(monkeypatch):
-    monkeypatch.setattr("frbinfer.prepare.window.MOST_CHOSEN_SAMPLES", 128)
-    data = observed(sigma=0.3, t0=200, snr=100) + pulse(FREQ, 1024, sigma=20, t0=220, snr=100)
-    assert "time_factor=1" in prepare(spectrum_of(data)).warnings[0]
+def test_a_very_sharp_peak_is_resolved_at_the_cost_of_rows():
+    data = observed(samples=12000, sigma=0.4, t0=2000, snr=100)
+    spectrum = spectrum_of(data + pulse(FREQ, 12000, sigma=90, t0=2100, snr=300))
+    burst = prepare(spectrum)
+    assert burst.sample_ms == 0.5 and burst.data.shape[1] > 1024 and burst.data.size <= 2**16
+    assert burst.time_ms[0] < 1900 < 2300 < burst.time_ms[-1]
+    assert not burst.notices
+
+
+def test_the_window_of_a_microsecond_front_holds_the_body_that_may_follow():
+    brief = {"dt": 0.0025, "sigma": 0.001, "t0": 3.0}
+    spectrum = spectrum_of(observed(samples=4096, snr=100, **brief), dt=0.0025)
+    burst = prepare(spectrum)
+    assert burst.sample_ms == 0.0025 and burst.time_ms[-1] == pytest.approx(4.5, abs=0.01)
+    assert prepare(spectrum, window=(0.0029, 0.0031)).data.shape == (64, 80)
+
+
+@pytest.mark.parametrize("dispersed", [True, False])
+def test_a_burst_is_prepared_again_at_another_dm_with_the_users_choices(dispersed):
+    swept = {"dm": 60 if dispersed else 20, "spread": 100}
+    data = observed(t0=100, snr=200, **swept) + pulse(FREQ, 1024, t0=380, snr=100, **swept)
+    spectrum = spectrum_of(data, dm=40, dispersed=dispersed)
+    first = prepare(spectrum, time=0.385, mask=[5], channels=21, time_factor=2, smearing="off")
+    again = prepare_again(first, dm=60)
+    assert (again.dm, again.sample_ms, again.meta["masked_channels"]) == (60, 1, 1)
+    assert again.peak_ms == pytest.approx(380, abs=0.3) and len(again.freq_mhz) <= 21
+    assert again.snr > 85 > 1.3 * first.snr and not again.native_smear_ms.any()
+    assert prepare_again(replace(first, data=2 * first.data), dm=60) is None
+
+
+def test_only_a_window_of_our_choosing_is_widened():
+    spectrum = spectrum_of(observed())
+    wider = prepare_again(prepare(spectrum), cover_ms=(250, 350))
+    assert wider.time_ms[0] < 250 and wider.time_ms[-1] > 349 and wider.sample_ms == 0.5
+    given = prepare(spectrum, window=(0.24, 0.28))
+    assert prepare_again(given, cover_ms=(250, 350)).time_ms == pytest.approx(given.time_ms)
+
+
+def test_a_window_starts_on_its_sample_after_averaging_on_the_way(monkeypatch):
+    monkeypatch.setattr("frbinfer.prepare.stretch._STRETCH_PIXELS", 2**15)
+    spectrum = spectrum_of(observed(samples=4096, sigma=15, snr=100))
+    burst = prepare(spectrum, window=(0.9015, 1.1415), time_factor=4)
+    assert burst.native_sample_ms == 2
+    assert burst.time_ms[[0, -1]] == pytest.approx([902.5, 1140.5])
 
 
 def test_stokes_parameters_go_the_same_way_as_the_intensity():

@@ -20,3 +20,12 @@ def test_an_sefd_gives_the_skys_fluence_whatever_the_gains(polarisations, bandpa
     fluence = burst.data.sum(1).mean() * burst.sample_ms
     assert fluence == pytest.approx(sky.sum(1).mean() * DT, rel=0.02)
     assert calibrated(burst).data == pytest.approx(burst.data)
+
+
+def test_an_sefd_for_each_channel_gives_the_skys_spectrum():
+    sefd = np.linspace(20, 80, len(FREQ))[:, None]
+    sky = 3 * pulse(FREQ, 1024, dt=DT, spread=np.inf, snr=2000)
+    counts = (sky + sefd / np.sqrt(2e6 * DT / 1e3) * noise(sky.shape)) / sefd
+    meta = {"sefd_jy": 50.0, "sefd_by_freq": [FREQ.tolist(), sefd[:, 0].tolist()]}
+    burst = fi.prepare_burst(spectrum_of(counts, FREQ, DT, meta=meta), channels=8)
+    assert burst.data.sum(1) * burst.sample_ms == pytest.approx(sky[0].sum() * DT, rel=0.03)

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from frbinfer.errors import InputError
 from frbinfer.prepare.pipeline import prepare
 from frbinfer.prepare.search import NoBurstError
-from tests.recordings import FREQ, observed, spectrum_of
+from tests.recordings import FREQ, observed, pulse, spectrum_of
 
 DESCENDING = spectrum_of(observed(), FREQ[::-1])
 
@@ -30,13 +31,23 @@ def test_a_mask_that_hides_the_burst_is_named():
         prepare(DESCENDING, mask=flags)
 
 
-def test_a_mask_the_wrong_way_round_is_named_whether_or_not_a_burst_is_left():
-    good = np.ones(64, bool)
-    good[:4] = False
-    with pytest.raises(NoBurstError, match=r"94% of the data.*other way round"):
-        prepare(DESCENDING, mask=good)
-    good[36:40] = False
-    assert "other way round" in prepare(DESCENDING, mask=good).warnings[0]
+def test_a_time_may_be_an_mjd():
+    data = observed(t0=100, snr=100) + pulse(FREQ, 1024, t0=400)
+    dated, mjd = spectrum_of(data, start_mjd=60000.5), 60000.5 + 0.4 / 86400
+    assert prepare(dated, time=mjd).peak_ms == pytest.approx(400, abs=0.5)
+    with pytest.raises(InputError, match=r"runs from MJD 60000\.50000000 to 60000\.50000593"):
+        prepare(dated, time=60001.5)
+    with pytest.raises(InputError, match="does not say when it starts"):
+        prepare(spectrum_of(data), time=mjd)
+
+
+def test_brief_cleaning_takes_flashes_and_no_whole_channel():
+    data = observed()
+    data[10] *= 10
+    data[20, 530] += 60
+    assert len(prepare(spectrum_of(data)).freq_mhz) == 63
+    burst = prepare(spectrum_of(data), clean="brief")
+    assert len(burst.freq_mhz) == 64 and (~burst.usable).sum() == 1
 
 
 def test_band_and_resolution():
@@ -50,6 +61,9 @@ def test_bandpass_is_divided_out_in_row_order():
     gain = np.linspace(1, 5, 64)
     tilted = spectrum_of(observed() * gain[:, None], FREQ[::-1])
     plain = prepare(DESCENDING)
-    assert "bandpass=" in prepare(tilted).warnings[0]
+    unknown = prepare(tilted)
+    assert unknown.notices[0].code == "bandpass-unknown" and "bandpass_log_gain" not in plain.meta
+    log_gain = np.log(gain[::-1]) - np.log(gain).mean()
+    assert unknown.meta["bandpass_log_gain"] == pytest.approx(log_gain, abs=0.08)
     np.testing.assert_allclose(prepare(tilted, bandpass=gain).data, plain.data, atol=1e-6)
     assert np.std(prepare(tilted, bandpass="noise").data - plain.data) < 0.05
