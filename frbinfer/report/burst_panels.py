@@ -4,49 +4,45 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import Colormap
 
-from frbinfer.errors import InputError
-from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.plotting.recordings import time_edges
+from frbinfer.plotting.waterfalls import (
+    FREQ_LABEL,
+    colour_map,
+    draw_waterfall,
+    mark_clipped,
+    snr_limits,
+)
 from frbinfer.results.result import Result
 
 WATERFALLS = ("data", "model", "residual")
-TIME_LABEL, FREQ_LABEL = "Time (ms)", "Frequency (MHz)"
+TIME_LABEL = "Time (ms)"
 _BAND_DRAWS = 64
 _MODEL_COLOUR = "#e08214"
 _COMPONENT_COLOURS = ("#d62f8f", "#00a0e0", "#009e73", "#7a4fd0", "#8c564b")
-
-
-def _on_frequency_axis(burst: PreparedBurst, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Row edges in MHz, and the rows with a blank one wherever the band has a gap."""
-    low, high = burst.freq_mhz - burst.width_mhz / 2, burst.freq_mhz + burst.width_mhz / 2
-    edges, order = [low[0]], []
-    for row in range(len(low)):
-        order.append(row)
-        if row + 1 == len(low):
-            edges.append(high[row])
-        elif low[row + 1] - high[row] > 0.6 * np.median(burst.width_mhz):
-            edges += [high[row], low[row + 1]]
-            order.append(-1)
-        else:
-            edges.append((high[row] + low[row + 1]) / 2)
-    return np.array(edges), np.concatenate([rows, np.full_like(rows[:1], np.nan)])[order]
 
 
 def _colour(component: int) -> str:
     return _COMPONENT_COLOURS[component % len(_COMPONENT_COLOURS)]
 
 
+def band_draws(result: Result) -> np.ndarray:
+    """The (draws, components, rows, samples) pixels behind a model's band.
+
+    The draws of a quick or unconverged fit may lie anywhere, so its best one stands alone.
+    """
+    ensemble = result.ensemble
+    trusted = result.record.trusted
+    return ensemble.predictions(_BAND_DRAWS)[1] if trusted else ensemble.best_components[None]
+
+
 class BurstPanels:
     """Time counts from `zero_ms` of the recording. `pen` scales lines and dots."""
 
     def __init__(self, result: Result, cmap: Any, pen: float = 1.0) -> None:
-        if not (isinstance(cmap, Colormap) or (isinstance(cmap, str) and cmap in colormaps)):
-            raise InputError(
-                f"Unknown colour map {cmap!r}. Give one of Matplotlib's, such as magma or gray_r."
-            )
-        self.burst, self._ensemble, self._cmap, self._pen = result.burst, result.ensemble, cmap, pen
+        self.burst, self._ensemble = result.burst, result.ensemble
+        self._cmap, self._pen = colour_map(cmap), pen
+        self._result = result
         self.zero_ms = float(np.floor(self.burst.start_ms))
         self._time, self._noise = self.burst.time_ms - self.zero_ms, self.burst.noise[:, None]
         self._components = self._ensemble.best_components
@@ -54,22 +50,21 @@ class BurstPanels:
 
     @cached_property
     def _drawn(self) -> np.ndarray:
-        return self._ensemble.predictions(_BAND_DRAWS)[1]
+        return band_draws(self._result)
 
     def waterfall(self, axes: Any, which: str) -> Any:
         """One of `WATERFALLS`, in units of the noise. Returns the mesh, for a colour bar."""
-        burst, time = self.burst, self._time
+        burst = self.burst
         pixels = {"data": burst.data, "model": self._best, "residual": burst.data - self._best}
         style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -4, "vmax": 4}
         if which != "residual":
-            top = max(3, np.percentile(burst.data / self._noise, 99.8))
-            style = {"cmap": self._cmap, "vmin": -2, "vmax": top}
+            style = {"cmap": self._cmap, **snr_limits(burst.data / self._noise)}
         scores = np.where(burst.usable, pixels[which] / self._noise, np.nan)
-        time_edges = np.append(time, time[-1] + burst.sample_ms) - burst.sample_ms / 2
-        axes.set(facecolor="0.8", xlabel=TIME_LABEL, ylabel=FREQ_LABEL)
-        mesh = axes.pcolormesh(
-            time_edges, *_on_frequency_axis(burst, scores), rasterized=True, **style
-        )
+        edges = time_edges(burst) - self.zero_ms
+        mesh = draw_waterfall(axes, edges, burst.freq_mhz, burst.width_mhz, scores, **style)
+        axes.set_xlabel(TIME_LABEL)
+        if which != "model":
+            mark_clipped(axes, self._time, burst.freq_mhz, burst.clipped)
         if which == "model" and len(self._components) > 1:
             self.outlines(axes)
         return mesh
@@ -137,7 +132,10 @@ class BurstPanels:
         )
         zero(0, color="0.7", lw=0.6 * pen, zorder=0)
         band = fill(x, low, high, color=_MODEL_COLOUR, alpha=0.4, lw=0, zorder=1)
-        handles = {"Model, 95%": (band, line(middle, color=_MODEL_COLOUR, lw=1.5 * pen, zorder=3))}
+        model = line(middle, color=_MODEL_COLOUR, lw=1.5 * pen, zorder=3)
+        handles = (
+            {"Model, 95%": (band, model)} if self._result.record.trusted else {"Best model": model}
+        )
         for index, part in enumerate(np.median(parts, axis=0) if parts.shape[1] > 1 else ()):
             style = {"color": _colour(index), "lw": 1.3 * pen, "zorder": 4}
             handles[f"Component {index + 1}"] = line(seen * part, "--", **style)

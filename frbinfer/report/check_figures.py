@@ -2,9 +2,9 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from frbinfer.models.parameter import base_name
+from frbinfer.plotting.figure import TONES, Figure, panel_grid
 from frbinfer.results.checks.polarisation import Polarisation
 from frbinfer.results.checks.predictive import Check, Checks
 from frbinfer.results.checks.sensitivity import THRESHOLD, Sensitivity
@@ -13,36 +13,36 @@ from frbinfer.results.stored import StoredEnsemble
 
 _COLUMNS = 4
 _PRIOR_DRAWS, _PRIOR_WATERFALLS = 32, 6
-_PASSED, _FAILED, _REPLICAS = "black", "#c0392b", "#8fb3d9"
+_PASSED, _FAILED, _REPLICAS = "black", TONES["bad"], "#8fb3d9"
 
 
 def _check_panel(axes: Axes, check: Check) -> None:
-    low, high = np.quantile(check.replicas, [0.003, 0.997])
-    low, high = min(low, check.observed), max(high, check.observed)
+    replicas = check.replicas[np.isfinite(check.replicas)]
+    ends = [*np.quantile(replicas, [0.003, 0.997]), check.observed] if replicas.size else [0]
+    low, high = np.nanmin(ends), np.nanmax(ends)
     margin = 0.06 * (high - low) or 0.5
-    counts, edges = np.histogram(check.replicas, 40, (low - margin, high + margin))
+    counts, edges = np.histogram(replicas, 40, (low - margin, high + margin))
     colour = _PASSED if check.passed else _FAILED
-    axes.stairs(counts, edges, fill=True, color=_REPLICAS, label="Replicas from the model")
+    axes.stairs(counts, edges, fill=True, color=_REPLICAS, label="Bursts simulated from the fit")
     axes.axvline(check.observed, color=colour, lw=2, label="Data")
     state = f"p = {check.p_value:.2g}" + ("" if check.passed else ", fails")
     title = check.title if check.title[0] == "χ" else check.title[0].upper() + check.title[1:]
     axes.set_title(f"{title}\n{state}", fontsize=10, color=colour, y=1)
-    axes.set(xlabel=check.unit, yticks=[])
+    axes.set_xlabel(check.unit, labelpad=1)
+    axes.yaxis.set_visible(False)
     axes.locator_params(axis="x", nbins=4)
     axes.spines[["left", "right", "top"]].set_visible(False)
 
 
 def checks_figure(checks: Checks) -> Figure:
     """A panel for each check: the replicas' values, and the data's."""
-    rows = len(checks.checks) // _COLUMNS + 1
-    figure = Figure(figsize=(11, 2.2 * rows), dpi=100)
-    figure.subplots_adjust(0.03, 0.25 / rows, 0.97, 1 - 0.25 / rows, wspace=0.15, hspace=0.95)
-    for number, check in enumerate(checks.checks.values(), 1):
-        axes = figure.add_subplot(rows, _COLUMNS, number)
+    figure, panels = panel_grid(
+        len(checks.checks) + 1, _COLUMNS, (2.75, 1.7), (0.2, 0.45, 0.2, 0.45)
+    )
+    for axes, check in zip(panels, checks.checks.values(), strict=False):
         _check_panel(axes, check)
-    corner = (0.96, 0.4 / rows)
-    handles = axes.get_legend_handles_labels()
-    figure.legend(*handles, loc="lower right", bbox_to_anchor=corner, frameon=False)
+    panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
+    panels[-1].set_axis_off()
     return figure
 
 
@@ -106,7 +106,10 @@ def sensitivity_figure(sensitivity: Sensitivity) -> Figure:
     axes.barh(places + 0.2, table["likelihood"], 0.4, color=_REPLICAS, label="To the likelihood")
     axes.axvline(THRESHOLD, color="black", lw=0.8, ls="--", label="Threshold")
     axes.set_yticks(places, list(table.index))
-    axes.set(xlabel="Sensitivity under power scaling", ylim=(len(table) - 0.4, -0.6))
+    axes.set(
+        xlabel="How far the estimate moves when each is given more weight",
+        ylim=(len(table) - 0.4, -0.6),
+    )
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return figure
 

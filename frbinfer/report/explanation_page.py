@@ -3,22 +3,29 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from frbinfer.explanation.explanation import Explanation
-from frbinfer.explanation.ladder import GAUSSIAN, SCINTILLATION
 from frbinfer.models.stimulated.curves import wave_curves
 from frbinfer.models.stimulated.freedoms import FREEDOMS
+from frbinfer.plotting.figure import TONES, Figure
 from frbinfer.plotting.labels import burst_name
-from frbinfer.report import panels
-from frbinfer.report.numbers import interval_text, limit_text
-from frbinfer.report.pages import png_bytes, render_page
+from frbinfer.report.burst_panels import band_draws
+from frbinfer.report.numbers import range_text
+from frbinfer.report.pages import render_page
+from frbinfer.report.posterior_figures import curves_figure, priors_figure
 from frbinfer.results.checks.features import fluence_weights
 
-_COLOURS = {True: "#1a7f37", False: "#c0392b"}
-_RIVALS = {
-    SCINTILLATION: "'paper', with wide scintles",
-    GAUSSIAN: "a Gaussian in frequency and time",
+_OUTCOMES = {True: ("fits", "good"), False: ("does not fit", "bad"), None: ("not tested", "doubt")}
+_COLUMNS = 3
+_TITLES = {
+    "sample": "Worked example",
+    "paper": "The paper's freedom",
+    "sharp": "Sharper kHz spectrum",
+    "beamed": "Beamed kHz waves",
+    "scintillation": "Wide scintles",
+    "lens": "Plasma lens",
+    "maser": "Synchrotron maser",
+    "gaussian": "Gaussian",
 }
 
 
@@ -29,16 +36,21 @@ def spectra_figure(explanation: Explanation) -> Figure:
     burst, weights = best.burst, fluence_weights(best.burst, best.template)
     variance = (weights**2).sum(axis=1) + weights.sum(axis=1) ** 2 / best.template.off_pulse_count
     weights = weights / burst.noise[:, None]
-    figure = Figure(figsize=(11, 6), dpi=100, layout="constrained")
-    grid = figure.subplots(2, 3, sharex=True, sharey=True)
-    for axes, (name, result) in zip(grid.ravel(), explanation.results.items(), strict=True):
-        drawn = np.einsum("dcrs,rs->dr", result.ensemble.predictions(64)[1], weights)
+    rows = -(-len(fits) // _COLUMNS)
+    figure = Figure(figsize=(11, 0.6 + 2.7 * rows), dpi=100, layout="constrained")
+    panels = figure.subplots(rows, _COLUMNS, sharey=True).ravel()
+    data = (burst.data * weights).sum(axis=1)
+    for axes, (name, result) in zip(panels, explanation.results.items(), strict=False):
+        drawn = np.einsum("dcrs,rs->dr", band_draws(result), weights)
         low, middle, high = np.nanquantile(drawn, [0.025, 0.5, 0.975], axis=0)
-        passed, data = fits[name]["passed"], (burst.data * weights).sum(axis=1)
+        outcome, tone = _OUTCOMES[fits[name]["passed"]]
         axes.errorbar(burst.freq_mhz, data, np.sqrt(variance), fmt=".k", ms=3, lw=0.5)
-        axes.fill_between(burst.freq_mhz, low, high, color=_COLOURS[passed], alpha=0.3, lw=0)
-        axes.plot(burst.freq_mhz, middle, color=_COLOURS[passed])
-        axes.set_title(f"{name}: {'passes' if passed else 'fails'}", color=_COLOURS[passed])
+        axes.fill_between(burst.freq_mhz, low, high, color=TONES[tone], alpha=0.3, lw=0)
+        axes.plot(burst.freq_mhz, middle, color=TONES[tone])
+        axes.set_title(f"{_TITLES.get(name, name)}: {outcome}", color=TONES[tone], fontsize=11)
+        axes.locator_params(axis="x", nbins=4)
+    for axes in panels[len(fits) :]:
+        axes.remove()
     figure.supxlabel("Frequency (MHz)", size=10)
     figure.supylabel(f"Fluence ({burst.unit or 'data units'} ms)", size=10, parse_math=False)
     return figure
@@ -46,33 +58,29 @@ def spectra_figure(explanation: Explanation) -> Figure:
 
 def _freed(explanation: Explanation, freedom: str) -> dict[str, Any]:
     result = explanation.results[freedom]
-    rows = [
-        {
-            "name": name,
-            "bound": bound,
-            "texts": interval_text(vars(bound.row)),
-            "limit": limit_text(bound.row),
-            "chart": panels.prior_chart(result, name, None),
-        }
-        for name, bound in explanation.bounds[freedom].items()
-    ]
+    bounds = explanation.bounds[freedom]
     example = wave_curves({"nu0": np.ones(1)})
-    curves = zip(wave_curves(result.ensemble.values(512)), example, strict=True)
-    charts = [(curve, panels.curve_chart(curve, paper.draws[0])) for curve, paper in curves]
-    return {"freedom": freedom, "rows": rows, "curves": charts}
+    return {
+        "freedom": freedom,
+        "rows": [(name, bound, range_text(bound.row)) for name, bound in bounds.items()],
+        "priors": priors_figure(result, bounds, {}),
+        "curves": curves_figure(wave_curves(result.ensemble.values(512)), example),
+    }
 
 
 def explanation_page(explanation: Explanation) -> bytes:
     """The whole page."""
     found = explanation.as_dict()
-    provisional = not all(found["fits"][name]["converged"] for name in FREEDOMS)
+    provisional = not all(fit["converged"] for n, fit in found["fits"].items() if n in FREEDOMS)
     return render_page(
         "explanation.html",
-        name=burst_name(explanation.results[GAUSSIAN].burst),
+        name=burst_name(next(iter(explanation.results.values())).burst),
         found=found,
         tone="doubt" if provisional else "good" if found["needs"] else "bad",
         best=max(fit["log_evidence"] for fit in found["fits"].values()),
-        meanings={name: f"{f.frees}: {f.standing}" for name, f in FREEDOMS.items()} | _RIVALS,
-        spectra=png_bytes(spectra_figure(explanation)),
+        meanings={name: f"{f.frees}: {f.standing}" for name, f in FREEDOMS.items()},
+        titles=_TITLES,
+        outcomes=_OUTCOMES,
+        spectra=spectra_figure(explanation),
         freed=[_freed(explanation, freedom) for freedom in explanation.bounds],
     )

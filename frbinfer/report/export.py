@@ -9,11 +9,11 @@ from matplotlib import rc_context
 
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.atomic import check_file, new_file
+from frbinfer.plotting.figure import png_bytes
 from frbinfer.report.batch_table import batch_latex
 from frbinfer.report.corner_figure import corner_figure
 from frbinfer.report.fit_page import fit_page
 from frbinfer.report.overview import fit_figure, overview_figure
-from frbinfer.report.pages import png_bytes
 from frbinfer.report.tables import to_ecsv, to_latex
 from frbinfer.results.result import Result
 

@@ -3,13 +3,18 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from frbinfer.errors import InputError
-from frbinfer.plotting.labels import burst_name, printable
-from frbinfer.report import panels
-from frbinfer.report.corner import corner_plot
-from frbinfer.report.numbers import interval_text, limit_text, true_values
+from frbinfer.plotting.labels import burst_name
+from frbinfer.plotting.notebook import notebook_html
+from frbinfer.plotting.recordings import burst_facts
+from frbinfer.report.check_figures import checks_figure
+from frbinfer.report.corner_figure import corner_figure
+from frbinfer.report.numbers import interval_text, range_text, true_values
+from frbinfer.report.overview import overview_figure
 from frbinfer.report.pages import render_page
+from frbinfer.report.posterior_figures import curves_figure, priors_figure, trace_figure
 from frbinfer.report.quoting import doubt_of, shown_label
 from frbinfer.report.rerun import python_call
 from frbinfer.report.tables import to_latex, validity_entries
@@ -18,22 +23,7 @@ from frbinfer.results.checks.assessment import Assessment
 from frbinfer.results.result import Result
 from frbinfer.samplers import diagnostics
 
-
-def _facts(result: Result) -> dict[str, str]:
-    burst, meta = result.burst, result.burst.meta
-    rows, samples = burst.data.shape
-    low, high = (
-        burst.freq_mhz[end] + side * burst.width_mhz[end] / 2 for end, side in ((0, -1), (-1, 1))
-    )
-    facts = {
-        "File": meta.get("file"),
-        "Telescope": meta.get("telescope"),
-        "Band": f"{low:.1f} to {high:.1f} MHz",
-        "Pixels": f"{rows} channels × {samples} samples of {burst.sample_ms:.4g} ms",
-        "S/N": f"{burst.snr:.1f}",
-        "DM removed": None if burst.dm is None else f"{burst.dm:.10g} pc/cm3",
-    }
-    return {label: printable(value) for label, value in facts.items() if value}
+_CORNER_DPI = 140
 
 
 def _parameter_rows(result: Result, truth: dict[str, float]) -> list[dict[str, Any]]:
@@ -43,10 +33,9 @@ def _parameter_rows(result: Result, truth: dict[str, float]) -> list[dict[str, A
             **vars(row),
             "name": name,
             "texts": interval_text(vars(row), truth.get(name)),
-            "bound": limit_text(row),
+            "interval": range_text(row),
             "label": shown_label(row.label, doubt_of(result)),
             "prior": record.priors.get(name, {}).get("text"),
-            "chart": panels.prior_chart(result, name, truth.get(name)),
         }
         for name, row in record.parameters.items()
     ]
@@ -69,10 +58,12 @@ def fit_page(result: Result, overview_png: bytes) -> bytes:
     curves = [] if failed else ensemble.model.emitter.curves(ensemble)
     # The checks of an untrusted fit would only repeat its own warning.
     further = checks.warnings if checks and record.converged else ()
+    corner = corner_figure(result)
+    corner.set_dpi(_CORNER_DPI)
     return render_page(
         "report.html",
         name=burst_name(result.burst),
-        facts=_facts(result),
+        facts=burst_facts(result.burst),
         record=record,
         verdict=result.verdict,
         findings=[*([] if doubt_of(result) else by_label(record)), *findings(result)],
@@ -82,13 +73,31 @@ def fit_page(result: Result, overview_png: bytes) -> bytes:
         simulated=bool(truth),
         parameters=_parameter_rows(result, truth),
         latex=to_latex(result, "parameters"),
-        corner=corner_plot(result, truth),
-        curves=[(curve, panels.curve_chart(curve)) for curve in curves],
+        priors=priors_figure(result, record.parameters, truth),
+        corner=corner,
+        curves=curves and curves_figure(curves),
         assessment=assessment,
         trouble=trouble,
-        checks=[(c, panels.check_chart(c)) for c in (checks.checks.values() if checks else ())],
+        checks=checks and checks_figure(checks),
         validity=[] if failed else validity_entries(record),
-        trace=panels.trace_chart(result) if record.sampler else None,
+        trace=trace_figure(result) if record.sampler else None,
         limits=diagnostics,
         script=python_call(result),
+    )
+
+
+def fit_html(result: Result) -> str:
+    """The verdict, the picture and the parameters, for a notebook."""
+    verdict, columns = result.verdict, ["median", "95% interval", "unit", "label"]
+    rows = {
+        row["name"]: (row["texts"][0], row["interval"], row["unit"], row["label"])
+        for row in _parameter_rows(result, {})
+    }
+    return notebook_html(
+        verdict.headline,
+        tone=verdict.tone,
+        sentences=[verdict.sentence, verdict.next_step, *result.warnings],
+        facts=burst_facts(result.burst),
+        figure=overview_figure(result),
+        table=pd.DataFrame.from_dict(rows, orient="index", columns=columns),
     )

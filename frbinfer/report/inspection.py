@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from frbinfer.errors import InputError
 from frbinfer.io.atomic import new_file
+from frbinfer.plotting.figure import Figure
 from frbinfer.prepare.inspection import Inspection, window_ms
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.prepare.statistics import block_sums, moments, nan_median, robust_sigma

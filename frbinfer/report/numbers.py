@@ -34,6 +34,12 @@ def limit_text(row: Row) -> str:
     return f"{'<' if row.label == UPPER_LIMIT else '>'} {bound}"
 
 
+def range_text(row: Row) -> str:
+    """The 95% limit or interval; empty for a fixed parameter."""
+    _, low, high, _ = interval_text(vars(row))
+    return "" if row.fixed else limit_text(row) or f"{low} to {high}"
+
+
 def true_values(result: Result) -> dict[str, float]:
     """A simulated burst's parameters and derived quantities, if this model made it."""
     truth = result.burst.meta.get("truth")

@@ -5,16 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from frbinfer.errors import InputError, unknown_name
+from frbinfer.plotting.figure import TONES, Figure
 from frbinfer.plotting.labels import burst_name
 from frbinfer.report.burst_panels import WATERFALLS, BurstPanels
 from frbinfer.results.record import Verdict
 from frbinfer.results.result import Result
 
-TONES = {"good": "#1a7f37", "doubt": "#9a6700", "bad": "#c0392b"}
 PRINT_DPI = 300
 _WIDTHS = {"column": 3.35, "page": 7.0}  # inches
 _PANELS = (*WATERFALLS, "profile", "spectrum")
@@ -57,7 +56,7 @@ def _panel(figure: Figure, place: Any, title: str) -> Any:
     return axes
 
 
-def overview_figure(result: Result, cmap: Any = "viridis") -> Figure:
+def overview_figure(result: Result, cmap: Any = None) -> Figure:
     """fit.png: waterfalls of data, model and residual, with the profile and the spectrum."""
     panels, record = BurstPanels(result, cmap), result.record
     figure = Figure(figsize=(11, 7), dpi=100)
@@ -155,7 +154,6 @@ def draw_on(result: Result, axes: Any, cmap: Any) -> Figure:
 
 def fit_figure(result: Result, axes: Any = None, width: Any = None, cmap: Any = None) -> Figure:
     """Whichever of the three the arguments ask for."""
-    cmap = "viridis" if cmap is None else cmap
     if axes is None:
         return (
             overview_figure(result, cmap) if width is None else journal_figure(result, width, cmap)

@@ -1,27 +1,14 @@
 """Self-contained HTML pages from the templates beside this file."""
 
-from base64 import b64encode
 from functools import cache
-from io import BytesIO
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from frbinfer.plotting.figure import png_bytes, png_uri  # noqa: F401
 from frbinfer.version import __version__
 
 FORMAT_VERSION = 1
-
-
-def png_bytes(figure: Any) -> bytes:
-    """A Matplotlib figure as a PNG file's content."""
-    buffer = BytesIO()
-    figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 4})
-    return buffer.getvalue()
-
-
-def _data_uri(content: bytes | str, media_type: str = "image/png") -> str:
-    raw = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
-    return f"data:{media_type};base64,{b64encode(raw).decode()}"
 
 
 @cache
@@ -33,7 +20,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["data_uri"] = _data_uri
+    environment.filters["png_uri"] = png_uri
     environment.globals.update(version=__version__, format_version=FORMAT_VERSION)
     return environment
 

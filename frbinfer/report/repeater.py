@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from frbinfer.plotting.figure import Figure
 
 _PANELS = {
     "eps_out_ratio": "ε_out over the bursts' mean",

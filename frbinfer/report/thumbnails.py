@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from frbinfer.plotting.figure import Figure
 from frbinfer.prepare.find_judge import FoundBurst
 from frbinfer.prepare.statistics import block_sums
 

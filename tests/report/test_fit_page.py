@@ -39,7 +39,6 @@ def test_sections_come_in_order_and_nothing_is_fetched(folder):
         link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
     )
     assert b64encode((folder / "fit.png").read_bytes()).decode() in page
-    assert not any("nan" in path for path in re.findall(r' d="(.*?)"', page))
 
 
 def test_a_browser_shows_it_with_users_text_as_text(folder, tmp_path):

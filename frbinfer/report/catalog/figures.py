@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from frbinfer.catalogs import predictions
@@ -14,6 +13,7 @@ from frbinfer.catalogs.kinds import CLASSES
 from frbinfer.catalogs.library import GAIN_EDGES
 from frbinfer.catalogs.likelihood import SPAN_EDGES
 from frbinfer.io.catalog.widths import to_half_maximum
+from frbinfer.plotting.figure import Figure
 
 _CLASS_COLOURS = ("#009e73", "#0072b2", "#d55e00")
 _CLASS_NAMES = [name.replace("_", " ") for name in CLASSES]
