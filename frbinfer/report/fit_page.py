@@ -55,7 +55,8 @@ def fit_page(result: Result, overview_png: bytes) -> bytes:
     assessment, trouble = _assessed(result)
     checks = assessment.predictive if assessment else None
     failed = result.verdict.passed is False
-    curves = [] if failed else ensemble.model.emitter.curves(ensemble)
+    theory = ensemble.model.theory
+    curves = theory.curves(ensemble) if theory and not failed else []
     # The checks of an untrusted fit would only repeat its own warning.
     further = checks.warnings if checks and record.converged else ()
     corner = corner_figure(result)
