@@ -13,14 +13,14 @@ import numpy as np
 
 import frbinfer
 from frbinfer.repeaters.combinations import combinations
-from frbinfer.repeaters.inputs import FLUX_ERROR, read_singles
+from frbinfer.repeaters.inputs import SCATTER_PRIORS, read_singles
 from frbinfer.repeaters.joint import fit_jointly
 from frbinfer.repeaters.quantities import observables
 
 SOURCE = {"r_out": 1e10, "mu": 1e33, "redshift": 0.19, "nu0": 10.0}
 TYPICAL = SOURCE | {"eps_out": 0.08, "gamma_max": 600.0}
 # The scatter of μ stands for the error of each burst's flux scale, since flux goes as μ².
-SCATTER = {"eps_out": 0.3, "gamma_max": 0.1, "nu0": 0.1, "mu": FLUX_ERROR / 2}
+SCATTER = {"eps_out": 0.3, "gamma_max": 0.1, "nu0": 0.1, "mu": SCATTER_PRIORS["flux_error"][0] / 2}
 # The fits are told these, which keeps them short.
 KNOWN = {"redshift": 0.19, "q_seed": 1e-16, "rise": 0.3, "scattering_time": 0.0, "dm": 500.0}
 
@@ -42,7 +42,7 @@ def comparison(fits: dict[str, Any], joint: Any, seed: int) -> dict[str, dict[st
 
     A single burst is put through the same model, since it too must allow for the scatter.
     """
-    singles, prior = read_singles(fits)
+    singles, prior = read_singles(fits.items())
     alone = [fit_jointly([single], prior, {}, seed=seed)["posterior"] for single in singles]
     rows = {}
     for name, truth in observables(combinations(TYPICAL)).items():

@@ -31,6 +31,7 @@ class Population(NamedTuple):
     draws: dict[str, np.ndarray]  # each sampled or deterministic site, as (chains, draws, ...)
     diagnostics: Diagnostics
     evidence: Evidence
+    diverging: np.ndarray  # (chains, draws)
 
 
 def _evaluate(model: Model, inputs: Any, numbers: Array) -> tuple[Array, Array, dict[str, Array]]:
@@ -123,4 +124,5 @@ def sample_population(
     points = request.rng.uniform(-2, 2, (starts, len(density.scale))) * density.scale
     modes = distinct(climb(density, points, request.workers))
     found: Any = sampling.sample(density, modes, request)
-    return Population(density.values(found.table), found.diagnostics, found.evidence)
+    diverging = found.statistics["diverging"]
+    return Population(density.values(found.table), found.diagnostics, found.evidence, diverging)

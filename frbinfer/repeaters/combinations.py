@@ -5,7 +5,7 @@ D with these held (and the observed duration and the scaled seed) changes no pix
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,8 @@ from scipy.special import logsumexp, softmax
 
 from frbinfer.errors import InputError
 from frbinfer.models.cosmology import log_distance_mpc
+from frbinfer.models.stimulated.source import WAVES
+from frbinfer.repeaters.waves import WavePrior
 from frbinfer.results.record import Record
 
 PARAMETERS = ("eps_out", "gamma_max", "nu0", "mu")
@@ -44,6 +46,7 @@ class SourcePrior:
     """The single fits' priors, by name. A fixed value has no spread."""
 
     priors: Mapping[str, LogNormal]
+    waves: Mapping[str, WavePrior] = field(default_factory=dict)  # those that were freed
 
     @classmethod
     def from_record(cls, record: Record, burst: str) -> "SourcePrior":
@@ -60,7 +63,8 @@ class SourcePrior:
                     f"A joint fit needs a LogNormal prior{also} for {name}, which {burst} was "
                     "not fitted with. Fit it again with one; the default is."
                 )
-        return cls(priors)
+        freed = {name: record.priors[name] for name in WAVES if name in record.priors}
+        return cls(priors, {name: WavePrior.of(each, name, burst) for name, each in freed.items()})
 
     @cached_property
     def _own(self) -> np.ndarray:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from frbinfer.models.stimulated.source import WAVES
 from frbinfer.physics import scales
-from frbinfer.repeaters.combinations import PARAMETERS, POWERS, log_frame
+from frbinfer.repeaters.combinations import PARAMETERS, POWERS, SourcePrior, log_frame
 
 # The source's quantities and their units. Those of a burst are typical values: medians.
 SHARED_UNITS = {
@@ -20,6 +21,7 @@ SHARED_UNITS = {
     "gamma_max_scatter": "",
     "nu0": "kHz",
     "nu0_scatter": "",
+    **{name + ending: "" for name in WAVES for ending in ("", "_scatter")},
     "r_out": "cm",
     "mu": "G cm3",
     "redshift": "",
@@ -33,6 +35,7 @@ BURST_UNITS = {
     "nu0": "kHz",
     "eps_out_ratio": "",
     "gamma_max_ratio": "",
+    **dict.fromkeys(WAVES, ""),
 }
 NEED_FLUX = ("mu_per_r_d", "mu_per_nu0_r2_d")
 
@@ -50,26 +53,32 @@ def observables(points: np.ndarray) -> dict[str, np.ndarray]:
     return {name: np.exp(value) for name, value in logs.items()}
 
 
-def _physical(points: np.ndarray, logs: np.ndarray) -> dict[str, np.ndarray]:
+def _physical(points: np.ndarray, logs: np.ndarray, prior: SourcePrior) -> dict[str, np.ndarray]:
+    points, scores = np.split(points, [len(PARAMETERS)], axis=-1)
     values = np.moveaxis(np.exp(points - logs @ POWERS.T), -1, 0)
-    return dict(zip(PARAMETERS, values, strict=True)) | observables(points)
+    waves = {name: own.values(scores[..., n]) for n, (name, own) in enumerate(prior.waves.items())}
+    return dict(zip(PARAMETERS, values, strict=True)) | observables(points) | waves
 
 
 def shared_quantities(
-    means: np.ndarray, scatters: np.ndarray, frame: Mapping[str, np.ndarray], flux_tied: bool
+    means: np.ndarray, scatters: np.ndarray, frame: Mapping[str, np.ndarray], prior: SourcePrior
 ) -> dict[str, np.ndarray]:
-    """The source's quantities at each draw of the (count, 4) means and scatters."""
+    """The source's quantities at each draw of the (count, axes) means and scatters."""
     logs = log_frame(frame)
-    found = _physical(means, logs) | dict(frame)
-    found |= {f"{name}_scatter": scatters[:, k] for k, name in enumerate(PARAMETERS[:3])}
+    found = _physical(means, logs, prior) | dict(frame)
+    found |= {
+        f"{name}_scatter": scatters[:, k] for k, name in enumerate((*PARAMETERS, *prior.waves))
+    }
     if "distance" not in frame and frame["redshift"].all():
         found["distance"] = np.exp(logs[:, 2])
-    return {n: found[n] for n in SHARED_UNITS if n in found and (flux_tied or n not in NEED_FLUX)}
+    return {name: found[name] for name in SHARED_UNITS if name in found}
 
 
-def burst_quantities(points: np.ndarray, frame: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+def burst_quantities(
+    points: np.ndarray, frame: Mapping[str, np.ndarray], prior: SourcePrior
+) -> dict[str, np.ndarray]:
     """Each burst's quantities, as (count, bursts). A ratio is to the bursts' geometric mean."""
-    found = _physical(points, log_frame(frame)[:, None])
+    found = _physical(points, log_frame(frame)[:, None], prior)
     ratios = np.exp(points - points.mean(axis=1, keepdims=True))
     found |= {"eps_out_ratio": ratios[..., 0], "gamma_max_ratio": ratios[..., 1]}
-    return {name: found[name] for name in BURST_UNITS}
+    return {name: found[name] for name in BURST_UNITS if name in found}

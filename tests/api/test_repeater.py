@@ -7,7 +7,6 @@ import typer
 from typer.testing import CliRunner
 
 import frbinfer
-from frbinfer.api.repeater import RepeaterResult
 from frbinfer.cli.repeater import repeater
 from frbinfer.repeaters.combinations import PARAMETERS, POWERS, combinations, log_frame
 from tests.edited import edited
@@ -43,11 +42,10 @@ def test_the_command_writes_a_folder_that_loads(stimulated_result, tmp_path):
     assert run.exit_code == 3
     assert "scale of R comes from the priors" in run.stdout and "[bold]b" in run.stdout
 
-    joint = frbinfer.load_repeater(out)
+    joint = frbinfer.load(out)
     assert joint.as_dict() == json.loads((out / "summary.json").read_text())
     assert not joint.converged and "ESS" in joint.warnings[0]
     assert joint.summary()["median"]["nu0_scatter"] == pytest.approx(0.1)
-    assert joint.summary()["prior_dominated"]["r_out"]
     assert joint.summary()["label"]["r_out"] == "set by priors"
     assert joint.summary()["label"].iloc[0] == joint.summary()["label"]["nu_f0"] == "measured"
     single = stimulated_result.summary().loc["gain"]
@@ -59,9 +57,7 @@ def test_the_command_writes_a_folder_that_loads(stimulated_result, tmp_path):
         joint.save(out)
     with pytest.raises(frbinfer.InputError, match="would delete"):
         joint.save(tmp_path / names[0], overwrite=True)
-    joint.idata.attrs["format_version"] = 99
-    with pytest.raises(frbinfer.InputError, match="newer frbinfer"):
-        RepeaterResult(joint.idata)
+    assert "Joint fit of 2 bursts" in joint._repr_html_()
 
 
 def test_fits_that_cannot_be_joined(stimulated_result, gaussian_result):
@@ -74,7 +70,11 @@ def test_fits_that_cannot_be_joined(stimulated_result, gaussian_result):
         "quick=True": [sibling(stimulated_result, approximate=True)],
     }
     for message, name, change in (
-        ("different priors or values of r_out", "r_out", {"scale": 0.1}),
+        (
+            "different priors or values of r_out",
+            "r_out",
+            {"scale": 0.1, "text": "LogNormal(median=1e+10, scale=0.1)"},
+        ),
         ("LogNormal prior for nu0", "nu0", {"distribution": "Uniform"}),
     ):
         cases[message] = [sibling(stimulated_result, priors=priors | {name: priors[name] | change})]

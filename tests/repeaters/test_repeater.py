@@ -1,17 +1,19 @@
 """The second stage against exact answers, on bursts whose likelihoods are normal."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 from frbinfer.errors import InputError
 from frbinfer.repeaters.combinations import SourcePrior, combinations
 from frbinfer.repeaters.inputs import Single, resolve_spreads
 from frbinfer.repeaters.joint import fit_jointly
 from frbinfer.repeaters.quantities import observables
+from frbinfer.repeaters.waves import WavePrior
 
 MEDIANS = {"eps_out": 0.05, "gamma_max": 350, "nu0": 10, "mu": 1e33, "r_out": 1e10, "redshift": 0.3}
 SPREADS = {"eps_out": 0.8, "gamma_max": 0.5, "nu0": 0.6, "mu": 1.15, "r_out": 0.6, "redshift": 0}
@@ -113,15 +115,48 @@ def test_the_joint_posterior_is_the_exact_one(three_bursts):
     assert np.log(draws["r_out"]).std() > 0.95 * floor
 
 
+def test_the_evidence_is_the_exact_one(three_bursts):
+    prior, measured, idata = three_bursts
+    shared, noise = SEEN @ prior.covariance @ SEEN.T, np.diag(ERRORS**2)
+    own = SEEN * np.array([0.4, 0.2, 0.2, 0.2]) ** 2 @ SEEN.T + noise
+    offsets = measured - SEEN @ prior.means[0]
+    together = multivariate_normal(cov=np.tile(shared, (3, 3)) + block_diag(*[own] * 3))
+    apart = multivariate_normal(cov=shared + noise).logpdf(offsets).sum()
+    found = record_of(idata)["log_evidence_over_separate"]
+    assert found == pytest.approx(together.logpdf(offsets.ravel()) - apart, abs=0.2)
+
+
+def test_a_freed_slope_is_shared_and_listed():
+    """Each burst measures the slope's score to ±0.5, and the scores scatter by 0.3."""
+    described = {"distribution": "LogUniform", "low": 2.0, "high": 20.0, "link": "plain"}
+    wave, rng = WavePrior.of(described, "alpha_rise", "b"), np.random.default_rng(0)
+    prior = replace(prior_with(), waves={"alpha_rise": wave})
+    singles, seen = normal_bursts(prior, rng, draws=4096)[0], np.array([1.2, 0.6, 0.9])
+    for n, single in enumerate(singles):
+        slopes = 2 * 10 ** norm.cdf(rng.normal(0.8 * seen[n], 0.2**0.5, 4096))
+        singles[n] = single._replace(points=np.column_stack([single.points, wave.scores(slopes)]))
+    idata = fit_jointly(singles, prior, SCATTERS | {"alpha_rise_scatter": 0.3})
+    scores = norm.ppf(np.log10(idata["posterior"]["alpha_rise"] / 2))
+    precision = 1 + 3 / 0.34
+    assert scores.mean() == pytest.approx(seen.sum() / 0.34 / precision, abs=0.06)
+    assert scores.std() == pytest.approx(precision**-0.5, rel=0.12)
+    record = record_of(idata)
+    assert record["converged"] and "alpha_rise" in record["bursts"]["b0"]["parameters"]
+
+
 def test_a_burst_that_disagrees_is_named():
     prior = prior_with()
     singles, _ = normal_bursts(prior, np.random.default_rng(0))
     singles[1] = singles[1]._replace(points=singles[1].points + np.array([0, 0, 0, 4.0]))
+    singles[0] = singles[0]._replace(passed=False)
     singles[2] = singles[2]._replace(converged=False)
     record = record_of(fit_jointly(singles, prior, SCATTERS))
     assert not record["converged"]
-    assert "draws of b1 agree" in record["warnings"][0]
-    assert "single fit of b2 did not converge" in record["warnings"][0]
+    first, *others = record["notices"]
+    assert first["code"] == "theory-fails-bursts" and "1 of the 3 bursts: b0" in first["finding"]
+    assert record["failed_bursts"] == ["b0"]
+    assert "single fit of b2 did not converge" in others[0]["finding"]
+    assert "draws of b1 agree" in others[-1]["finding"]
 
 
 def test_without_calibration_mu_is_prior():
@@ -130,7 +165,7 @@ def test_without_calibration_mu_is_prior():
     record = record_of(fit_jointly([s._replace(flux_tied=False) for s in singles], prior, {}))
     mu = record["parameters"]["mu"]
     assert np.log(mu["high_68"] / mu["low_68"]) / 2 == pytest.approx(1.15, rel=0.1)
-    assert mu["prior_dominated"] and "mu_per_r_d" not in record["parameters"]
+    assert mu["label"] == "set by priors" and "mu_per_r_d" not in record["parameters"]
     assert any("nothing of μ" in warning for warning in record["warnings"])
 
 
