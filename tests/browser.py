@@ -1,48 +1,32 @@
-"""Opens a page in headless Chromium."""
+"""Drives a page in the system's headless Chromium."""
 
-import os
 import shutil
-import subprocess
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
-import pytest
-
-_FLAGS = [
-    "--headless",
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--hide-scrollbars",
-    "--enable-logging=stderr",
-]
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
-class Opened(NamedTuple):
-    dom: str  # as the browser built it
-    console: list[str]  # the page's errors, and whatever its security policy blocked
-    screenshot: Path
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
 
 
-def open_page(page, scratch, size=(1200, 2400)):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if browser is None:
-        pytest.skip("Chromium is not on PATH")
-    screenshot = Path(scratch) / "screenshot.png"
-    as_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    command = [
-        browser,
-        *_FLAGS,
-        *(["--no-sandbox"] if as_root else []),
-        f"--user-data-dir={Path(scratch) / 'profile'}",
-        f"--window-size={size[0]},{size[1]}",
-        f"--screenshot={screenshot}",
-        "--dump-dom",
-        Path(page).resolve().as_uri(),
-    ]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
-    console = [line for line in done.stderr.splitlines() if ":CONSOLE" in line]
-    return Opened(done.stdout, console, screenshot)
+@contextmanager
+def opened(browser, path, size=(1200, 1100)):
+    """A tab with the page in it, which must log no error and ask for nothing outside itself."""
+    address, troubles = Path(path).resolve().as_uri(), []
+    viewport = {"width": size[0], "height": size[1]}
+    with browser.new_context(viewport=viewport, offline=True) as context:
+        context.grant_permissions(["clipboard-read", "clipboard-write"])
+        tab = context.new_page()
+        tab.on("pageerror", troubles.append)
+        tab.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        inside = (address, "data:", "blob:")
+        tab.on("request", lambda asked: asked.url.startswith(inside) or troubles.append(asked.url))
+        tab.goto(address)
+        yield tab
+    assert troubles == []

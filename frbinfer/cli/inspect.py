@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from frbinfer.cli.reading import BurstOptions, reads_burst
+from frbinfer.errors import InputError
 
 
 def _lines(facts: dict[str, Any]) -> dict[str, str]:
@@ -50,25 +51,54 @@ def _percent(fraction: float) -> str:
 
 @reads_burst
 def inspect(
-    file: Annotated[Path, typer.Argument(help="The recording.", show_default=False)],
     burst: BurstOptions,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(help="The recording. With --page, several are a burst in each."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="PNG", help="Draw what was masked and cut.")
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the picture.")] = False,
+    page: Annotated[
+        Path | None,
+        typer.Option(metavar="HTML", help="Write a page on which to choose what to fit, by eye."),
+    ] = None,
+    manifest: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="With --page: go through these bursts.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the picture or the page.")
+    ] = False,
 ) -> None:
     """Show what was read from a file, and the burst that a fit would use."""
     from frbinfer.io.atomic import check_file
     from frbinfer.prepare.inspection import examine
 
-    if plot is not None:
-        check_file(plot, overwrite)
-    inspection = examine(burst.read(file), **burst.prepare_options)
+    options = burst.read_options | burst.prepare_options
+    if bool(files) == bool(manifest):
+        raise InputError("Give either a recording or --manifest.")
+    if page is not None and page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--page {page} is not the name of a page. End it in .html.")
+    for path in filter(None, (plot, page)):
+        check_file(path, overwrite)
+    if not files or len(files) > 1:
+        if page is None or plot is not None or as_json:
+            raise InputError("Several bursts are shown only by --page. Give it, or one recording.")
+        from frbinfer.api import looking
+
+        looking.inspect(files or None, manifest=manifest, **options).save(page, overwrite=overwrite)
+        typer.echo(f"Wrote {page}")
+        return
+    inspection = examine(burst.read(files[0]), **burst.prepare_options)
     if plot is not None:
         from frbinfer.report.inspection import save
 
         save(inspection, plot, overwrite)
+    if page is not None:
+        from frbinfer.api.looking import burst_page_of
+
+        burst_page_of(files[0], options, inspection).save(page, overwrite=overwrite)
     facts = inspection.summary()
     if as_json:
         typer.echo(json.dumps(facts, indent=2))
@@ -76,5 +106,9 @@ def inspect(
     for label, line in _lines(facts).items():
         typer.echo(f"{label:13}{line}")
     typer.echo(f"{'Masked':13}{_masking(facts)}")
-    for warning in facts["warnings"]:
-        typer.echo(f"Warning: {warning}")
+    for notice in inspection.notices:
+        typer.echo(
+            f"{'Note' if notice.severity == 'note' else 'Warning'}: {notice.worded('command')}"
+        )
+    if page is not None:
+        typer.echo(f"Wrote {page}")
