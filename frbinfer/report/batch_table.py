@@ -12,10 +12,13 @@ import pandas as pd
 from frbinfer.batch.table import TABLE_FILE
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.csvfile import unguard
+from frbinfer.notices import Keyword
 from frbinfer.report import quoting
 from frbinfer.report.latex import latex_prose, latex_symbol, latex_table, latex_text, latex_unit
-from frbinfer.results.record import FORMAT_VERSION, Record
-from frbinfer.results.result import load
+from frbinfer.results.fit import Fit
+from frbinfer.results.record import Record
+from frbinfer.results.verdict import what_was_tested
+from frbinfer.saving import FORMAT_VERSION
 
 _MEASURES_AS = {"fluence_fitted_band": "fluence"}  # as results.csv heads them
 _SHAPES = ("peak_freq", "bandwidth", "fwhm")  # a line for each component
@@ -44,9 +47,9 @@ class Column(NamedTuple):
 def _fit_in(folder: Path) -> tuple[Record, bool | None]:
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         record = Record.from_json((folder / "summary.json").read_text("utf-8"))
-        if record.format_version <= FORMAT_VERSION and record.verdict:
+        if record.format_version == FORMAT_VERSION and record.verdict:
             return record, record.verdict.passed
-    result = load(folder)  # slower, but it brings earlier formats up to date
+    result = Fit.load(folder)  # slower, but it brings earlier formats up to date
     return result.record, result.verdict.passed
 
 
@@ -105,7 +108,9 @@ def _parameter_column(name: str, bursts: Sequence[Burst]) -> Column:
     known, lines = [b.record.parameters for b in bursts if b.record], []
     rows = [parameters[name] for parameters in known if name in parameters]
     if len({row.unit for row in rows}) > 1:
-        raise InputError(f"The bursts give {name} in different units. Leave it out of --columns.")
+        raise InputError(
+            f"The bursts give {name} in different units. Leave it out of ", Keyword("columns"), "."
+        )
     for burst in bursts:
         own = burst.record.parameters if burst.record else {}
         later = [n for n in own if re.fullmatch(rf"{re.escape(name)}_\d+", n)]
@@ -157,10 +162,11 @@ def _usual_columns(bursts: Sequence[Burst]) -> list[str]:
 
 
 def _verdict(bursts: Sequence[Burst]) -> str:
-    models = dict.fromkeys(burst.record.model for burst in bursts if burst.record)
+    records = [burst.record for burst in bursts if burst.record]
+    models = dict.fromkeys(what_was_tested(each.settings, each.engine) for each in records)
     counts = Counter(burst.doubt for burst in bursts)
     passed = counts.pop("", 0)
-    subject = f"The {' or '.join(models)} model"
+    subject = "T" + " or ".join(models)[1:]
     if "quick fit" in counts and not passed:
         return f"{subject} in quick, approximate fits: do not quote these numbers."
     others = "; ".join(f"{doubt}: {count}" for doubt, count in counts.items())

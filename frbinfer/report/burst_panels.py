@@ -13,7 +13,7 @@ from frbinfer.plotting.waterfalls import (
     mark_clipped,
     snr_limits,
 )
-from frbinfer.results.result import Result
+from frbinfer.results.fit import Fit
 
 WATERFALLS = ("data", "model", "residual")
 TIME_LABEL = "Time (ms)"
@@ -26,7 +26,7 @@ def _colour(component: int) -> str:
     return _COMPONENT_COLOURS[component % len(_COMPONENT_COLOURS)]
 
 
-def band_draws(result: Result) -> np.ndarray:
+def band_draws(result: Fit) -> np.ndarray:
     """The (draws, components, rows, samples) pixels behind a model's band.
 
     The draws of a quick or unconverged fit may lie anywhere, so its best one stands alone.
@@ -39,7 +39,7 @@ def band_draws(result: Result) -> np.ndarray:
 class BurstPanels:
     """Time counts from `zero_ms` of the recording. `pen` scales lines and dots."""
 
-    def __init__(self, result: Result, cmap: Any, pen: float = 1.0) -> None:
+    def __init__(self, result: Fit, cmap: Any, pen: float = 1.0) -> None:
         self.burst, self._ensemble = result.burst, result.ensemble
         self._cmap, self._pen = colour_map(cmap), pen
         self._result = result

@@ -8,7 +8,7 @@ from frbinfer.plotting.figure import TONES, Figure, panel_grid
 from frbinfer.results.checks.polarisation import Polarisation
 from frbinfer.results.checks.predictive import Check, Checks
 from frbinfer.results.checks.sensitivity import THRESHOLD, Sensitivity
-from frbinfer.results.result import Result
+from frbinfer.results.fit import Fit
 from frbinfer.results.stored import StoredEnsemble
 
 _COLUMNS = 4
@@ -50,7 +50,7 @@ def _to_peak(curves: np.ndarray) -> np.ndarray:
     return curves / np.maximum(curves.max(axis=-1, keepdims=True), 1e-30)
 
 
-def prior_predictive_figure(result: Result) -> Figure | None:
+def prior_predictive_figure(result: Fit) -> Figure | None:
     """Bursts drawn from the priors, each scaled to its peak, beside the data.
 
     They take the fitted arrival times and DM, since most would otherwise miss the window.

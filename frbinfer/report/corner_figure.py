@@ -14,14 +14,14 @@ from frbinfer.report.numbers import true_values
 from frbinfer.report.overview import PRINT_DPI, inches, wrapped_verdict
 from frbinfer.report.posterior_figures import FILLS, TRUTH, flat_draws
 from frbinfer.results import labels
+from frbinfer.results.fit import Fit
 from frbinfer.results.record import Row
-from frbinfer.results.result import Result
 
 _USUAL_COUNT = 6
 _LEFT, _BOTTOM, _RIGHT = 0.72, 0.68, 0.12  # margins in inches
 
 
-def _main_quantities(result: Result) -> list[str]:
+def _main_quantities(result: Fit) -> list[str]:
     """The burst's main quantities, then those others on which the data have most to say."""
     rows = result.record.parameters
     main = [name for name, row in rows.items() if row.headline]
@@ -30,7 +30,7 @@ def _main_quantities(result: Result) -> list[str]:
     return [n for n in dict.fromkeys([*main, *others]) if n in rows and not rows[n].fixed]
 
 
-def _names(result: Result, names: Sequence[str] | str | None, room: int) -> list[str]:
+def _names(result: Fit, names: Sequence[str] | str | None, room: int) -> list[str]:
     rows = result.record.parameters
     if names is None:
         return _main_quantities(result)[: min(_USUAL_COUNT, room)]
@@ -61,7 +61,7 @@ def _set_axis(axes: Any, which: str, span: Span, label: str | None, points: floa
 
 
 def corner_figure(
-    result: Result, names: Sequence[str] | str | None = None, width: Any = None
+    result: Fit, names: Sequence[str] | str | None = None, width: Any = None
 ) -> Figure:
     """Regions that hold 68% and 95% of the draws, under each quantity's value and the verdict."""
     across = inches("page" if width is None else width)

@@ -15,7 +15,7 @@ from frbinfer.report.corner_figure import corner_figure
 from frbinfer.report.fit_page import fit_page
 from frbinfer.report.overview import fit_figure, overview_figure
 from frbinfer.report.tables import to_ecsv, to_latex
-from frbinfer.results.result import Result
+from frbinfer.results.fit import Fit
 
 _TABLE_WRITERS = {".tex": to_latex, ".ecsv": to_ecsv}
 _PICTURES = (".pdf", ".png", ".svg")
@@ -23,7 +23,7 @@ _FIGURE_OPTIONS = {"fit": ("width", "cmap"), "corner": ("width", "columns")}
 _MEASURE_OPTIONS = ("sefd", "polarisations", "position", "site", "redshift", "distance")
 
 
-def report_files(result: Result) -> dict[str, bytes]:
+def report_files(result: Fit) -> dict[str, bytes]:
     """The contents of fit.png and report.html."""
     overview = png_bytes(overview_figure(result))
     return {"fit.png": overview, "report.html": fit_page(result, overview)}
@@ -42,7 +42,7 @@ def _listed(columns: str | Sequence[str] | None) -> list[str] | None:
     return columns.replace(",", " ").split() if isinstance(columns, str) else list(columns)
 
 
-def _picture(result: Result, ending: str, options: dict[str, Any]) -> bytes:
+def _picture(result: Fit, ending: str, options: dict[str, Any]) -> bytes:
     kind = options.pop("figure", "fit")
     if kind not in _FIGURE_OPTIONS:
         raise unknown_name("figure", kind, _FIGURE_OPTIONS)
@@ -62,7 +62,7 @@ def _write(content: bytes, path: str | Path, overwrite: bool) -> None:
         scratch.write_bytes(content)
 
 
-def export(result: Result, path: str | Path, table: str, overwrite: bool, **options: Any) -> None:
+def export(result: Fit, path: str | Path, table: str, overwrite: bool, **options: Any) -> None:
     """Write a table, a figure or the page, in the format that the name's ending asks for."""
     ending, options = Path(path).suffix.lower(), {n: v for n, v in options.items() if v is not None}
     if ending not in (*_TABLE_WRITERS, *_PICTURES, ".html"):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from frbinfer.errors import InputError
+from frbinfer.notices import worded
 from frbinfer.plotting.labels import burst_name
 from frbinfer.plotting.notebook import notebook_html
 from frbinfer.plotting.recordings import burst_facts
@@ -20,13 +21,13 @@ from frbinfer.report.rerun import python_call
 from frbinfer.report.tables import to_latex, validity_entries
 from frbinfer.report.wording import by_label, findings, references
 from frbinfer.results.checks.assessment import Assessment
-from frbinfer.results.result import Result
+from frbinfer.results.fit import Fit
 from frbinfer.samplers import diagnostics
 
 _CORNER_DPI = 140
 
 
-def _parameter_rows(result: Result, truth: dict[str, float]) -> list[dict[str, Any]]:
+def _parameter_rows(result: Fit, truth: dict[str, float]) -> list[dict[str, Any]]:
     record = result.record
     return [
         {
@@ -41,7 +42,7 @@ def _parameter_rows(result: Result, truth: dict[str, float]) -> list[dict[str, A
     ]
 
 
-def _assessed(result: Result) -> tuple[Assessment | None, str]:
+def _assessed(result: Fit) -> tuple[Assessment | None, str]:
     """The checks, or why they could not be run. That must not cost the user the fit."""
     try:
         return result.check(), ""
@@ -49,7 +50,7 @@ def _assessed(result: Result) -> tuple[Assessment | None, str]:
         return None, str(error)
 
 
-def fit_page(result: Result, overview_png: bytes) -> bytes:
+def fit_page(result: Fit, overview_png: bytes) -> bytes:
     """The whole page, around the picture that is also saved as fit.png."""
     record, ensemble, truth = result.record, result.ensemble, true_values(result)
     assessment, trouble = _assessed(result)
@@ -58,7 +59,7 @@ def fit_page(result: Result, overview_png: bytes) -> bytes:
     theory = ensemble.model.theory
     curves = theory.curves(ensemble) if theory and not failed else []
     # The checks of an untrusted fit would only repeat its own warning.
-    further = checks.warnings if checks and record.converged else ()
+    further = checks.warnings if checks and record.trusted else ()
     corner = corner_figure(result)
     corner.set_dpi(_CORNER_DPI)
     return render_page(
@@ -68,7 +69,8 @@ def fit_page(result: Result, overview_png: bytes) -> bytes:
         record=record,
         verdict=result.verdict,
         findings=[*([] if doubt_of(result) else by_label(record)), *findings(result)],
-        warnings=[*record.warnings, *further],
+        notices=[*record.notices, *further],
+        next_step=worded(result.verdict.cure, "command"),
         references=references(record),
         overview=overview_png,
         simulated=bool(truth),
@@ -87,7 +89,7 @@ def fit_page(result: Result, overview_png: bytes) -> bytes:
     )
 
 
-def fit_html(result: Result) -> str:
+def fit_html(result: Fit) -> str:
     """The verdict, the picture and the parameters, for a notebook."""
     verdict, columns = result.verdict, ["median", "95% interval", "unit", "label"]
     rows = {

@@ -6,9 +6,9 @@ import unicodedata
 from collections.abc import Sequence
 
 from frbinfer.plotting.labels import printable
+from frbinfer.saving import FORMAT_VERSION
 from frbinfer.version import __version__
 
-FORMAT_VERSION = 1
 _ROWS_ON_A_PAGE = 36
 _SMALL_GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "

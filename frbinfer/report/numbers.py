@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from frbinfer.results.fit import Fit
 from frbinfer.results.labels import UPPER_LIMIT
 from frbinfer.results.record import Row
-from frbinfer.results.result import Result
 
 
 def interval_text(row: Mapping[str, Any], truth: float | None = None) -> tuple[str, str, str, str]:
@@ -40,7 +40,7 @@ def range_text(row: Row) -> str:
     return "" if row.fixed else limit_text(row) or f"{low} to {high}"
 
 
-def true_values(result: Result) -> dict[str, float]:
+def true_values(result: Fit) -> dict[str, float]:
     """A simulated burst's parameters and derived quantities, if this model made it."""
     truth = result.burst.meta.get("truth")
     if not isinstance(truth, dict) or result.burst.meta.get("model") != result.model:

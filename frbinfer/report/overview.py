@@ -11,17 +11,17 @@ from frbinfer.errors import InputError, unknown_name
 from frbinfer.plotting.figure import TONES, Figure
 from frbinfer.plotting.labels import burst_name
 from frbinfer.report.burst_panels import WATERFALLS, BurstPanels
+from frbinfer.results.fit import Fit
 from frbinfer.results.record import Verdict
-from frbinfer.results.result import Result
 
 PRINT_DPI = 300
 _WIDTHS = {"column": 3.35, "page": 7.0}  # inches
 _PANELS = (*WATERFALLS, "profile", "spectrum")
 _TITLES = "Data", "Best model, no channel gains", "Residual"
 # Left, bottom, width and height. Fixed places draw several times faster than a layout engine.
-_WATERFALLS = [(left, 0.47, 0.25, 0.42) for left in (0.07, 0.33, 0.67)]
-_COLOUR_BARS = [(left, 0.47, 0.012, 0.42) for left in (0.588, 0.928)]
-_SUMS = [(left, 0.075, 0.405, 0.27) for left in (0.07, 0.565)]
+_WATERFALLS = [(left, 0.455, 0.25, 0.4) for left in (0.07, 0.33, 0.67)]
+_COLOUR_BARS = [(left, 0.455, 0.012, 0.4) for left in (0.588, 0.928)]
+_SUMS = [(left, 0.07, 0.405, 0.265) for left in (0.07, 0.565)]
 
 
 def inches(width: Any) -> float:
@@ -44,7 +44,7 @@ def wrapped_verdict(verdict: Verdict, width_inches: float, points: float) -> dic
     return {"text": text, "color": TONES[verdict.tone], "fontsize": points, "parse_math": False}
 
 
-def _name(result: Result, longest: int) -> str:
+def _name(result: Fit, longest: int) -> str:
     name = burst_name(result.burst)
     return name if len(name) <= longest else name[: longest - 3] + "..."
 
@@ -56,10 +56,10 @@ def _panel(figure: Figure, place: Any, title: str) -> Any:
     return axes
 
 
-def overview_figure(result: Result, cmap: Any = None) -> Figure:
+def overview_figure(result: Fit, cmap: Any = None) -> Figure:
     """fit.png: waterfalls of data, model and residual, with the profile and the spectrum."""
     panels, record = BurstPanels(result, cmap), result.record
-    figure = Figure(figsize=(11, 7), dpi=100)
+    figure = Figure(figsize=(11, 7.3), dpi=100)
     for column, (which, title) in enumerate(zip(WATERFALLS, _TITLES, strict=True)):
         axes = _panel(figure, _WATERFALLS[column], title)
         mesh = panels.waterfall(axes, which)
@@ -68,21 +68,23 @@ def overview_figure(result: Result, cmap: Any = None) -> Figure:
             axes.tick_params(labelleft=False)
             bar = figure.colorbar(mesh, cax=figure.add_axes(_COLOUR_BARS[column - 1]))
             bar.ax.locator_params(nbins=4)
-            bar.set_label("S/N of a pixel", labelpad=0)
+            bar.set_label("S/N of a pixel", labelpad=2)
     panels.profile(_panel(figure, _SUMS[0], "Profile"))
     panels.spectrum(_panel(figure, _SUMS[1], "Spectrum"))
-    figure.text(0.5, 0.965, "", ha="center").set(**wrapped_verdict(result.verdict, 11, 13))
+    figure.text(0.5, 0.962, "", ha="center", va="center").set(
+        **wrapped_verdict(result.verdict, 11, 12)
+    )
     figure.suptitle(
-        f"{_name(result, 43)}: {record.model} model, χ² = {record.chi2:.0f} for {record.dof} dof. "
+        f"{_name(result, 43)}: χ² = {record.chi2:.0f} for {record.dof} degrees of freedom. "
         f"Time counts from {panels.zero_ms / 1e3:.3f} s in the recording.",
-        y=0.955,
+        y=0.925,
         fontsize=10,
         parse_math=False,
     )
     return figure
 
 
-def journal_figure(result: Result, width: Any, cmap: Any) -> Figure:
+def journal_figure(result: Fit, width: Any, cmap: Any) -> Figure:
     """The same with the spectrum beside the waterfalls, and lettering for print at `width`."""
     across = inches(width)
     points = 7 if across < 5 else 8
@@ -129,7 +131,7 @@ def journal_figure(result: Result, width: Any, cmap: Any) -> Figure:
     return figure
 
 
-def draw_on(result: Result, axes: Any, cmap: Any) -> Figure:
+def draw_on(result: Fit, axes: Any, cmap: Any) -> Figure:
     """Draw the data on one axes, or the named panels on several. The first bears the verdict."""
     chosen = dict(axes) if isinstance(axes, Mapping) else {"data": axes}
     if not chosen or not all(isinstance(each, Axes) for each in chosen.values()):
@@ -152,7 +154,7 @@ def draw_on(result: Result, axes: Any, cmap: Any) -> Figure:
     return figure
 
 
-def fit_figure(result: Result, axes: Any = None, width: Any = None, cmap: Any = None) -> Figure:
+def fit_figure(result: Fit, axes: Any = None, width: Any = None, cmap: Any = None) -> Figure:
     """Whichever of the three the arguments ask for."""
     if axes is None:
         return (

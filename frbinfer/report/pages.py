@@ -5,10 +5,10 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from frbinfer.notices import Notice
 from frbinfer.plotting.figure import png_bytes, png_uri  # noqa: F401
+from frbinfer.saving import FORMAT_VERSION
 from frbinfer.version import __version__
-
-FORMAT_VERSION = 1
 
 
 @cache
@@ -21,6 +21,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["png_uri"] = png_uri
+    environment.filters["notice"] = Notice.of
     environment.globals.update(version=__version__, format_version=FORMAT_VERSION)
     return environment
 

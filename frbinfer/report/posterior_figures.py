@@ -7,18 +7,18 @@ import numpy as np
 from frbinfer.models.parts import Curve
 from frbinfer.plotting.densities import Span, draw_density
 from frbinfer.plotting.figure import Figure, panel_grid
-from frbinfer.results.result import Result
+from frbinfer.results.fit import Fit
 
 FILLS, TRUTH = ("#bcd3ea", "#4f8ac4"), "#c0392b"
 _PRIOR = "0.82"
 _TRACE_POINTS = 250
 
 
-def flat_draws(result: Result, group: str, name: str) -> np.ndarray:
+def flat_draws(result: Fit, group: str, name: str) -> np.ndarray:
     return result.idata[group][name].to_numpy().ravel()
 
 
-def priors_figure(result: Result, names: Iterable[str], truth: Mapping[str, float]) -> Figure:
+def priors_figure(result: Fit, names: Iterable[str], truth: Mapping[str, float]) -> Figure:
     """Each quantity's prior and posterior, scaled to their peaks. Fixed ones are left out."""
     rows, groups = result.record.parameters, ("prior", "posterior")
     shown = [n for n in names if not rows[n].fixed and all(n in result.idata[g] for g in groups)]
@@ -57,7 +57,7 @@ def curves_figure(curves: Sequence[Curve], examples: Sequence[Curve] = ()) -> Fi
     return figure
 
 
-def trace_figure(result: Result) -> Figure:
+def trace_figure(result: Fit) -> Figure:
     """Each chain's log posterior density, from its greatest value."""
     traces = result.idata["sample_stats"]["lp"].to_numpy().astype(float)
     shown = np.arange(0, traces.shape[1], -(-traces.shape[1] // _TRACE_POINTS))

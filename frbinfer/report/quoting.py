@@ -5,10 +5,10 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from frbinfer.report.latex import error_math, latex_prose, limit_math, plain_math
+from frbinfer.report.latex import error_math, limit_math, plain_math
 from frbinfer.results import labels
+from frbinfer.results.fit import Fit
 from frbinfer.results.record import Record, Row
-from frbinfer.results.result import Result
 
 NO_VALUE = r"$\cdots$"
 _MARKS = {
@@ -44,6 +44,16 @@ MEASURES = {
     ),
     "peak_flux": Measure("peak flux, averaged over the fitted band", r"S_\mathrm{peak}", "Jy"),
     "energy": Measure("isotropic energy in the band", r"E_\mathrm{iso}", "erg"),
+    "energy_fitted_spectrum": Measure(
+        "isotropic energy over the fitted spectrum", r"E_\mathrm{iso,fit}", "erg"
+    ),
+    "acf_drift_rate": Measure(
+        "drift rate from the autocorrelation", r"\dot{\nu}_\mathrm{ACF}", "MHz/ms", False
+    ),
+    "shortest_timescale": Measure(
+        "FWHM of the narrowest significant peak", r"t_\mathrm{min}", "ms", False
+    ),
+    "circular_fraction": Measure("circular polarisation", "V/I", ""),
     "center": Measure("peak of the spectrum", r"\nu_\mathrm{peak}", "MHz"),
     "bandwidth": Measure("FWHM of the spectrum", r"\Delta\nu", "MHz"),
     "width": Measure("FWHM of the profile", "W", "ms"),
@@ -64,10 +74,12 @@ def doubt_about(record: Record, passed: bool | None) -> str:
     """Why nothing that follows from a fit is a finding, in two or three words; else empty."""
     if not record.trusted:
         return "quick fit" if record.approximate else "not converged"
+    if passed and any(notice.severity == "failure" for notice in record.notices):
+        return "unreliable"
     return {True: "", False: "model fails", None: "not checked"}[passed]
 
 
-def doubt_of(result: Result) -> str:
+def doubt_of(result: Fit) -> str:
     return doubt_about(result.record, result.verdict.passed)
 
 
@@ -113,9 +125,3 @@ def legend(cells: Collection[str]) -> list[str]:
     if re.search(r"\d\(\d+\)", text):
         notes.append("Round brackets hold the error of the last digits.")
     return notes
-
-
-def for_readers(note: str) -> str:
-    """A note in LaTeX, without the sentences that tell its author what to run."""
-    sentences = re.split(r"(?<=\.) (?=[A-Za-z])", note)
-    return latex_prose(" ".join(s for s in sentences if not re.search(r"--\w|frbinfer|\w=\S", s)))

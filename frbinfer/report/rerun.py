@@ -3,11 +3,11 @@
 from typing import Any
 
 from frbinfer.inference.priors import FREE
+from frbinfer.inference.registry import SAMPLERS
 from frbinfer.models.parameter import base_name
 from frbinfer.options import OPTIONS
+from frbinfer.results.fit import Fit
 from frbinfer.results.record import Record
-from frbinfer.results.result import Result
-from frbinfer.samplers.registry import SAMPLERS
 
 _NOT_ARGUMENTS = ("text", "link", "partner", "distribution", "base", "default")
 
@@ -32,7 +32,7 @@ def _code(described: dict[str, Any], origin: float = 0.0) -> str | None:
     return f"dist.{family}({', '.join(arguments)})"
 
 
-def _prior_lines(result: Result) -> list[str]:
+def _prior_lines(result: Fit) -> list[str]:
     record = result.record
     lines = [f"{name!r}: {value!r}," for name, value in record.fixed.items()]
     # Naming these changes the model even when their prior is the default one.
@@ -67,7 +67,7 @@ def _choices(record: Record) -> dict[str, str]:
     return choices
 
 
-def python_call(result: Result) -> str:
+def python_call(result: Fit) -> str:
     """A script that, run in the result's folder, fits the same pixels in the same way."""
     priors, lines = _prior_lines(result), ["import frbinfer"]
     if any("dist." in line for line in priors):

@@ -8,10 +8,10 @@ import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.measure.value import by_name
+from frbinfer.notices import messages, worded
 from frbinfer.plotting.labels import burst_name
 from frbinfer.report import quoting
 from frbinfer.report.latex import (
-    FORMAT_VERSION,
     error_math,
     latex_prose,
     latex_symbol,
@@ -20,9 +20,10 @@ from frbinfer.report.latex import (
     latex_unit,
     plain_math,
 )
-from frbinfer.report.wording import references
+from frbinfer.report.wording import notice_heading, references
+from frbinfer.results.fit import Fit
 from frbinfer.results.record import Record, Verdict
-from frbinfer.results.result import Result
+from frbinfer.saving import FORMAT_VERSION
 from frbinfer.version import __version__
 
 TABLES = ("parameters", "measures", "checks", "validity", "energetics")
@@ -50,7 +51,7 @@ def _sentence_case(text: str) -> str:
     return latex_prose(re.sub(r"^[a-z](?![A-Z])", lambda first: first[0].upper(), text))
 
 
-def _parameters(result: Result, doubt: str) -> Table:
+def _parameters(result: Fit, doubt: str) -> Table:
     record, cells = result.record, [[*_VALUE_HEADINGS]]
     for name, row in record.parameters.items():
         cells.append(
@@ -67,7 +68,7 @@ def _parameters(result: Result, doubt: str) -> Table:
         if name in record.parameters:
             symbol = latex_symbol(record.parameters[name].symbol, name)
             where = where.replace(latex_text(name), symbol, 1)
-    notes = [quoting.for_readers(row.note) for row in record.parameters.values() if row.note]
+    notes = [latex_prose(row.note) for row in record.parameters.values() if row.note]
     return Table(
         [{"name": name, **row} for name, row in result.summary().to_dict("index").items()],
         cells,
@@ -77,7 +78,7 @@ def _parameters(result: Result, doubt: str) -> Table:
     )
 
 
-def _measures(result: Result, doubt: str, given: dict[str, Any]) -> Table:
+def _measures(result: Fit, doubt: str, given: dict[str, Any]) -> Table:
     found, rows, cells, notes = result.measure(**given), [], [[*_VALUE_HEADINGS]], []
     for name, entry in by_name(found).items():
         measure = quoting.measure_named(name, len(found["components"]) > 1)
@@ -98,16 +99,16 @@ def _measures(result: Result, doubt: str, given: dict[str, Any]) -> Table:
                 quoting.shown_label(entry["kind"], doubted),
             ]
         )
-        if note := quoting.for_readers(entry["note"]):
+        if note := latex_prose(entry["note"]):
             notes.append(f"{cells[-1][1]}: {note}")
-    notes += [latex_text(note) for note in found["notes"] if note.startswith("Fluxes")]
+    notes += [latex_text(each.finding) for each in found.notices if each.code == "flux-scale"]
     return Table(
         rows,
         cells,
         "Ranges hold 68%.",
         "Errors are 68% (1σ).",
         (*quoting.legend([row[2] for row in cells]), *notes),
-        tuple(found["notes"]),
+        messages(found.notices, "command"),
     )
 
 
@@ -129,11 +130,11 @@ def _cells(rows: list[dict[str, Any]], doubted: bool = False) -> list[list[str]]
     return [headings, *([_cell(row[key], doubted) for key in keys] for row in rows)]
 
 
-def _checks(result: Result) -> Table:
+def _checks(result: Fit) -> Table:
     keys, checks = ("observed", "low", "high", "unit", "p_value", "passed"), result.check().checks
     rows = [{"name": name, **{key: getattr(c, key) for key in keys}} for name, c in checks.items()]
     titled = [row | {"name": checks[row["name"]].title} for row in rows]
-    ranges = "Ranges hold 95% of the replicas."
+    ranges = "Ranges hold 95% of the bursts that were simulated from the fit."
     return Table(rows, _cells(titled), ranges, ranges)
 
 
@@ -160,7 +161,7 @@ def _of_theory(record: Record, table: str, doubt: str) -> Table:
     return Table(rows, cells, ranges, "Values are medians, and errors span 95% of the posterior.")
 
 
-def _table(result: Result, table: str, given: dict[str, Any]) -> Table:
+def _table(result: Fit, table: str, given: dict[str, Any]) -> Table:
     if table not in TABLES:
         raise unknown_name("table", table, TABLES)
     if table == "checks":
@@ -172,19 +173,21 @@ def _table(result: Result, table: str, given: dict[str, Any]) -> Table:
     return _of_theory(result.record, table, quoting.doubt_of(result))
 
 
-def _subject(result: Result, table: str) -> str:
+def _subject(result: Fit, table: str) -> str:
     """The start of a caption: the verdict, and then what the table holds."""
-    link = "from" if table == "measures" else "of"
-    name = burst_name(result.burst)
-    return f"{result.verdict.headline}. {name}: {table} {link} the {result.model} model."
+    verdict, link = result.verdict, "from" if table == "measures" else "of"
+    # The headlines of older results name the model alone.
+    fit = "this fit" if verdict.tested[1:] in verdict.headline else verdict.tested
+    return f"{verdict.headline}. {burst_name(result.burst)}: {table} {link} {fit}."
 
 
 def _remarks(verdict: Verdict, record: Record) -> list[str]:
-    step = [f"Next: {verdict.next_step}"] if verdict.next_step else []
-    return [verdict.sentence, *step, *(f"Warning: {warning}" for warning in record.warnings)]
+    step = [f"Next: {worded(verdict.cure, 'command')}"] if verdict.cure else []
+    notices = (f"{notice_heading(each)}: {each.worded('command')}" for each in record.notices)
+    return [verdict.sentence, *step, *notices]
 
 
-def to_latex(result: Result, table: str, **given: Any) -> str:
+def to_latex(result: Fit, table: str, **given: Any) -> str:
     """One of `TABLES`, with the verdict first in its caption. `given` is for the measures."""
     made = _table(result, table, given)
     bracketed = any(cell.startswith("$[") for row in made.cells for cell in row)
@@ -193,7 +196,7 @@ def to_latex(result: Result, table: str, **given: Any) -> str:
     return latex_table(latex_text(caption), made.cells[:1], made.cells[1:], made.notes, remarks)
 
 
-def to_ecsv(result: Result, table: str, **given: Any) -> str:
+def to_ecsv(result: Fit, table: str, **given: Any) -> str:
     """The same as astropy's ECSV. A missing number is NaN."""
     from astropy.table import Table as AstropyTable
 

@@ -6,22 +6,18 @@ from typing import Any
 import numpy as np
 
 from frbinfer.plotting.figure import Figure
+from frbinfer.plotting.recordings import block_snr
 from frbinfer.prepare.find_judge import FoundBurst
-from frbinfer.prepare.statistics import block_sums
 
 MOST_THUMBNAILS = 96
 _COLUMNS, _MOST_ROWS = 6, 32
-_CELL_INCHES = 2.2, 1.9
+_CELL_INCHES = 2.8, 2.2
 _BAND = "#0072b2"
 
 
 def _draw(axes: Any, burst: FoundBurst, number: int) -> None:
     step = -(-len(burst.thumbnail) // _MOST_ROWS)
-    total, count = (
-        block_sums(plane.T, step).T
-        for plane in (np.nan_to_num(burst.thumbnail), np.isfinite(burst.thumbnail) * 1.0)
-    )
-    image = total / np.sqrt(np.where(count > 0, count, np.nan))
+    image = block_snr(burst.thumbnail, step, 1)
     freq = np.append(burst.row_edges_mhz[::step, 0], burst.row_edges_mhz[-1, 1])
     time = np.linspace(*burst.thumbnail_ms, image.shape[1] + 1) - burst.time_ms
     axes.pcolormesh(time, freq, image, cmap="Greys", vmin=-1, vmax=max(np.nanmax(image), 3))

@@ -1,8 +1,9 @@
 """Sentences about a fit that the terminal, the tables and the page share."""
 
+from frbinfer.notices import Notice
 from frbinfer.results import labels
+from frbinfer.results.fit import Fit
 from frbinfer.results.record import Record
-from frbinfer.results.result import Result
 
 _LEADS = {
     labels.MEASURED: "Measured",
@@ -11,6 +12,11 @@ _LEADS = {
     labels.LOWER_LIMIT: "Bounded only from below",
     labels.BY_PRIORS: "Set by priors, and so not measurements",
 }
+
+
+def notice_heading(notice: Notice) -> str:
+    """Only what casts doubt on the answer is called a warning."""
+    return "Note" if notice.severity == "note" else "Warning"
 
 
 def references(record: Record) -> str:
@@ -31,7 +37,7 @@ def by_label(record: Record) -> list[str]:
     return [f"{lead}: {', '.join(found)}." for lead, found in names.items() if found]
 
 
-def findings(result: Result) -> list[str]:
+def findings(result: Fit) -> list[str]:
     """What follows from a fit. Nothing follows from a model that does not describe the burst."""
     record = result.record
     verified = [record.verification["sentence"]] if record.verification else []

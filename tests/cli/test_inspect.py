@@ -45,7 +45,7 @@ def test_it_says_how_much_was_masked_and_why(tmp_path):
     channels = {cause: each["channels"] for cause, each in facts["masked_by"].items()}
     assert channels == {"mask": 4, "band": 2, "dead": 1, "unsteady": 1, "flash": 0}
     assert facts["masked_fraction"] == pytest.approx(8 / 64 + 1 / data.size)
-    assert "6.2% named by --mask (4 whole channels)" in run(*words)
+    assert "6.2% named in your mask (4 whole channels)" in run(*words)
 
 
 def test_a_file_without_a_burst_is_still_described(tmp_path):

@@ -1,7 +1,7 @@
 import os
 import re
 from base64 import b64encode
-from html import unescape
+from io import BytesIO
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from matplotlib.image import imread
 import frbinfer
 from frbinfer.report.fit_page import fit_page
 from frbinfer.report.overview import overview_figure
-from tests.browser import open_page
+from tests.browser import opened
 from tests.edited import best_mean, edited, observed
 
 AWKWARD = '<script>alert(1)</script> $\\oops{$ & "é"'
@@ -41,22 +41,20 @@ def test_sections_come_in_order_and_nothing_is_fetched(folder):
     assert b64encode((folder / "fit.png").read_bytes()).decode() in page
 
 
-def test_a_browser_shows_it_with_users_text_as_text(folder, tmp_path):
-    opened = open_page(folder / "report.html", tmp_path)
-    assert opened.console == []
-    assert "<script" not in opened.dom
-    assert "<i>" not in opened.dom
-    assert unescape(re.search("<h1>(.*)</h1>", opened.dom)[1]) == f"{AWKWARD}: stimulated model"
-    assert "&lt;b&gt;" in opened.dom
-    pixels = imread(opened.screenshot)[..., :3]
+def test_a_browser_shows_it_with_users_text_as_text(folder, browser):
+    with opened(browser, folder / "report.html", (1200, 2400)) as tab:
+        assert tab.locator("script, i").count() == 0
+        assert tab.inner_text("h1") == f"{AWKWARD}: stimulated model"
+        assert "<b>" in tab.inner_text(".facts")
+        pixels = imread(BytesIO(tab.screenshot()))[..., :3]
     coloured = np.ptp(pixels, axis=-1) > 0.2
     assert coloured[:1200].mean() > 0.05  # the waterfalls
     assert coloured[1600:].mean() > 0.002  # the posteriors
 
 
 def test_the_verdict_follows_the_fit(gaussian_result):
-    assert headline(edited(gaussian_result, warnings=[]))[0] == "good"
-    assert headline(edited(gaussian_result, warnings=["Mind this."]))[0] == "doubt"
+    assert headline(edited(gaussian_result, notices=[], warnings=[]))[0] == "good"
+    assert headline(edited(gaussian_result, notices=["Mind this."]))[0] == "doubt"
     tone, words = headline(edited(gaussian_result, converged=False))
     assert (tone, "did not converge" in words) == ("bad", True)
     quick = edited(
@@ -70,7 +68,7 @@ def test_a_wrong_model_is_called_wrong(gaussian_result):
     data = observed(gaussian_result.burst, mean + 0.6 * np.roll(mean, 12, axis=1))
     assert headline(edited(gaussian_result, burst={"data": data})) == (
         "bad",
-        "The gaussian model does not describe this burst",
+        "The gaussian model (1 component) does not describe this burst",
     )
 
 

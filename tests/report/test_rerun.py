@@ -52,7 +52,7 @@ def test_the_script_asks_for_the_same_fit(gaussian_result, monkeypatch, model, g
     further = {"settings": settings, "engine": model.emitter.engine}
     fitted = edited(gaussian_result, burst={"unit": "Jy"}, **further, **record)
     monkeypatch.setattr("frbinfer.api.fitting.fit", lambda burst, **options: options)
-    monkeypatch.setattr("frbinfer.results.result.load", lambda _: fitted)
+    monkeypatch.setattr("frbinfer.api.loading.load", lambda _: fitted)
     scope = {}
     exec(python_call(fitted), scope)
     asked = scope["result"]

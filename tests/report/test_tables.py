@@ -15,6 +15,7 @@ from frbinfer.batch.table import failed_row, fitted_row, measured_cells, results
 from frbinfer.cli.main import app
 from frbinfer.report.latex import error_math
 from frbinfer.results.verdict import verdict_on
+from frbinfer.saving import FORMAT_VERSION
 from tests.edited import edited
 
 SAVED = Path(__file__).parents[1] / "saved/format-1"
@@ -24,8 +25,8 @@ AWKWARD = "50% of B_58 \\input{x} $a^2$ #1 & ~\n# b: c"
 def judged(result, passed, **changes):
     """The result with a verdict that is given, and not worked out."""
     record = replace(result.record, **{"converged": True, "approximate": False} | changes)
-    checks = SimpleNamespace(passed=passed, sentence="So the checks say.")
-    return result.amended(replace(record, verdict=verdict_on(record, checks, "Try another.")))
+    checks = SimpleNamespace(passed=passed, p_value=0.5, checks={}, faults=(), untested=())
+    return result.amended(replace(record, verdict=verdict_on(record, checks)))
 
 
 @pytest.fixture(scope="module")
@@ -52,9 +53,10 @@ def test_ecsv_keeps_every_digit(theory, tmp_path):
     theory.export(tmp_path / "fit.ecsv")
     table, summary = Table.read(tmp_path / "fit.ecsv"), theory.summary()
     assert list(table["name"]) == list(summary.index)
-    for column in ("median", "low", "high", "r_hat", "prior_dominated"):
+    assert list(table["label"]) == list(summary["label"])
+    for column in ("median", "low", "high", "r_hat"):
         np.testing.assert_array_equal(table[column], summary[column].astype(float))
-    assert table.meta["format_version"] == 1
+    assert table.meta["format_version"] == FORMAT_VERSION
     assert table.meta["verdict"]["passed"] is True
     assert table.meta["caption"].startswith(theory.verdict.headline)
     assert AWKWARD.replace("\n", "\\n") in table.meta["caption"]
@@ -133,7 +135,8 @@ def test_a_batch_has_each_bursts_verdict_before_its_numbers(batch, tmp_path):
     columns = ["--columns", "structure_dm,peak_freq,bandwidth"]
     assert CliRunner().invoke(app, [*arguments, *columns]).exit_code == 0
     text = (tmp_path / "all.tex").read_text("utf-8")
-    assert r"\caption{The gaussian model passes its checks for 42 of 44 bursts" in text
+    models = "The gaussian model (1 component) or the gaussian model (2 components)"
+    assert rf"\caption{{{models} passes its checks for 42 of 44 bursts" in text
     dm, peak, limit, none = r"$560.00\pm0.50$", r"$1400.00\pm0.50$", "${>}199.5$", r"$\cdots$"
     assert rows_of(text)[2:7] == [
         [r"=a\_1\%", "passes", dm, peak, limit],

@@ -36,14 +36,14 @@ def _plain_log(axis: Any, subs: tuple[float, ...] = (1, 2, 3, 5)) -> None:
 
 
 def _allowed_bands(axes: Any, analysis: Analysis) -> None:
-    widest, narrowest = predictions.allowed_widths(analysis.cast)
+    widest, narrowest = predictions.allowed_widths(analysis.models)
     for span, colour, label in (
-        ((analysis.cast.floor, widest), _CLASS_COLOURS[0], "unsaturated or barely saturated"),
+        ((analysis.models.floor, widest), _CLASS_COLOURS[0], "unsaturated or barely saturated"),
         ((narrowest, 10), _CLASS_COLOURS[1], f"saturated, Λ > {predictions.WELL_SATURATED:.0f}"),
     ):
         axes.axhspan(*span, color=colour, alpha=0.16, lw=0, label=label)
-    label = f"floor under this run's priors, {analysis.cast.floor:.2f}"
-    axes.axhline(analysis.cast.floor, color=_CLASS_COLOURS[2], lw=1.3, label=label)
+    label = f"floor under this run's priors, {analysis.models.floor:.2f}"
+    axes.axhline(analysis.models.floor, color=_CLASS_COLOURS[2], lw=1.3, label=label)
     for name, floor in analysis.needs.floors.items():
         axes.axhline(floor.width, color="0.3", lw=0.8, ls=":")
         place = {"transform": axes.get_yaxis_transform(), "va": "center", "fontsize": 9}

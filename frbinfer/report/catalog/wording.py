@@ -35,12 +35,12 @@ def headline(record: dict[str, Any]) -> tuple[str, str]:
     if not measured:
         return "Every width is a lower limit, so none can be called too narrow", "doubt"
     if everything["bursts"] < _FEW_BURSTS:
-        doubted = verdicts["possibly too narrow"] or verdicts["level unknown"]
+        doubted = verdicts["possibly too narrow"] or verdicts.get("level unknown")
         tone = "bad" if verdicts["too narrow"] else "doubt" if doubted else "good"
-        least = "at least " if verdicts["level unknown"] else ""
+        least = "at least " if verdicts.get("level unknown") else ""
         count = f"{least}{verdicts['too narrow']} of {measured} measured"
         return f"Too narrow for the theory: {count}" + _ASSUMING, tone
-    narrower = record["shares_with_edges_at_a_tenth"]
+    narrower = record.get("shares_with_edges_at_a_tenth")
     if record["too_narrow"]:
         count = ("At least " if narrower else "") + percent(share)
         return f"{count} of the bursts are narrower than the theory allows" + _ASSUMING, "bad"
@@ -100,6 +100,13 @@ def _population_findings(record: dict[str, Any]) -> list[str]:
             "The probability that repeaters have the larger too narrow share is "
             f"{min(max(contrast['too_narrow']['probability_above_0'], 0.001), 0.999):.3f}."
         )
+    for name, group in record["population"].items():
+        if name != "all" and (by_source := group.get("shares_by_source")):
+            sources = f"{group['sources']} source{'s' * (group['sources'] > 1)}"
+            lines.append(
+                f"The {group['bursts']} bursts of the {name} come from {sources}. With each source "
+                f"counted once, their too narrow share is {percent(by_source['too_narrow'])}."
+            )
     lines += _scintillation(record)
     if record["too_narrow"] and not record["pulse_end"]:
         lines.append(
@@ -116,7 +123,7 @@ def _population_findings(record: dict[str, Any]) -> list[str]:
 
 
 def _level_findings(record: dict[str, Any]) -> list[str]:
-    if not (narrower := record["shares_with_edges_at_a_tenth"]):
+    if not (narrower := record.get("shares_with_edges_at_a_tenth")):
         return []
     return [
         "Shares and freedoms are for edges of unknown level at half maximum, so they ask the least "
