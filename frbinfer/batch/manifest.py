@@ -1,6 +1,5 @@
 """The bursts of a batch, from a list of files or from a table with options for each."""
 
-import math
 import re
 import unicodedata
 from collections import Counter
@@ -9,31 +8,38 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from frbinfer.errors import InputError, unknown_name
+from frbinfer.io import burst_options
 from frbinfer.io.masks.read import beside
-from frbinfer.io.tables.cells import is_total, parse_flag
-from frbinfer.io.tables.sheet import Sheet, read_sheet
+from frbinfer.io.tables.cells import decimal_mark, is_total, parse_flag, parse_number
+from frbinfer.io.tables.headings import parse_heading
+from frbinfer.io.tables.table import Table, read_table
+from frbinfer.io.units import DM_UNIT, bare, unit_scale
 from frbinfer.options import OPTIONS as FIT_OPTIONS
 from frbinfer.options import split_reference
 
-
-def _fit_columns(*kinds: Any) -> tuple[str, ...]:
-    return tuple(option.column for option in FIT_OPTIONS.values() if option.kind in kinds)
-
-
-_NUMBERS = ("dm", "time", "sample_time", "sefd")
-_WHOLE = ("time_axis", "polarisations", "channels", "time_factor", *_fit_columns(int))
-_FLAGS = ("dispersed", "dedispersed", "clean", *_fit_columns(bool))
-_WORDS = ("smearing", *(name for name in _fit_columns(str, list[str]) if name != "start"))
+_KINDS = {
+    option.column: option.kind
+    for option in (burst_options.READING | burst_options.PREPARING | FIT_OPTIONS).values()
+}
+_KINDS["sefd"] = str  # a number or a file
+_UNITS = {"dm": DM_UNIT, "time": "s", "sample_time": "ms", "sefd": "Jy"}
+_WORDS = {"smearing", "clean", *(option.column for option in FIT_OPTIONS.values())} - {"start"}
 _CODE = ("model", "pulse", "effects")  # each may name a user's Python file
-_TEXTS = ("dataset", "band", "window", "position", "site")
-STOKES = ("stokes_q", "stokes_u", "stokes_v")
-FILE_OPTIONS = ("freqs", "mask", "bandpass", "priors", "start", *STOKES)  # each may name a file
+STOKES = tuple(burst_options.STOKES)
+FILE_OPTIONS = (*burst_options.FILE_OPTIONS, "priors", "start")  # each may name a file
 LABELS = ("source", "telescope")  # copied to the table of results
-OPTIONS = (*_NUMBERS, *_WHOLE, *_FLAGS, *_WORDS, *_TEXTS, *FILE_OPTIONS, "set", *LABELS)
+OPTIONS = (*_KINDS, "priors", "set", *LABELS)
 _FOUND = ("snr", "width_ms", "freq_low_mhz", "freq_high_mhz", "format_version")  # from `find`
-_COLUMNS = ("file", "name", *OPTIONS, *_FOUND, "notes", "note", "remarks", "comments", "comment")
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_COLUMNS = {bare(column): column for column in ("file", "name", *OPTIONS, *_FOUND, "notes")}
+_COLUMNS |= dict.fromkeys(("note", "remarks", "comments", "comment"), "notes")
+_COLUMNS |= dict.fromkeys(("mjd", "timemjd"), "time")
+# Search programs' lists have no header, and are told by their number of columns.
+_HEIMDALL = ["snr", "", "time", "", "", "dm"]
+_CANDIDATES = {9: _HEIMDALL, 10: _HEIMDALL, 14: _HEIMDALL}
+_CANDIDATES[11] = ["", "", "time", "dm", "", "snr", "", "", "", "", "file"]  # TransientX, with MJDs
 _LONGEST_FOLDER = 60  # characters, of up to four bytes each
 
 
@@ -44,6 +50,7 @@ class Entry:
     name: str
     file: Path
     options: Mapping[str, Any]
+    notes: str = ""
 
     @property
     def folder(self) -> str:
@@ -76,7 +83,7 @@ def located(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     found |= {f"stokes_{name.lower()}": file for name, file in found.pop("stokes", {}).items()}
     for name in FILE_OPTIONS:
         value = found.get(name)
-        is_list = isinstance(value, str) and re.fullmatch(r"[\d\s.,;:+eE-]*|noise", value)
+        is_list = isinstance(value, str) and re.fullmatch(r"[\d\s.,;:+eE-]*|noise|\w+ *=.*", value)
         if name == "mask" and isinstance(value, str):
             found[name] = beside(value, folder)
         elif isinstance(value, str | Path) and not is_list:
@@ -108,120 +115,136 @@ def entries_from_files(files: Iterable[str | Path]) -> list[Entry]:
     return _named([Entry("", path, {}) for path in paths])
 
 
-def _heading(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "_", cell.lower().strip("#- "))
+def _column(heading: str) -> str | None:
+    return _COLUMNS.get(bare(heading)) or _COLUMNS.get(parse_heading(heading).name)
 
 
-def _known_headings(cells: list[str]) -> int:
-    columns = set(map(_heading, cells))
-    return len(columns.intersection(_COLUMNS)) if "file" in columns else 0
+def _known(headings: list[str]) -> int:
+    columns = set(map(_column, headings)) - {None}
+    return len(columns) if "file" in columns or len(columns) > 1 else 0
 
 
-def _table(path: Path) -> Sheet:
-    sheet = read_sheet(path, _known_headings)
-    if sheet.code_page:  # taken for Windows-1252, in which runs of accents are rare
-        text = " ".join(cell for cells in sheet.rows for cell in cells)
-        if garbled := re.search("[^\x00-\x7f]{3,}|Ã[^\x00-\x7f]", text):
-            raise InputError(f"{path} reads as {garbled[0][:20]!r}. Save it as CSV in UTF-8.")
-    if not _known_headings(sheet.headings):
-        raise InputError(
-            f"{path} has no column headed 'file', on any sheet. Start it with a line such as "
-            "file,dm."
+def _candidates(table: Table) -> list[str] | None:
+    """The columns of a list that Heimdall or TransientX wrote, if the table is one."""
+    columns = _CANDIDATES.get(table.cells.shape[1])
+    if not columns or table.headings or table.cells.empty:
+        return None
+    first = table.cells.iloc[0]
+    whole = all(first[place].isdecimal() for place in (1, 3, 4))  # a sample, a boxcar, a trial DM
+    return columns if (first[8].endswith(".png") if "file" in columns else whole) else None
+
+
+def _headed(table: Table) -> list[str]:
+    """The column that each heading stands for."""
+    if not _known(table.headings):
+        cause = (
+            "is empty"
+            if table.cells.empty and not table.headings
+            else "has no column headed 'file'"
         )
-    return sheet
-
-
-def _number(text: str, decimal_comma: bool) -> float:
-    if _MAYBE_THOUSANDS.fullmatch(text) and not decimal_comma:
-        raise ValueError("could be thousands or a decimal. Write it with a decimal point only")
-    try:
-        number = float(text.replace("\u2212", "-").replace(",", "."))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise ValueError("is not a number. Give one, or leave the cell empty")
-    return number
-
-
-def _settings(text: str) -> dict[str, str]:
-    words = re.sub(r"\s*=\s*", "=", text.lower()).replace(";", " ").replace(", ", " ").split()
-    if not all(re.fullmatch(r"\w+=[^=,]+", word) for word in words):
-        raise ValueError("is not NAME=VALUE. Put spaces between several, and use decimal points")
-    return dict(word.split("=") for word in words)
-
-
-def _value(column: str, text: str, decimal_comma: bool) -> Any:
-    if column in _NUMBERS:
-        return _number(text, decimal_comma)
-    if column in _WHOLE:
-        if not (number := _number(text, False)).is_integer():
-            raise ValueError("is not a whole number. Give one")
-        return int(number)
-    if column in _FLAGS:
-        try:
-            return parse_flag(text)
-        except ValueError:
-            raise ValueError("is neither true nor false. Write one of those") from None
-    if column == "components" and re.fullmatch(r"\d+([.,]0*)?", text):
-        return int(_number(text, True))
-    if column in _WORDS:
-        if ".py" in text.lower():
-            raise ValueError(f"names code, which a table may not run. Give it as --{column}")
-        return re.split(r"[\s;,]+", text.lower()) if column == "effect" else text.lower()
-    return _settings(text) if column == "set" else text
-
-
-def _records(path: Path) -> list[tuple[int, dict[str, str]]]:
-    """Each row's line number, and its cells that are not empty, by column."""
-    sheet = _table(path)
-    columns = [_heading(cell) for cell in sheet.headings]
-    for column in filter(None, columns):
-        if column not in _COLUMNS:
-            raise unknown_name(f"column in {path}:", column, _COLUMNS)
-        if columns.count(column) > 1:
-            raise InputError(f"{path} has two columns headed {column!r}. Keep one.")
-    records = []
-    for line, cells in zip(sheet.lines, sheet.rows, strict=True):
-        if sheet.aligned and len(cells) != len(columns):
-            raise InputError(
-                f"Line {line} of {path} has {len(cells)} cells under {len(columns)} headings. "
-                "Part the cells with commas."
+        raise InputError(f"{table.name} {cause}. Start it with a line such as file,dm.")
+    columns = [_column(heading) or "" for heading in table.headings]
+    for place, (heading, column) in enumerate(zip(table.headings, columns, strict=True)):
+        if heading and not column:
+            raise unknown_name(
+                f"column in {table.name}:", heading, dict.fromkeys(_COLUMNS.values())
             )
+        if column not in ("", "notes") and columns.count(column) > 1:
+            raise InputError(f"{table.name} has two columns headed {column!r}. Keep one.")
         # A spreadsheet's or pandas's row numbers stand in a first column with no heading.
-        stray = [c for n, c in enumerate(cells) if c and n and not "".join(columns[n : n + 1])]
-        if stray:
-            raise InputError(
-                f"Line {line} of {path} has {stray[0][:30]!r} under no heading. Put quotes round "
-                "cells that hold the separator, and use decimal points."
+        if place and not heading and any(table.cells[place]):
+            raise InputError(f"Column {place + 1} of {table.name} has no heading. Give it one.")
+    for line, reason in zip(table.cells.index, table.misfits(), strict=True):
+        if reason:
+            raise InputError(f"Line {line} of {table.name} has {reason}.")
+    return columns
+
+
+def _number(column: str, heading: str, text: str, mark: str) -> float | None:
+    """A cell in its option's unit; None if it is no plain number."""
+    cell, unit = parse_number(text, mark), _UNITS.get(column, "")
+    if cell is None or cell.limit or np.isnan(cell.value):
+        return None
+    try:
+        headed = None if bare(heading) in _COLUMNS else parse_heading(heading).scale(unit)
+    except ValueError as error:
+        raise ValueError(f"is headed {str(error)!r}, which is no unit for it") from None
+    scale = unit_scale(cell.unit, unit) if cell.unit else headed or 1.0
+    return scale and cell.value * scale
+
+
+def _value(column: str, text: str, number: float | None) -> Any:
+    kind = _KINDS.get(column)
+    if kind is bool or column == "clean":
+        if (flag := parse_flag(text)) is None and kind is bool:
+            raise ValueError("is neither true nor false. Write one of those")
+        return text.lower() if flag is None else flag
+    if number is None and kind in (int, float):
+        raise ValueError("is not a number. Give one, or leave the cell empty")
+    if number is not None:
+        if column not in _UNITS and kind is not float and not number.is_integer():
+            raise ValueError("is not a whole number. Give one")
+        return number if column in _UNITS or kind is float else int(number)
+    if column == "set":
+        words = re.sub(r"\s*=\s*", "=", text.lower()).replace(";", " ").replace(", ", " ").split()
+        if not all(re.fullmatch(r"\w+=[^=,]+", word) for word in words):
+            raise ValueError(
+                "is not NAME=VALUE. Put spaces between several, and use decimal points"
             )
-        record = {c: text for c, text in zip(columns, cells, strict=False) if c and text}
-        if "file" not in record:
-            raise InputError(f"Line {line} of {path} names no file. Give one, or delete the line.")
-        if is_total([record["file"]]) and not (path.parent / record["file"]).exists():
-            raise InputError(f"Line {line} of {path} sums up other rows. Delete it.")
-        records.append((line, record))
-    if not records:
-        raise InputError(f"{path} lists no bursts. Add a row for each.")
-    return records
+        return dict(word.split("=") for word in words)
+    if column in _WORDS and ".py" in text.lower():
+        raise ValueError("names code, which a table may not run. Give it for the whole batch")
+    text = text.lower() if column in _WORDS else text
+    return re.split(r"[\s;,]+", text) if column == "effect" else text
 
 
-def read_manifest(path: str | Path) -> list[Entry]:
-    """The entries of a CSV or xlsx table. Its files are found from its own folder."""
+def read_manifest(path: str | Path, recording: str | Path | None = None) -> list[Entry]:
+    """The entries of a table or of a search's candidates. Files are found from the table's folder.
+
+    `recording` is the file of every burst, for a table that names none.
+    """
     path = Path(path).expanduser()
-    records = _records(path)
-    numbers = [record.get(column, "") for _, record in records for column in _NUMBERS]
-    decimal_comma = any("," in text and not _MAYBE_THOUSANDS.fullmatch(text) for text in numbers)
+    table = read_table(path, _known)
+    searched = _candidates(table)
+    columns = searched or _headed(table)
+    if table.cells.empty:
+        raise InputError(f"{path} lists no bursts. Add a row for each.")
+    if "file" not in columns and recording is None:
+        raise InputError(
+            f"{path} has no column headed 'file'. Add one, or give the recording with the table."
+        )
+    texts = {column: table.text(place) for place, column in enumerate(columns) if column}
+    headings = dict(zip(columns, table.headings, strict=False))
+    numeric = [c for c in texts if _KINDS.get(c) in (int, float) or c in ("sefd", "components")]
+    mark = decimal_mark(cell for column in numeric for cell in texts[column])
     entries = []
-    for line, record in records:
-        options = {}
-        for column in (column for column in record if column in OPTIONS):
+    for row, line in enumerate(table.cells.index):
+        cells, options = {column: texts[column][row] for column in texts if texts[column][row]}, {}
+        for column, text in (pair for pair in cells.items() if pair[0] in OPTIONS):
             try:
-                options[column] = _value(column, record[column], decimal_comma)
+                number = (
+                    _number(column, headings.get(column, column), text, mark)
+                    if column in numeric
+                    else None
+                )
+                options[column] = _value(column, text, number)
             except ValueError as error:
                 raise InputError(
-                    f"Line {line} of {path}: {column} = {record[column][:40]!r} {error}."
+                    f"Line {line} of {path}: {column} = {text[:40]!r} {error}."
                 ) from None
-        file = (path.parent / Path(record["file"]).expanduser()).absolute()
-        name = unicodedata.normalize("NFC", record.get("name", ""))
-        entries.append(Entry(name, file, located(options, path.parent)))
+        if recording is None and "file" not in cells:
+            raise InputError(f"Line {line} of {path} names no file. Give one, or delete the line.")
+        own = "file" in cells and not (searched and recording)
+        file = (
+            path.parent / Path(cells["file"]).expanduser()
+            if own
+            else Path(recording or "").expanduser()
+        )
+        if is_total([cells.get("file", "")]) and not file.exists():
+            raise InputError(f"Line {line} of {path} sums up other rows. Delete it.")
+        name = cells.get("name", "" if own and not searched else f"{file.stem[:50]}_{row + 1:03d}")
+        named = unicodedata.normalize("NFC", name)
+        entries.append(
+            Entry(named, file.absolute(), located(options, path.parent), cells.get("notes", ""))
+        )
     return _named(entries)

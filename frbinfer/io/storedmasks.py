@@ -6,26 +6,35 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frbinfer.io.entries import Entry
+from frbinfer.io.masks.meaning import (
+    EITHER,
+    GOES,
+    STAYS,
+    are_flags,
+    by_blanks,
+    by_share,
+    names_what_stays,
+    trial,
+)
 from frbinfer.io.samples import ArraySamples, Samples
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.notices import Keyword, Notice
 
 _OF = r"_?(?:chan(?:nel)?s?|freqs?|time|pix(?:els)?|data)?_?"
-_KEEPS = re.compile(rf"(?:good|valid|usable){_OF}(?:mask)?|{_OF}(?:weights?|wts)")
-_DROPS = re.compile(rf"(?:bad|rfi|zap(?:ped)?|kill|masked|flagged){_OF}(?:mask|flags?)?")
-_EITHER = re.compile(rf"{_OF}(?:mask|flags?)|(?:mask|flags?){_OF}")
-_TRIAL_SAMPLES = 256
+_MASK = re.compile(rf"(?:{STAYS}|{GOES}|{EITHER}){_OF}{EITHER}?|{_OF}(?:{EITHER}|weights?|wts)")
+_NEARLY_ALL = 0.9  # nobody saves a file to discard this much of it
 
 
 def is_mask(entry: Entry) -> bool:
     """Whether the entry's name is that of a mask, of flags or of weights."""
-    return any(kind.fullmatch(entry.base) for kind in (_KEEPS, _DROPS, _EITHER))
+    return bool(_MASK.fullmatch(entry.base))
 
 
 @dataclass(frozen=True, eq=False)
 class _Masked:
     data: Samples
     marks: ArraySamples
-    marked_is_bad: bool
+    keeps: bool
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -37,7 +46,7 @@ class _Masked:
 
     def read(self, rows: slice, start: int, stop: int, stokes: str) -> np.ndarray:
         values = self.data.read(rows, start, stop, stokes)
-        values[_marked(self.marks, rows, start, stop) == self.marked_is_bad] = np.nan
+        values[_marked(self.marks, rows, start, stop) != self.keeps] = np.nan
         return values
 
 
@@ -53,7 +62,7 @@ def _marks(entry: Entry, shape: tuple[int, int], time_first: bool) -> ArraySampl
     if len(entry.lengths) > 1:
         return None
     values = np.ravel(entry.load())
-    flags = values.dtype == bool or np.isin(values, (0, 1)).all() or _KEEPS.fullmatch(entry.base)
+    flags = are_flags(values) or names_what_stays(entry.base)
     if len(values) == channels and flags:
         values = values[:, None]
     elif len(values) == samples and flags:
@@ -65,19 +74,14 @@ def _marks(entry: Entry, shape: tuple[int, int], time_first: bool) -> ArraySampl
     return ArraySamples({"I": np.broadcast_to(values, shape)})
 
 
-def _marked_is_bad(entry: Entry, data: Samples, marks: ArraySamples) -> bool | None:
-    """Programs use ``mask`` and ``flag`` both ways. None if neither name nor data tell which."""
-    if not _EITHER.fullmatch(entry.base):
-        return not _KEEPS.fullmatch(entry.base)
-    length = min(data.shape[1], _TRIAL_SAMPLES)
-    trial = slice(0, data.shape[0]), (data.shape[1] - length) // 2, (data.shape[1] + length) // 2
-    marked, values = _marked(marks, *trial), np.nan_to_num(data.read(*trial, "I"))
-    blank = [side.size > 8 and np.ptp(side) == 0 for side in (values[marked], values[~marked])]
-    if blank[0] != blank[1]:
-        return bool(blank[0])
-    if marked.mean() < 0.5:
-        return True
-    return False if marked.mean() > 0.9 else None
+def _keeps(entry: Entry, data: Samples, marks: ArraySamples) -> bool | None:
+    """Whether the marks are on what stays. None if neither the name nor the data tell."""
+    if (named := names_what_stays(entry.base)) is not None:
+        return named
+    marked = _marked(marks, *trial(data))
+    if (shown := by_blanks(marked, data)) is not None:
+        return shown
+    return True if marked.mean() > _NEARLY_ALL else by_share(marked.mean(), "flags")
 
 
 def with_masks(spectrum: DynamicSpectrum, entries: list[Entry]) -> DynamicSpectrum:
@@ -91,10 +95,18 @@ def with_masks(spectrum: DynamicSpectrum, entries: list[Entry]) -> DynamicSpectr
         if entry.shape == () or (entry.dtype == bool and not entry.lengths):  # NumPy's `nomask`
             continue
         marks = _marks(entry, source.shape, spectrum.source.time_first)
-        bad = None if marks is None else _marked_is_bad(entry, spectrum.source, marks)
-        if marks is None or bad is None:
+        keeps = None if marks is None else _keeps(entry, spectrum.source, marks)
+        if marks is None or keeps is None:
             cause = "which way it is meant is not clear" if marks else "it does not fit the data"
-            notes.append(f"The file's {entry.name!r} was not applied: {cause}. Give --mask.")
+            finding = f"The file's {entry.name!r} was not applied: {cause}."
+            cure = (
+                "Give it as ",
+                Keyword("mask", "keep:FILE"),
+                " or ",
+                Keyword("mask", "drop:FILE"),
+                ".",
+            )
+            notes.append(Notice("stored-mask-unused", "doubt", finding, cure))
         else:
-            source = _Masked(source, marks, bad)
-    return replace(spectrum, source=source, warnings=(*spectrum.warnings, *notes))
+            source = _Masked(source, marks, keeps)
+    return replace(spectrum, source=source, notices=(*spectrum.notices, *notes))

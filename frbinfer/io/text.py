@@ -1,64 +1,63 @@
-"""Text as people save it: any common encoding, line ending, separator and decimal mark."""
+"""Bytes as text. Every text file that users give comes through here."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from charset_normalizer import from_bytes
 
 from frbinfer.errors import InputError
 
 MAX_TEXT_BYTES = 2**28
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?)")
-_COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+_BINARY = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]|\x00{64}")
+_UNPRINTED = re.compile("[\x00\x1a\ufeff\u200b\u200e\u200f]")
 
 
-def decode(raw: bytes) -> str | None:
-    """The text in `raw`, with every line ending as LF; None if it is not text."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and raw.count(0) > len(raw) / 4:
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = raw.decode(encoding or "cp1252", errors="replace")
-    if _CONTROL.search(text):
+class Text(NamedTuple):
+    content: str  # with every line ending as LF
+    encoding: str
+
+
+def decode(raw: bytes) -> Text | None:
+    """The text in `raw`; None if it is not text."""
+    # With no sample to judge as prose, the first encoding that fits wins. Judged as prose, numbers
+    # with a minus sign in UTF-8 are taken for Cyrillic, and ± in Windows-1252 for Japanese.
+    found = from_bytes(
+        raw, steps=1, chunk_size=0, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    ).best()
+    if found is None or _BINARY.search(text := str(found)):
         return None
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\x1a", "")
+    return Text(_UNPRINTED.sub("", text).replace("\r\n", "\n").replace("\r", "\n"), found.encoding)
 
 
-def is_code_page(raw: bytes) -> bool:
-    """Whether text is not Unicode, so that `decode` has to guess its encoding."""
-    return 0 not in raw and raw.decode(errors="ignore").encode() != raw
-
-
-def read_text(path: str | Path) -> str:
-    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending as LF."""
+def read_bytes(path: str | Path, count: int) -> bytes:
+    """A file's first bytes."""
     try:
         with open(path, "rb") as file:
-            raw = file.read(MAX_TEXT_BYTES + 1) if _is_small(path) else None
+            return file.read(count)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if raw is None:
+
+
+def read_encoded(path: str | Path) -> Text:
+    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    if Path(path).is_file() and Path(path).stat().st_size > MAX_TEXT_BYTES:
         raise InputError(f"{path} is over the limit for text, 256 MB. Save it as .npy.")
-    text = decode(raw)
-    if text is None:
-        raise InputError(f"{path} is not a text file. Save it as plain text or CSV.")
+    if (text := decode(read_bytes(path, MAX_TEXT_BYTES))) is None:
+        raise InputError(f"{path} is not a text file. Save it as plain text or CSV, in UTF-8.")
     return text
 
 
-def _is_small(path: str | Path) -> bool:
-    return Path(path).stat().st_size <= MAX_TEXT_BYTES
+def read_text(path: str | Path) -> str:
+    """A text file's content, with every line ending as LF."""
+    return read_encoded(path).content
+
+
+FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type
+SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?)")
+_COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
 
 
 def content_lines(text: str) -> list[tuple[int, str]]:

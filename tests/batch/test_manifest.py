@@ -59,13 +59,14 @@ def test_a_workbook_whose_first_sheet_holds_notes(tmp_path):
     [
         ("", "empty"),
         ("path,dm\na,1\n", "no column headed 'file'"),
-        ("file dm time\na.fil 2\n", "2 cells under 3 headings"),
+        ("file dm time\na.fil 2\n", "Line 2 .* fewer cells"),
         ("file,dm\n", "lists no bursts"),
         ("file,dmm\na,1\n", "Did you mean 'dm'"),
         ("file,dm,DM\na,1,2\n", "two columns"),
         ("file,dm\na,1\nb,high\n", "Line 3 .* is not a number"),
-        ("file,dm\na,565,3\n", "Line 2 .* under no heading"),
+        ("file,dm\na,565,3\n", "Line 2 .* more cells"),
         ("file;dm\na;1,458\n", "thousands or a decimal"),
+        ("file,time (MHz)\na,5\n", "no unit for it"),
         ("file,dm\n,5\n", "names no file"),
         ("file,dm\na,5\nTotal,5\n", "sums up"),
         ("file,seed\na,1.5\n", "whole number"),
@@ -80,9 +81,39 @@ def test_mistakes_are_named(tmp_path, text, message):
         manifest(tmp_path, text)
 
 
-def test_another_code_page_is_refused(tmp_path):
-    with pytest.raises(InputError, match="UTF-8"):
-        manifest(tmp_path, "name,file\nВсплеск,a.fil\n", "cp1251")
+def test_units_errors_and_thousands_in_cells_and_headings(tmp_path):
+    text = 'file,DM (pc/cm3),time (ms),sample_time,comment\na,"1,565.25(3)",600,98 µs,\'=faint\n'
+    (entry,) = manifest(tmp_path, text)
+    assert entry.options == pytest.approx({"dm": 1565.25, "time": 0.6, "sample_time": 0.098})
+    assert entry.notes == "=faint"
+
+
+def test_cells_that_are_values_or_files(tmp_path):
+    first, second = manifest(
+        tmp_path, "file,sefd,start,clean\na,20,t0=2 dm=5,off\nb,s.txt,old,Brief\n"
+    )
+    assert first.options == {"sefd": 20, "start": "t0=2 dm=5", "clean": False}
+    assert second.options == {
+        "sefd": tmp_path / "s.txt",
+        "start": tmp_path / "old",
+        "clean": "brief",
+    }
+
+
+def test_the_candidates_of_transientx(tmp_path):
+    line = "cfbf00000\t{}\t59000.{}\t565.30\t2.10\t12.4\t1100\t1400\ta_01.png\t01\tscan.fil\n"
+    entries = manifest(tmp_path, line.format(1, "500000115740741") + line.format(2, "6"))
+    assert entries == [
+        Entry("scan_001", tmp_path / "scan.fil", {"time": 59000.500000115740741, "dm": 565.3}),
+        Entry("scan_002", tmp_path / "scan.fil", {"time": 59000.6, "dm": 565.3}),
+    ]
+
+
+def test_the_candidates_of_heimdall_need_their_recording(tmp_path):
+    with pytest.raises(InputError, match="give the recording"):
+        manifest(tmp_path, "12.4\t9375\t0.6\t3\t210\t565.3\t48\t9370\t9390\n")
+    (entry,) = read_manifest(tmp_path / "list.csv", tmp_path / "scan.fil")
+    assert entry == Entry("scan_001", tmp_path / "scan.fil", {"time": 0.6, "dm": 565.3})
 
 
 def test_files_of_one_name_are_told_apart():

@@ -10,7 +10,6 @@ from openpyxl import Workbook
 from frbinfer.errors import InputError
 from frbinfer.io.catalog.read import NO_CENTRE, read_catalog
 from frbinfer.io.catalog.widths import parabola_extent
-from frbinfer.io.tables.cells import parse_error, parse_number
 
 PLAIN = "name,peak_mhz,fwhm_mhz,fwhm_mhz_error\nbé,1250.5,125.05,12.505\n=c,1450.0,300,30\n"
 BAND = {"": (1000.0, 1500.0)}
@@ -18,7 +17,7 @@ BAND = {"": (1000.0, 1500.0)}
 
 def read(tmp_path, text, encoding="utf-8", **options):
     (tmp_path / "t.csv").write_bytes(text.encode(encoding))
-    return read_catalog(tmp_path / "t.csv", **({"bands": BAND} | options))
+    return read_catalog(tmp_path / "t.csv", **({"bands": BAND, "width_error": 0.2} | options))
 
 
 def assert_plain(rows):
@@ -49,7 +48,7 @@ def test_arecibo_table_gives_the_published_burst(shared):
 def test_fast_table_says_that_it_has_no_centres(shared):
     table = read_catalog(shared / "bursts/frb20121102a_fast_li2021_bursts.csv")
     assert set(table.rows.left_out) == {NO_CENTRE} and table.rows.fractional_width.isna().all()
-    assert "180 MHz" in table.notes[0]
+    assert "180 MHz" in table.notices[0].finding
 
 
 @given(st.floats(-30, 30), st.floats(-60, 8), st.sampled_from([0.5, 0.1]))
@@ -69,6 +68,10 @@ def test_extent_agrees_with_a_dense_grid(slope, curvature, level):
     [
         ("peak,sigma,sigma_err\n1250,53.0826,5.30826", {}),
         ("Center (GHz),FWTM [GHz],fwtm_error\n1.25,0.227827,0.0227827", {}),
+        ("peak,fwhm\n1.25 GHz,125.0(125)", {}),
+        ('peak,fwhm,fwhm_err\n"1,250.0",0.125 GHz,0.0125', {}),
+        ("peak,fwhm,snr\n1250(5),125,16", {"width_error": None}),
+        ("peak,fwhm\n1250,125", {"width_error": 0.1}),
         ("peak,fractional_width\n1250,0.1±0.01", {}),
         ("low,high,high_error\n1187.5,1312.5,+8.839/-8.839", {"edge_level": 0.5}),
         ("peak,bandwidth\n1250,227.827+/-22.7827", {"edge_level": 0.1}),
@@ -121,7 +124,7 @@ def test_tables_in_memory_and_astropys_formats(tmp_path, form):
     elif form != "astropy":
         table.write(tmp_path / f"t.{form}", format="votable" if form == "vot" else None)
         table = tmp_path / f"t.{form}"
-    row = read_catalog(table, bands=BAND).rows.iloc[0]
+    row = read_catalog(table, bands=BAND, width_error=0.2).rows.iloc[0]
     assert (row["name"], row.fractional_width) == ("a", pytest.approx(0.1))
 
 
@@ -142,15 +145,15 @@ def test_blinkverse_export_with_several_telescopes(tmp_path):
         "R,FAST,1100,1300,1200,4,+1.8/-1.8,0.3\nR,FAST,1000,1200,,3,,1\n"
         "S,CHIME,450,600,500,1,,2\nT,GBT,700,800,750,1,,2\n"
     )
-    table = read(tmp_path, text, bands=None)
+    table = read(tmp_path, text, bands=None, edge_level=0.5)
     rows = table.rows
     assert list(rows.group[:3]) == ["repeaters", "repeaters", "one-offs"]
     assert list(rows.band_limited[:3]) == [False, True, False]
-    assert list(rows.level_unknown[:3]) == [True, True, False]
     assert rows.fractional_width[0] == pytest.approx(200 / 1200)
-    assert rows.duration_error_ms[0] == 1.8 and "--band GBT=LOW:HIGH" in rows.left_out[3]
-    assert any("--edge-level" in note for note in table.notes)
-    assert read(tmp_path, text, bands={"gbt": (680, 920)}).rows.left_out[3] == ""
+    assert rows.duration_error_ms[0] == 1.8 and "band of GBT" in rows.left_out[3]
+    with pytest.raises(InputError, match="edge_level="):
+        read(tmp_path, text, bands=None)
+    assert read(tmp_path, text, bands={"gbt": (680, 920)}, edge_level=0.5).rows.left_out[3] == ""
 
 
 def test_the_level_of_edges_belongs_to_the_rows_paper(tmp_path):
@@ -159,12 +162,14 @@ def test_the_level_of_edges_belongs_to_the_rows_paper(tmp_path):
         "R,FAST,1080,1320,arxiv.org/pdf/2304.14665v2\nS,CHIME,540,660,\nR,FAST,1080,1320,other\n"
     )
     rows = read(tmp_path, text, bands=None).rows
-    np.testing.assert_allclose(rows.fractional_width, [0.2, 0.2 / 1.8226, 0.2], rtol=1e-4)
-    assert list(rows.level_unknown) == [False, False, True]
+    np.testing.assert_allclose(rows.fractional_width, [0.2, 0.2 / 1.8226, np.nan], rtol=1e-4)
+    assert "level" in rows.left_out[2]
     table = read(tmp_path, text, bands=None, edge_level=0.25)
-    assert list(table.rows.edge_level) == [0.5, 0.1, 0.25] and "to 2 rows" in table.notes[0]
+    assert (
+        list(table.rows.edge_level) == [0.5, 0.1, 0.25] and "to 2 rows" in table.notices[0].finding
+    )
     rows = read(tmp_path, "low,high,edge_level (%)\n1080,1320,10\n1080,1320,").rows
-    assert list(rows.edge_level) == [0.1, 0.5] and list(rows.level_unknown) == [False, True]
+    assert rows.edge_level[0] == 0.1 and "level" in rows.left_out[1]
 
 
 def test_a_rows_own_band_comes_before_its_telescopes(tmp_path):
@@ -172,7 +177,7 @@ def test_a_rows_own_band_comes_before_its_telescopes(tmp_path):
     text = "telescope,observing band,peak,fwhm\n" + "".join(f"{c},4500,300\n" for c in cells)
     rows = read(tmp_path, text, bands=None).rows
     assert list(rows.band_low_mhz[:2]) == [4100, 4000] and list(rows.left_out[:2]) == ["", ""]
-    assert "not a range" in rows.left_out[2] and "--band Parkes=" in rows.left_out[3]
+    assert "not a range" in rows.left_out[2] and "band of Parkes" in rows.left_out[3]
     assert set(read(tmp_path, text, bands={"": (4e3, 5e3)}).rows.left_out) == {""}
 
 
@@ -184,6 +189,7 @@ def test_a_rows_own_band_comes_before_its_telescopes(tmp_path):
         ("repeater", ["✓", "x"], "ru"),
         ("repeater", ["yes", "no", "", "?", "maybe", "R?", "2"], "rouuuuu"),
         ("source", ["R1", "7", "-9999", "no", "one-off", "unknown", "n/a"], "rrooouo"),
+        ("source", ['"-9,999"', "-9.999", "-9 999", "-9999.0", "R1"], "oooor"),
         ("source,repeater", ["A,yes", "A,", "B,no", "B,", "C,", ","], "rroouo"),
         ("source,name", ["A,A", "B,B", "B,B2", "C,C1"], "urrr"),
     ],
@@ -202,7 +208,7 @@ def test_a_flag_that_is_neither_yes_nor_no_costs_its_row(tmp_path, field):
 def test_a_column_that_no_verdict_needs_cannot_stop_the_table(tmp_path):
     table = read(tmp_path, "peak,sigma,fwhm (ms),fluence(rough),error,error\n1250,50,2,3,1,1")
     assert table.rows.fractional_width[0] == pytest.approx(2.3548 * 50 / 1250, rel=1e-4)
-    assert np.isnan(table.rows.fluence_jy_ms[0]) and "'rough'" in " ".join(table.notes)
+    assert np.isnan(table.rows.fluence_jy_ms[0]) and "'rough'" in table.notices[-1].message
 
 
 def test_a_table_without_headings_is_read_by_number(tmp_path):
@@ -226,7 +232,7 @@ def test_limits_and_faults_cost_only_their_row(tmp_path):
 def test_a_row_of_totals_is_no_burst_and_a_code_page_is_noted(tmp_path):
     table = read(tmp_path, PLAIN + "Total,1350,212,21\n", "cp1252")
     assert list(table.rows.left_out) == ["", "", "it sums up other rows"]
-    assert "Windows-1252" in table.notes[0] and not read(tmp_path, PLAIN).notes
+    assert "Windows-1252" in table.notices[0].finding and not read(tmp_path, PLAIN).notices
 
 
 def test_results_of_a_batch_keep_their_failures(tmp_path):
@@ -243,7 +249,7 @@ def test_results_of_a_batch_keep_their_failures(tmp_path):
     [
         ("", {}, "empty"),
         ("peak,fwhm\n", {}, "no rows"),
-        ("a,b\n1,2", {}, "--column"),
+        ("a,b\n1,2", {}, "columns="),
         (PLAIN, {"bands": None}, "band="),
         (PLAIN, {"columns": {"fwhm": "fwmh_mhz"}}, "Did you mean"),
         (PLAIN, {"columns": {"fwhn": "name"}}, "mean 'fwhm'"),
@@ -252,8 +258,9 @@ def test_results_of_a_batch_keep_their_failures(tmp_path):
         ("peak,fwhm,fwhm_error (%)\n1250,100,5", {}, "no plain unit"),
         ("peak,fwhm\n1250,0.2", {}, "in GHz"),
         ("peak;fwhm\n1,250;100", {}, "thousands"),
-        ("spectral_index,spectral_running\n1,-5", {}, "--pivot"),
-        ("peak,fwhm,format_version\n1250,100,2", {}, "Upgrade"),
+        ("spectral_index,spectral_running\n1,-5", {}, "pivot="),
+        ("peak,fwhm,format_version\n1250,100,99", {}, "Upgrade"),
+        ("peak,fwhm\n1250,100", {"width_error": None}, "width_error="),
         ("PK\x03\x04 broken", {}, "xlsx"),
     ],
 )
@@ -262,9 +269,17 @@ def test_bad_tables_are_refused_with_the_cause(tmp_path, text, options, message)
         read(tmp_path, text, **options)
 
 
-def test_numbers_with_errors_and_signs():
-    assert parse_number("−1.5e2 +3/-2") == (-150, 3, 2, "")
-    assert parse_number("≤ 1.234,5", ",")[::3] == (1234.5, "<")
-    with pytest.raises(ValueError):  # a footnote's mark is no digit
-        parse_number("125²")
-    assert parse_error("+1.8/-0.9") == parse_error("-0.9+1.8") == (1.8, 0.9)
+def test_no_error_is_invented(tmp_path):
+    text = "peak,fwhm,fwhm_err\n1250,125,+12.5/-10\n1250,125,12.5\n1250,125,-9999\n1490,125,\n"
+    rows = read(tmp_path, text, width_error=None).rows
+    assert [bool(reason) for reason in rows.left_out] == [False, False, True, False]
+    assert rows.log_error_down[0] == pytest.approx(-np.log(0.92))
+
+
+def test_a_batch_lists_only_the_part_of_a_cut_burst_that_is_in_the_band(tmp_path):
+    text = (
+        "status,peak_mhz,fwhm_mhz,band_limited,scintle_mhz\nok,1450,200,true,3\nok,1000,80,true,0"
+    )
+    rows = read(tmp_path, text).rows
+    assert rows[["low_mhz", "high_mhz"]].to_numpy().tolist() == [[1300, 1500], [1000, 1080]]
+    np.testing.assert_array_equal(rows.scintle_mhz, [3, np.nan])

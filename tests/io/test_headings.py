@@ -41,7 +41,7 @@ def columns(draw, field):
 @seeded
 @given(st.tuples(*map(columns, FIELDS)).flatmap(st.permutations))
 def test_a_unit_is_used_however_it_is_written(pairs):
-    row = read_catalog(pd.DataFrame([dict(pairs)]), bands=BAND).rows.iloc[0]
+    row = read_catalog(pd.DataFrame([dict(pairs)]), bands=BAND, width_error=0.2).rows.iloc[0]
     found = row[
         ["peak_mhz", "fractional_width", "duration_ms", "fluence_jy_ms", "drift_mhz_per_ms"]
     ]

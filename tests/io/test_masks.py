@@ -1,3 +1,4 @@
+import contextlib
 import struct
 
 import astropy.units as u
@@ -26,7 +27,7 @@ def folder(tmp_path_factory):
 
 def rows_of(mask, spectrum=DESCENDING):
     found = read_mask(mask, spectrum)
-    assert not found.warnings
+    assert not found.notices
     return np.flatnonzero(found.rows).tolist()
 
 
@@ -52,6 +53,9 @@ def lines(*columns, between=","):
         "1199-1209 MHz, 1.4401GHz",
         "1440, 1200-1208",
         "keep:0-2,4-60",
+        {"good": ~FLAGS},
+        {"bad_channels": ROWS[:2], "zap": [1200.0, 1204.5, 1200.5]},
+        pd.Series(~FLAGS, name="valid"),
         [(1199, 1209), (1440.2, 1440.3)],
         [(1.199, 1.209), (1.439, 1.441)] * u.GHz,
         [1.44, 1.2, 1.204, 1.208] * u.GHz,
@@ -137,7 +141,7 @@ FRAMES = {
 @pytest.mark.parametrize("frame", FRAMES)
 @settings(max_examples=15)
 @given(
-    rows=st.sets(st.integers(0, 63), min_size=1, max_size=30),
+    rows=st.sets(st.integers(0, 63), min_size=1, max_size=21),
     ascending=st.booleans(),
     index=st.booleans(),
     style=st.sampled_from([",.", ";,", "\t.", "\t,", "xlsx"]),
@@ -171,7 +175,14 @@ def test_numbers_that_could_be_rows_or_frequencies(folder):
     for text in ("1200,1250\n1370,1390\n", "low,high\n1200,1250\n1370,1390\n"):
         with pytest.raises(InputError, match="low_mhz"):
             read_mask(saved(folder, text), FINE)
-    assert "taken for rows" in read_mask("1200-1250", FINE).warnings[0]
+    for mask in ("1200-1250", [1200, 1300, 1400]):
+        with pytest.raises(InputError, match="rows or MHz"):
+            read_mask(mask, FINE)
+    assert (
+        rows_of("rows:1200-1202", FINE)
+        == rows_of({"channels": range(1200, 1203)}, FINE)
+        == [1200, 1201, 1202]
+    )
 
 
 @pytest.mark.parametrize(
@@ -180,7 +191,7 @@ def test_numbers_that_could_be_rows_or_frequencies(folder):
         ("64", "not among the 64 rows"),
         ("3:10", "not among"),
         ("1200,1250", "two frequencies or one band"),
-        ([0, 1, 0, 0], "4 flags for 64"),
+        ([0, 1, 0, 0], r"shape \(4,\)"),
         ([-1], "Cannot read"),
         (np.zeros((64, 95)), r"shape \(64, 95\)"),
         ("nowhere.txt", "neither a file nor a list"),
@@ -191,6 +202,8 @@ def test_numbers_that_could_be_rows_or_frequencies(folder):
         (b"channel,note\n3,hum\n,radar\n", "missing value"),
         (b",1208.5\n1439.5,1440.5\n", "two frequencies and some one"),
         (b"3\n4 and 5\n", "Line 2"),
+        (b"zap 1 2\n3\n", "Line 1 .* title"),
+        (b"channel,flag\n3,\n4,\n", "'flag' is empty"),
         (bytes(range(200)), "no kind of mask"),
     ],
 )
@@ -199,10 +212,39 @@ def test_a_doubtful_mask_is_refused(folder, mask, message):
         read_mask(saved(folder, mask) if isinstance(mask, bytes) else mask, DESCENDING)
 
 
-def test_what_may_be_a_mistake_gets_a_warning(folder):
-    assert "other way round" in read_mask(~FLAGS, DESCENDING).warnings[0]
-    assert "masks nothing" in read_mask(saved(folder, "channel\n"), DESCENDING).warnings[0]
-    assert "taken for a title" in read_mask(saved(folder, "zap 1 2\n3\n"), DESCENDING).warnings[0]
+def test_an_empty_mask_gets_a_note(folder):
+    for text in ("channel\n", "", "# none today\n"):
+        assert read_mask(saved(folder, text), DESCENDING).notices[0].code == "mask-empty"
+
+
+@pytest.mark.parametrize("ones", [26, 38, 60])
+def test_flags_that_could_go_either_way_need_a_word_or_blank_channels(folder, ones):
+    flags, below, above = np.arange(64) < ones, list(range(ones)), list(range(ones, 64))
+    path = saved(folder, lines(1 * flags))
+    for mask in (flags, 1.0 * flags, path, pd.DataFrame({"flag": flags}), np.tile(flags, (96, 1))):
+        with pytest.raises(InputError, match=r"keep:FILE.*drop:FILE"):
+            read_mask(mask, DESCENDING)
+    assert rows_of(f"keep:{path}") == rows_of({"weights": flags}) == above
+    assert rows_of(f"drop:{path}") == rows_of({"bad": flags}) == below
+    noise = np.random.default_rng(0).normal(size=(64, 96))
+    assert rows_of(path, spectrum_of(noise * flags[:, None])) == above
+    assert rows_of(path, spectrum_of(noise * ~flags[:, None])) == below
+
+
+@given(st.integers(1, 63))
+def test_one_weight_of_099_never_turns_a_mask_round(ones):
+    answers = set()
+    for first in (1, 0.99):
+        with contextlib.suppress(InputError):
+            answers.add(tuple(rows_of(np.r_[first, np.arange(1, 64) < ones])))
+    assert len(answers) == 1
+
+
+def test_a_files_name_counts_only_if_it_leaves_most_of_the_data(folder):
+    assert rows_of(saved(folder, lines(range(4, 64)), "good_chans.txt")) == [0, 1, 2, 3]
+    for text, name in ((lines(ROWS), "good_chans.txt"), (lines(range(4, 64)), "chans.txt")):
+        with pytest.raises(InputError, match="good part or the bad"):
+            read_mask(saved(folder, text, name), DESCENDING)
 
 
 def test_a_manifest_finds_mask_files_beside_it_and_leaves_lists_alone(folder):
@@ -237,7 +279,7 @@ def test_rfifind_is_matched_by_frequency_and_time(folder):
     assert np.flatnonzero(~earlier.pixels.at(63, np.arange(96))).tolist() == list(range(12, 36))
     other = read_mask(saved(folder, rfifind(mjd=6e4 + 1)), DESCENDING)
     assert other.pixels is None
-    assert "cannot be matched" in other.warnings[0]
+    assert "cannot be matched" in other.notices[0].finding
     for raw, message in (
         (rfifind(channels=32), "covers 1200 to 1324"),
         (rfifind()[:-4], "truncated"),

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.catalog.layouts import LAYOUTS, OWN_LAYOUT, Layout
-from frbinfer.io.tables.headings import heading_key, parse_heading, unit_scale
+from frbinfer.io.tables.headings import parse_heading
+from frbinfer.io.units import bare, unit_scale
+from frbinfer.notices import Keyword
 
 # Each numeric field, with the unit that it is converted to.
 UNITS = {
     **dict.fromkeys(("peak", "fwhm", "sigma", "fwtm", "low", "high", "bandwidth"), "MHz"),
     **dict.fromkeys(("fractional_width", "spectral_index", "spectral_running", "snr"), ""),
-    **dict.fromkeys(("pivot", "band_low", "band_high", "observing_band"), "MHz"),
+    **dict.fromkeys(("pivot", "band_low", "band_high", "observing_band", "scintle"), "MHz"),
     **dict.fromkeys(("duration", "sigma_time"), "ms"),
     "fluence": "Jy ms",
     "drift": "MHz/ms",
@@ -26,22 +28,16 @@ TEXT_FIELDS = ("name", "component", "source", "repeater", "telescope", "band_lim
 TEXT_FIELDS += ("sidelobe", "reference", "status", "error", "converged", "format_version")
 FIELDS = (*UNITS, *TEXT_FIELDS, *(f"{f}_{kind}" for f in WITH_ERRORS for kind in ERROR_KINDS))
 # A verdict on width can do without these, so a fault in one costs neither a row nor the table.
-INESSENTIAL = ("snr", "duration", "sigma_time", "fluence", "drift", "reference", "error")
+INESSENTIAL = ("snr", "duration", "sigma_time", "fluence", "drift", "scintle", "reference", "error")
 _OTHER_NAMES = {"peak": ("center", "centre"), "sigma": ("sigma_freq",), "drift": ("drift_rate",)}
 
 
 class Column(NamedTuple):
-    """Where a field stands, and what to multiply it by."""
+    """Where a field stands, and what to multiply it by if its heading or the user says."""
 
-    position: int
-    scale: float
-
-
-class Columns(NamedTuple):
-    """The fields that a table holds, and why any others that it seems to hold cannot be used."""
-
-    found: dict[str, Column]
-    faults: dict[str, str]
+    place: int
+    heading: str
+    scale: float | None
 
 
 def measured(field: str) -> str:
@@ -56,40 +52,28 @@ def _spellings() -> dict[str, tuple[str, int]]:
         stem, error, side = field.partition("_error")
         names = enumerate((stem, *_OTHER_NAMES.get(stem, ())))
         for (rank, name), ending in product(names, (error + side, error[:4] + side)):
-            spellings[heading_key(name + ending)] = (field, rank)
+            spellings[bare(name + ending)] = (field, rank)
     return spellings
 
 
 _SPELLINGS = _spellings()
 
 
-def _suits(field: str, heading: str) -> bool:
-    if measured(field) not in UNITS:
-        return True
-    try:
-        parse_heading(heading).scale(UNITS[measured(field)])
-    except ValueError:
-        return False
-    return True
-
-
-def _scale(field: str, heading: str, unit: str, overrules: bool) -> float | None:
-    """From the heading's unit, or from `unit` if it has none or `overrules` it."""
+def _scale(
+    field: str, heading: str, unit: str = "", overrules: bool = False
+) -> float | InputError | None:
+    """From the heading's unit, or from `unit` if it has none or `overrules` it; or the fault."""
     if (standard := UNITS.get(measured(field))) is None:
         return None
-    cure = f"Give its unit, as in --column {field}=HEADING:{standard or 1}."
+    cure = ("Give its unit, as in ", Keyword("columns", {field: f"HEADING:{standard or 1}"}), ".")
     given = unit_scale(unit, standard) if unit.strip() != "1" or standard else 1.0
-    if unit and given is None:
-        raise InputError(f"{unit!r} is no unit for {field}. {cure}")
     if unit and overrules:
-        return given
+        return given or InputError(f"{unit!r} is no unit for {field}. ", *cure)
     try:
         return parse_heading(heading).scale(standard) or given
     except ValueError as error:
-        raise InputError(
-            f"The column {heading!r} says {str(error)!r}, which is no plain unit for {field}. "
-            + cure
-        ) from None
+        cause = f"The column {heading!r} says {str(error)!r}, which is no plain unit for {field}. "
+        return InputError(cause, *cure)
 
 
 class Header:
@@ -100,12 +84,12 @@ class Header:
         self._parts = [parse_heading(heading) for heading in headings]
         self._places: dict[tuple[str, str], list[int]] = {}
         for place, (heading, parts) in enumerate(zip(headings, self._parts, strict=True)):
-            forms = {"text": heading.lower(), "key": heading_key(heading), "name": parts.name}
+            forms = {"text": heading.lower(), "key": bare(heading), "name": parts.name}
             for form in forms.items():
                 self._places.setdefault(form, []).append(place)
 
     def _named(self, heading: str) -> list[int]:
-        key = heading_key(heading) or "?"
+        key = bare(heading) or "?"
         forms = ("text", heading.lower() or "?"), ("key", key), ("name", key)
         return next((self._places[form] for form in forms if form in self._places), [])
 
@@ -132,8 +116,14 @@ class Header:
         for place, parts in enumerate(self._parts):
             if parts.name in _SPELLINGS:
                 field, rank = _SPELLINGS[parts.name]
-                unsuited = not _suits(field, self.headings[place])
-                order = (unsuited, rank, bool(parts.remarks), not parts.units, parts.units)
+                unsuited = isinstance(_scale(field, self.headings[place]), InputError)
+                order = (
+                    unsuited,
+                    rank,
+                    bool(parts.remarks),
+                    not parts.units,
+                    tuple(map(bare, parts.units)),
+                )
                 ranked.setdefault(field, []).append((order, place))
         return {
             field: [place for order, place in pairs if order == min(pairs)[0]]
@@ -154,33 +144,26 @@ class Header:
             found = {f: match for f, match in found.items() if match[0][0] not in taken} | present
         return {field: match for field, match in found.items() if field in FIELDS}
 
-    def columns(self, given: Mapping[str, str]) -> Columns:
-        """Where each field stands. `given` is the user's map from fields to headings."""
+    def columns(self, given: Mapping[str, str]) -> tuple[dict[str, Column], dict[str, InputError]]:
+        """Where each field stands, and why any others that the table seems to hold are of no use.
+
+        `given` is the user's map from fields to headings.
+        """
         for field, wanted in given.items():
             if field not in FIELDS:
                 raise unknown_name("field", field, [*UNITS, *TEXT_FIELDS[:7], "fwhm_error"])
             if not self.find(wanted, by_number=True)[0]:
                 names = [h[:40] or str(n) for n, h in enumerate(self.headings[:60], 1)]
                 raise unknown_name("column", wanted, names)
-        found: dict[str, Column] = {}
-        faults: dict[str, str] = {}
-        matches = self.matches(given, by_number=True)
-        # An error with no unit of its own has that of its value, which therefore comes first.
-        for field in sorted(matches, key=lambda field: measured(field) != field):
-            places, unit = matches[field]
-            heading = self.headings[places[0]]
-            try:
-                if len(places) > 1:
-                    raise InputError(
-                        f"Two columns are headed {heading!r}. Rename one, or choose by number, as "
-                        f"in --column {field}={places[0] + 1}."
-                    )
-                scale = _scale(field, heading, unit, overrules=field in given)
-            except InputError as error:
-                if field in given:
-                    raise
-                faults[field] = str(error)
-                continue
-            value = found.get(measured(field), Column(0, 1.0))
-            found[field] = Column(places[0], scale or value.scale)
-        return Columns(found, faults)
+        found, faults = {}, {}
+        for field, ((place, *others), unit) in self.matches(given, by_number=True).items():
+            heading = self.headings[place]
+            scale = _scale(field, heading, unit, overrules=field in given)
+            if others:
+                cause = f"Two columns are headed {heading!r}. Rename one, or choose by number: "
+                faults[field] = InputError(cause, Keyword("columns", {field: place + 1}), ".")
+            elif isinstance(scale, InputError):
+                faults[field] = scale
+            else:
+                found[field] = Column(place, heading or f"column {place + 1}", scale)
+        return found, faults

@@ -1,128 +1,114 @@
-"""A sheet's columns as arrays, with the reason why any row cannot be used."""
+"""A table's columns as arrays, with the reason why any row cannot be used."""
 
 import unicodedata
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from frbinfer.io.catalog.columns import INESSENTIAL, TEXT_FIELDS, Column
+from frbinfer.errors import InputError
+from frbinfer.io.catalog.columns import INESSENTIAL, TEXT_FIELDS, UNITS, Column, measured
 from frbinfer.io.tables import cells as parse
-from frbinfer.io.tables.headings import unit_scale
-from frbinfer.io.tables.sheet import Sheet
+from frbinfer.io.tables.table import Table
+from frbinfer.io.units import unit_scale
+from frbinfer.notices import Notice, Piece
 
-
-class Numbers(NamedTuple):
-    """A numeric column: NaN where missing, errors above and below, and "<" or ">" for limits."""
-
-    value: np.ndarray
-    up: np.ndarray
-    down: np.ndarray
-    limit: np.ndarray
-
-    def times(self, factor: float) -> "Numbers":
-        return Numbers(self.value * factor, self.up * factor, self.down * factor, self.limit)
+_MISSING = (-999, -9999, -99999)
 
 
 class Fields:
     """Reads fields on demand. A field that the table lacks is missing in every row."""
 
     def __init__(
-        self, sheet: Sheet, columns: Mapping[str, Column], constants: Mapping[str, str]
+        self, table: Table, columns: Mapping[str, Column], constants: Mapping[str, str]
     ) -> None:
-        self._sheet, self._columns, self._constants = sheet, columns, constants
-        self.count = len(sheet.rows)
-        self.reasons = np.full(self.count, "", object)
-        self.notes: list[str] = []
+        self.table, self._columns, self._constants = table, columns, constants
+        self.count = len(table.cells)
+        self.notices = list(table.notices)
         numeric = (field for field in columns if field not in TEXT_FIELDS)
         self._mark = parse.decimal_mark(cell for field in numeric for cell in self.cells(field))
-        wanted = len(sheet.headings)
-        for row, cells in enumerate(sheet.rows):
-            if parse.is_total(cells):
-                self.reasons[row] = "it sums up other rows"
-            elif any(cells[wanted:]):
-                self.reasons[row] = "it has more cells than the header; quote text with separators"
-            elif sheet.aligned and len(cells) < wanted:
-                self.reasons[row] = "it has fewer cells than the header; write nan in empty ones"
+        totals = np.array([parse.is_total(cells) for cells in table.cells.to_numpy()])
+        self.reasons = np.where(totals, "it sums up other rows", "").astype(object)
+        self.leave_out((misfits := table.misfits()) != "", "it has " + misfits)
 
     def __contains__(self, field: str) -> bool:
         return field in self._columns or field in self._constants
+
+    def note(self, code: str, finding: str, *cure: Piece) -> None:
+        self.notices.append(Notice(code, "note", finding, cure))
 
     def leave_out(self, rows: np.ndarray, reason: Any) -> None:
         """Give a reason, or one for each row, to those of `rows` that have none yet."""
         self.reasons = np.where(rows & (self.reasons == ""), reason, self.reasons)
 
-    def cells(self, field: str) -> list[str]:
-        if field not in self._columns:
-            return [self._constants.get(field, "")] * self.count
-        place = self._columns[field].position
-        return [cells[place] if place < len(cells) else "" for cells in self._sheet.rows]
+    def ask(self, rows: np.ndarray, reason: str, *cure: Piece, most: float = 0.5) -> None:
+        """Leave out rows for what only the user can say, or stop if that is over `most` of them."""
+        usable = self.reasons == ""
+        if count := int(np.sum(rows & usable)):
+            finding = f"In {count} of {usable.sum()} rows, {reason}."
+            if count > most * usable.sum():
+                raise InputError(f"{finding} ", *cure)
+            self.note("rows-left-out", f"{finding} They were left out.", *cure)
+            self.leave_out(rows, reason)
 
-    def heading(self, field: str) -> str:
-        place = self._columns[field].position
-        return self._sheet.headings[place] or f"column {place + 1}"
+    def cells(self, field: str) -> np.ndarray:
+        if field not in self._columns:
+            return np.full(self.count, self._constants.get(field, ""), object)
+        return self.table.text(self._columns[field].place)
 
     def text(self, field: str) -> np.ndarray:
         cells = ("" if parse.is_missing(cell) else cell for cell in self.cells(field))
         return np.array([unicodedata.normalize("NFC", cell) for cell in cells], object)
 
+    def _refuse(self, field: str, bad: np.ndarray, fault: str) -> None:
+        """A bad cell costs its row, unless the verdict can do without the field."""
+        if not bad.any():
+            return
+        heading = self._columns[field].heading
+        reasons = [f"{heading} holds {cell[:30]!r}, which is {fault}" for cell in self.cells(field)]
+        if field.startswith(INESSENTIAL):
+            first = f"In row {self.table.cells.index[bad][0]}, {reasons[bad.argmax()]}."
+            self.note("cells-unread", f"{first} Such cells ({bad.sum()}) count as empty.")
+        else:
+            self.leave_out(bad, np.array(reasons, object))
+
     def flag(self, field: str, empty: bool = False) -> np.ndarray:
         """Yes or no. Any other word costs its row, since either reading could be wrong."""
-
-        def read(cell: str, _: str) -> bool:
-            is_empty = parse.is_missing(cell) and not parse.is_unknown(cell)
-            return empty if is_empty else parse.parse_flag(cell)
-
-        return np.array(self._parsed(field, read, empty, "neither yes nor no"), bool)
+        flags = [
+            empty if parse.is_missing(c) and not parse.is_unknown(c) else parse.parse_flag(c)
+            for c in self.cells(field)
+        ]
+        self._refuse(field, np.array([flag is None for flag in flags]), "neither yes nor no")
+        return np.array(flags, bool)
 
     def ranges(self, field: str, wanted: np.ndarray) -> np.ndarray:
-        """(rows, 2) in MHz from cells such as 1000-1500. A bad one costs a row that `wanted` it."""
+        """(rows, 2) in MHz from cells such as 1000-1500, in the rows that are `wanted`."""
+        ends, cells = np.full((self.count, 2), np.nan), self.text(field)
+        for row in np.flatnonzero(wanted & (cells != "")):
+            low, high, unit = parse.parse_range(cells[row], self._mark) or (np.nan, np.nan, "")
+            scale = unit_scale(unit, "MHz") if unit else self._columns[field].scale or 1.0
+            ends[row] = np.sort([low, high]) * (scale or np.nan)
+        bad = wanted & (cells != "") & np.isnan(ends[:, 0])
+        self._refuse(field, bad, "not a range such as 1000-1500")
+        return ends
 
-        def read(cell: str, mark: str) -> list[float]:
-            if parse.is_missing(cell):
-                return [np.nan, np.nan]
-            *ends, unit = parse.parse_range(cell, mark)
-            if (scale := unit_scale(unit, "MHz") if unit else self._scale(field)) is None:
-                raise ValueError(cell)
-            return sorted(end * scale for end in ends)
+    def _parsed(self, field: str, default_scale: Any) -> parse.Numbers:
+        column, unit = self._columns.get(field), UNITS[measured(field)]
+        scale, mark = (column.scale or default_scale, self._mark) if column else (1.0, ".")
+        found = parse.parse_numbers(self.cells(field), mark, unit, scale)
+        self._refuse(field, found.bad, "not a number")
+        found.value[np.isin(np.round(found.value / found.scale, 6), _MISSING)] = np.nan
+        return found
 
-        before = self.reasons.copy()
-        ends = self._parsed(field, read, [np.nan, np.nan], "not a range such as 1000-1500")
-        self.reasons = np.where(wanted, self.reasons, before)
-        return np.array(ends)
-
-    def _parsed(self, field: str, read: Any, blank: Any, fault: str = "not a number") -> list[Any]:
-        if field not in self._columns:
-            return [read(self._constants.get(field, ""), ".")] * self.count
-        parsed, bad = [], []
-        for row, cell in enumerate(self.cells(field)):
-            try:
-                parsed.append(read(cell, self._mark))
-            except ValueError:
-                parsed.append(blank)
-                bad.append((row, f"{self.heading(field)} holds {cell[:30]!r}, which is {fault}"))
-        if bad and field.startswith(INESSENTIAL):
-            row, first = bad[0]
-            self.notes.append(
-                f"In row {self._sheet.lines[row]}, {first}. Such cells ({len(bad)}) count as empty."
-            )
-        else:
-            for row, reason in bad:
-                self.reasons[row] = self.reasons[row] or reason
-        return parsed
-
-    def _scale(self, field: str) -> float:
-        return self._columns[field].scale if field in self._columns else 1.0
-
-    def numbers(self, field: str) -> Numbers:
+    def numbers(self, field: str) -> parse.Numbers:
         """A field in its standard unit, with errors from its own cells or its error columns."""
-        cells = self._parsed(field, parse.parse_number, parse.Cell())
-        value, up, down = np.array([cell[:3] for cell in cells]).T * self._scale(field)
+        found = self._parsed(field, 1.0)
+        up, down = found.up, found.down
         for kind in ("error", "error_up", "error_down"):
             if (name := f"{field}_{kind}") in self:
-                pairs = self._parsed(name, parse.parse_error, (np.nan, np.nan))
-                above, below = np.array(pairs).T * self._scale(name)
+                error = self._parsed(name, found.scale)  # with no unit, it has its value's
+                above, below = (np.where(e >= 0, e, abs(error.value)) for e in error[1:3])
                 up = up if kind == "error_down" else np.where(np.isnan(above), up, above)
                 down = down if kind == "error_up" else np.where(np.isnan(below), down, below)
         up, down = np.where(np.isnan(up), down, up), np.where(np.isnan(down), up, down)
-        return Numbers(value, up, down, np.array([cell.limit for cell in cells]))
+        return found._replace(up=up, down=down)

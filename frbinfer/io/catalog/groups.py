@@ -5,7 +5,8 @@ import pandas as pd
 
 from frbinfer.io.catalog.fields import Fields
 from frbinfer.io.tables.cells import is_missing, is_unknown, parse_flag
-from frbinfer.io.tables.headings import heading_key
+from frbinfer.io.units import bare
+from frbinfer.notices import Keyword
 
 REPEATERS, ONE_OFFS, UNCLASSIFIED = "repeaters", "one-offs", "unclassified"
 _REPEATS = {"r", "rep", "repeater", "repeaters", "repeating", "repeats"}
@@ -17,22 +18,19 @@ def _stated(cell: str) -> str:
     """The group that a cell names; empty if the cell is."""
     if is_missing(cell) and not is_unknown(cell):
         return ""
-    if heading_key(cell) in _REPEATS | _ONCE and "?" not in cell:
-        return REPEATERS if heading_key(cell) in _REPEATS else ONE_OFFS
-    try:
-        return REPEATERS if parse_flag(cell) else ONE_OFFS
-    except ValueError:
-        return UNCLASSIFIED
+    if bare(cell) in _REPEATS | _ONCE and "?" not in cell:
+        return REPEATERS if bare(cell) in _REPEATS else ONE_OFFS
+    return {True: REPEATERS, False: ONE_OFFS, None: UNCLASSIFIED}[parse_flag(cell)]
 
 
-def _by_source(cells: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _by_source(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The group that each row's source implies, and the source's key if it is a name."""
     groups, keys = {}, {}
     for cell in set(cells):
         said = _stated(cell)
         is_name = cell.isdecimal() or (said == UNCLASSIFIED and not is_unknown(cell))
         groups[cell] = REPEATERS if is_name else said or ONE_OFFS
-        keys[cell] = heading_key(cell) if is_name else ""
+        keys[cell] = bare(cell) if is_name else ""
     return np.array([groups[c] for c in cells], object), np.array([keys[c] for c in cells], object)
 
 
@@ -43,10 +41,9 @@ def _by_flag(fields: Fields) -> np.ndarray:
     if {cell.casefold() for cell, group in said.items() if group} == {"x"}:
         said = {cell: group and REPEATERS for cell, group in said.items()}
     if odd := sorted(c for c, group in said.items() if group == UNCLASSIFIED and not is_unknown(c)):
-        fields.notes.append(
-            f"The column {fields.heading('repeater')!r} holds {odd[0][:30]!r}, which is neither "
-            "yes nor no. Write one of those, or pass --column source=HEADING if it holds names."
-        )
+        finding = f"The column of repeaters holds {odd[0][:30]!r}, which is neither yes nor no."
+        source = Keyword("columns", {"source": "HEADING"})
+        fields.note("repeater-unread", finding, "If it holds names, give ", source, ".")
     return np.array([said[cell] for cell in cells], object)
 
 
@@ -58,7 +55,7 @@ def read_groups(fields: Fields, names_every_source: bool) -> np.ndarray:
         if "source" not in fields:
             return np.full(fields.count, UNCLASSIFIED, object)
         # Where every row has a source, one named after its only burst says nothing of repeating.
-        own_name = keys == np.array([heading_key(name) for name in fields.text("name")], object)
+        own_name = keys == np.array([bare(name) for name in fields.text("name")], object)
         if (keys != "").all():
             implied[once & own_name] = UNCLASSIFIED
         return np.where(once & names_every_source, ONE_OFFS, implied)
@@ -72,5 +69,5 @@ def read_groups(fields: Fields, names_every_source: bool) -> np.ndarray:
         implied[pd.Series(keys).isin(set(keys[stated == group]) - {""}).to_numpy()] = group
     groups = np.where(stated == "", implied, stated)
     if count := int(np.sum(groups == UNCLASSIFIED)):
-        fields.notes.append(f"{count} rows do not say whether they repeat, and are unclassified.")
+        fields.note("unclassified", f"{count} rows do not say whether they repeat.")
     return groups

@@ -6,12 +6,12 @@ import numpy as np
 
 from frbinfer.errors import InputError
 from frbinfer.io.catalog import widths
-from frbinfer.io.catalog.fields import Fields, Numbers
+from frbinfer.io.catalog.fields import Fields
+from frbinfer.io.tables.cells import Numbers
+from frbinfer.notices import Keyword
 
 # Receivers fade towards their edges. A listed edge within this share of the band of one is cut.
 EDGE_MARGIN = 0.05
-# Edges of unknown level are read both ways. The first gives the wider burst, and is the one shown.
-WIDEST_LEVEL, NARROWEST_LEVEL = 0.5, 0.1
 _TO_FWHM = {"fwhm": 1.0, "sigma": widths.FWHM_PER_SIGMA, "fwtm": widths.to_half_maximum(0.1)}
 DEFINITIONS = {
     **dict.fromkeys((*_TO_FWHM, "fractional_width"), ("peak",)),
@@ -29,12 +29,14 @@ class Spectra(NamedTuple):
     limit: np.ndarray  # "<" or ">" where the table itself marks the width as a limit
     band: np.ndarray  # (2, rows), the edges that cut it
     shape: str = "gaussian"  # the curve that was fitted: "gaussian" or "running"
-    level: Any = 0.5  # the share of the maximum at which each extent is taken; NaN if not known
+    level: Any = 0.5  # the share of the maximum at which each extent is taken
 
 
 def _running(fields: Fields, band: np.ndarray) -> Spectra:
     if "pivot" not in fields:
-        raise InputError("A running power law needs its pivot frequency. Pass --pivot MHZ.")
+        raise InputError(
+            "A running power law needs its pivot, in MHz. Give ", Keyword("pivot"), "."
+        )
     index, running, pivot = map(fields.numbers, ("spectral_index", "spectral_running", "pivot"))
     missing = np.isnan(index.value + running.value) | ~(pivot.value > 0)
     fields.leave_out(missing, "its spectral index, running or pivot is missing")
@@ -54,6 +56,13 @@ def _gaussian(fields: Fields, field: str, band: np.ndarray) -> Spectra:
     outside = (peak.value + 3 * fwhm < band[0]) | (peak.value - 3 * fwhm > band[1])
     steep = extent.high - extent.low < 0.05 * (band[1] - band[0])
     fields.leave_out(outside & steep, "its spectrum lies outside the band")
+    if "status" in fields:  # a batch lists only the part of a cut burst that is inside the band
+        low = np.where(peak.value < band.mean(0), band[0], band[1] - fwhm)
+        inside, cut = (
+            widths.edge_extent(low, low + fwhm, peak.value, band),
+            fields.flag("band_limited"),
+        )
+        extent = widths.Extent(*(np.where(cut, *pair) for pair in zip(inside, extent, strict=True)))
     limit = np.where(peak.limit == "", size.limit, ">")
     return Spectra(extent, widths.log_errors(*size[:3]), limit, band)
 
@@ -82,6 +91,12 @@ def _edges(fields: Fields, field: str, band: np.ndarray, level: np.ndarray) -> S
     inner = band + EDGE_MARGIN * (band[1] - band[0]) * np.array([[1], [-1]])
     fields.leave_out((high <= inner[0]) | (low >= inner[1]), "its spectrum lies outside the band")
     fields.leave_out((level <= 0) | (level >= 1), "its edge level is not between 0 and 1")
+    fields.ask(
+        np.isnan(level),
+        "the level of the spectral edges is not known",
+        *("Give ", Keyword("edge_level", 0.5), " if they are at half of the maximum, or "),
+        *(Keyword("edge_level", 0.1), " if at a tenth, which makes a burst 1.8 times narrower."),
+    )
     extent = widths.edge_extent(low, high, peak, inner)
     errors = widths.log_errors(*span[:3])
     return Spectra(extent, errors, span.limit, inner, "gaussian", level)

@@ -1,18 +1,16 @@
 """A mask in the file's own channel order, and how flags, rows and frequencies make one."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from frbinfer.errors import InputError
+from frbinfer.io.masks.meaning import Form, Meaning, are_flags, by_blanks, by_share, trial
+from frbinfer.io.samples import ArraySamples
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.notices import Keyword, Notice, messages
 
 FORMS = "Write rows as 3,10-14 (from 0, in the file's order) and bands as LOW:HIGH in MHz."
-_KEEPS = re.compile(
-    r"(?<![a-z])(weights?|wts?|good|keep|valid|usable|use|used|ok|unmasked)(?![a-z])"
-)
-_DROPS = re.compile(r"(?<![a-z])(not|no|non|zero|bad|zap\w*|masked|flagged)(?![a-z])")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,74 +33,51 @@ class Mask:
 
     rows: np.ndarray  # (rows,), True where masked throughout
     pixels: PixelMask | None = None
-    warnings: tuple[str, ...] = ()
-    sure: bool = True  # whether the source says that it names what goes, and not what stays
+    notices: tuple[Notice, ...] = ()
 
     @property
-    def share(self) -> float:
-        """The fraction of the recording that it masks."""
-        partly = 0.0 if self.pixels is None else self.pixels.flags.mean(1)
-        return float(np.where(self.rows, 1, partly).mean())
+    def warnings(self) -> tuple[str, ...]:
+        return messages(self.notices)
 
 
-def names_what_stays(name: str) -> bool:
-    """Whether a column's, array's or file's name says that it marks the good data."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).lower()
-    words = re.sub(r"(good|bad|keep)(?=chan|row|freq)", r"\1 ", words)
-    return bool(_KEEPS.search(words)) and not _DROPS.search(words)
-
-
-def are_flags(values: np.ndarray) -> bool:
-    return values.dtype == bool or bool(((values == 0) | (values == 1)).all())
-
-
-def marked(values: np.ndarray, keeps: bool | None) -> np.ndarray:
-    """What flags or weights mask. Unless `keeps` says otherwise, 1 masks, and so does weight 0."""
-    if values.dtype != bool and (values < 0).any():
-        raise InputError("The mask holds negative numbers. Give flags (1 = masked) or weights.")
-    if keeps is None:
-        keeps = not are_flags(values)
-    return ~(values > 0) if keeps else values != 0
-
-
-def from_flags(values: np.ndarray, spectrum: DynamicSpectrum, keeps: bool | None) -> Mask:
-    """A mask from a flag or a weight for each row."""
-    if len(values) != spectrum.channels:
-        raise InputError(
-            f"The mask has {len(values)} flags for {spectrum.channels} channels. "
-            "Give one for each, with 1 where it is masked."
-        )
-    return Mask(marked(values, keeps), sure=keeps is not None)
-
-
-def from_pixels(values: np.ndarray, spectrum: DynamicSpectrum, keeps: bool | None) -> Mask:
-    """A mask from flags or weights by row and sample, or by row and equal interval of time."""
-    channels, samples = spectrum.channels, spectrum.samples
-    fitting = [
-        plane
-        for plane in (values, values.T)
-        if len(plane) == channels and plane.shape[1] and samples % plane.shape[1] == 0
-    ]
-    if not fitting:
-        raise InputError(
-            f"The mask has shape {values.shape}, and the data have {channels} channels of "
-            f"{samples} samples. Give a flag for each pixel, or for each channel."
-        )
-    flags = marked(fitting[0], keeps)
-    square = (
-        "The mask is square, and its rows were taken for channels. Transpose it if they are not."
-    )
-    return with_pixels(
-        PixelMask(flags, samples // flags.shape[1]),
-        (square,) if len(fitting) == 2 else (),
-        sure=keeps is not None,
-    )
-
-
-def with_pixels(pixels: PixelMask, warnings: tuple[str, ...], sure: bool) -> Mask:
+def with_pixels(pixels: PixelMask, notices: tuple[Notice, ...] = ()) -> Mask:
     """A mask in which rows that are flagged throughout count as masked channels."""
     rows = np.asarray(pixels.flags.all(1))
-    return Mask(rows, pixels if pixels.flags[~rows].any() else None, warnings, sure)
+    return Mask(rows, pixels if pixels.flags[~rows].any() else None, notices)
+
+
+def keeps(marked: np.ndarray, form: Form, spectrum: DynamicSpectrum, meaning: Meaning) -> bool:
+    """Whether marks by row, or by row and equal interval of time, are on what stays."""
+    if meaning.keeps is not None or not marked.any():
+        return bool(meaning.keeps)
+    marked = marked.reshape(spectrum.channels, -1)
+    tried = np.arange(*trial(spectrum.source)[1:]) * marked.shape[1] // spectrum.samples
+    found = by_blanks(marked[:, tried], spectrum.source)
+    if found is None and (found := by_share(marked.mean(), form, meaning.hint)) is None:
+        raise InputError(
+            f"The mask marks {marked.mean():.0%} of the data, and does not say whether that is the "
+            "good part or the bad. Write ",
+            *(Keyword("mask", "keep:FILE"), " or ", Keyword("mask", "drop:FILE"), ", or name its "),
+            "column or array good or bad, as in {'good': flags}.",
+        )
+    return found
+
+
+def from_marks(values: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning) -> Mask:
+    """A mask from flags or weights by row, by pixel, or by row and equal interval of time."""
+    channels, samples, source = spectrum.channels, spectrum.samples, spectrum.source
+    planes = [values[:, None]] if values.ndim == 1 else [values, values.T]
+    planes = [p for p in planes if len(p) == channels and p.size and samples % p.shape[1] == 0]
+    if not planes:
+        raise InputError(
+            f"The mask has shape {values.shape}, and the data have {channels} channels of "
+            f"{samples} samples. Give a flag for each channel, or for each pixel."
+        )
+    # A square mask lies as the data do: as they were given, or else as `DynamicSpectrum.data`.
+    plane = planes[-(isinstance(source, ArraySamples) and source.time_first)]
+    form: Form = "flags" if are_flags(plane) else "weights"
+    flags = ((plane > 0) != keeps(plane > 0, form, spectrum, meaning)) | np.isnan(plane)
+    return with_pixels(PixelMask(flags, samples // flags.shape[1]))
 
 
 def could_be_rows(values: np.ndarray, spectrum: DynamicSpectrum) -> bool:
@@ -115,32 +90,64 @@ def in_band(spans: np.ndarray, spectrum: DynamicSpectrum) -> np.ndarray:
     return (spans.max(1) >= freq[0] - half) & (spans.min(1) <= freq[-1] + half)
 
 
-def outside(entry: str, spectrum: DynamicSpectrum) -> InputError:
-    freq = spectrum.freq_mhz
+def outside(span: np.ndarray, spectrum: DynamicSpectrum) -> InputError:
+    freq, entry = spectrum.freq_mhz, " to ".join(f"{end:g}" for end in np.unique(span))
     return InputError(
         f"{entry} in the mask is not among the {len(freq)} rows from {freq[0]:g} to "
         f"{freq[-1]:g} MHz. {FORMS}"
     )
 
 
-def rows_between(spans: np.ndarray, spectrum: DynamicSpectrum) -> np.ndarray:
-    """The rows from each pair's first number to its second, both included."""
-    found = np.zeros(spectrum.channels, bool)
-    for low, high in np.sort(spans):
-        if not could_be_rows(np.array([low, high]), spectrum):
-            raise outside(f"{low:g}" if low == high else f"{low:g}-{high:g}", spectrum)
-        found[int(low) : int(high) + 1] = True
-    return found
+def unit_of(spans: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning) -> float | None:
+    """The MHz in a unit of these (first, last) pairs, or None if they are rows."""
+    if meaning.megahertz or meaning.rows or not len(spans):
+        return meaning.megahertz
+    if spans.min() < spectrum.freq_mhz[0] / 2 or not in_band(spans, spectrum).all():
+        return None
+    if could_be_rows(spans, spectrum):
+        raise InputError(
+            "The mask's numbers could be rows or MHz. Write bands as LOW:HIGH, or rows as in ",
+            Keyword("mask", "rows:500-510"),
+            "; or head a table channel, freq_mhz, or low_mhz and high_mhz.",
+        )
+    return 1.0
 
 
-def rows_in_bands(spans: np.ndarray, spectrum: DynamicSpectrum) -> np.ndarray:
-    """The rows centred in each band (MHz); for a band that holds no centre, the row it lies in."""
+def rows_in(spans: np.ndarray, megahertz: float | None, spectrum: DynamicSpectrum) -> np.ndarray:
+    """The rows from each pair's first number to its second, both included.
+
+    A band takes the rows centred in it, or else the one that it lies in.
+    """
+    spans = np.sort(spans) * (megahertz or 1)
     freq, found = spectrum.row_freq_mhz, np.zeros(spectrum.channels, bool)
+    if np.isnan(spans).any():
+        raise InputError("The mask has a missing value. Fill it in, or remove it.")
+    if megahertz and len(spans) and not in_band(spans, spectrum).any():
+        raise outside(spans[0], spectrum)
     slack = 1e-4 * spectrum.width_mhz  # for rounding, as from GHz
-    for low, high in np.sort(spans):
-        inside = (freq >= low - slack) & (freq <= high + slack)
-        if not inside.any():
-            apart = np.maximum(low - freq, freq - high)
-            inside = apart <= spectrum.width_mhz / 2 + slack
-        found |= inside
+    for span in spans:
+        if megahertz:
+            apart = np.maximum(span[0] - freq, freq - span[1])
+            found |= apart <= slack + (0 if apart.min() <= slack else spectrum.width_mhz / 2)
+        elif could_be_rows(span, spectrum):
+            found[int(span[0]) : int(span[1]) + 1] = True
+        else:
+            raise outside(span, spectrum)
     return found
+
+
+def from_spans(
+    spans: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning, flags: np.ndarray | None = None
+) -> Mask:
+    """A mask from (first, last) pairs of rows or frequencies, each with any flag or weight."""
+    megahertz = unit_of(spans, spectrum, meaning)
+    named = rows_in(spans, megahertz, spectrum)
+    if flags is None:
+        return Mask(named ^ keeps(named, "bands" if megahertz else "rows", spectrum, meaning))
+
+    def rows(chosen: np.ndarray) -> np.ndarray:
+        known = in_band(spans * megahertz, spectrum) if megahertz else True
+        return rows_in(spans[chosen & known], megahertz, spectrum)
+
+    stays = keeps(rows(flags > 0), "flags" if are_flags(flags) else "weights", spectrum, meaning)
+    return Mask(rows(((flags > 0) != stays) | np.isnan(flags)))

@@ -15,6 +15,7 @@ import numpy as np
 from frbinfer.errors import InputError
 from frbinfer.io.masks.mask import Mask, PixelMask, with_pixels
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.notices import Notice
 
 _HEADER = "6d3i"
 _HEADER_BYTES = 60
@@ -85,17 +86,18 @@ def read_rfifind(path: Path, order: str, spectrum: DynamicSpectrum) -> Mask:
     flags = np.array([flags[a : b + 1].any(0) for a, b in zip(first, last, strict=True)])
     lead_s = _lead_s(spectrum, mjd, length_s, intervals)
     if lead_s is None:
-        warning = (
+        finding = (
             f"The times in {path.name} cannot be matched to this recording's, so only channels "
-            "that it masks throughout were left out. Give the mask of this recording for the rest."
+            "that it masks throughout were left out."
         )
-        return Mask(np.asarray(flags.all(1)), None, (warning,))
+        cure = ("Give the mask of this recording for the rest.",)
+        return Mask(np.asarray(flags.all(1)), None, (Notice("mask-times", "doubt", finding, cure),))
     # Rows that were dedispersed start later in the recording that rfifind saw.
     removed = spectrum.dm if spectrum.dm_removed is None else spectrum.dm_removed
     sweep_s = spectrum.dm_constant * (removed or 0) / spectrum.row_freq_mhz**2
     sample_s = spectrum.sample_ms / 1e3
     pixels = PixelMask(flags, length_s / sample_s, (lead_s + sweep_s - sweep_s.min()) / sample_s)
-    return with_pixels(pixels, (), sure=True)
+    return with_pixels(pixels)
 
 
 def _lead_s(spectrum: DynamicSpectrum, mjd: float, length_s: float, intervals: int) -> float | None:

@@ -1,11 +1,6 @@
-"""The one reader of tables: CSV, TSV, aligned text, xlsx, FITS, ECSV, VOTable, CDS and pandas.
+"""The one way from a text file, a workbook or a table in memory to typed columns.
 
-Cells come back as text, and the caller says what they mean.
-
-- `sheet.read_rows(source)` gives plain rows, each with its `line` and `cells`. A header, if there
-  is one, is among them. Comments and blank rows are not.
-- `sheet.read_sheet(source, recognised)` finds the header under any titles and on any worksheet,
-  and gives `headings`, `rows` and `lines`. A table with no header has `headed` False.
-- `cells` reads numbers, errors, ranges, yes and no, and finds a table's decimal mark.
-- `headings.parse_heading` takes a heading apart, and its `scale("MHz")` converts the column.
+`table.read_table` gives the headings and the cells, as text, of CSV, TSV, aligned text, xlsx, FITS,
+ECSV, VOTable, CDS, pandas or astropy. `headings` takes a heading apart into its name and unit, and
+`cells` turns text into numbers in a chosen unit, ranges, or yes and no.
 """
