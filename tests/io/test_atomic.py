@@ -1,9 +1,13 @@
+import errno
+import os
 import subprocess
 import sys
 import tempfile
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +16,7 @@ import xarray as xr
 from typer.testing import CliRunner
 
 import frbinfer as fi
-from frbinfer.api.cache import _drop_stubs
+from frbinfer.api import cache
 from frbinfer.cli.main import app
 from frbinfer.errors import InputError
 from frbinfer.io.atomic import check_free, new_file, new_folder, sole_writer
@@ -43,10 +47,39 @@ def test_earlier_work_survives_until_it_is_replaced_whole(tmp_path, kind):
     assert list(path.parent.iterdir()) == [path]
 
 
-def test_an_empty_folder_is_free(tmp_path):
-    (tmp_path / "out").mkdir()
-    fill(new_folder, tmp_path / "out", "text")
-    assert (tmp_path / "out" / "a").read_text() == "text"
+def test_a_folder_that_exists_stays_with_its_permissions_and_hidden_files(tmp_path, monkeypatch):
+    tmp_path.chmod(0o2770)
+    (tmp_path / ".DS_Store").write_text("")
+    monkeypatch.chdir(tmp_path)
+    fill(new_folder, ".", "first")
+    fill(new_folder, ".", "second", overwrite=True)
+    assert sorted(os.listdir()) == [".DS_Store", "a"] and Path("a").read_text() == "second"
+    assert tmp_path.stat().st_mode & 0o7777 == 0o2770
+
+
+@pytest.mark.parametrize("step", range(5))
+@pytest.mark.parametrize("moved", [False, True])
+def test_an_overwrite_that_is_interrupted_at_any_step_leaves_one_whole_result(
+    tmp_path, monkeypatch, step, moved
+):
+    rename, calls = os.rename, count()
+
+    def interrupted(*paths):
+        now = next(calls) == step
+        if moved or not now:
+            rename(*paths)
+        if now:
+            raise KeyboardInterrupt
+
+    old, new = {"a": "old", "b": "old"}, {"a": "new", "c": "new"}
+    for name, text in old.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(os, "rename", interrupted)
+    with pytest.raises(KeyboardInterrupt), new_folder(tmp_path, overwrite=True) as fresh:
+        for name, text in new.items():
+            (fresh / name).write_text(text)
+    left = {path.name: path.read_text() for path in tmp_path.iterdir() if path.is_file()}
+    assert left == (old if step < 4 else new)
 
 
 def test_an_impossible_place_is_named(tmp_path):
@@ -122,17 +155,17 @@ def test_a_command_keeps_its_work_when_the_folder_is_lost(result, tmp_path, monk
     with pytest.raises(InputError, match="is kept in") as caught:
         save_finished(save, tmp_path / "taken", False)
     (kept,) = tmp_path.glob("frbinfer-*")
-    assert str(kept) in str(caught.value)
+    assert str(kept) in str(caught.value) and kept.stat().st_mode & 0o777 == 0o700
     assert fi.load(kept).idata.identical(result.idata)
     with pytest.raises(InputError, match="must be run again"), room_for(20_000):
         save_finished(save, tmp_path / "out", False)
     assert len(list(tmp_path.iterdir())) == 2
 
 
-def damages(raw, count):
+def damages(raw, number):
     """Copies with one bit changed or one block zeroed, at the ends and at random places."""
     rng = np.random.default_rng(0)
-    for at in (0, 41, len(raw) - 4096, len(raw) - 1, *rng.integers(len(raw), size=count)):
+    for at in (0, 41, len(raw) - 4096, len(raw) - 1, *rng.integers(len(raw), size=number)):
         yield raw[:at] + bytes([raw[at] ^ 1]) + raw[at + 1 :]
         if any(raw[at : at + 4096]):
             yield (raw[:at] + bytes(4096) + raw[at + 4096 :])[: len(raw)]
@@ -185,12 +218,43 @@ def test_a_result_is_saved_beside_a_dask_client(result, tmp_path):
     assert fi.load(tmp_path).idata.identical(result.idata)
 
 
-def test_compiled_code_that_was_cut_short_is_dropped(tmp_path):
+def test_compiled_code_that_is_damaged_is_dropped(tmp_path):
     whole = zlib.compress(np.arange(5000).tobytes())
-    for name, content in {"whole": whole, "cut": whole[:-9], "empty": b"", "zstd": b"(abc"}.items():
-        (tmp_path / f"{name}-cache").write_bytes(content)
-    _drop_stubs(tmp_path)
-    assert {path.name for path in tmp_path.glob("*-cache")} == {"whole-cache", "zstd-cache"}
+    spoilt = {"cut": whole[:-9], "empty": b"", "zeroed": bytes(len(whole))}
+    spoilt["holed"] = whole[:512] + bytes(512) + whole[1024:]
+    for name in ("whole", *spoilt):
+        (tmp_path / f"{name}-cache").write_bytes(whole)
+    cache._tidy(tmp_path)
+    for name, content in spoilt.items():  # a power cut leaves the times as they were
+        before = (path := tmp_path / f"{name}-cache").stat()
+        path.write_bytes(content)
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    cache._tidy(tmp_path)
+    assert [path.name for path in tmp_path.glob("*-cache")] == ["whole-cache"]
+
+
+def test_the_cache_keeps_what_was_used_last_within_its_bound(tmp_path, monkeypatch):
+    entry = zlib.compress(b"code")
+    monkeypatch.setattr(cache, "_MOST_BYTES", 2 * len(entry))
+    (tmp_path / "notes.txt").write_text("not the cache's to delete")
+    cache._tidy(tmp_path)
+    for name, (read, written) in {"a": (10, 10), "b": (40, 5), "c": (30, 30)}.items():
+        (tmp_path / f"{name}-cache").write_bytes(entry)
+        os.utime(tmp_path / f"{name}-cache", (read, written))
+    cache._tidy(tmp_path)
+    assert {"b-cache", "c-cache", "notes.txt", "verified"} == set(os.listdir(tmp_path))
+
+
+@pytest.mark.filterwarnings("ignore:.*flock")
+def test_a_disk_without_locks_still_admits_one_writer(tmp_path, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_locks)
+    for _ in range(2):  # the lock is free again afterwards
+        with sole_writer(tmp_path, "stuck"), ThreadPoolExecutor() as other:
+            second = other.submit(sole_writer(tmp_path, "taken").__enter__)
+            assert str(second.exception()) == "taken"
 
 
 HOLDER = """

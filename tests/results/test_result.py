@@ -42,7 +42,7 @@ def test_a_quick_fit_is_close_and_says_that_it_is_approximate(gaussian_result):
     quick = fi.fit(gaussian_result.burst, "gaussian", quick=True, progress=False)
     rough, full = (r.summary().loc["center"] for r in (quick, gaussian_result))
     assert not quick.converged
-    assert "Approximate" in quick.warnings[0]
+    assert "Approximate" in quick.warnings[0] and quick.warnings[0] == quick.notices[0].message
     # It finds the mode, which in this skewed posterior is not the median.
     heights = [r.idata["sample_stats"]["lp"].max() for r in (quick, gaussian_result)]
     assert heights[0] > heights[1] - 0.1
@@ -71,6 +71,26 @@ def test_nothing_is_overwritten_unasked(gaussian_result, tmp_path):
     with pytest.raises(fi.InputError, match=r"notes\.txt"):
         gaussian_result.save(tmp_path, overwrite=True)
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("beside_a_fit", [False, True])
+@pytest.mark.parametrize("name", ["report.html", "summary.json"])
+def test_a_users_file_with_one_of_our_names_is_not_overwritten(
+    gaussian_result, tmp_path, name, beside_a_fit
+):
+    if beside_a_fit:
+        gaussian_result.save(tmp_path, report=False)
+    (tmp_path / name).write_text('{"chi2": "mine"}')
+    with pytest.raises(fi.InputError, match=f"holds {name}"):
+        gaussian_result.save(tmp_path, overwrite=True, report=False)
+    assert (tmp_path / name).read_text() == '{"chi2": "mine"}'
+
+
+def test_a_damaged_result_can_be_replaced(gaussian_result, tmp_path):
+    gaussian_result.save(tmp_path, report=False)
+    (tmp_path / "posterior.nc").write_bytes(bytes(100))
+    gaussian_result.save(tmp_path, overwrite=True, report=False)
+    assert fi.load(tmp_path / "posterior.nc").as_dict() == gaussian_result.as_dict()
 
 
 def test_a_failed_save_leaves_the_earlier_result(gaussian_result, tmp_path, monkeypatch):
