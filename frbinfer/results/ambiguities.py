@@ -42,9 +42,20 @@ def _drift_notes(ensemble: Ensemble, rows: Mapping[str, Row]) -> dict[str, Notic
     }
 
 
-def with_notes(rows: Mapping[str, Row], ensemble: Ensemble) -> tuple[dict[str, Row], list[Notice]]:
-    """The rows, with a note on a DM that drift could shift and on scintles finer than a row."""
+def qualified(
+    rows: Mapping[str, Row], ensemble: Ensemble, own_redshift: bool
+) -> tuple[dict[str, Row], dict[str, Notice]]:
+    """The rows, without claims that the data cannot bear, and notes by parameter.
+
+    `own_redshift` says whether the prior of the redshift is the user's.
+    """
     noted, notes = dict(rows), _drift_notes(ensemble, rows)
+    redshift = rows.get("redshift")
+    for name, parameter in ensemble.model.parameters.items():
+        if getattr(parameter, "at_source", False) and redshift:
+            row = rows[name]
+            label = labels.at_source(row.label, row.prior_share, redshift.label, own_redshift)
+            noted[name] = row if label == row.label else replace(row, label=label, limit=None)
     width, row_mhz = rows.get("scintle_width"), float(np.median(ensemble.burst.width_mhz))
     claims = (labels.MEASURED, labels.FAR, labels.UPPER_LIMIT)
     if width is not None and width.label in claims and width.low_68 < row_mhz:
@@ -57,5 +68,4 @@ def with_notes(rows: Mapping[str, Row], ensemble: Ensemble) -> tuple[dict[str, R
             "upper limit.",
             (Command("measure", "Result.measure"), " uses the recording's own channels."),
         )
-    noted |= {name: replace(noted[name], note=note.finding) for name, note in notes.items()}
-    return noted, list(notes.values())
+    return noted, notes

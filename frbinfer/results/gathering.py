@@ -1,7 +1,7 @@
 """From a sampler's draws to a Result, with its labels, its findings and its verdict."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
@@ -24,7 +24,8 @@ from frbinfer.models.registry import model_settings
 from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare.storage import to_dataset
 from frbinfer.results import labels
-from frbinfer.results.ambiguities import with_notes
+from frbinfer.results.ambiguities import qualified
+from frbinfer.results.angles import at_the_wrap
 from frbinfer.results.cautions import fit_notices
 from frbinfer.results.record import ModeRow, Record, Reference, Row
 from frbinfer.results.result import Result
@@ -35,6 +36,7 @@ from frbinfer.version import __version__
 
 Arrays = Mapping[str, np.ndarray]
 _PRIOR_DRAWS = 2000
+_FLAT = False, False  # a prior that falls off on neither side
 _LIBRARIES = ("jax", "numpyro", "numpy", "scipy", "arviz-stats", "astropy")
 
 
@@ -59,15 +61,22 @@ def _prior_draws(posterior: Posterior, rng: np.random.Generator) -> dict[str, np
 def _falls_off(distribution: Any) -> tuple[bool, bool]:
     """Whether a value in the prior's low tail, and in its high one, is at odds with it."""
     if type(distribution) in (dist.Uniform, dist.LogUniform, CappedLogNormal):
-        return False, False
+        return _FLAT
     from_zero = getattr(distribution.support, "lower_bound", 1) == 0
     return type(distribution) is dist.LogNormal or not from_zero, True
 
 
 def _rows(
-    posterior: Posterior, quantities: Arrays, numbers: np.ndarray, prior: Arrays, draws: Draws
+    posterior: Posterior,
+    quantities: Arrays,
+    numbers: np.ndarray,
+    prior: Arrays,
+    draws: Draws,
+    angles: Collection[str],
 ) -> dict[str, Row]:
     priors, scores = posterior.priors, numbers / posterior.prior_spread
+    for name in angles:
+        scores[:, posterior.names.index(name)] = quantities[name] / prior[name].std()
     known = priors.parameters | posterior.model.derived_parameters
     all_fall = all(all(_falls_off(priors.free[name].distribution)) for name in priors.replaced)
     judged = draws.diagnostics[:3] if draws.diagnostics else ({}, {}, {})
@@ -75,7 +84,9 @@ def _rows(
     for name, drawn in quantities.items():
         fixed = name in posterior.constant_names
         share, label = 1.0 if fixed else labels.prior_share(drawn, scores), labels.FIXED
-        if name in priors.free and not priors.free[name].partner:
+        if name in angles:
+            label = labels.label_of(drawn, prior[name], share, _FLAT)
+        elif name in priors.free and not priors.free[name].partner:
             # A bounded prior has no tails to judge by, but its unbounded number has.
             column, far = posterior.names.index(name), _falls_off(priors.free[name].distribution)
             label = labels.label_of(
@@ -96,7 +107,27 @@ def _rows(
             "fixed": fixed,
             **labels.labelled(name, known[name], label, drawn),
         }
-    return {name: Row(**row) for name, row in labels.measured_first(rows).items()}
+    return {name: Row(**row) for name, row in rows.items()}
+
+
+def _noted_rows(
+    posterior: Posterior,
+    ensemble: Ensemble,
+    quantities: Arrays,
+    numbers: np.ndarray,
+    prior: Arrays,
+    draws: Draws,
+) -> tuple[dict[str, Row], list[Notice]]:
+    """A row for each quantity, the measured ones first, and the notices about single ones."""
+    quantities, prior, notes = dict(quantities), dict(prior), {}
+    for name, moved in at_the_wrap(posterior.priors, ensemble, prior).items():
+        quantities[name], prior[name], notes[name] = moved
+    rows = _rows(posterior, quantities, numbers, prior, draws, set(notes))
+    rows, further = qualified(rows, ensemble, "redshift" in posterior.priors.replaced)
+    notes |= further
+    rows |= {name: replace(rows[name], note=note.finding) for name, note in notes.items()}
+    in_order = sorted(rows, key=lambda name: labels.LABELS.index(rows[name].label))
+    return {name: rows[name] for name in in_order}, list(notes.values())
 
 
 def _modes(draws: Draws, quantities: Arrays, rows: Mapping[str, Row]) -> tuple[ModeRow, ...]:
@@ -117,7 +148,7 @@ def _modes(draws: Draws, quantities: Arrays, rows: Mapping[str, Row]) -> tuple[M
 
 
 def _notices_of(source: Any) -> list[Notice]:
-    return [*map(Notice.of, source.notices if hasattr(source, "notices") else source.warnings)]
+    return [*map(Notice.of, (*getattr(source, "warnings", ()), *source.notices))]
 
 
 def _sampler_notices(draws: Draws) -> list[Notice]:
@@ -150,7 +181,7 @@ def gather(
     dof = int(usable.sum()) - len(set(posterior.names) - set(posterior.noise.names))
     theory, diagnostics, evidence = model.theory, draws.diagnostics, draws.evidence
     findings, theory_notices = theory.findings(ensemble) if theory else ({}, ())
-    rows, notes = with_notes(_rows(posterior, quantities, found.numbers, prior, draws), ensemble)
+    rows, notes = _noted_rows(posterior, ensemble, quantities, found.numbers, prior, draws)
     notices = [*_sampler_notices(draws), *burst.notices, *theory_notices, *notes]
     notices += fit_notices(ensemble, found.band_share)
     start_mjd = burst.meta.get("start_mjd")

@@ -70,6 +70,16 @@ def label_of(draws: np.ndarray, prior: np.ndarray, share: float, far: tuple[bool
     return BY_PRIORS
 
 
+def at_source(label: str, share: float, redshift_label: str, own_redshift: bool) -> str:
+    """The label of a time at the source, of which data measure only the product with 1 + z.
+
+    An upper limit holds at any redshift. A user's own prior on the redshift counts as knowledge,
+    unless priors make most of the time's error.
+    """
+    known = redshift_label in (MEASURED, FAR, FIXED) or (own_redshift and share <= _MOSTLY_PRIOR)
+    return BY_PRIORS if label in (MEASURED, LOWER_LIMIT) and not known else label
+
+
 def label_entries(label: str, draws: Any) -> dict[str, Any]:
     """The entries of a row that say what the data made of a quantity."""
     level = {UPPER_LIMIT: 0.95, LOWER_LIMIT: 0.05}.get(label)

@@ -49,7 +49,13 @@ def _from_format_1(entries: dict[str, Any], idata: xr.DataTree) -> None:
             )
             label = labels.label_of(draws, prior, row["prior_share"], (far, far))
         row |= labels.labelled(name, known[name], label, draws)
-    entries["parameters"] = labels.measured_first(entries["parameters"])
+    rows = entries["parameters"]
+    for name in (name for name in rows if getattr(known[name], "at_source", False)):
+        own = not entries["priors"].get("redshift", {}).get("default", True)
+        row, redshift = rows[name], rows["redshift"]["label"]
+        label = labels.at_source(row["label"], row["prior_share"], redshift, own)
+        row |= {} if label == row["label"] else labels.label_entries(label, None)
+    entries["parameters"] = labels.measured_first(rows)
     entries["statements"] = model.theory.statements(entries) if model.theory else ()
 
 

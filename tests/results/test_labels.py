@@ -1,12 +1,18 @@
 """Labels, on posteriors made from a standard normal prior and a known likelihood."""
 
+from pathlib import Path
+
+import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from scipy.special import expit
 from scipy.stats import norm
 
+import frbinfer as fi
 from frbinfer.models.common import DM
 from frbinfer.results import labels
+from tests.small import small_burst
 
 GRID = np.linspace(-8, 8, 32001)
 
@@ -71,3 +77,42 @@ def test_a_fit_lists_what_was_measured_first_and_has_one_label_for_each(stimulat
     places = table["label"].map(labels.LABELS.index)
     assert places.is_monotonic_increasing and places.iloc[0] == 0
     assert stimulated_result.check().sensitivity.table()["label"].to_dict() == dict(table["label"])
+
+
+@pytest.mark.xfail(reason="No parameter is marked as one at the source yet")
+def test_without_a_redshift_only_the_observed_duration_is_measured(stimulated_result):
+    first_release = fi.load(Path(__file__).parents[1] / "saved/format-1/stimulated")
+    for result in (stimulated_result, first_release):
+        found = result.summary()["label"]
+        assert (found["duration"], found["observed_duration"]) == ("set by priors", "measured")
+
+
+@pytest.mark.parametrize(
+    ("redshift", "own_prior", "share", "expected"),
+    [
+        ("fixed", False, 0.1, "measured"),
+        ("set by priors", False, 0.1, "set by priors"),
+        ("set by priors", True, 0.1, "measured"),
+        ("set by priors", True, 0.8, "set by priors"),
+    ],
+)
+def test_a_time_at_the_source_is_as_good_as_the_redshift(redshift, own_prior, share, expected):
+    assert labels.at_source("measured", share, redshift, own_prior) == expected
+
+
+@fi.spectral_model(phase=(dist.Uniform(0, 2 * np.pi), "rad"), depth=dist.Uniform(0, 1))
+def ripple(freq_mhz, phase, depth):
+    return 1 + depth * jnp.cos(2 * jnp.pi * freq_mhz / 200 + phase)
+
+
+@pytest.mark.slow
+def test_an_angle_is_measured_across_its_priors_wrap_and_a_share_is_not_taken_for_one():
+    burst = small_burst(ripple, {"phase": 1e-3, "depth": 0.99})
+    truth = {name: burst.meta["truth"][name] for name in ("dm", "scattering_time")}
+    result = fi.fit(burst, ripple, truth, gains="none", progress=False)
+    phase, depth = (result.record.parameters[name] for name in ("phase", "depth"))
+    turns = round(phase.median / (2 * np.pi))
+    assert phase.label == "measured" and phase.high - phase.low < 0.3
+    assert phase.low < 2 * np.pi * turns + 1e-3 < phase.high
+    assert [n.finding for n in result.notices if n.code.startswith("angle")] == [phase.note]
+    assert depth.high <= 1 and not depth.note
