@@ -12,6 +12,7 @@ from frbinfer.version import __version__
 _HOMES = {
     "InputError": "frbinfer.errors",
     "find": "frbinfer.api.finding",
+    "inspect": "frbinfer.api.looking",
     "fit": "frbinfer.api.fitting",
     "simulate": "frbinfer.api.fitting",
     "explain": "frbinfer.api.explaining",

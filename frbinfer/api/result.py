@@ -23,7 +23,7 @@ class Result(Fit):
 
         Args:
             axes: Your own: one for the data, or a dictionary with any of the keys "data",
-                "model", "residual", "profile" and "spectrum".
+                "model", "residual", "plain_residual", "profile" and "spectrum".
             width: "column", "page" or inches, for print. Without it or `axes`, this is fit.png.
             cmap: The colour map of data and model.
         """
@@ -67,3 +67,8 @@ class Result(Fit):
         from frbinfer.report.export import report_files
 
         return super().contents(report) | report_files(self)
+
+    def _repr_html_(self) -> str:
+        from frbinfer.report.fit_page import fit_html
+
+        return fit_html(self)

@@ -1,6 +1,8 @@
 """Files in each format version still open. They hold simulated bursts; never write them again.
 
 format-2/own is a fit of own_parts.lorentzian, and format-2 one of a Gaussian to the same pixels.
+The other folders in format-2 are as the second release's commands wrote them, but that the paths in
+batch/results.csv were made relative.
 """
 
 import json
@@ -14,26 +16,29 @@ import xarray as xr
 from astropy.table import Table
 
 import frbinfer as fi
-from frbinfer.saving import FORMAT_VERSION
 from tests import own_parts
 from tests.small import assert_recovered, small_burst
 
 SAVED = Path(__file__).parents[1] / "saved"
-FOLDERS = [f"format-{number}" for number in range(1, FORMAT_VERSION)]
-FOLDERS += ["format-1/stimulated", "format-2/own"]
+FOLDERS = ["format-1", "format-2", "format-1/stimulated", "format-2/own"]
 
 
-@pytest.mark.parametrize("folder", FOLDERS)
+@pytest.mark.parametrize("folder", [*FOLDERS, "format-2/fit", "format-2/batch/first"])
 def test_a_saved_result_opens_whole_and_saves_again(folder, tmp_path):
     result = fi.load(SAVED / folder)
     written = json.loads((SAVED / folder / "summary.json").read_text())
     assert result.as_dict() == written
     assert (result.model, result.converged) == (written["model"], written["converged"])
+    assert list(result.warnings) == written["warnings"]
+    for key, value in (written.get("verdict") or {}).items():
+        assert getattr(result.verdict, key) == value
     table = result.summary()
     assert set(table.index) == set(written["parameters"])
     for name, row in written["parameters"].items():
-        assert np.median(result.idata["posterior"][name]) == pytest.approx(row["median"], rel=1e-6)
-        assert all(table[key][name] == row[key] for key in ("median", "low", "high", "ess", "unit"))
+        assert all(table[key][name] == row[key] for key in ("median", "low", "high", "unit"))
+        if not row["fixed"]:
+            drawn = result.idata["posterior"][name]
+            assert np.median(drawn) == pytest.approx(row["median"], rel=1e-6)
 
     result.save(tmp_path, report=False)
     again = fi.load(tmp_path)

@@ -10,6 +10,8 @@ from astropy.table import Table
 
 import frbinfer as fi
 from frbinfer.cli.printing import print_result
+from frbinfer.notices import Keyword, Notice
+from frbinfer.results.verdict import verdict_on
 from tests.small import CUT, small_recording
 
 
@@ -59,6 +61,57 @@ def test_a_full_fit_that_fails_names_the_next_step(stimulated_result, failed):
     record = replace(stimulated_result.record, verdict=None)
     verdict = failed.amended(record).verdict
     assert (verdict.tone, verdict.passed) == ("bad", False) and "explain" in verdict.next_step
+
+
+@pytest.fixture
+def clean(gaussian_result):
+    """A fit that passes, with no notices."""
+    record = replace(gaussian_result.record, notices=(), warnings=(), verdict=None)
+    return gaussian_result.amended(record)
+
+
+@pytest.mark.parametrize(
+    ("severity", "tone"), [("note", "good"), ("doubt", "doubt"), ("failure", "bad")]
+)
+def test_only_a_notice_that_casts_doubt_colours_the_verdict(
+    clean, tmp_path, capsys, severity, tone
+):
+    notice = Notice("some-code", severity, "It is so.", ("Give ", Keyword("time_factor", 4), "."))
+    clean.with_notices(notice).save(tmp_path, report=False)
+    result = fi.load(tmp_path)
+    assert result.notices == (notice,) and result.warnings == ("It is so. Give time_factor=4.",)
+    assert (result.verdict.passed, result.verdict.tone) == (True, tone)
+    (saved,) = result.as_dict()["notices"]
+    assert result.as_dict()["warnings"] == [saved["message"]] == ["It is so. Give --time-factor 4."]
+    print_result(result, tmp_path)
+    assert ("Warning: It is so" in capsys.readouterr().out) == (severity != "note")
+
+
+@pytest.mark.parametrize("state", [{}, {"converged": False}, {"approximate": True}])
+@pytest.mark.parametrize("outcome", ["passes", "fails", "unchecked"])
+def test_every_verdict_names_the_freedom_the_components_and_the_effects(
+    stimulated_result, state, outcome
+):
+    settings = stimulated_result.record.settings
+    model = settings["model"] | {"freedom": "sharp", "components": 2, "effects": ["plasma-lens"]}
+    record = replace(stimulated_result.record, settings=settings | {"model": model}, **state)
+    checks = replace(stimulated_result.check().predictive, passed=outcome == "passes")
+    verdict = verdict_on(record, "No draw is finite." if outcome == "unchecked" else checks)
+    assert verdict.passed == {"passes": True, "fails": False, "unchecked": None}[outcome]
+    for text in (verdict.headline, verdict.sentence):
+        assert "sharp kHz spectrum (sharp freedom, 2 components, with plasma-lens)" in text
+        assert outcome == "fails" or "does not describe" not in text
+
+
+@pytest.mark.xfail(reason="The checks give no faults yet")
+def test_a_verdict_says_how_a_model_fails_and_what_went_untested(clean):
+    checks = clean.check().predictive
+    faults = "the burst is narrower than the model", "it drifts faster"
+    failed = verdict_on(clean.record, replace(checks, passed=False, faults=faults))
+    assert "this burst: the burst is narrower than the model, and it drifts" in failed.sentence
+    blunt = verdict_on(clean.record, replace(checks, untested=("spectrum",)))
+    assert (blunt.passed, blunt.tone, blunt.untested) == (True, "doubt", ("spectrum",))
+    assert all("its spectrum is untested" in text for text in (blunt.headline, blunt.sentence))
 
 
 @pytest.mark.slow
