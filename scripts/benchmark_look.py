@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,12 @@ _REDRAW = """steps => {
 }"""
 
 
+def busy_ms(session: Any) -> float:
+    """The CPU time of the page's thread so far, which other work on the machine hardly changes."""
+    metrics = session.send("Performance.getMetrics")["metrics"]
+    return 1e3 * next(each["value"] for each in metrics if each["name"] == "ThreadTime")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=1024, help="of the recording")
@@ -37,12 +44,17 @@ def main() -> None:
         seconds = time.process_time() - started
         print(f"The page has {path.stat().st_size / 1e6:.1f} MB, and took {seconds:.1f} s of CPU.")
         with opened(browser, path) as tab:
+            session = tab.context.new_cdp_session(tab)
+            session.send("Performance.enable", {"timeDomain": "threadTicks"})
             for rows in ("64", "1024", "16384"):
                 tab.select_option("#rows", rows)
+                before = busy_ms(session)
                 times = [tab.evaluate(_REDRAW, steps) for steps in [1] * 10 + [-1] * 10]
                 print(
-                    f"With {rows} channels, a change of DM is drawn in {np.median(times):.0f} ms "
-                    f"(median of {len(times)}; {min(times):.0f} to {max(times):.0f})."
+                    f"With {rows} channels, a change of DM takes "
+                    f"{(busy_ms(session) - before) / len(times):.0f} ms of CPU. By the clock the "
+                    f"median of {len(times)} is {np.median(times):.0f} ms, and the worst "
+                    f"{max(times):.0f}."
                 )
 
 

@@ -47,6 +47,8 @@ class Burst {
     for (let index = 0; index < text.length; index++) this.bytes[index] = text.charCodeAt(index);
   }
 
+  unload() { this.bytes = this.snr = this.why = null; }
+
   // The page's samples by which the chosen DM moves a channel, rounded as a fit rounds them.
   moved(channel) {
     const { delay, dm, step } = this.facts, change = (this.choices.dm - dm) * this.sweep[channel];
@@ -123,20 +125,20 @@ class Burst {
       count + (!index || Math.floor(slots[channel] / each) !== Math.floor(slots[used[index - 1]] / each)), 0);
     let each = Math.max(Math.ceil(used.length / most), 1);
     while (used.length > most && rowsAt(each) > most) each += 1 + Math.floor(each / 64);
-    const rowOf = new Int32Array(freq.length), counts = [];
-    let count = 0;
+    const rowOf = new Int32Array(freq.length), members = [], counts = [];
     for (const masked of [false, true]) {
       let before = null;
       causes.forEach((cause, channel) => {
         if (Boolean(cause) !== masked) return;
         const group = used.length > most ? Math.floor(slots[channel] / each) : channel;
-        if (group !== before) count++;
+        if (group !== before) members.push([]);
         before = group;
-        rowOf[channel] = count - 1;
+        members.at(-1).push(channel);
+        rowOf[channel] = members.length - 1;
       });
-      counts.push(count);
+      counts.push(members.length);
     }
-    return { rowOf, fitted: counts[0], rows: counts[1] };
+    return { rowOf, members, fitted: counts[0] };
   }
 
   // The S/N of every pixel of the page, on a grid that has an edge where the window starts.
@@ -145,36 +147,45 @@ class Burst {
     const { samples, weight, flatten } = this.facts, { factor, window } = this.choices, { bytes } = this;
     const causes = this.channelCauses(), groups = this.groupChannels(causes);
     const origin = window[0] % factor, columns = Math.floor((samples - origin) / factor);
-    const size = groups.rows * columns;
-    const snr = new Float32Array(size), cover = new Float32Array(size), why = new Uint8Array(size);
-    const whole = new Float32Array(groups.rows);
+    const size = groups.members.length * columns;
+    // Fresh memory for millions of pixels would take longer than filling it.
+    if (this.snr?.length !== size) Object.assign(this, { snr: new Float32Array(size), why: new Uint8Array(size) });
+    const { snr, why } = this;
+    const [total, cover, profile, profileRows] = [0, 1, 2, 3].map(() => new Float32Array(columns));
     let cut = false;
-    for (let channel = 0; channel < causes.length; channel++) {
-      if (!weight[channel]) continue;
-      const row = groups.rowOf[channel], own = flatten ? 1 : weight[channel];
-      const shift = this.shift(channel), base = channel * samples + origin + shift;
-      const first = Math.max(Math.ceil(-(origin + shift) / factor), 0);
-      const last = Math.min(Math.floor((samples - origin - shift) / factor), columns);
-      cut ||= !causes[channel] && (window[0] + shift < 0 || window[1] + shift > samples);
-      whole[row] += own * own * factor;
-      for (let column = first; column < last; column++) {
-        const pixel = row * columns + column, end = base + (column + 1) * factor;
-        let total = 0, count = 0;
-        for (let at = end - factor; at < end; at++) {
-          const byte = bytes[at];
-          if (byte < FIRST_VALUE) why[pixel] = byte; else { total += SNR_OF_BYTE[byte]; count++; }
+    why.fill(0);
+    groups.members.forEach((channels, row) => {
+      const first = row * columns, fitted = row < groups.fitted;
+      let whole = 0;
+      for (const channel of channels) {
+        if (!weight[channel]) continue;
+        const own = flatten ? 1 : weight[channel], shift = this.shift(channel);
+        const from = Math.max(Math.ceil(-(origin + shift) / factor), 0);
+        const to = Math.min(Math.floor((samples - origin - shift) / factor), columns);
+        let at = channel * samples + origin + shift + from * factor;
+        cut ||= fitted && (window[0] + shift < 0 || window[1] + shift > samples);
+        whole += own * own * factor;
+        for (let column = from; column < to; column++) {
+          let sum = 0, count = 0;
+          for (const end = at + factor; at < end; at++) {
+            const byte = bytes[at];
+            if (byte < FIRST_VALUE) why[first + column] = byte; else { sum += SNR_OF_BYTE[byte]; count++; }
+          }
+          total[column] += own * sum;
+          cover[column] += own * own * count;
         }
-        snr[pixel] += own * total;
-        cover[pixel] += own * own * count;
       }
-    }
-    for (let row = 0, pixel = 0; row < groups.rows; row++) {
-      const least = Math.max(LEAST_COVER * whole[row], 1e-30);
-      for (let column = 0; column < columns; column++, pixel++) {
-        snr[pixel] = cover[pixel] >= least ? snr[pixel] / Math.sqrt(cover[pixel]) : NaN;
+      const least = Math.max(LEAST_COVER * whole, 1e-30);
+      for (let column = 0; column < columns; column++) {
+        if (cover[column] >= least) {
+          const value = snr[first + column] = total[column] / Math.sqrt(cover[column]);
+          if (fitted) { profile[column] += value; profileRows[column]++; }
+        } else snr[first + column] = NaN;
+        total[column] = cover[column] = 0;
       }
-    }
+    });
     const inWindow = window.map(edge => (edge - origin) / factor);
-    return { ...groups, causes, snr, why, origin, columns, inWindow, cut };
+    const profileSnr = Array.from(profile, (sum, column) => sum / Math.sqrt(profileRows[column]));
+    return { ...groups, causes, snr, why, profile: profileSnr, origin, columns, inWindow, cut };
   }
 }

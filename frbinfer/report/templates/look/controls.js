@@ -40,9 +40,10 @@ function showLegend() {
     counts.set(key, (counts.get(key) ?? 0) + 1);
   };
   for (const cause of pixels.causes) if (cause) count(cause, "channel");
-  for (let row = 0; row < pixels.fitted; row++) {
-    for (let pixel = row * pixels.columns + pixels.inWindow[0], left = pixels.inWindow[1] - pixels.inWindow[0]; left--; pixel++) {
-      if (pixels.why[pixel] && Number.isNaN(pixels.snr[pixel])) count(pixels.why[pixel], "pixel");
+  const { why, snr, columns, fitted, inWindow: [first, last] } = pixels;
+  for (let row = 0; row < fitted; row++) {
+    for (let pixel = row * columns + first, end = row * columns + last; pixel < end; pixel++) {
+      if (why[pixel] && Number.isNaN(snr[pixel])) count(why[pixel], "pixel");
     }
   }
   element("legend").replaceChildren(...[...counts].map(([key, number]) => {
@@ -140,7 +141,7 @@ function showList() {
 }
 
 function show(index) {
-  if (burst) burst.bytes = null;
+  burst?.unload();
   burst = bursts[clamp(index, 0, bursts.length - 1)];
   cursor = anchor = null;
   const { error, notices, maskIsFixed } = burst.facts;

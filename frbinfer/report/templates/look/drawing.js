@@ -79,7 +79,9 @@ function screenLines(burst, pixels, frame) {
       (pixels.causes[channel] ? masked : fitted).add(pixels.rowOf[channel]);
       if (pixels.causes[channel]) { cause = pixels.causes[channel]; count++; }
     }
-    const rows = [...(fitted.size ? fitted : masked)], key = rows.join();
+    // A row that began in a lower line is counted there, unless this line has no other.
+    const touched = [...(fitted.size ? fitted : masked)];
+    const rows = touched.filter(row => touched.length === 1 || pixels.members[row][0] >= first), key = rows.join();
     if (!known.has(key)) known.set(key, summed(pixels, rows));
     return { snr: known.get(key), row: rows[0], fitted: fitted.size > 0, cause, share: count / (last - first) };
   });
@@ -173,7 +175,7 @@ function shadeOutsideWindow(context, burst, frame, top, height) {
 }
 
 function drawProfile(context, burst, pixels, frame) {
-  const profile = [...summed(pixels, Array(pixels.fitted).keys())], [low, high] = snrRange(profile);
+  const { profile } = pixels, [low, high] = snrRange(profile);
   const top = 6, height = frame.top - 14, y = snr => top + height * (high - snr) / (high - low);
   const x = column => frame.x(pixels.origin + column * burst.choices.factor);
   within(context, frame.left, top, frame.width, height, () => {
