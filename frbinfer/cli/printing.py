@@ -7,10 +7,14 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from frbinfer.models.noise import NOISE_PARAMETERS
 from frbinfer.notices import Notice, worded
 from frbinfer.report.numbers import interval_text, limit_text, true_values
 from frbinfer.report.wording import findings, references
 from frbinfer.results.fit import Fit
+
+# The strengths. The other parameters of the noise are nuisances, which summary.json holds.
+_NOISE_SHOWN = ("modulation", "scintle_width", "scintle_depth", "self_noise", "microstructure")
 
 
 def plain_console() -> Console:
@@ -34,6 +38,8 @@ def _table(result: Fit) -> Table:
     headings = ["Parameter", *(["Truth"] if truth else []), "Median", "95% interval", "Unit"]
     table = Table(*headings, "R-hat", "ESS", "Note", box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
     for name, row in result.record.parameters.items():
+        if name in NOISE_PARAMETERS and name not in _NOISE_SHOWN:
+            continue
         median, low, high, true = interval_text(vars(row), truth.get(name))
         table.add_row(
             name,

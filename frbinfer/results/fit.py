@@ -158,7 +158,7 @@ class Fit(Saved):
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(Keyword("seed", seed), " is impossible. Give a whole number ≥ 0.")
         if seed not in self._checks:
-            self._checks[seed] = predictive_checks(self.ensemble, self.record, seed)
+            self._checks[seed] = predictive_checks(self.ensemble, seed)
         return Assessment(self.ensemble, self.idata, self.record, self._checks[seed])
 
     def measure(

@@ -118,7 +118,7 @@ def _noted_rows(
     prior: Arrays,
     draws: Draws,
 ) -> tuple[dict[str, Row], list[Notice]]:
-    """A row for each quantity, the measured ones first, and the notices about single ones."""
+    """A row for each quantity, measured ones first and the noise's last; and notices on them."""
     quantities, prior, notes = dict(quantities), dict(prior), {}
     for name, moved in at_the_wrap(posterior.priors, ensemble, prior).items():
         quantities[name], prior[name], notes[name] = moved
@@ -126,7 +126,8 @@ def _noted_rows(
     rows, further = qualified(rows, ensemble, "redshift" in posterior.priors.replaced)
     notes |= further
     rows |= {name: replace(rows[name], note=note.finding) for name, note in notes.items()}
-    in_order = sorted(rows, key=lambda name: labels.LABELS.index(rows[name].label))
+    noise = posterior.noise.names
+    in_order = sorted(rows, key=lambda n: (n in noise, labels.LABELS.index(rows[n].label)))
     return {name: rows[name] for name in in_order}, list(notes.values())
 
 

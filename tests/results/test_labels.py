@@ -11,6 +11,7 @@ from scipy.stats import norm
 
 import frbinfer as fi
 from frbinfer.models.common import DM
+from frbinfer.models.noise import NOISE_PARAMETERS
 from frbinfer.results import labels
 from tests.small import small_burst
 
@@ -74,7 +75,7 @@ def test_a_limit_holds_95_per_cent():
 
 def test_a_fit_lists_what_was_measured_first_and_has_one_label_for_each(stimulated_result):
     table = stimulated_result.summary()
-    places = table["label"].map(labels.LABELS.index)
+    places = table["label"].drop(list(NOISE_PARAMETERS), errors="ignore").map(labels.LABELS.index)
     assert places.is_monotonic_increasing and places.iloc[0] == 0
     assert stimulated_result.check().sensitivity.table()["label"].to_dict() == dict(table["label"])
 

@@ -14,6 +14,7 @@ from frbinfer.results.checks.predictive import Check, Checks, run_checks
 from frbinfer.results.checks.sensitivity import Sensitivity, prior_sensitivity
 from frbinfer.results.record import Record
 from frbinfer.results.verdict import MORE_DRAWS, outcome_in_words
+from frbinfer.saving import FORMAT_VERSION
 
 
 def trust_notices(record: Record) -> tuple[Notice, ...]:
@@ -28,9 +29,9 @@ def trust_notices(record: Record) -> tuple[Notice, ...]:
     return ()
 
 
-def predictive_checks(ensemble: Ensemble, record: Record, seed: int) -> Checks:
+def predictive_checks(ensemble: Ensemble, seed: int) -> Checks:
     """The same seed gives the same outcome."""
-    return run_checks(ensemble, seed, messages(trust_notices(record), "command"))
+    return run_checks(ensemble, seed)
 
 
 class Assessment:
@@ -63,8 +64,14 @@ class Assessment:
         return self.predictive.checks
 
     @property
+    def notices(self) -> tuple[Notice, ...]:
+        """Why the outcome is provisional, if it is."""
+        return trust_notices(self._record)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        return self.predictive.warnings
+        """The message of each of `notices`."""
+        return messages(self.notices)
 
     @cached_property
     def front(self) -> Any:
@@ -72,7 +79,7 @@ class Assessment:
         theory = self._ensemble.model.theory
         front = theory and theory.front(self._ensemble)
         failed = () if self.passed else ("The model fails its checks, so this is no finding.",)
-        doubts = messages(trust_notices(self._record), "command") + failed
+        doubts = messages(self.notices, "command") + failed
         return front and replace(front, warnings=doubts)
 
     @cached_property
@@ -83,7 +90,7 @@ class Assessment:
     @cached_property
     def sensitivity(self) -> Sensitivity | None:
         """How far each parameter follows the priors; None for a quick fit."""
-        doubts = messages(trust_notices(self._record), "command")
+        doubts = messages(self.notices, "command")
         return prior_sensitivity(self._idata, self._record, doubts)
 
     def table(self) -> pd.DataFrame:
@@ -94,8 +101,14 @@ class Assessment:
         """What ``frbinfer check --json`` prints."""
         beside = {name: getattr(self, name) for name in ("front", "polarisation", "sensitivity")}
         found = {name: part and part.as_dict() for name, part in beside.items()}
-        checks = self.predictive.as_dict() | {"sentence": self.sentence}
-        return {"model": self._record.model} | checks | found
+        own = {
+            "format_version": FORMAT_VERSION,
+            "model": self._record.model,
+            "sentence": self.sentence,
+            "notices": [notice.as_dict() for notice in self.notices],
+            "warnings": list(messages(self.notices, "command")),
+        }
+        return self.predictive.as_dict() | own | found
 
     def __repr__(self) -> str:
         return f"<{self.sentence}>"
