@@ -12,8 +12,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from frbinfer.errors import InputError, unknown_name
+from frbinfer.notices import Keyword
 
 F = TypeVar("F", bound=Callable[..., Any])
+# The least and the most of each whole number. All the draws of a fit are held in memory.
+_LIMITS = {"seed": (0, 2**63 - 1), "chains": (4, 64), "draws": (8, 10**5), "max_draws": (8, 10**5)}
+_MOST_DRAWS = 10**6  # in all chains together
 
 
 class Option(NamedTuple):
@@ -44,11 +48,11 @@ class FitOptions:
         "stimulated", str, "NAME", "stimulated, gaussian, powerlaw, or your own as FILE.py:NAME."
     )
     pulse: Any = _option(
-        "triangle",
+        None,
         str,
         "SHAPE",
         "The explosion's profile: triangle, flat-top, smooth, two-peaks, three-peaks, free-form, "
-        "or your own as FILE.py:NAME.",
+        "or your own as FILE.py:NAME. Unless given, a triangle, or a flat top under a freedom.",
     )
     engine: str = _option("emulator", str, "emulator|closed-form", "What computes the theory.")
     freedom: str = _option(
@@ -62,7 +66,7 @@ class FitOptions:
         "effect",
     )
     components: int | str = _option(
-        1, str, "N|auto", "How many independent bursts; auto lets the data suggest it."
+        1, str, "N|auto", "How many separate bursts, up to 16. auto lets the data choose."
     )
     shared_dm: bool = _option(
         True, bool, "", "Components share one DM, unless --separate-dm is given.", "separate-dm"
@@ -78,24 +82,29 @@ class FitOptions:
         False, bool, "", "Check the engine against the solver at the best point."
     )
     start: Any = _option(
-        None, str, "DIR", "An earlier result, or in Python values, for the search to try as well."
+        None, str, "DIR|'NAME=X ...'", "An earlier result, or values, for the search to try too."
     )
     seed: int = _option(0, int, "N", "The random seed. The same seed gives the same result.")
-    chains: int = _option(4, int, "N", "Four or more.")
+    chains: int = _option(4, int, "N", "From 4 to 64.")
     draws: int | None = _option(
-        None, int, "N", "The least that a chain keeps: 384, or more where draws are cheap."
+        None, int, "N", "The fewest draws that a chain keeps. The sampler has its own default."
     )
-    max_draws: int = _option(2000, int, "N", "The most that a chain keeps in trying to converge.")
+    max_draws: int = _option(2000, int, "N", "The most that a chain keeps, up to 100000.")
 
     def __post_init__(self) -> None:
-        for name, least in (("seed", 0), ("chains", 4), ("draws", 8), ("max_draws", 8)):
+        for name, (least, most) in _LIMITS.items():
             value = getattr(self, name)
             unset = name == "draws" and value is None
-            if not unset and (not isinstance(value, Integral) or value < least):
+            if not unset and not (isinstance(value, Integral) and least <= int(value) <= most):
                 raise InputError(
-                    f"--{name.replace('_', '-')} {value} is impossible. Give a whole number ≥ "
-                    f"{least}."
+                    Keyword(name, value),
+                    f" is outside the limits. Give a whole number from {least} to {most}.",
                 )
+        if self.chains * max(self.draws or 0, self.max_draws) > _MOST_DRAWS:
+            raise InputError(
+                f"A fit keeps at most {_MOST_DRAWS:,} draws in all its chains. Lower ",
+                *(Keyword("chains"), ", ", Keyword("draws"), " or ", Keyword("max_draws"), "."),
+            )
         if isinstance(self.components, str) and self.components.isdecimal():
             object.__setattr__(self, "components", int(self.components))
 
@@ -113,18 +122,25 @@ EXPLAINING = (
 SAMPLING = ("sampler", "seed", "chains", "draws", "max_draws", "quick")
 
 
-def takes_options(*names: str) -> Callable[[F], F]:
-    """Shows a function's ``**options`` as these keywords, in its signature and its docstring."""
+def takes_options(
+    *names: str, also: Iterable[inspect.Parameter] = (), **defaults: Any
+) -> Callable[[F], F]:
+    """Shows a function's ``**options`` as these keywords, in its signature and its docstring.
+
+    `also` has keywords that the function passes on, and `defaults` replace the usual ones.
+    """
 
     def decorate(function: F) -> F:
         signature = inspect.signature(function)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         added = [OPTIONS[name] for name in names if name not in signature.parameters]
         own += [
-            inspect.Parameter(o.name, inspect.Parameter.KEYWORD_ONLY, default=o.default)
+            inspect.Parameter(
+                o.name, inspect.Parameter.KEYWORD_ONLY, default=defaults.get(o.name, o.default)
+            )
             for o in added
         ]
-        function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
+        function.__signature__ = signature.replace(parameters=[*own, *also])  # type: ignore[attr-defined]
         lines = "".join(f"\n    {option.name}: {option.help}" for option in added)
         function.__doc__ = inspect.cleandoc(function.__doc__ or "") + lines
         return function
@@ -138,7 +154,8 @@ def fit_options(function: Callable[..., Any], given: Mapping[str, Any]) -> FitOp
     for name in given:
         if name not in known:
             raise unknown_name(f"keyword of {function.__name__}:", name, known)
-    return FitOptions(**given)
+    defaults = {name: known[name].default for name in OPTIONS if name in known}
+    return FitOptions(**{**defaults, **given})
 
 
 def split_reference(text: object) -> tuple[Path, str] | None:

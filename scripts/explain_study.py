@@ -31,13 +31,10 @@ from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.noise import NoiseModel
 from frbinfer.models.registry import make_model
 from frbinfer.models.simulate import blank_burst, simulate_burst
-from frbinfer.models.stimulated.emitter import Stimulated
 from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.models.stimulated.source import emission_engine, make_source
 from frbinfer.models.telescopes import telescope_preset
-from frbinfer.options import fit_options
 from frbinfer.physics import khz
-from frbinfer.physics.kinetic import solve
 from frbinfer.samplers.jump import tuning
 
 TELESCOPE = replace(telescope_preset("arecibo"), channels=32)
@@ -49,7 +46,7 @@ Values = dict[str, Any]
 
 def _spectrum(model: BurstModel, values: Values) -> tuple[Any, Any]:
     source = make_source(model.emitter.pulse, values)  # type: ignore[attr-defined]
-    outside = sum(model.emitter.outside_range(values).values())
+    outside = sum(model.theory.outside_range(values).values())  # type: ignore[union-attr]
     return emission_engine("emulator")(source, _W).fluence.sum(axis=0), outside
 
 
@@ -73,17 +70,11 @@ def _from_priors(model: BurstModel, rng: np.random.Generator) -> Values:
     return draw_priors(priors, rng, 64)[1]
 
 
-class _QuicklySolved(Stimulated):
-    """The solver at its `body` level, since these samples are far longer than a front."""
-
-    def solved_light(self, values: Any, grid: Any) -> Any:
-        return self._light(lambda s, w: solve(s, "body").emission(np.asarray(w)), values, grid)
-
-
 def _solved(model: BurstModel, values: Values, rng: np.random.Generator, **more: Any) -> Any:
     snr, seed = rng.uniform(40, 80), int(rng.integers(2**31))
     emitter: Any = model.emitter
-    model = replace(model, emitter=_QuicklySolved(emitter.pulse, freedom=emitter.freedom))
+    # These samples are far longer than a front.
+    model = replace(model, emitter=replace(emitter, solver_accuracy="body"))
     return simulate_burst(TELESCOPE, model, values, snr=snr, seed=seed, kinetic=True, **more)
 
 
@@ -145,9 +136,7 @@ def run_one(study: str, index: int, options: argparse.Namespace) -> Values:
             "sample": fi.fit(pixels, quick=options.quick, threads=options.threads, progress=False)
         }
     else:
-        chosen = fit_options(
-            fi.explain, {"quick": options.quick, "max_draws": 1024 if options.brief else 2000}
-        )
+        chosen = {"quick": options.quick, "max_draws": 1024 if options.brief else 2000}
         results = fit_ladder(pixels, {}, chosen, options.threads, progress=False, rivals=False)
     fits = {name: Outcome.of(result) for name, result in results.items()}
     return facts | {
@@ -167,7 +156,8 @@ def report(study: str, rows: list[Values]) -> None:
     fits = [fit for row in rows for fit in row["fits"].values()]
     converged = sum(fit["converged"] for fit in fits)
     print(f"\n{study}: {len(rows)} bursts; {converged} of {len(fits)} fits converged")
-    print(f"  the default fit fails {sum(not row['fits']['sample']['passed'] for row in rows)}")
+    rejected = sum(row["fits"]["sample"]["passed"] is False for row in rows)
+    print(f"  the default fit fails {rejected}")
     for truth in dict.fromkeys(row.get("truth") for row in rows if "needs" in row):
         needs = Counter(row["needs"] for row in rows if row.get("truth") == truth)
         print(f"  {f'made with {truth}, ' if truth else ''}needs: {dict(needs)}")

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from frbinfer.api.result import Result
 from frbinfer.errors import InputError
 from frbinfer.results.comparison.ranking import Comparison, compare_fits
-from frbinfer.results.result import Result, load
 
 
 def compare(results: Iterable[Result | str | Path]) -> Comparison:
@@ -25,6 +25,6 @@ def compare(results: Iterable[Result | str | Path]) -> Comparison:
     for each in results:
         if not isinstance(each, Result | str | Path):
             raise InputError(f"Cannot compare a {type(each).__name__}. Give results or folders.")
-        fits.append(each if isinstance(each, Result) else load(each))
+        fits.append(each if isinstance(each, Result) else Result.load(each))
         names.append(None if isinstance(each, Result) else str(each))
     return compare_fits(fits, names)

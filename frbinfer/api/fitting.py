@@ -1,145 +1,77 @@
 """Fitting and simulating one burst."""
 
+import inspect
 import time
-from collections.abc import Mapping
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
+from frbinfer.api.fitter import Burst, Fitter, chosen_model, first_model, posterior_of, verified
 from frbinfer.api.progress import progress_line
+from frbinfer.api.result import Result
 from frbinfer.errors import InputError, unknown_name
-from frbinfer.inference.components import suggest_components
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.prior_text import given_priors
-from frbinfer.inference.search import describe_point, find_modes, sample_until_no_higher
-from frbinfer.inference.trial import check_parts
+from frbinfer.inference.registry import find_sampler
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.models.burst_model import BurstModel
-from frbinfer.models.noise import NoiseModel
-from frbinfer.models.registry import ENGINES, is_built_in, make_model
+from frbinfer.models.registry import ENGINES
 from frbinfer.models.simulate import simulate_burst
-from frbinfer.options import (
-    NOISE,
-    OPTIONS,
-    SAMPLING,
-    STRUCTURE,
-    FitOptions,
-    fit_options,
-    takes_options,
-)
+from frbinfer.notices import Command, Keyword
+from frbinfer.options import OPTIONS, FitOptions, fit_options, takes_options
 from frbinfer.prepare.pipeline import prepare
 from frbinfer.prepare.prepared import PreparedBurst
-from frbinfer.results.checks.verify import verification
-from frbinfer.results.gathering import gather
-from frbinfer.results.result import Result, load
-from frbinfer.samplers.base import Request
-from frbinfer.samplers.registry import find_sampler
 from frbinfer.samplers.workers import start_workers
 
-Burst = DynamicSpectrum | PreparedBurst
 Priors = Mapping[str, Any] | str | Path | None
+PREPARING = tuple(inspect.signature(prepare).parameters.values())[1:]
 _DOUBLE_PRECISION_SNR = 3000.0
+_MOST_THREADS = 256
+_verified = verified
 
 
-def prepared(burst: Burst) -> PreparedBurst:
-    if not isinstance(burst, DynamicSpectrum | PreparedBurst):
+def take_preparing(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the keywords of `prepare_burst` out of a call's options."""
+    return {each.name: options.pop(each.name) for each in PREPARING if each.name in options}
+
+
+def prepared(burst: Burst, **preparing: Any) -> PreparedBurst:
+    if isinstance(burst, DynamicSpectrum):
+        return prepare(burst, **preparing)
+    if not isinstance(burst, PreparedBurst):
         raise InputError(f"Cannot fit a {type(burst).__name__}. Pass it through frbinfer.read.")
-    return burst if isinstance(burst, PreparedBurst) else prepare(burst)
-
-
-def precision_for(pixels: PreparedBurst) -> AbstractContextManager[Any]:
-    """Double precision for a burst so bright that rounding would roughen its density."""
-    return jax.enable_x64() if pixels.snr > _DOUBLE_PRECISION_SNR else nullcontext()
-
-
-def chosen_model(options: FitOptions) -> BurstModel:
-    return make_model(**options.chosen(STRUCTURE))
+    for name in preparing:
+        raise InputError(
+            *("These pixels are prepared already, so ", Keyword(name), " cannot change them. "),
+            *("Give it to ", Command("inspect", "prepare_burst"), ", or fit the recording."),
+        )
+    return burst
 
 
 def make_posterior(
     burst: Burst, model: BurstModel, priors: Priors, options: FitOptions
 ) -> Posterior:
-    """The posterior, once a user's own functions have been tried."""
-    noise, given = NoiseModel(**options.chosen(NOISE)), given_priors(priors)
-    posterior = Posterior(prepared(burst), model, noise, given)
-    if not is_built_in(model):
-        check_parts(posterior)
-    return posterior
+    return posterior_of(prepared(burst), model, given_priors(priors), options)
 
 
-def _start_values(start: Any, posterior: Posterior) -> dict[str, float]:
-    """The totals that `start` gives: a result's likeliest draw, or a user's own values."""
-    parameters = posterior.priors.parameters
-    if start is None:
-        return {}
-    if isinstance(start, Result | str | Path):
-        return (start if isinstance(start, Result) else load(start)).best_values()
-    if not isinstance(start, Mapping):
-        raise InputError("--start takes a result, its folder, or values by name. Give one.")
-    values = posterior.model.spelled(start)
-    for name in values.keys() - parameters.keys():
-        raise unknown_name("parameter to start from", name, parameters)
-    values = {name: parameters[name].checked(value, name) for name, value in values.items()}
-    for name in posterior.priors.replaced & values.keys():
-        if np.isnan(
-            posterior.axes[name].number(values[name] - posterior.priors.origins.get(name, 0))
-        ):
-            raise InputError(f"The start of {name} lies outside its prior. Change one of the two.")
-    return values
+@contextmanager
+def fitter_for(
+    pixels: PreparedBurst, options: FitOptions, priors: Priors, threads: int | None, progress: bool
+) -> Iterator[Fitter]:
+    """A fitter with its threads and its progress line, in the precision that the burst needs."""
+    if threads is not None and threads not in range(1, _MOST_THREADS + 1):
+        raise InputError(f"Cannot run on {threads} threads. Give 1 to {_MOST_THREADS}.")
+    # In single precision, rounding would roughen the density of a very bright burst.
+    precision = jax.enable_x64() if pixels.snr > _DOUBLE_PRECISION_SNR else nullcontext()
+    with precision, progress_line(progress) as show, start_workers(threads) as workers:
+        yield Fitter(options, given_priors(priors), workers, show)
 
 
-def _amended(result: Result, *warnings: str, **fields: Any) -> Result:
-    record = result.record
-    return result.amended(replace(record, warnings=(*record.warnings, *warnings), **fields))
-
-
-def _verified(result: Result) -> Result:
-    try:
-        entry, warnings = verification(result.ensemble)
-    except InputError as error:  # the finished fit is still worth having
-        return _amended(result, f"The fit could not be checked against the solver. {error}")
-    return _amended(result, *warnings, verification=entry)
-
-
-def run_fit(
-    posterior: Posterior,
-    options: FitOptions,
-    request: Request,
-    start: Mapping[str, float] | None = None,
-) -> Result:
-    """Search, sample and judge. The seed alone decides the result, with any number of threads.
-
-    A fit that lands where its engine is wrong is made afresh, as if another had been asked for.
-    """
-    started, progress = time.perf_counter(), request.progress
-    sampler = find_sampler(options.sampler, options.quick)
-    progress("Compiling the model")
-    posterior.compile()
-    progress("Searching for modes")
-    found = find_modes(posterior, request.rng, request.workers, start=start)
-    if not options.quick:
-        progress(f"Best fit so far: {describe_point(posterior, found.modes[0].point)}.")
-    draws = sample_until_no_higher(posterior, found, sampler, request)
-    progress("Checking the fit")
-    result = gather(posterior, draws, request.rng, options.chosen(SAMPLING), started)
-    if fallback := posterior.model.emitter.fallback(result.record.findings):
-        emitter, reason = fallback
-        progress(reason)
-        posterior = posterior.with_model(replace(posterior.model, emitter=emitter))
-        request = request._replace(rng=np.random.default_rng(options.seed))
-        result = run_fit(posterior, replace(options, verify=True), request, start)
-        return _amended(result, reason, seconds=time.perf_counter() - started)
-    if options.verify:
-        progress("Running the kinetic solver")
-        result = _verified(result)
-    return result
-
-
-@takes_options(*OPTIONS)
+@takes_options(*OPTIONS, also=PREPARING)
 def fit(
     burst: Burst,
     model: Any = "stimulated",
@@ -151,6 +83,8 @@ def fit(
 ) -> Result:
     """Fit a burst. No starting values are needed.
 
+    A recording also takes the keywords of `prepare_burst`, such as `channels`, `mask` and `window`.
+
     Args:
         burst: From `read`, `simulate` or `prepare_burst`.
         model: "stimulated", "gaussian", "powerlaw", or your own from `spectral_model` or
@@ -158,29 +92,21 @@ def fit(
         priors: By parameter name, or a TOML file. A number or quantity fixes a parameter, a
             NumPyro distribution replaces its prior, and "free" frees it under its default prior.
         threads: By default one for each core, up to four.
-        progress: Show the current step on a terminal.
+        progress: Show the current step.
     """
+    preparing = take_preparing(options)
     chosen = fit_options(fit, {"model": model, **options})
-    if threads is not None and threads < 1:
-        raise InputError(f"Cannot run on {threads} threads. Give 1 or more.")
-    automatic = chosen.components == "auto"
-    structure = chosen_model(replace(chosen, components=1) if automatic else chosen)
+    structure = first_model(chosen)
     find_sampler(chosen.sampler)
     if chosen.verify and not structure.emitter.engine:
         raise InputError(
-            f"The {structure.name} model has no solver to verify against. Leave --verify out."
+            f"The {structure.name} model has no solver to verify against. Leave out ",
+            *(Keyword("verify", True), "."),
         )
-    pixels = prepared(burst)
-    with precision_for(pixels), progress_line(progress) as show, start_workers(threads) as workers:
-        posterior = make_posterior(pixels, structure, priors, chosen)
-        rng = np.random.default_rng(chosen.seed)
-        request = Request(rng, workers, chosen.chains, chosen.draws, chosen.max_draws, show)
-        if automatic:
-            noise, given = posterior.noise, given_priors(priors)
-            counting = request._replace(rng=np.random.default_rng(chosen.seed))
-            count = suggest_components(pixels, structure, noise, given, counting)
-            posterior = Posterior(pixels, replace(structure, components=count), noise, given)
-        return run_fit(posterior, chosen, request, _start_values(chosen.start, posterior))
+    pixels = prepared(burst, **preparing)
+    with fitter_for(pixels, chosen, priors, threads, progress) as fitter:
+        started = time.perf_counter()
+        return fitter.finish(fitter.search_recording(burst, pixels, preparing), started)
 
 
 @takes_options("pulse", "engine", "effects", "components", "seed")

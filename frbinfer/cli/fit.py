@@ -23,18 +23,17 @@ def command_line() -> str:
 def _fit_and_save(
     file: Path, burst: BurstOptions, out: Path, overwrite: bool, **choices: Any
 ) -> None:
-    from frbinfer.results.result import check_destination
+    from frbinfer.saving.container import check_folder, save_finished
 
-    check_destination(out, overwrite)
-    prepared = burst.prepare(file)
+    check_folder(out, overwrite, "fit")
+    recording = burst.read(file)
 
     from frbinfer.api import fitting
     from frbinfer.api.cache import use_compilation_cache
     from frbinfer.cli.printing import print_result
-    from frbinfer.results.folders import save_finished
 
     use_compilation_cache()
-    result = fitting.fit(prepared, **choices)
+    result = fitting.fit(recording, **choices, **burst.prepare_options)
     result = result.amended(replace(result.record, command=command_line()))
     save_finished(result.save, out, overwrite)
     print_result(result, out)

@@ -21,7 +21,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
 Pulse = Annotated[str, typer.Option(metavar="SHAPE", help=OPTIONS["pulse"].help)]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
-NOT_CONVERGED = 3
+NOT_CONVERGED, INTERRUPTED = 3, 130
 
 
 def _typed(option: Option) -> inspect.Parameter:
@@ -46,17 +46,18 @@ def _value(option: Option, typed: Any) -> Any:
     return option.default if typed is None else typed
 
 
-def fit_options(*names: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def fit_options(*names: str, **defaults: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Replace a command's parameter ``choices: dict`` by these options of a fit, which fill it."""
+    chosen = [OPTIONS[n]._replace(default=defaults.get(n, OPTIONS[n].default)) for n in names]
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         own = inspect.signature(command, eval_str=True).parameters
         parameters = [parameter for name, parameter in own.items() if name != "choices"]
-        parameters += [_typed(OPTIONS[name]) for name in names]
+        parameters += map(_typed, chosen)
 
         @functools.wraps(command)
         def wrapper(**values: Any) -> Any:
-            choices = {name: _value(OPTIONS[name], values.pop(name)) for name in names}
+            choices = {option.name: _value(option, values.pop(option.name)) for option in chosen}
             return command(choices=choices, **values)
 
         wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

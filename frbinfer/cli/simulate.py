@@ -27,6 +27,7 @@ def simulate(
     """Write a simulated burst, which `fit` reads with no options."""
     from frbinfer.api import fitting
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.cli.printing import notice_lines
     from frbinfer.io.atomic import check_file
     from frbinfer.io.native import write
 
@@ -35,6 +36,6 @@ def simulate(
     values = options.parse_settings(settings)
     burst = fitting.simulate(telescope, snr, values=values, engine=engine, **choices)
     write(burst, out, overwrite=overwrite)
-    for warning in burst.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+    for line in notice_lines(burst.notices):
+        typer.echo(line, err=True)
     typer.echo(f"Wrote {out}")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frbinfer.results.fit import Fit
 from frbinfer.results.record import Row
-from frbinfer.results.result import Result
 
 _ISOTROPIC = 1.0  # below this k, over a quarter of the energy still travels outwards
 
@@ -38,7 +38,7 @@ class Bound(NamedTuple):
     prior_share: float
 
 
-def bounds(result: Result) -> dict[str, Bound]:
+def bounds(result: Fit) -> dict[str, Bound]:
     """A bound for each parameter that the fit freed."""
     after, before = (result.group_draws(group) for group in ("posterior", "prior"))
     return {

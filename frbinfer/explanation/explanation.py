@@ -1,10 +1,8 @@
 """Six fits of one burst, and what they say together."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,50 +11,56 @@ import pandas as pd
 from frbinfer.explanation import ladder
 from frbinfer.explanation.bounds import Bound, bounds
 from frbinfer.explanation.ladder import GAUSSIAN, SCINTILLATION, Outcome
-from frbinfer.io.atomic import new_folder
-from frbinfer.keywords import for_caller
 from frbinfer.models.stimulated.freedoms import FREEDOMS
+from frbinfer.notices import Notice, messages
 from frbinfer.physics import khz
-from frbinfer.results.folders import check_folder
-from frbinfer.results.result import Result, check_destination
-
-FORMAT_VERSION = 1
-_SUMMARY, _PAGE = "explanation.json", "report.html"
-_FITS = (*FREEDOMS, SCINTILLATION, GAUSSIAN)
+from frbinfer.results.fit import Fit
+from frbinfer.saving import FORMAT_VERSION
 
 
-def check_explanation_folder(folder: str | Path, overwrite: bool) -> None:
-    """Refuse a folder that saving an explanation would harm."""
-    check_folder(folder, overwrite, {_SUMMARY, _PAGE, *_FITS})
-    for name in (name for name in _FITS if Path(folder, name).exists()):
-        check_destination(Path(folder, name), overwrite)
+class Answer:
+    """What the fits say. One that was saved keeps the answer in its `summary`, word for word.
 
+    `needs` is the least freedom that passes its checks and that no greater one beats by 5 in ln
+    evidence. It is None if there is none, or if the checks could not test a lesser one, which
+    `undecided` then names. `sentence` is the answer in words, and `notes` qualify it.
+    """
 
-class Explanation:
-    """What `explain` returns. `results` holds each fit, by the names of `fits`."""
-
-    def __init__(self, results: Mapping[str, Result]) -> None:
+    def __init__(
+        self, results: Mapping[str, Fit], summary: Mapping[str, Any] | None = None
+    ) -> None:
         self.results = dict(results)
         self._outcomes = {name: Outcome.of(result) for name, result in self.results.items()}
+        self.needs = summary["needs"] if summary else ladder.least_freedom(self._outcomes)
+        self.undecided = summary.get("undecided") if summary else ladder.undecided(self._outcomes)
+        self.sentence: str = summary["sentence"] if summary else self._sentence()
+        self.notes: list[str] = summary["notes"] if summary else self._notes()
+
+    def _sentence(self) -> str:
+        answer = ladder.answer(self._outcomes, self.results[GAUSSIAN].record.approximate)
+        fit = self.fits[self.needs or self.undecided or "beamed"]
+        count, peaks = fit["components"], fit["pulse"].replace("-", " ")
+        explosions = f"{count} separate explosions" if count > 1 else "one explosion"
+        if peaks.endswith(" peaks"):
+            return f"{answer} It was fitted as {explosions} of {peaks}."
+        return f"{answer} It was fitted as {explosions}." if count > 1 else answer
 
     @property
-    def needs(self) -> str | None:
-        """The least freedom that passes its checks and that no greater one beats by 5 in ln
-        evidence; None if there is none."""
-        return ladder.least_freedom(self._outcomes)
-
-    @property
-    def sentence(self) -> str:
-        """The answer."""
-        return ladder.answer(self._outcomes, self.results[GAUSSIAN].record.approximate)
+    def tone(self) -> str:
+        """How a page colours the answer: "good", "doubt" or "bad"."""
+        if self.undecided or not all(self._outcomes[name].converged for name in FREEDOMS):
+            return "doubt"
+        return "good" if self.needs else "bad"
 
     @property
     def fits(self) -> dict[str, dict[str, Any]]:
-        """For each fit: `converged`, `passed` and `log_evidence`, with its error and sentence."""
+        """For each fit: `converged`, `passed`, `log_evidence`, its shape and its sentence."""
         return {
             name: self._outcomes[name]._asdict()
             | {
                 "log_evidence_error": fit.record.log_evidence_error,
+                "components": fit.record.settings["model"]["components"],
+                "pulse": None if name == GAUSSIAN else fit.record.settings["model"]["pulse"],
                 "sentence": fit.verdict.sentence,
             }
             for name, fit in self.results.items()
@@ -95,25 +99,27 @@ class Explanation:
             f"(at most {angles[1]:.0f}°), where isotropic waves have 90°."
         ]
 
-    @property
-    def notes(self) -> list[str]:
+    def _notes(self) -> list[str]:
         """How close the call is, what it asks of the waves, and what the rivals make of it."""
-        gaussian = f"A Gaussian {ladder.against_the_theory(self._outcomes, GAUSSIAN)}"
+        count = self.fits[GAUSSIAN]["components"]
+        rival = f"A sum of {count} Gaussians" if count > 1 else "A Gaussian"
         return [
             *ladder.close_calls(self._outcomes),
             *self._directions(),
             self._scintles(),
-            gaussian,
+            f"{rival} {ladder.against_the_theory(self._outcomes, GAUSSIAN)}",
         ]
 
-    def _warnings(self) -> list[str]:
-        fit = self.results[self.needs or "beamed"]
-        return list(fit.record.warnings if self.needs else fit.burst.warnings)
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """Those of the fit that the answer rests on, or of the pixels if there is none."""
+        name = self.needs or self.undecided
+        return self.results[name].notices if name else self.results["beamed"].burst.notices
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the fit that the answer rests on."""
-        return tuple(map(for_caller, self._warnings()))
+        """The message of each of `notices`."""
+        return messages(self.notices)
 
     def table(self) -> pd.DataFrame:
         """A row for each fit."""
@@ -124,9 +130,11 @@ class Explanation:
         return {
             "format_version": FORMAT_VERSION,
             "needs": self.needs,
+            "undecided": self.undecided,
             "sentence": self.sentence,
             "notes": self.notes,
-            "warnings": self._warnings(),
+            "notices": [notice.as_dict() for notice in self.notices],
+            "warnings": list(messages(self.notices, "command")),
             "fits": self.fits,
             "bounds": {
                 freedom: {n: b._asdict() | {"row": asdict(b.row)} for n, b in rows.items()}
@@ -134,23 +142,8 @@ class Explanation:
             },
         }
 
-    def plot(self) -> Any:
-        """The burst's spectrum under each fit, as a Matplotlib figure."""
-        from frbinfer.report.explanation_page import spectra_figure
-
-        return spectra_figure(self)
-
-    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write the answer, its page, and a folder for each fit, whole or not at all."""
-        from frbinfer.report.explanation_page import explanation_page
-
-        check_explanation_folder(folder, overwrite)
-        with new_folder(folder, overwrite) as fresh:
-            for name, result in self.results.items():
-                result.save(fresh / name, report=False)
-            text = json.dumps(self.as_dict(), indent=2)
-            (fresh / _SUMMARY).write_text(text + "\n", encoding="utf-8")
-            (fresh / _PAGE).write_bytes(explanation_page(self))
-
     def __repr__(self) -> str:
         return f"<{self.sentence}>"
+
+
+Explanation = Answer  # the name that report/explanation_page.py imports

@@ -6,24 +6,25 @@ from typing import NamedTuple
 
 from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.results.comparison.ranking import DECISIVE
-from frbinfer.results.result import Result
+from frbinfer.results.fit import Fit
 
 SCINTILLATION, GAUSSIAN = "scintillation", "gaussian"  # rivals of the freedoms, and not rungs
 
 _NEARLY_LEVEL = 1.0  # in ln evidence
+_CHECKS = {True: "passes its checks", False: "fails its checks", None: "is left untested"}
 
 
 class Outcome(NamedTuple):
     """How one fit went."""
 
     converged: bool
-    passed: bool
+    passed: bool | None  # None if it was not checked, or passed with its spectrum untested
     log_evidence: float
 
     @classmethod
-    def of(cls, result: Result) -> "Outcome":
-        evidence = result.record.log_evidence
-        passed = bool(result.verdict.passed)
+    def of(cls, result: Fit) -> "Outcome":
+        evidence, verdict = result.record.log_evidence, result.verdict
+        passed = None if verdict.passed and "spectrum" in verdict.untested else verdict.passed
         return cls(result.converged, passed, -inf if evidence is None else evidence)
 
 
@@ -37,9 +38,21 @@ def _better(fits: Outcomes, name: str) -> list[str]:
     return [other for other in names[names.index(name) + 1 :] if fits[other].log_evidence > bar]
 
 
+def _least_standing(fits: Outcomes) -> str | None:
+    """The least freedom that neither fails its checks nor is beaten by a greater one."""
+    return next((n for n in FREEDOMS if fits[n].passed is not False and not _better(fits, n)), None)
+
+
 def least_freedom(fits: Outcomes) -> str | None:
-    """The least freedom that passes its checks and that no greater one beats; None if none."""
-    return next((name for name in FREEDOMS if fits[name].passed and not _better(fits, name)), None)
+    """The least freedom that is not ruled out, if it passes its checks; otherwise None."""
+    name = _least_standing(fits)
+    return name if name and fits[name].passed else None
+
+
+def undecided(fits: Outcomes) -> str | None:
+    """The least freedom that is not ruled out, if it could not be tested; otherwise None."""
+    name = _least_standing(fits)
+    return name if name and fits[name].passed is None else None
 
 
 def answer(fits: Outcomes, quick: bool) -> str:
@@ -54,6 +67,12 @@ def answer(fits: Outcomes, quick: bool) -> str:
             f"to make this burst the theory needs the freedom '{needs}': {freedom.frees}, which is "
             f"{freedom.standing}."
         )
+    elif untested := undecided(fits):
+        text = (
+            f"these data cannot tell what the theory needs: '{untested}' is not ruled out, but "
+            "the checks could not test it."
+        )
+        text += f" The freedom '{survivors[0]}' passes them." if survivors else ""
     elif survivors:
         text = (
             f"no freedom of the theory holds for this burst: '{survivors[-1]}' passes its checks, "
@@ -79,7 +98,7 @@ def close_calls(fits: Outcomes) -> list[str]:
         return found
     leads = {name: fits[name].log_evidence - fits[needs].log_evidence for name in names}
     lesser, greater = names[: names.index(needs)], names[names.index(needs) + 1 :]
-    if level := [name for name in lesser if leads[name] > -_NEARLY_LEVEL]:
+    if level := [n for n in lesser if fits[n].passed is False and leads[n] > -_NEARLY_LEVEL]:
         found.append(
             f"This is a close call: '{level[0]}' fails its checks, but its evidence is about as "
             f"high as that of '{needs}'."
@@ -96,7 +115,7 @@ def against_the_theory(fits: Outcomes, name: str) -> str:
     """How a rival's evidence stands to that of the best freedom, as the end of a sentence."""
     best = max(FREEDOMS, key=lambda freedom: fits[freedom].log_evidence)
     lead = fits[name].log_evidence - fits[best].log_evidence
-    checks = "passes its checks" if fits[name].passed else "fails its checks"
+    checks = _CHECKS[fits[name].passed]
     doubt = "" if fits[name].converged or not fits[best].converged else " It did not converge."
     place = "ahead of" if lead > 0 else "behind"
     weight = "" if abs(lead) > DECISIVE else ", which is too little to tell them apart"

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from frbinfer.inference.posterior import Posterior
+from frbinfer.samplers.base import Density
 from frbinfer.samplers.descent import Climbs
 from frbinfer.samplers.modes import Mode, apart
 from frbinfer.samplers.workers import Workers
@@ -16,12 +16,12 @@ _LEAST_RISE = 0.05  # in a step; climbs that are well behind stop sooner
 
 
 def climb(
-    posterior: Posterior, starts: np.ndarray, workers: Workers, known: float = -np.inf
+    density: Density, starts: np.ndarray, workers: Workers, known: float = -np.inf
 ) -> list[Mode]:
     """The modes above some starts, less those far below their best or the `known` height."""
     if not len(starts):
         return []
-    climbs = Climbs(partial(workers.by_rows, posterior.terms), starts, posterior.scale)
+    climbs = Climbs(partial(workers.by_rows, density.terms), starts, density.scale)
     alive = going = np.flatnonzero(np.isfinite(climbs.heights))
     pace = np.zeros(len(starts))
     for step in range(_MOST_STEPS):

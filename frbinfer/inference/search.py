@@ -1,7 +1,8 @@
 """Finds the posterior's modes by independent searches, each of which starts from the data."""
 
 from collections.abc import Mapping
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,11 @@ from frbinfer.errors import InputError
 from frbinfer.inference.climbing import climb, distinct, highest
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.templates import TemplateBank, Templates
+from frbinfer.models.ensemble import Ensemble
 from frbinfer.models.parameter import numbered
+from frbinfer.notices import Notice
 from frbinfer.samplers.base import Draws, Request, Sampler
-from frbinfer.samplers.modes import Mode
+from frbinfer.samplers.modes import Mode, log_total_mass
 from frbinfer.samplers.workers import Workers
 
 _TEMPLATES_PER_DIMENSION = 32
@@ -47,6 +50,31 @@ class Found(NamedTuple):
     def agreed(self, posterior: Posterior) -> bool:
         misfit = _misfits(posterior, self.modes)
         return self.witnesses >= (_MISFIT_WITNESSES if misfit else _WITNESSES)
+
+
+@dataclass(frozen=True, eq=False)
+class Searched:
+    """A posterior with its modes, and the request with which to go on and sample it."""
+
+    posterior: Posterior
+    found: Found
+    request: Request
+    start: Mapping[str, float]  # values from which the search also climbed
+
+    @property
+    def log_evidence(self) -> float:
+        """In Laplace's approximation."""
+        return log_total_mass(self.found.modes) - self.posterior.log_prior_mass
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        """The heaviest mode as its best draw, and draws from the normal approximation round it."""
+        posterior, mode = self.posterior, self.found.modes[0]
+        nearby = np.random.default_rng(0).multivariate_normal(
+            mode.point, mode.covariance, 63, method="cholesky"
+        )
+        values = posterior.read(posterior.table(np.vstack([mode.point, nearby]))).values
+        return Ensemble(posterior.model, posterior.noise, posterior.burst, values)
 
 
 def _misfits(posterior: Posterior, modes: list[Mode]) -> bool:
@@ -208,8 +236,8 @@ def _with_doubts(posterior: Posterior, draws: Draws, found: Found, risen: float)
     searched = {"searches": len(found.heights), "best_log_density": found.best + max(risen, 0)}
     draws = draws._replace(search=searched)
     if draws.diagnostics is None:
-        warnings = (f"A better fit may exist: {doubt}." for doubt in doubts)
-        return draws._replace(warnings=(*draws.warnings, *warnings))
+        unsure = (Notice("search-unsure", "doubt", f"A better fit may exist: {x}.") for x in doubts)
+        return draws._replace(notices=(*draws.notices, *unsure))
     faults = (*draws.diagnostics.faults, *doubts)
     return draws._replace(diagnostics=draws.diagnostics._replace(faults=faults))
 

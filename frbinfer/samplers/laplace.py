@@ -1,11 +1,22 @@
-"""A normal approximation round the best mode, for quick looks."""
+"""Quick looks: a normal approximation round each mode, corrected by a few Metropolis steps.
+
+The steps let an interval grow to one side, as where data only bound the scattering time. They are
+too few to follow a long curved ridge, so the quantities that they barely moved are named.
+"""
 
 import numpy as np
+from scipy.special import softmax
 
+from frbinfer.notices import Keyword, Notice
 from frbinfer.samplers.base import Density, Draws, Evidence, Request
 from frbinfer.samplers.modes import Mode, log_total_mass
 
-_DRAWS = 512
+_WALKERS, _STEPS = 192, 36  # the draws are their places after two thirds of the steps, and all
+_LEAST_WEIGHT = 0.02  # of a mode that gets walkers
+_TAILS = 4.0  # degrees of freedom of the Student's t that proposes the steps
+_ACCEPTED = 0.3  # the share of steps that their length is adjusted to
+_LOOSE = 0.1  # of its prior's width: a coordinate that wide may have a long tail
+_UNMIXED = 0.5  # the correlation of a walker's values between halfway and the end
 _PROBE = 0.3  # in standard deviations
 _LEAST_CURVATURE = 0.3  # over the misfits' own
 
@@ -31,14 +42,84 @@ def _sharpened(density: Density, mode: Mode) -> Mode:
     return mode._replace(covariance=root @ root.T)
 
 
+def _glide(
+    points: np.ndarray, normal: Mode, length: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Crank and Nicolson's proposals for a Student's t, and the ln odds that make up for that t."""
+    root, (count, size) = np.linalg.cholesky(normal.covariance), points.shape
+    here = np.linalg.solve(root, (points - normal.point).T).T
+    reach = _TAILS + np.sum(here**2, axis=1)
+    spread = np.sqrt(reach / rng.chisquare(_TAILS + size, count))[:, None]
+    there = np.sqrt(1 - length**2) * here + length * spread * rng.normal(size=here.shape)
+    log_odds = (_TAILS + size) / 2 * np.log((_TAILS + np.sum(there**2, axis=1)) / reach)
+    return normal.point + there @ root.T, log_odds
+
+
+def _leap(
+    points: np.ndarray, loose: np.ndarray, scale: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Proposals that move one of the `loose` coordinates as far as its prior is wide."""
+    chosen = np.eye(len(scale))[rng.choice(loose, len(points))]
+    return points + chosen * scale * rng.normal(size=(len(points), 1))
+
+
+def _walk(density: Density, mode: Mode, count: int, request: Request) -> np.ndarray:
+    """The table of `count` walkers that start at a mode, as (steps, walkers, columns)."""
+    rng, points = request.rng, np.tile(mode.point, (count, 1))
+    table = density.table(mode.point[None]).repeat(count, axis=0)
+    loose = np.flatnonzero(np.diag(mode.covariance) > (_LOOSE * density.scale) ** 2)
+    normal, length, tables = mode, 1.0, []
+    for step in range(_STEPS):
+        leaping = step % 3 == 1 and loose.size
+        if leaping:
+            proposed, log_odds = _leap(points, loose, density.scale, rng), np.zeros(count)
+        else:
+            if step > 3 and count > 4 * len(mode.point):  # follow the walkers' own spread
+                covariance = (normal.covariance + np.cov(points.T)) / 2
+                normal = Mode(points.mean(axis=0), mode.log_density, covariance)
+            proposed, log_odds = _glide(points, normal, length, rng)
+        found = request.workers.by_rows(density.table, proposed)
+        taken = found[:, 0] - table[:, 0] + log_odds > -rng.exponential(size=count)
+        points = np.where(taken[:, None], proposed, points)
+        table = np.where(taken[:, None], found, table)
+        if not leaping:
+            length = min(length * np.exp(3 * (taken.mean() - _ACCEPTED)), 1.0)
+        tables.append(table)
+    return np.array(tables)
+
+
+def _notices(density: Density, walks: list[np.ndarray]) -> tuple[Notice, ...]:
+    """What the walks, of which the first has most walkers, say of their own errors."""
+    full_fit = ("Fit again without ", Keyword("quick", True), " before you quote it.")
+    notices = [Notice("quick-fit", "doubt", "A quick fit has only approximate errors.", full_fit)]
+    main, *others = (density.quantities(walk[[_STEPS // 2 - 1, -1]]) for walk in walks)
+    if unmixed := [
+        n for n, x in main.items() if np.corrcoef(x.argsort().argsort())[0, 1] > _UNMIXED
+    ]:
+        finding = f"The quick fit's errors may be far too small for {', '.join(unmixed)}."
+        notices.append(Notice("quick-errors-too-small", "doubt", finding))
+    # Modes on one ridge are no second solution: their walkers mingle.
+    if differing := [
+        name
+        for name, values in main.items()
+        if any(not values.min() <= np.median(other[name]) <= values.max() for other in others)
+    ]:
+        finding = (
+            f"Another solution fits too, with other values of {', '.join(differing)}. The "
+            "intervals include it, but its weight is rough."
+        )
+        notices.append(Notice("quick-several-modes", "doubt", finding))
+    return tuple(notices)
+
+
 def sample(density: Density, modes: list[Mode], request: Request) -> Draws:
-    """The first draw is the mode itself."""
-    best = _sharpened(density, modes[0])
-    total = log_total_mass([best, *modes[1:]])
-    points = request.rng.multivariate_normal(best.point, best.covariance, _DRAWS, method="cholesky")
-    points[0] = best.point
-    warnings = ["Approximate: normal errors round the best mode. Run a full fit before quoting it."]
-    if np.exp(best.log_mass - total) < 0.95:
-        warnings.append("Another mode fits about as well, and these errors leave it out.")
-    table = request.workers.by_rows(density.table, points)[None]
-    return Draws(table, None, Evidence(total, None), warnings=tuple(warnings))
+    """The first draw is the best mode itself."""
+    modes = [_sharpened(density, modes[0]), *modes[1:]]
+    weights = softmax([mode.log_mass for mode in modes])
+    shares = np.where(weights >= _LEAST_WEIGHT, weights, 0)
+    counts = np.diff(np.rint(_WALKERS * shares.cumsum() / shares.sum()), prepend=0).astype(int)
+    walks = [_walk(density, m, n, request) for m, n in zip(modes, counts, strict=True) if n]
+    table = np.concatenate(walks, axis=1)[[2 * _STEPS // 3 - 1, -1]].reshape(1, 2 * _WALKERS, -1)
+    table[0, 0] = density.table(modes[0].point[None])[0]
+    notices = _notices(density, sorted(walks, key=np.size, reverse=True))
+    return Draws(table, None, Evidence(log_total_mass(modes), None), notices=notices)

@@ -2,40 +2,62 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from frbinfer.errors import InputError
-from frbinfer.keywords import for_caller
+from frbinfer.notices import Keyword, Notice, messages
 from frbinfer.results.comparison.scores import Score, describe_fit, score_fit
-from frbinfer.results.result import Result
+from frbinfer.results.fit import Fit
+from frbinfer.saving import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 DECISIVE = 5.0  # ln of the Bayes factor: odds of about 150 to 1
 _PIXEL_FIELDS = {
+    "dm": "DMs",
     "freq_mhz": "channels",
     "sample_ms": "sample times",
     "usable": "masks or windows",
+    "clipped": "clipped pixels",
     "data": "intensities",
     "noise": "noise levels",
     "baseline_error": "baselines",
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """Fits ranked by their evidence, best first. docs/comparing.md explains the columns."""
 
     confident: bool  # whether the first beats every other
     sentence: str
-    warnings: tuple[str, ...]
-    ranking: pd.DataFrame = field(repr=False)
-    regimes: pd.DataFrame = field(repr=False)  # the same, with the theory's two regimes apart
-    regime_sentence: str = field(repr=False)  # empty where there are none
+    notices: tuple[Notice, ...]
+    ranking: pd.DataFrame
+    regimes: pd.DataFrame  # the same, with the theory's two regimes apart
+    regime_sentence: str  # empty where there are none
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The message of each of `notices`."""
+        return messages(self.notices)
+
+    def __repr__(self) -> str:
+        return f"<frbinfer.Comparison: {self.sentence}>"
+
+    def _repr_html_(self) -> str:
+        from frbinfer.plotting.notebook import notebook_html
+
+        columns = ["evidence_gap", "evidence_gap_error", "elpd_gap", "elpd_gap_error", "beaten"]
+        return notebook_html(
+            self.sentence,
+            tone="good" if self.confident else "doubt",
+            sentences=[self.regime_sentence, *self.warnings],
+            table=self.ranking.set_index("label")[columns],
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """What ``frbinfer compare --json`` prints. A missing number is None."""
@@ -43,11 +65,14 @@ class Comparison:
             name: json.loads(getattr(self, name).to_json(orient="records"))
             for name in ("ranking", "regimes")
         }
-        listed = {"warnings": list(self.warnings)}
+        listed = {
+            "notices": [notice.as_dict() for notice in self.notices],
+            "warnings": list(messages(self.notices, "command")),
+        }
         return {"format_version": FORMAT_VERSION, **vars(self), **tables, **listed}
 
 
-def _check_same_pixels(fits: Sequence[Result], labels: Sequence[str]) -> None:
+def _check_same_pixels(fits: Sequence[Fit], labels: Sequence[str]) -> None:
     for other, label in zip(fits[1:], labels[1:], strict=True):
         for name, words in _PIXEL_FIELDS.items():
             ours, theirs = (np.asarray(getattr(f.burst, name), float) for f in (fits[0], other))
@@ -55,11 +80,31 @@ def _check_same_pixels(fits: Sequence[Result], labels: Sequence[str]) -> None:
             if ours.shape != theirs.shape or not np.allclose(ours, theirs, 0, slack, True):
                 raise InputError(
                     f"'{labels[0]}' and '{label}' were fitted to different pixels: their {words} "
-                    "differ. Fit both to the same file with the same DM, mask, band and window."
+                    "differ. Fit both with the same DM, mask, band and window; in Python, fit the "
+                    "second to the first one's `burst`."
                 )
 
 
-def _labels(fits: Sequence[Result], names: Sequence[str | None]) -> list[str]:
+def _likelihood(fit: Fit) -> tuple[Any, Any]:
+    """The release whose likelihood a fit used, and its choice of noise terms."""
+    noise = dict(fit.record.settings["noise"])
+    unbounded_gains = not noise.pop("positive_gains", True) and noise["gains"] != "none"
+    chosen = {name: value for name, value in noise.items() if value}
+    return (fit.record.versions["frbinfer"], unbounded_gains), (chosen, unbounded_gains)
+
+
+def _check_same_likelihood(fits: Sequence[Fit], labels: Sequence[str]) -> None:
+    """Noise models of one release may be ranked. Across releases, the noise would decide unseen."""
+    for (one, first), (other, second) in combinations(zip(fits, labels, strict=True), 2):
+        if all(a != b for a, b in zip(_likelihood(one), _likelihood(other), strict=True)):
+            raise InputError(
+                f"'{first}' and '{second}' come from releases that describe the noise differently, "
+                "so their evidences cannot be compared. Fit the older one again; in Python, fit "
+                "its `burst`."
+            )
+
+
+def _labels(fits: Sequence[Fit], names: Sequence[str | None]) -> list[str]:
     described = [describe_fit(result) for result in fits]
     uses = Counter(described)
     return [
@@ -160,46 +205,45 @@ def _regime_sentence(parts: Sequence[Score]) -> str:
     return f"Within the theory, '{lead['label']}' leads by {gap} in ln evidence: {state}."
 
 
-def _warnings(fits: Sequence[Result], scores: Sequence[Score]) -> tuple[str, ...]:
-    found = []
-    for result, score in zip(fits, scores, strict=True):
-        name = f"'{score.label}'"
-        if result.record.approximate:
-            found.append(f"{name} is a quick fit, with only a rough evidence. Run a full fit.")
-        elif not score.trusted:
-            found.append(f"{name} did not converge. Fit it again with a larger --max-draws.")
-        if result.record.verdict and result.record.verdict.passed is False:
-            found.append(f"{name} fails its checks, so its regime and parameters are no findings.")
-        if score.loo and score.loo.unreliable.any():
-            found.append(
-                f"Cross-validation of {name} is unreliable in {score.loo.unreliable.sum()} of "
-                f"{len(score.loo.elpd)} channels (Pareto k up to "
-                f"{np.fmax.reduce(score.loo.pareto_k):.2f}), and probably flatters it."
-            )
-        if result.ensemble.noise.gains == "correlated":
-            found.append(
-                f"{name} has correlated gains, which can mend a wrong spectrum, so the comparison "
-                "says little about its spectrum."
-            )
-    noises = [result.ensemble.noise for result in fits if result.ensemble.noise.gains != "none"]
-    if len({noise.positive_gains for noise in noises}) > 1:
-        found.append(
-            "Fits of format 1 allow channel gains of any strength. Repeat them to compare."
+def _notices(fit: Fit, score: Score) -> Iterator[Notice]:
+    name = f"'{score.label}'"
+    if fit.record.approximate:
+        cure = ("Fit it again without ", Keyword("quick", True), ".")
+        yield Notice("quick-fit", "doubt", f"{name} is a quick fit, with a rough evidence.", cure)
+    elif not score.trusted:
+        cure = ("Fit it again with a larger ", Keyword("max_draws"), ".")
+        yield Notice("not-converged", "doubt", f"{name} did not converge.", cure)
+    if fit.record.verdict and fit.record.verdict.passed is False:
+        finding = f"{name} fails its checks, so do not quote its regime or its parameters."
+        yield Notice("fails-checks", "note", finding)
+    if score.loo and score.loo.unreliable.any():
+        finding = (
+            f"Cross-validation of {name} is unreliable in {score.loo.unreliable.sum()} of "
+            f"{len(score.loo.elpd)} channels (Pareto k up to "
+            f"{np.fmax.reduce(score.loo.pareto_k):.2f}), and probably flatters it."
         )
-    return tuple(map(for_caller, found))
+        yield Notice("cross-validation-unreliable", "note", finding)
+    if fit.ensemble.noise.gains == "correlated":
+        finding = (
+            f"{name} has correlated gains, which can mend a wrong spectrum, so the comparison "
+            "says little about its spectrum."
+        )
+        yield Notice("spectrum-untested", "doubt", finding)
 
 
-def compare_fits(fits: Sequence[Result], names: Sequence[str | None] | None = None) -> Comparison:
+def compare_fits(fits: Sequence[Fit], names: Sequence[str | None] | None = None) -> Comparison:
     """Rank two or more fits of the same pixels. `names` tell fits of the same model apart."""
     if len(fits) < 2:
         raise InputError(f"Cannot compare {len(fits)} fit(s). Give two or more.")
     labels = _labels(fits, names or [None] * len(fits))
     _check_same_pixels(fits, labels)
+    _check_same_likelihood(fits, labels)
     for result, label in zip(fits, labels, strict=True):
         if result.record.log_evidence is None:
             raise InputError(
-                f"'{label}' has no evidence, which its sampler does not give. Fit it with "
-                "--sampler jump, or pass each result's to_arviz() to ArviZ's compare."
+                f"'{label}' has no evidence, which its sampler does not give. Fit it with ",
+                Keyword("sampler", "jump"),
+                ", or pass each result's to_arviz() to ArviZ's compare.",
             )
     scored = [score_fit(result, labels[index], index) for index, result in enumerate(fits)]
     scores = [whole for whole, _ in scored]
@@ -208,7 +252,7 @@ def compare_fits(fits: Sequence[Result], names: Sequence[str | None] | None = No
     return Comparison(
         confident=bool(ranking["beaten"].iloc[1:].all()),
         sentence=conclusion(ranking),
-        warnings=_warnings(fits, scores),
+        notices=tuple(n for pair in zip(fits, scores, strict=True) for n in _notices(*pair)),
         ranking=ranking,
         regimes=rank([score for whole, parts in scored for score in parts or [whole]]),
         regime_sentence=_regime_sentence(split[0] if split else []),

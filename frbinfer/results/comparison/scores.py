@@ -6,7 +6,7 @@ import numpy as np
 
 from frbinfer.models.ensemble import spread_evenly
 from frbinfer.results.comparison.loo import Loo, psis_loo
-from frbinfer.results.result import Result
+from frbinfer.results.fit import Fit
 from frbinfer.samplers.diagnostics import mean_error
 
 _LEAST_LOO_DRAWS, _MOST_LOO_DRAWS = 200, 2048
@@ -28,7 +28,7 @@ class Score:
     upper_limit: bool = False  # the evidence is at most this, at 95%
 
 
-def describe_fit(result: Result) -> str:
+def describe_fit(result: Fit) -> str:
     """The model's name, with whatever differs from the defaults."""
     model, noise = result.record.settings["model"], result.record.settings["noise"]
     freed = model["freedom"] != "sample"
@@ -47,15 +47,17 @@ def describe_fit(result: Result) -> str:
 
 
 def _regime_scores(
-    result: Result, whole: Score, chosen: np.ndarray, by_channel: np.ndarray
+    result: Fit, whole: Score, chosen: np.ndarray, by_channel: np.ndarray
 ) -> list[Score]:
     """The fit with its prior cut down to each of its model's regimes, from the `chosen` draws.
 
     A regime's evidence is the whole fit's, times its posterior share over its prior share.
     """
-    ensemble, emitter = result.ensemble, result.ensemble.model.emitter
-    after = emitter.regimes(replace(ensemble, draws=ensemble.take(chosen)))
-    before = emitter.regimes(replace(ensemble, draws=result.group_draws("prior")))
+    ensemble, theory = result.ensemble, result.ensemble.model.theory
+    if theory is None:
+        return []
+    after = theory.regimes(replace(ensemble, draws=ensemble.take(chosen)))
+    before = theory.regimes(replace(ensemble, draws=result.group_draws("prior")))
     independent = min(
         *(row.ess for row in result.record.parameters.values() if row.ess), len(chosen)
     )
@@ -80,7 +82,7 @@ def _regime_scores(
     return scores
 
 
-def score_fit(result: Result, label: str, index: int) -> tuple[Score, list[Score]]:
+def score_fit(result: Fit, label: str, index: int) -> tuple[Score, list[Score]]:
     """A fit's score, and those of its regimes. A quick fit has only a rough evidence."""
     record = result.record
     value, error = record.log_evidence, record.log_evidence_error
