@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -33,13 +33,12 @@ FILE_OPTIONS = (*burst_options.FILE_OPTIONS, "priors", "start")  # each may name
 LABELS = ("source", "telescope")  # copied to the table of results
 OPTIONS = (*_KINDS, "priors", "set", *LABELS)
 _FOUND = ("snr", "width_ms", "freq_low_mhz", "freq_high_mhz", "format_version")  # from `find`
-_COLUMNS = {bare(column): column for column in ("file", "name", *OPTIONS, *_FOUND, "notes")}
-_COLUMNS |= dict.fromkeys(("note", "remarks", "comments", "comment"), "notes")
-_COLUMNS |= dict.fromkeys(("mjd", "timemjd"), "time")
+_NOTES = ("notes", "note", "remarks", "comments", "comment")
+_COLUMNS = {bare(column): column for column in ("file", "name", *OPTIONS, *_FOUND, *_NOTES)}
+_TIME_AS_MJD = ("mjd", "timemjd")
 # Search programs' lists have no header, and are told by their number of columns.
-_HEIMDALL = ["snr", "", "time", "", "", "dm"]
-_CANDIDATES = {9: _HEIMDALL, 10: _HEIMDALL, 14: _HEIMDALL}
-_CANDIDATES[11] = ["", "", "time", "dm", "", "snr", "", "", "", "", "file"]  # TransientX, with MJDs
+_CANDIDATES = {count: {"time": 2, "dm": 5} for count in (9, 10, 14)}  # Heimdall, in seconds
+_CANDIDATES[11] = {"time": 2, "dm": 3, "file": 10}  # TransientX, in MJD
 _LONGEST_FOLDER = 60  # characters, of up to four bytes each
 
 
@@ -116,7 +115,8 @@ def entries_from_files(files: Iterable[str | Path]) -> list[Entry]:
 
 
 def _column(heading: str) -> str | None:
-    return _COLUMNS.get(bare(heading)) or _COLUMNS.get(parse_heading(heading).name)
+    key = "time" if bare(heading) in _TIME_AS_MJD else bare(heading)
+    return _COLUMNS.get(key) or _COLUMNS.get(parse_heading(heading).name)
 
 
 def _known(headings: list[str]) -> int:
@@ -124,40 +124,30 @@ def _known(headings: list[str]) -> int:
     return len(columns) if "file" in columns or len(columns) > 1 else 0
 
 
-def _candidates(table: Table) -> list[str] | None:
-    """The columns of a list that Heimdall or TransientX wrote, if the table is one."""
-    columns = _CANDIDATES.get(table.cells.shape[1])
-    if not columns or table.headings or table.cells.empty:
+def _candidates(table: Table) -> dict[str, int] | None:
+    """Where the columns stand in a list that Heimdall or TransientX wrote, if the table is one."""
+    places = _CANDIDATES.get(table.cells.shape[1])
+    if not places or _known(table.headings) or table.cells.empty:
         return None
     first = table.cells.iloc[0]
-    whole = all(first[place].isdecimal() for place in (1, 3, 4))  # a sample, a boxcar, a trial DM
-    return columns if (first[8].endswith(".png") if "file" in columns else whole) else None
+    numbers = all(map(parse_number, first[1:8]))
+    return places if numbers and first[8].endswith(".png") == ("file" in places) else None
 
 
-def _headed(table: Table) -> list[str]:
-    """The column that each heading stands for."""
+def _headed(table: Table) -> dict[str, int]:
+    """Where each column stands, by its heading."""
     if not _known(table.headings):
-        cause = (
-            "is empty"
-            if table.cells.empty and not table.headings
-            else "has no column headed 'file'"
+        raise InputError(
+            f"{table.name} is empty or has no column headed 'file'. Start it with file,dm."
         )
-        raise InputError(f"{table.name} {cause}. Start it with a line such as file,dm.")
-    columns = [_column(heading) or "" for heading in table.headings]
-    for place, (heading, column) in enumerate(zip(table.headings, columns, strict=True)):
-        if heading and not column:
-            raise unknown_name(
-                f"column in {table.name}:", heading, dict.fromkeys(_COLUMNS.values())
-            )
-        if column not in ("", "notes") and columns.count(column) > 1:
-            raise InputError(f"{table.name} has two columns headed {column!r}. Keep one.")
+    for place, heading in enumerate(table.headings):
+        if heading and not _column(heading):
+            raise unknown_name(f"column in {table.name}:", heading, _COLUMNS.values())
         # A spreadsheet's or pandas's row numbers stand in a first column with no heading.
         if place and not heading and any(table.cells[place]):
             raise InputError(f"Column {place + 1} of {table.name} has no heading. Give it one.")
-    for line, reason in zip(table.cells.index, table.misfits(), strict=True):
-        if reason:
-            raise InputError(f"Line {line} of {table.name} has {reason}.")
-    return columns
+    table.check_fit()
+    return table.places(_column)
 
 
 def _number(column: str, heading: str, text: str, mark: str) -> float | None:
@@ -166,7 +156,11 @@ def _number(column: str, heading: str, text: str, mark: str) -> float | None:
     if cell is None or cell.limit or np.isnan(cell.value):
         return None
     try:
-        headed = None if bare(heading) in _COLUMNS else parse_heading(heading).scale(unit)
+        headed = (
+            None
+            if bare(heading) in (*_COLUMNS, *_TIME_AS_MJD)
+            else parse_heading(heading).scale(unit)
+        )
     except ValueError as error:
         raise ValueError(f"is headed {str(error)!r}, which is no unit for it") from None
     scale = unit_scale(cell.unit, unit) if cell.unit else headed or 1.0
@@ -198,53 +192,50 @@ def _value(column: str, text: str, number: float | None) -> Any:
     return re.split(r"[\s;,]+", text) if column == "effect" else text
 
 
+def _rows(
+    table: Table, places: dict[str, int], headed: bool
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each row's line, and the values of its cells that are not empty, by column."""
+    texts = {column: table.text(place) for column, place in places.items()}
+    numeric = [c for c in texts if _KINDS.get(c) in (int, float) or c in ("sefd", "components")]
+    mark = decimal_mark(cell for column in numeric for cell in texts[column])
+    for row, line in enumerate(table.cells.index):
+        values = {column: texts[column][row] for column in texts if texts[column][row]}
+        for column, text in values.items():
+            heading = table.headings[places[column]] if headed else column
+            try:
+                number = _number(column, heading, text, mark) if column in numeric else None
+                values[column] = _value(column, text, number)
+            except ValueError as error:
+                cause = f"Line {line} of {table.name}: {column} = {text[:40]!r} {error}."
+                raise InputError(cause) from None
+        yield line, values
+
+
 def read_manifest(path: str | Path, recording: str | Path | None = None) -> list[Entry]:
     """The entries of a table or of a search's candidates. Files are found from the table's folder.
 
-    `recording` is the file of every burst, for a table that names none.
+    `recording` is the file of every burst, for a table that names none or for candidates.
     """
     path = Path(path).expanduser()
     table = read_table(path, _known)
-    searched = _candidates(table)
-    columns = searched or _headed(table)
-    if table.cells.empty:
-        raise InputError(f"{path} lists no bursts. Add a row for each.")
-    if "file" not in columns and recording is None:
-        raise InputError(
-            f"{path} has no column headed 'file'. Add one, or give the recording with the table."
-        )
-    texts = {column: table.text(place) for place, column in enumerate(columns) if column}
-    headings = dict(zip(columns, table.headings, strict=False))
-    numeric = [c for c in texts if _KINDS.get(c) in (int, float) or c in ("sefd", "components")]
-    mark = decimal_mark(cell for column in numeric for cell in texts[column])
-    entries = []
-    for row, line in enumerate(table.cells.index):
-        cells, options = {column: texts[column][row] for column in texts if texts[column][row]}, {}
-        for column, text in (pair for pair in cells.items() if pair[0] in OPTIONS):
-            try:
-                number = (
-                    _number(column, headings.get(column, column), text, mark)
-                    if column in numeric
-                    else None
-                )
-                options[column] = _value(column, text, number)
-            except ValueError as error:
-                raise InputError(
-                    f"Line {line} of {path}: {column} = {text[:40]!r} {error}."
-                ) from None
-        if recording is None and "file" not in cells:
-            raise InputError(f"Line {line} of {path} names no file. Give one, or delete the line.")
-        own = "file" in cells and not (searched and recording)
-        file = (
-            path.parent / Path(cells["file"]).expanduser()
-            if own
-            else Path(recording or "").expanduser()
-        )
-        if is_total([cells.get("file", "")]) and not file.exists():
+    searched, entries = _candidates(table), []
+    for line, values in _rows(table, searched or _headed(table), headed=not searched):
+        if recording and (searched or "file" not in values):
+            file = Path(recording).expanduser()
+        elif "file" in values:
+            file = path.parent / Path(values["file"]).expanduser()
+        else:
+            raise InputError(
+                f"Line {line} of {path} names no file. Add one, or give the recording."
+            )
+        if is_total([file.name]) and not file.exists():
             raise InputError(f"Line {line} of {path} sums up other rows. Delete it.")
-        name = cells.get("name", "" if own and not searched else f"{file.stem[:50]}_{row + 1:03d}")
-        named = unicodedata.normalize("NFC", name)
-        entries.append(
-            Entry(named, file.absolute(), located(options, path.parent), cells.get("notes", ""))
-        )
+        numbered = f"{file.stem[:50]}_{len(entries) + 1:03d}" if searched or recording else ""
+        name = unicodedata.normalize("NFC", values.get("name", numbered))
+        options = located({key: values[key] for key in values if key in OPTIONS}, path.parent)
+        notes = " ".join(values[key] for key in _NOTES if key in values)
+        entries.append(Entry(name, file.absolute(), options, notes))
+    if not entries:
+        raise InputError(f"{path} lists no bursts. Add a row for each.")
     return _named(entries)

@@ -6,19 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frbinfer.io.entries import Entry
-from frbinfer.io.masks.meaning import (
-    EITHER,
-    GOES,
-    STAYS,
-    are_flags,
-    by_blanks,
-    by_share,
-    names_what_stays,
-    trial,
-)
+from frbinfer.io.masks import meaning
+from frbinfer.io.masks.meaning import EITHER, GOES, SAY_WHICH, STAYS
 from frbinfer.io.samples import ArraySamples, Samples
 from frbinfer.io.spectrum import DynamicSpectrum
-from frbinfer.notices import Keyword, Notice
+from frbinfer.notices import Notice
 
 _OF = r"_?(?:chan(?:nel)?s?|freqs?|time|pix(?:els)?|data)?_?"
 _MASK = re.compile(rf"(?:{STAYS}|{GOES}|{EITHER}){_OF}{EITHER}?|{_OF}(?:{EITHER}|weights?|wts)")
@@ -62,7 +54,7 @@ def _marks(entry: Entry, shape: tuple[int, int], time_first: bool) -> ArraySampl
     if len(entry.lengths) > 1:
         return None
     values = np.ravel(entry.load())
-    flags = are_flags(values) or names_what_stays(entry.base)
+    flags = meaning.are_flags(values) or meaning.names_what_stays(entry.base)
     if len(values) == channels and flags:
         values = values[:, None]
     elif len(values) == samples and flags:
@@ -76,12 +68,12 @@ def _marks(entry: Entry, shape: tuple[int, int], time_first: bool) -> ArraySampl
 
 def _keeps(entry: Entry, data: Samples, marks: ArraySamples) -> bool | None:
     """Whether the marks are on what stays. None if neither the name nor the data tell."""
-    if (named := names_what_stays(entry.base)) is not None:
+    if (named := meaning.names_what_stays(entry.base)) is not None:
         return named
-    marked = _marked(marks, *trial(data))
-    if (shown := by_blanks(marked, data)) is not None:
+    marked = _marked(marks, *meaning.trial(data))
+    if (shown := meaning.by_blanks(marked, data)) is not None:
         return shown
-    return True if marked.mean() > _NEARLY_ALL else by_share(marked.mean(), "flags")
+    return True if marked.mean() > _NEARLY_ALL else meaning.by_share(marked.mean(), "flags")
 
 
 def with_masks(spectrum: DynamicSpectrum, entries: list[Entry]) -> DynamicSpectrum:
@@ -99,14 +91,7 @@ def with_masks(spectrum: DynamicSpectrum, entries: list[Entry]) -> DynamicSpectr
         if marks is None or keeps is None:
             cause = "which way it is meant is not clear" if marks else "it does not fit the data"
             finding = f"The file's {entry.name!r} was not applied: {cause}."
-            cure = (
-                "Give it as ",
-                Keyword("mask", "keep:FILE"),
-                " or ",
-                Keyword("mask", "drop:FILE"),
-                ".",
-            )
-            notes.append(Notice("stored-mask-unused", "doubt", finding, cure))
+            notes.append(Notice("stored-mask-unused", "doubt", finding, SAY_WHICH))
         else:
             source = _Masked(source, marks, keeps)
     return replace(spectrum, source=source, notices=(*spectrum.notices, *notes))

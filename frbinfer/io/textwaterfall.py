@@ -108,6 +108,8 @@ def _from_grid(table: "Table", options: ReadOptions) -> DynamicSpectrum:
     whole = _with_masked_rows(rectangle(grid), table, options)
     trailing = not any(cells.iloc[:, -1]) and not any(table.headings[cells.shape[1] - 1 :])
     whole = whole[:, :-1] if trailing else whole
+    margin = int(np.argmax((cells != "").any()))  # empty columns, where it does not start at A1
+    whole = whole[:, margin:] if _is_axis(whole[:, margin]) else whole
     rows, columns = _axes(whole, "row") or [0] * bool(corner), _axes(whole.T, "column")
     values = np.delete(np.delete(whole, rows, axis=0), columns, axis=1)
     if min(values.shape) < 2:
@@ -140,10 +142,10 @@ def _from_grid(table: "Table", options: ReadOptions) -> DynamicSpectrum:
     along_time = int(spectrum.source.time_first)
     if any(axis == along_time and label[-1] < label[0] for axis, label in labels):
         raise InputError(BACKWARDS)
-    if trailing and along_time and options.freq_ends and spectrum.channels % 2:
+    if (trailing or margin) and along_time and options.freq_ends and spectrum.channels % 2:
         raise InputError(
-            f"Every line ends in a separator, after {spectrum.channels} channels. Fill the empty "
-            "last column with nan if it is a masked channel, and else delete it."
+            f"Every line starts or ends in a separator, beside {spectrum.channels} channels. "
+            "Fill the empty column with nan if it is a masked channel, and else delete it."
         )
     return spectrum
 
@@ -171,9 +173,7 @@ def _gridded(freq: np.ndarray, time: np.ndarray, values: np.ndarray) -> tuple[np
 
 def _from_pixels(table: "Table", places: dict[str, int], options: ReadOptions) -> DynamicSpectrum:
     """A line for each pixel: its frequency or channel, its time or sample, and its value."""
-    for line, reason in zip(table.cells.index, table.misfits(), strict=True):
-        if reason:
-            raise InputError(f"Line {line} has {reason}.")
+    table.check_fit()
     columns, scales = {}, {}
     for kind in (
         "MHz" if "MHz" in places else "channel",

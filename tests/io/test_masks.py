@@ -213,7 +213,7 @@ def test_a_doubtful_mask_is_refused(folder, mask, message):
 
 
 def test_an_empty_mask_gets_a_note(folder):
-    for text in ("channel\n", "", "# none today\n"):
+    for text in ("channel\n", "channel,flag\n", "", "# none today\n"):
         assert read_mask(saved(folder, text), DESCENDING).notices[0].code == "mask-empty"
 
 

@@ -22,10 +22,12 @@ class Fields:
     def __init__(
         self, table: Table, columns: Mapping[str, Column], constants: Mapping[str, str]
     ) -> None:
-        self.table, self._columns, self._constants = table, columns, constants
+        self.table, self._constants = table, constants
+        self._columns = {field: column for field, column in columns.items() if not column.fault}
+        self._faults = {field: column.fault for field, column in columns.items() if column.fault}
         self.count = len(table.cells)
         self.notices = list(table.notices)
-        numeric = (field for field in columns if field not in TEXT_FIELDS)
+        numeric = (field for field in self._columns if field not in TEXT_FIELDS)
         self._mark = parse.decimal_mark(cell for field in numeric for cell in self.cells(field))
         totals = np.array([parse.is_total(cells) for cells in table.cells.to_numpy()])
         self.reasons = np.where(totals, "it sums up other rows", "").astype(object)
@@ -52,6 +54,11 @@ class Fields:
             self.leave_out(rows, reason)
 
     def cells(self, field: str) -> np.ndarray:
+        """A field's text. A column that cannot be used is refused if the verdict needs it."""
+        if (fault := self._faults.pop(field, ())) and not field.startswith(INESSENTIAL):
+            raise InputError(*fault)
+        if fault:
+            self.note("column-unused", "A column was not used.", *fault)
         if field not in self._columns:
             return np.full(self.count, self._constants.get(field, ""), object)
         return self.table.text(self._columns[field].place)
@@ -105,7 +112,7 @@ class Fields:
         found = self._parsed(field, 1.0)
         up, down = found.up, found.down
         for kind in ("error", "error_up", "error_down"):
-            if (name := f"{field}_{kind}") in self:
+            if (name := f"{field}_{kind}") in self or name in self._faults:
                 error = self._parsed(name, found.scale)  # with no unit, it has its value's
                 above, below = (np.where(e >= 0, e, abs(error.value)) for e in error[1:3])
                 up = up if kind == "error_down" else np.where(np.isnan(above), up, above)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from frbinfer.errors import InputError
 from frbinfer.io.catalog import layouts
-from frbinfer.io.catalog.columns import INESSENTIAL, Header, measured
+from frbinfer.io.catalog.columns import Header
 from frbinfer.io.catalog.fields import Fields
 from frbinfer.io.catalog.groups import read_groups
 from frbinfer.io.catalog.layouts import ARECIBO, BLINKVERSE, TELESCOPES, Layout, Telescope
@@ -53,41 +53,20 @@ def _telescope(name: str) -> Telescope:
     return TELESCOPES.get(word, _UNKNOWN_TELESCOPE)
 
 
-def _check_columns(
-    faults: Mapping[str, InputError],
-    fields: Fields,
-    definition: str | None,
-    given: Mapping[str, str],
-) -> None:
-    """Refuse a column that cannot be used if the widths depend on it. Note any other."""
-    unused = {*DEFINITIONS, "high", "spectral_index", "pivot"} if definition else set()
-    unused -= {definition, *DEFINITIONS.get(definition or "", ())}
-    unused -= {"pivot"} if definition == "spectral_running" else set()
-    for field, fault in faults.items():
-        if field in given or not (field.startswith(INESSENTIAL) or measured(field) in unused):
-            raise fault
-        if field not in ("error", "reference"):
-            fields.note("column-unused", "A column was not used.", *fault.args)
-
-
 def _bands(fields: Fields, telescopes: np.ndarray, given: Bands) -> np.ndarray:
     """The user's band for the row's telescope or for all, else the row's, else the telescope's."""
     chosen = {bare(name): band for name, band in given.items()}
     bands = np.stack([fields.numbers(field).value for field in ("band_low", "band_high")], axis=1)
-    open_names = {name for name in set(telescopes) if not {bare(name), ""} & set(chosen)}
-    wanted = np.isnan(bands).any(axis=1) & pd.Series(telescopes).isin(open_names).to_numpy()
-    bands[wanted] = fields.ranges("observing_band", wanted)[wanted]
-    for name in set(telescopes):
+    for name in sorted(set(telescopes)):
         own = telescopes == name
-        band = chosen.get(bare(name), chosen.get(""))
-        bands[own & (band is not None or np.isnan(bands).any(axis=1))] = (
-            band or _telescope(name).band
-        )
-    unknown = np.isnan(bands).any(axis=1)
-    for name in sorted(set(telescopes[unknown])):
-        cure = ("Give ", Keyword("band"), f" for {name or 'it'}, in MHz.")
+        if band := chosen.get(bare(name), chosen.get("")):
+            bands[own] = band
+        wanted = own & np.isnan(bands).any(axis=1)
+        bands[wanted] = fields.ranges("observing_band", wanted)[wanted]
+        bands[wanted & np.isnan(bands[:, 0])] = _telescope(name).band
         reason = f"the band of {name or 'the telescope'} is not known"
-        fields.ask(unknown & (telescopes == name), reason, *cure, most=1 - 1e-9)
+        cure = ("Give ", Keyword("band"), " for it, in MHz.")
+        fields.ask(own & np.isnan(bands[:, 0]), reason, *cure, most=1 - 1e-9)
     sensible = (bands[:, 0] > 0) & (1.02 * bands[:, 0] < bands[:, 1])
     fields.leave_out(~sensible, "its band is reversed or narrower than 2%")
     return np.where(sensible, bands.T, np.nan)
@@ -105,10 +84,7 @@ def _edge_levels(fields: Fields, layout: Layout, given: float | None) -> np.ndar
     if given is None:
         return level
     if others := int(np.sum(np.isfinite(level) & (level != given))):
-        fields.note(
-            "own-edge-level",
-            f"The given edge level was not applied to {others} rows whose own is known.",
-        )
+        fields.note("own-edge-level", f"The given edge level was not applied to {others} rows.")
     return np.where(np.isnan(level), given, level)
 
 
@@ -154,29 +130,17 @@ def _width_columns(
         implied = np.where(snr > 0, ERROR_TIMES_SNR / snr, width_error or np.nan)
     fields.leave_out(~(width > 0), "its spectrum has no width inside the band")
     cut = extent.cut | (spectra.limit == ">") | fields.flag("band_limited")
-    if (read := fields.reasons == "").any() and (
-        typical := np.median(width[read])
-    ) < _LEAST_TYPICAL_WIDTH:
-        cause = (
-            f"The typical burst would be {typical:.1g} of its frequency wide. If the widths are "
-        )
-        raise InputError(cause, "in GHz, give ", Keyword("columns", {"fwhm": "HEADING:GHz"}), ".")
+    read = fields.reasons == ""
+    if read.any() and (typical := np.median(width[read])) < _LEAST_TYPICAL_WIDTH:
+        cause = f"The typical burst would be {typical:.1g} of its frequency wide. For widths in GHz"
+        raise InputError(cause, ", give ", Keyword("columns", {"fwhm": "HEADING:GHz"}), ".")
     up, down = (np.where(error > 0, error, implied) for error in spectra.errors)
-    fields.ask(
-        ~cut & np.isnan(up),
-        "the width has neither an error nor an S/N",
-        *(
-            "Add either, or give such widths' relative error, as in ",
-            Keyword("width_error", 0.2),
-            ".",
-        ),
-        most=0.5 * np.mean(~cut[read]) if read.any() else 1,
-    )
+    cure = ("Add either, or give their relative error, as in ", Keyword("width_error", 0.2), ".")
+    half = 0.5 * np.sum(read & ~cut) / max(read.sum(), 1)  # of the widths that are no limits
+    fields.ask(~cut & np.isnan(up), "the width has neither an error nor an S/N", *cure, most=half)
     readable = fields.reasons == ""
     if count := int(np.sum(readable & ~cut & ~(spectra.errors[0] > 0) & (snr > 0))):
-        finding = (
-            f"{count} widths have no error, and were given {ERROR_TIMES_SNR}/(S/N) of themselves."
-        )
+        finding = f"{count} widths have no error, and were given {ERROR_TIMES_SNR}/(S/N)."
         fields.note("errors-from-snr", finding)
     numbers = {
         "peak_mhz": extent.peak,
@@ -215,6 +179,8 @@ def _other_columns(fields: Fields) -> dict[str, Any]:
 
 def _without_centres(fields: Fields, band: np.ndarray) -> Spectra:
     """Stand-in spectra for a table that has widths in MHz alone."""
+    for needed in (*DEFINITIONS, "peak", "high", "spectral_index"):
+        fields.cells(needed)  # any of these that has a fault is the cause
     field = next((f for f in ("bandwidth", "fwhm", "fwtm", "sigma") if f in fields), None)
     if field is None and not fields.table.headings:
         cause = "The table has no row of headings. Add one, or name its columns by number, as in "
@@ -263,12 +229,11 @@ def read_catalog(
     if table.cells.empty:
         raise InputError("The table is empty, or has no rows under its header. Check the file.")
     header = Header(table.headings or [""] * table.cells.shape[1])
-    layout, (found, faults) = header.layout(), header.columns(given)
+    layout, found = header.layout(), header.columns(given)
     stated = {"telescope": telescope, "pivot": pivot}
     constants = {**layout.constants, **{f: str(v) for f, v in stated.items() if v is not None}}
     fields = Fields(table, found, constants)
     definition = _definition(fields, given)
-    _check_columns(faults, fields, definition, given)
     _leave_out_failures(fields)
 
     telescopes = fields.text("telescope")

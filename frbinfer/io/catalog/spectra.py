@@ -33,7 +33,7 @@ class Spectra(NamedTuple):
 
 
 def _running(fields: Fields, band: np.ndarray) -> Spectra:
-    if "pivot" not in fields:
+    if not any(fields.cells("pivot")):
         raise InputError(
             "A running power law needs its pivot, in MHz. Give ", Keyword("pivot"), "."
         )

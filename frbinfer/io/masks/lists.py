@@ -7,17 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.io.masks.mask import (
-    Mask,
-    could_be_rows,
-    from_marks,
-    from_spans,
-    in_band,
-    keeps,
-    outside,
-    rows_in,
-    unit_of,
-)
+from frbinfer.io.masks.mask import Mask, could_be_rows, from_marks, from_spans, in_band, outside
 from frbinfer.io.masks.meaning import Meaning, are_flags
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.tables.cells import is_count, parse_flag, parse_number, parse_range
@@ -69,35 +59,25 @@ def from_entries(lines: Iterable[list[Entry]], spectrum: DynamicSpectrum, meanin
                 "Some lines of the mask hold two frequencies and some one. Write each band as "
                 "LOW:HIGH, and single frequencies one to a line."
             )
-        return from_numbers(
-            low.reshape(len(lines), -1) if len(lengths) == 1 else low, spectrum, meaning
-        )
-    spans = np.column_stack([low, np.where(np.isnan(high), low, high)])
-    bands = (spans * np.where(units == _BAND, meaning.megahertz or 1, units)[:, None])[units != 0]
-    for band in bands[~in_band(bands, spectrum)]:
+        shape = (len(lines), -1) if len(lengths) == 1 else (-1,)
+        return from_numbers(low.reshape(shape), spectrum, meaning)
+    units = np.where(units == _BAND, meaning.megahertz or 1, units)
+    spans = np.column_stack([low, np.where(np.isnan(high), low, high), units])
+    bands = (spans[:, :2] * units[:, None])[units > 0]
+    for band in bands[~in_band(bands, spectrum)]:  # among rows, it may be rows with a colon
         raise outside(band, spectrum)
-    others = spans[units == 0]
-    megahertz = unit_of(others, spectrum, meaning)
-    named = rows_in(others, megahertz, spectrum) | rows_in(bands, 1.0, spectrum)
-    return Mask(
-        named ^ keeps(named, "bands" if megahertz or len(bands) else "rows", spectrum, meaning)
-    )
+    return from_spans(spans, spectrum, meaning)
 
 
 def from_numbers(values: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning) -> Mask:
     """A mask from one line or column of numbers, from two columns, or from one for each pixel."""
     if values.ndim == 2 and min(values.shape) > 1:
-        if (
-            values.shape[1] > 2
-            and spectrum.channels in values.shape
-            and _repeat(values[:, 1:])
-            and not is_count(values[:, 0])
-        ):
-            return from_marks(values, spectrum, meaning)
         if is_count(values[:, 0]):
             return from_numbers(values[:, 1:], spectrum, meaning)
         if values.shape[1] == 2:
             return _from_two_columns(values, spectrum, meaning)
+        if spectrum.channels in values.shape and _repeat(values):
+            return from_marks(values, spectrum, meaning)
     side_by_side, values = values.shape in ((2,), (1, 2)), values.ravel()
     known = values[np.isfinite(values)]
     if len(values) == spectrum.channels + 1 and values[0] == 0 and _repeat(known):
@@ -123,14 +103,14 @@ def _repeat(values: np.ndarray) -> bool:
 def _from_two_columns(values: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning) -> Mask:
     """Bands, or each channel's frequency with a flag or a weight."""
     in_mhz = meaning._replace(megahertz=meaning.megahertz or 1.0)
-    (first, second), reaches = values.T, in_band(values * in_mhz.megahertz, spectrum)
-    if (second >= first).all():
-        if meaning.megahertz or (reaches.all() and not could_be_rows(values, spectrum)):
-            return from_spans(values, spectrum, in_mhz)
-    elif (
-        len(first) == spectrum.channels
-        and in_band(values[:, :1] * in_mhz.megahertz, spectrum).all()
-    ):
+    (first, second), spans = values.T, values * in_mhz.megahertz
+    bands = meaning.megahertz or (
+        in_band(spans, spectrum).all() and not could_be_rows(spans, spectrum)
+    )
+    if (second >= first).all() and bands:
+        return from_spans(values, spectrum, in_mhz)
+    labelled = len(first) == spectrum.channels and in_band(spans[:, :1], spectrum).all()
+    if labelled and not (second >= first).all():
         return from_spans(values[:, [0, 0]], spectrum, in_mhz, second)
     raise InputError(
         "The mask has two columns, and what they hold is not clear. Head them low_mhz and "

@@ -1,11 +1,20 @@
 """A mask in the file's own channel order, and how flags, rows and frequencies make one."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.io.masks.meaning import Form, Meaning, are_flags, by_blanks, by_share, trial
+from frbinfer.io.masks.meaning import (
+    SAY_WHICH,
+    Form,
+    Meaning,
+    are_flags,
+    by_blanks,
+    by_share,
+    trial,
+)
 from frbinfer.io.samples import ArraySamples
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.notices import Keyword, Notice, messages
@@ -46,7 +55,7 @@ def with_pixels(pixels: PixelMask, notices: tuple[Notice, ...] = ()) -> Mask:
     return Mask(rows, pixels if pixels.flags[~rows].any() else None, notices)
 
 
-def keeps(marked: np.ndarray, form: Form, spectrum: DynamicSpectrum, meaning: Meaning) -> bool:
+def _keeps(marked: np.ndarray, form: Form, spectrum: DynamicSpectrum, meaning: Meaning) -> bool:
     """Whether marks by row, or by row and equal interval of time, are on what stays."""
     if meaning.keeps is not None or not marked.any():
         return bool(meaning.keeps)
@@ -56,9 +65,9 @@ def keeps(marked: np.ndarray, form: Form, spectrum: DynamicSpectrum, meaning: Me
     if found is None and (found := by_share(marked.mean(), form, meaning.hint)) is None:
         raise InputError(
             f"The mask marks {marked.mean():.0%} of the data, and does not say whether that is the "
-            "good part or the bad. Write ",
-            *(Keyword("mask", "keep:FILE"), " or ", Keyword("mask", "drop:FILE"), ", or name its "),
-            "column or array good or bad, as in {'good': flags}.",
+            "good part or the bad. ",
+            *SAY_WHICH,
+            " Or call its column or array good or bad, as in {'good': flags}.",
         )
     return found
 
@@ -76,7 +85,7 @@ def from_marks(values: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning) 
     # A square mask lies as the data do: as they were given, or else as `DynamicSpectrum.data`.
     plane = planes[-(isinstance(source, ArraySamples) and source.time_first)]
     form: Form = "flags" if are_flags(plane) else "weights"
-    flags = ((plane > 0) != keeps(plane > 0, form, spectrum, meaning)) | np.isnan(plane)
+    flags = ((plane > 0) != _keeps(plane > 0, form, spectrum, meaning)) | np.isnan(plane)
     return with_pixels(PixelMask(flags, samples // flags.shape[1]))
 
 
@@ -98,7 +107,7 @@ def outside(span: np.ndarray, spectrum: DynamicSpectrum) -> InputError:
     )
 
 
-def unit_of(spans: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning) -> float | None:
+def _unit_of(spans: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning) -> float | None:
     """The MHz in a unit of these (first, last) pairs, or None if they are rows."""
     if meaning.megahertz or meaning.rows or not len(spans):
         return meaning.megahertz
@@ -113,41 +122,43 @@ def unit_of(spans: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning) -> f
     return 1.0
 
 
-def rows_in(spans: np.ndarray, megahertz: float | None, spectrum: DynamicSpectrum) -> np.ndarray:
-    """The rows from each pair's first number to its second, both included.
-
-    A band takes the rows centred in it, or else the one that it lies in.
-    """
-    spans = np.sort(spans) * (megahertz or 1)
+def _rows_in_bands(bands: np.ndarray, spectrum: DynamicSpectrum) -> np.ndarray:
+    """The rows centred in each band (MHz); for a band that holds no centre, the row it lies in."""
     freq, found = spectrum.row_freq_mhz, np.zeros(spectrum.channels, bool)
-    if np.isnan(spans).any():
-        raise InputError("The mask has a missing value. Fill it in, or remove it.")
-    if megahertz and len(spans) and not in_band(spans, spectrum).any():
-        raise outside(spans[0], spectrum)
     slack = 1e-4 * spectrum.width_mhz  # for rounding, as from GHz
-    for span in spans:
-        if megahertz:
-            apart = np.maximum(span[0] - freq, freq - span[1])
-            found |= apart <= slack + (0 if apart.min() <= slack else spectrum.width_mhz / 2)
-        elif could_be_rows(span, spectrum):
-            found[int(span[0]) : int(span[1]) + 1] = True
-        else:
-            raise outside(span, spectrum)
+    for low, high in bands:
+        apart = np.maximum(low - freq, freq - high)
+        found |= apart <= slack + (0 if apart.min() <= slack else spectrum.width_mhz / 2)
     return found
 
 
 def from_spans(
     spans: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning, flags: np.ndarray | None = None
 ) -> Mask:
-    """A mask from (first, last) pairs of rows or frequencies, each with any flag or weight."""
-    megahertz = unit_of(spans, spectrum, meaning)
-    named = rows_in(spans, megahertz, spectrum)
+    """A mask from (first, last) pairs of rows or frequencies, each with any flag or weight.
+
+    A third column gives the MHz in a pair's own unit, or 0 if it has none.
+    """
+    units = spans[:, 2].copy() if spans.shape[1] > 2 else np.zeros(len(spans))
+    units[units == 0] = _unit_of(spans[units == 0, :2], spectrum, meaning) or 0
+    spans, bands = np.sort(spans[:, :2]) * np.where(units, units, 1)[:, None], units > 0
+    if np.isnan(spans).any():
+        raise InputError("The mask has a missing value. Fill it in, or remove it.")
+    for span in spans[~bands]:
+        if not could_be_rows(span, spectrum):
+            raise outside(span, spectrum)
+    if bands.any() and not in_band(spans[bands], spectrum).any():
+        raise outside(spans[bands][0], spectrum)
+
+    def rows(chosen: Any) -> np.ndarray:
+        found = _rows_in_bands(spans[chosen & bands], spectrum)
+        for first, last in spans[chosen & ~bands].astype(int):
+            found[first : last + 1] = True
+        return found
+
     if flags is None:
-        return Mask(named ^ keeps(named, "bands" if megahertz else "rows", spectrum, meaning))
-
-    def rows(chosen: np.ndarray) -> np.ndarray:
-        known = in_band(spans * megahertz, spectrum) if megahertz else True
-        return rows_in(spans[chosen & known], megahertz, spectrum)
-
-    stays = keeps(rows(flags > 0), "flags" if are_flags(flags) else "weights", spectrum, meaning)
+        return Mask(
+            rows(True) ^ _keeps(rows(True), "bands" if bands.any() else "rows", spectrum, meaning)
+        )
+    stays = _keeps(rows(flags > 0), "flags" if are_flags(flags) else "weights", spectrum, meaning)
     return Mask(rows(((flags > 0) != stays) | np.isnan(flags)))

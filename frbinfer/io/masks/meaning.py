@@ -8,6 +8,7 @@ import numpy as np
 from frbinfer.io.samples import Samples
 from frbinfer.io.tables.headings import parse_heading
 from frbinfer.io.units import bare
+from frbinfer.notices import Keyword
 
 STAYS = r"(?:weights?|wts?|datwts|good|keep|valid|usable|unmasked)"
 GOES = r"(?:bad|rfi|zap(?:ped)?|kill|dead|excluded?|masked|flagged)"
@@ -32,6 +33,7 @@ Form = Literal["flags", "weights", "rows", "bands"]
 # With no label, a mask names what goes if it marks at most this share of the data.
 _MOST = {"flags": 1 / 3, "rows": 2 / 3, "bands": 1.0}
 _TRIAL_SAMPLES = 256
+SAY_WHICH = ("Give ", Keyword("mask", "keep:FILE"), " or ", Keyword("mask", "drop:FILE"), ".")
 
 
 class Meaning(NamedTuple):

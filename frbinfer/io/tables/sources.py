@@ -21,6 +21,7 @@ TOO_MANY_CELLS = "The table is over the limit of 33 million cells. Delete far ce
 _COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(#|```)", re.IGNORECASE)
 _REMARK = re.compile(r"\s+#(?= |$)|(?<=\d) *#(?=[a-zA-Z][a-z])")
 _BRACKET_AFTER_WORD = re.compile(r"(?<=\S) +([(\[][^()\[\]]*[)\]])")
+_LONE_EMPTY_CELL = re.compile(r'(?m)^""$(?!\n[^\W\d])')  # as pandas writes it, above no heading
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 
 
@@ -43,7 +44,11 @@ class Reading(NamedTuple):
 def _text(value: Any) -> str:
     if isinstance(value, bytes):
         return text.content.strip() if (text := decode(value)) else ""
-    return "" if pd.api.types.is_scalar(value) and pd.isna(value) else str(value).strip()
+    return (
+        ""
+        if pd.api.types.is_scalar(value) and pd.isna(value)
+        else str(value).replace("\xa0", " ").strip()
+    )
 
 
 def _frame(frame: pd.DataFrame) -> Reading:
@@ -124,7 +129,7 @@ def _prepared(line: str, separator: str) -> str:
         before = _REMARK.split(line)[0]
         line = before if separator == " " or not re.search("[A-Za-z]{4}", before) else line
     if separator != " ":
-        return "nan" if line == '""' else line  # pandas writes a lone empty cell so
+        return line
     line = re.sub(r"\t|\xa0(?!\d{3}\b)", " ", line).strip()
     return _BRACKET_AFTER_WORD.sub(lambda found: found[1].replace(" ", "\xa0"), line)
 
@@ -153,7 +158,7 @@ def _file_readings(path: Path) -> list[Reading]:
     if start.startswith(b"SIMPLE  =") or b"<VOTABLE" in start:
         return [_astropy_file(path, path, "votable" if b"<VOTABLE" in start else "fits")]
     text, encoding = read_encoded(path)
-    lines = text.split("\n")
+    lines = _LONE_EMPTY_CELL.sub("nan", text).split("\n")
     if "%ECSV" in text[:20] or "Byte-by-byte Description" in text:
         return [_astropy_file(path, lines, "ascii.ecsv" if "%ECSV" in text[:20] else "ascii.cds")]
     cure = "Save it as UTF-8 if names look wrong."

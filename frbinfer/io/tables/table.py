@@ -50,6 +50,20 @@ class Table:
         ]
         return np.select([more, fewer], reasons, "").astype(object)
 
+    def check_fit(self) -> None:
+        for line, reason in zip(self.cells.index, self.misfits(), strict=True):
+            if reason:
+                raise InputError(f"Line {line} of {self.name} has {reason}.")
+
+    def places(self, kind_of: Callable[[str], str | None]) -> dict[str, int]:
+        """Where each kind of column stands. Two of one kind are refused."""
+        places: dict[str, int] = {}
+        for place, heading in enumerate(self.headings):
+            if (kind := kind_of(heading)) and places.setdefault(kind, place) != place:
+                both = f"{self.headings[places[kind]]!r} and {heading!r}"
+                raise InputError(f"{self.name} has two columns of one kind, {both}. Keep one.")
+        return places
+
     def numbers(self, places: Any = slice(None), unit: str = "", scale: Any = 1.0) -> np.ndarray:
         """Columns in `unit`, with NaN where missing. A cell that is no plain number is refused."""
         cells = self.cells.iloc[:, places].to_numpy(object)
@@ -67,7 +81,7 @@ class Table:
 
         Nor is it one if `is_pair` says so of the numbers before and after the comma.
         """
-        if self.separator != "," or self.cells.shape[1] != 2:
+        if self.separator != "," or self.cells.shape[1] != 2 or self.cells.empty:
             return self
         joined = (self.cells[0] + "," + self.cells[1]).str.rstrip(",")
         if not all(parse_number(cell) and cell[0] != "," for cell in joined):
@@ -79,7 +93,7 @@ class Table:
 
     def check_titles(self, could_be_data: Callable[[float], bool]) -> None:
         """Refuse a title that starts or ends in a number that could be one of the table's."""
-        for row in (row for row in self.titles if not row.comment):
+        for row in (row for row in self.titles if row.line and not row.comment):
             words = re.findall(r"[^\s;]+", text := " ".join(row.cells).strip())
             ends = (parse_number(word) for word in words[:1] + words[-1:])
             if any(cell and not cell.unit and could_be_data(cell.value) for cell in ends):
@@ -179,6 +193,8 @@ def _with_units(headings: list[str], row: Row, separator: str) -> list[str] | No
     """The headings with the units of the row under them, or None if it holds no units."""
     cells = [cell.strip("()[]") if re.search(r"[\w%]", cell) else "" for cell in _as_headings(row)]
     units, filled = sum(map(is_unit, cells)), list(filter(None, cells))
+    if {"-"} <= set(row.cells) <= {"", "-"}:
+        return headings
     if not units or any(map(parse_number, filled)) or (row.comment and 2 * units < len(filled)):
         return None
     if separator == " " and len(cells) != len(headings):
@@ -204,9 +220,14 @@ def read_table(source: Any, recognised: Recogniser = lambda headings: 0) -> Tabl
         headings, start = _unknown_header(head, separator)
     else:
         headings, start = _as_headings(rows[index]), index + 1
-        under = next((n for n in range(start, len(rows)) if _holds_text(rows[n])), None)
-        if under and not reading.headed and (both := _with_units(headings, rows[under], separator)):
-            headings, start = both, under + 1
+    under = next((n for n in range(start, len(rows)) if _holds_text(rows[n])), None)
+    if (
+        headings
+        and under
+        and not reading.headed
+        and (both := _with_units(headings, rows[under], separator))
+    ):
+        headings, start = both, under + 1
     body = list(filter(_holds_text, rows[start:]))
     numbered = all(re.fullmatch(r"#\d+", row.cells[0]) for row in body)  # and not commented out
     gone = {r.line for r in body if (r.comment and not numbered) or r.cells == headings}
