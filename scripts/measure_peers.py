@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import frbinfer as fi
-from frbinfer.measure.native import burst_structure_dm
+from frbinfer.measure.native import in_time
 
 _DM_PHASE = """
 import matplotlib; matplotlib.use("agg")
@@ -59,7 +59,7 @@ def structure_dms(given: argparse.Namespace) -> None:
         ("psr_b0355_chime_intensity.npy", pulsar),
     ):
         recording = fi.read(given.bursts / name, **options)
-        ours = burst_structure_dm(fi.prepare_burst(recording), narrow_band=False)
+        ours = in_time(fi.prepare_burst(recording))["structure_dm"]
         with tempfile.TemporaryDirectory() as folder:
             file = f"{folder}/burst.npz"
             np.savez(file, data=np.nan_to_num(recording.data), freq=recording.freq_mhz)

@@ -2,31 +2,31 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from frbinfer.cli import options
 from frbinfer.cli.reading import reading_option
 
+if TYPE_CHECKING:
+    from frbinfer.measure.measures import Measures
 
-def _print_table(found: dict[str, Any]) -> None:
+
+def _print_table(found: "Measures") -> None:
     from rich import box
     from rich.table import Table
 
     from frbinfer.cli.printing import plain_console
-    from frbinfer.measure.value import by_name
-    from frbinfer.report.measures import measure_cells
 
-    headings = "Quantity", "Value", "68% interval", "Unit", "Kind"
-    table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
-    for heading in headings:
+    rounded, table = found.rounded(), Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
+    for heading in ("Quantity", *rounded):
         table.add_column(heading, overflow="fold")
-    for name, entry in by_name(found).items():
-        table.add_row(name, *measure_cells(entry))
+    for row in rounded.itertuples():
+        table.add_row(*row)
     console = plain_console()
     console.print(table)
-    for note in found["notes"]:
+    for note in found.as_dict()["notes"]:
         console.print(note, soft_wrap=True)
 
 
@@ -44,9 +44,9 @@ def measure(
 ) -> None:
     """Give a fitted burst's structure DM, drift, scintillation, flux, energy and arrival time."""
     from frbinfer.api.cache import use_compilation_cache
-    from frbinfer.results.result import load
+    from frbinfer.api.result import Result
 
-    result = load(folder)
+    result = Result.load(folder)
     use_compilation_cache()
     found = result.measure(
         sefd=sefd,
@@ -57,6 +57,6 @@ def measure(
         distance=distance,
     )
     if as_json:
-        print(json.dumps(found, indent=2))
+        print(json.dumps(found.as_dict(), indent=2))
     else:
         _print_table(found)

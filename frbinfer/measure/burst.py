@@ -11,9 +11,10 @@ from frbinfer.io.given import with_given
 from frbinfer.measure import flux
 from frbinfer.measure.arrival import arrival_mjd, barycentric_mjd
 from frbinfer.measure.components import Component, describe_component
-from frbinfer.measure.drift import drift_rate, is_narrow_band
+from frbinfer.measure.drift import drift_rate
 from frbinfer.measure.measures import Measures
-from frbinfer.measure.native import burst_scintillation, burst_structure_dm
+from frbinfer.measure.native import in_frequency, in_time
+from frbinfer.measure.stokes import circular_fraction, fitted_stokes
 from frbinfer.measure.value import Measurement, Missing
 from frbinfer.models.common import DISTANCE, REDSHIFT
 from frbinfer.models.cosmology import log_distance_mpc, redshift_at
@@ -22,8 +23,8 @@ from frbinfer.models.ensemble import Draws, Ensemble
 from frbinfer.notices import Keyword, Notice, Words
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.prepare.radiometer import jansky_per_unit
+from frbinfer.saving import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 _DRAWS, _FEWEST_DRAWS, _MOST_PIXELS = 512, 64, 2**23
 Entries = dict[str, Measurement | Missing]
 
@@ -79,8 +80,9 @@ def _fluxes(
     if "sefd_jy" in burst.meta:
         sefd, count = burst.meta["sefd_jy"], burst.meta.get("polarisations", 2)
         scale = jansky_per_unit(burst, sefd, count)
+        each = "an SEFD" + " for each channel and a median" * bool(burst.meta.get("sefd_by_freq"))
         note = (
-            f"Fluxes are by the radiometer equation, with an SEFD of {sefd:g} Jy and {count} "
+            f"Fluxes are by the radiometer equation, with {each} of {sefd:g} Jy and {count} "
             f"polarisation{'s' * (count > 1)}. Their errors leave out the SEFD's own."
         )
     elif burst.unit == "Jy":
@@ -142,11 +144,14 @@ def measure_fit(
     values, components = _components(ensemble)
     far = _distance(values, own_priors, redshift, distance)
     fluxes, flux_notices = _fluxes(components, burst, far)
-    narrow = all(is_narrow_band(pixels, burst) for pixels in ensemble.best_components)
+    # A DM that the user fixed says best what is dispersion and what is drift.
+    dm_offset = float(values["dm"][0]) if np.ptp(values["dm"]) == 0 else 0.0
+    stokes = fitted_stokes(ensemble, "V")
     measures: Entries = {
-        "structure_dm": burst_structure_dm(burst, narrow),
+        **in_time(burst, dm_offset),
         "drift_rate": drift_rate(components, burst),
-        **burst_scintillation(burst),
+        **in_frequency(burst),
+        **({"circular_fraction": circular_fraction(stokes)} if stokes else {}),
         **fluxes,
         **_arrival(ensemble, burst),
     }

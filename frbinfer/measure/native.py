@@ -1,13 +1,14 @@
-"""The measures that come from the detail kept at the recording's own resolution."""
-
-from dataclasses import replace
-
-import numpy as np
+"""The measures that need no model. They use the burst at the recording's own resolution."""
 
 from frbinfer.measure.arrival import NO_DM
+from frbinfer.measure.autocorrelation import acf_drift_rate
+from frbinfer.measure.noise import own_share, own_variance
 from frbinfer.measure.scintillation import scintillation
+from frbinfer.measure.spectrum import Spectrum
 from frbinfer.measure.structure import structure_dm
+from frbinfer.measure.timescale import shortest_timescale
 from frbinfer.measure.value import Measurement, Missing
+from frbinfer.measure.waterfall import waterfall_of
 from frbinfer.prepare.prepared import PreparedBurst
 
 _NO_DETAIL = Missing(
@@ -16,38 +17,28 @@ _NO_DETAIL = Missing(
 )
 
 
-def burst_structure_dm(burst: PreparedBurst, narrow_band: bool) -> Measurement | Missing:
-    """For one smooth narrow-band peak it is an upper limit, since downward drift adds to it."""
-    if (detail := burst.detail) is None or burst.native_freq_mhz is None:
-        return _NO_DETAIL
-    if burst.dm is None:
-        return NO_DM
-    found = structure_dm(
-        detail.waterfall,
-        detail.row_freq_mhz,
-        detail.sample_ms,
-        burst.dm,
-        burst.dm_constant,
-        detail.row_delay_ms,
-        np.interp(detail.row_freq_mhz, burst.native_freq_mhz, burst.native_smear_ms),
-    )
-    if found.dm.value is None or not narrow_band:
-        return found.dm
-    if found.peaks > 1:
-        note = f"It stands the {found.peaks} sub-bursts upright, so any drift within each is in it."
-        return replace(found.dm, note=note)
-    note = "In one smooth narrow-band peak, downward drift cannot be told from DM and adds to it."
-    return replace(found.dm, kind="upper limit", note=note)
+def in_time(burst: PreparedBurst, dm_offset: float = 0.0) -> dict[str, Measurement | Missing]:
+    """The structure DM, the shortest timescale, and the drift at `dm_offset` above the DM."""
+    if burst.detail is None or burst.native_freq_mhz is None:
+        return dict.fromkeys(("structure_dm", "acf_drift_rate", "shortest_timescale"), _NO_DETAIL)
+    waterfall = waterfall_of(burst, burst.detail, burst.native_freq_mhz)
+    found = structure_dm(waterfall, burst.dm or 0.0)
+    return {
+        "structure_dm": NO_DM if burst.dm is None else found.dm,
+        "acf_drift_rate": acf_drift_rate(waterfall, burst.dm, dm_offset, found.scattering),
+        "shortest_timescale": shortest_timescale(waterfall, found.sharpest),
+    }
 
 
-def burst_scintillation(burst: PreparedBurst) -> dict[str, Measurement | Missing]:
+def in_frequency(burst: PreparedBurst) -> dict[str, Measurement | Missing]:
     """``scintillation_bandwidth`` and ``modulation_index``."""
     if (detail := burst.detail) is None or burst.native_freq_mhz is None:
         return {"scintillation_bandwidth": _NO_DETAIL, "modulation_index": _NO_DETAIL}
-    # A channel holds width × time independent voltages in each polarisation.
-    voltages = 1e3 * burst.channel_mhz * burst.width_ms * burst.meta.get("polarisations", 2)
     on_pulse, error = (each.astype(float) for each in (detail.on_pulse, detail.on_pulse_error))
-    found = scintillation(
-        burst.native_freq_mhz, on_pulse, error, detail.off_pulse, 1 / max(voltages, 1)
-    )
+    share = own_share(on_pulse / error, burst.channel_mhz, burst.width_ms, burst)
+    own_noise = error**2 * (own_variance(share) - 1)
+    noise = detail.channel_noise
+    spectrum = Spectrum(burst.native_freq_mhz, on_pulse, error, own_noise, detail.off_pulse, noise)
+    names = (str(burst.meta.get(key, "")).upper() for key in ("telescope", "site"))
+    found = scintillation(spectrum, is_chime=any("CHIME" in name for name in names))
     return {"scintillation_bandwidth": found.bandwidth, "modulation_index": found.modulation_index}

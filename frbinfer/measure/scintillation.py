@@ -5,18 +5,21 @@ channels. Simulated patterns, measured in the same way, give the bias and the er
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
+from frbinfer.measure.spectrum import DEGREE, Spectrum, envelope_of, telescope_pattern
 from frbinfer.measure.value import QUANTILES, Measurement, unresolved
-from frbinfer.prepare.statistics import block_sums
 
-_DEGREE, _BINS = 4, 64  # of the polynomial in the log of the burst's own spectrum
 _SIGNIFICANT = 4.0
 _LEAST_CHANNELS = 12
 _FEW_LAGS = 3.0
-_LEAST_MODULATION = 0.2  # a bandpass, or the burst's own shape, can make this much
+# Resolved scintles have an index of 1. A bandpass, a beam or the burst's microstructure can make
+# the first of these over many channels, and the second from one channel to the next.
+_LEAST_RESOLVED, _LEAST_MODULATION = 0.45, 0.2
+_CHIME_BEAM_MHZ = 0.5  # its deep scallops, 4 MHz apart, correlate over more than this
 _LEAST_SCINTLES = 8.0  # bandwidths in the burst's band
 _SIMULATIONS = (24, 160)  # to correct the bias, and then to measure the scatter
 
@@ -42,42 +45,20 @@ def _lagged_products(values: np.ndarray) -> np.ndarray:
     return fft.irfft(np.abs(fft.rfft(values, length)) ** 2, length)[: len(values) // 2]
 
 
-def _envelope(spectrum: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The burst's own smooth spectrum. `weight` is 1 / variance, and 0 in masked channels."""
-    place, step = np.linspace(-1, 1, len(spectrum)), -(-len(spectrum) // _BINS)
-    total = block_sums(weight, step)
-    known = total > 0
-    mean, x = (block_sums(weight * each, step)[known] / total[known] for each in (spectrum, place))
-    variance = 1 / total[known]
-    lit = np.maximum(mean - np.sqrt(variance), 0) ** 2 + 1e-12 * variance
-    centre = np.average(x, weights=lit)
-    width = 1.5 * np.sqrt(np.average((x - centre) ** 2, weights=lit)) + 1 / len(x)
-    basis = np.vander((x - centre) / width, _DEGREE + 1, increasing=True)
-    # Orders above a Gaussian's are held near 0 unless the data ask for them.
-    stiffness = np.diag([1e-6, 0.01, 0.01, *[25.0] * (_DEGREE - 2)])
-    terms = np.zeros(_DEGREE + 1)
-    terms[[0, 2]] = np.log(np.average(np.abs(mean), weights=lit) + 1e-30), -0.5
-    ceiling = np.log(3 * np.abs(mean).max() + 1e-30)
-    for _ in range(12):
-        level = np.exp(np.clip(basis @ terms, ceiling - 40, ceiling))
-        trust = level / (variance + (0.3 * level) ** 2 + (0.02 * level.max()) ** 2)
-        curvature = (basis.T * trust * level) @ basis + stiffness
-        move = np.linalg.solve(curvature, basis.T @ (trust * (mean - level)) - stiffness @ terms)
-        terms += move / max(1, np.abs(move).max() / 0.5)
-    curve = np.polynomial.polynomial.polyval((place - centre) / width, terms)
-    return np.exp(np.clip(curve, ceiling - 40, ceiling))
-
-
 def _correlate(
-    spectrum: np.ndarray, weight: np.ndarray, envelope: np.ndarray, leakage: float
+    spectrum: np.ndarray, weight: np.ndarray, leakage: float = 0.0, own_noise: Any = 0.0
 ) -> _Correlation:
-    """Channels count as far as they are lit. `leakage` is the noise's correlation at one lag."""
+    """Channels count as far as they are lit.
+
+    `leakage` is the noise's correlation at one lag, and `own_noise` the burst's own variance.
+    """
+    envelope = envelope_of(spectrum, weight)
     floor = (envelope.max() / 10) ** 2  # the envelope is least sure in the wings
     share = weight * envelope / (1 + weight * (envelope**2 + floor))
     excess, counts = share * (spectrum - envelope), share * envelope
     noise = share / np.sqrt(np.where(weight > 0, weight, 1))
     products, pairs = _lagged_products(excess), _lagged_products(counts)
-    products[:2] -= noise @ noise, leakage * noise[1:] @ noise[:-1]
+    products[:2] -= noise @ noise + np.sum(share**2 * own_noise), leakage * noise[1:] @ noise[:-1]
     pairs = np.maximum(pairs, 1e-6 * pairs[0])
     variance = noise**2 + max(products[0] / pairs[0], 0) * counts**2
     scatter = np.sqrt(np.maximum(_lagged_products(variance), 1e-9 * variance @ variance)) / pairs
@@ -145,7 +126,7 @@ def _calibrated(
         for _ in range(count):
             gain = 1 + np.sqrt(truth[1]) * (scintles(len(weight), truth[0], rng) - 1)
             spectrum = envelope * gain + noise * rng.standard_normal(len(weight))
-            found = _correlate(spectrum, weight, _envelope(spectrum, weight), 0.0)
+            found = _correlate(spectrum, weight)
             ratios.append(truth / _fit(found, truth[0]))
         quantiles = np.array(fitted) * np.quantile(ratios, QUANTILES, axis=0)
         width, power = quantiles[1]
@@ -166,7 +147,7 @@ def _narrower_than_a_channel(found: _Correlation, channel_mhz: float) -> Scintil
         )
     widths = np.geomspace(1, found.channels, 64)
     # Fitting the envelope takes a little from every lag.
-    most = (found.values[1] + 2 * found.scatter[1]) / power + (_DEGREE + 1) / found.channels
+    most = (found.values[1] + 2 * found.scatter[1]) / power + (DEGREE + 1) / found.channels
     allowed = lorentzian(np.ones(1), widths) / lorentzian(np.zeros(1), widths) <= most
     limit = channel_mhz * float(widths[allowed].max(initial=1.0))
     if limit > channel_mhz * max(found.channels / _LEAST_SCINTLES, 1):
@@ -190,18 +171,9 @@ def _leakage(off_pulse: np.ndarray) -> float:
     return leakage if leakage > 3 / np.sqrt(count) else 0.0
 
 
-def scintillation(
-    freq_mhz: np.ndarray,
-    on_pulse: np.ndarray,
-    error: np.ndarray,
-    off_pulse: np.ndarray,
-    self_noise: float = 0.0,
-) -> Scintillation:
-    """From a spectrum and its error. `off_pulse` holds (any, channels) of noise; NaN is masked.
-
-    `self_noise` is the variance that the burst's own noise gives a channel, over its mean squared.
-    """
-    known = np.isfinite(on_pulse)
+def scintillation(given: Spectrum, is_chime: bool = False) -> Scintillation:
+    """Only a pattern that the telescope cannot have made is measured."""
+    freq_mhz, known = given.freq_mhz, np.isfinite(given.on_pulse)
     if known.sum() < _LEAST_CHANNELS:
         return _neither(f"It needs at least {_LEAST_CHANNELS} channels.")
     steps = np.diff(freq_mhz)
@@ -209,27 +181,42 @@ def scintillation(
     slots = np.append(0, np.rint(steps / spacing).cumsum()).astype(int)
     if np.abs(slots * spacing - (freq_mhz - freq_mhz[0])).max() > spacing or slots[-1] > 2**19:
         return _neither("The channels are not evenly spaced.")
-    spectrum, weight = np.zeros((2, slots[-1] + 1))
-    spectrum[slots[known]], weight[slots[known]] = on_pulse[known], error[known] ** -2.0
-    noise = np.full((len(off_pulse), len(spectrum)), np.nan)
-    noise[:, slots] = off_pulse
-    envelope = _envelope(spectrum, weight)
-    found = _correlate(spectrum, weight, envelope, _leakage(noise))
+
+    def placed(values: np.ndarray) -> np.ndarray:
+        return np.bincount(slots[known], values[known], slots[-1] + 1)
+
+    spectrum, weight = placed(given.on_pulse), placed(given.error**-2.0)
+    log_noise = 0 * freq_mhz if given.channel_noise is None else np.log(given.channel_noise)
+    pattern = telescope_pattern(spectrum, weight, placed(log_noise))
+    spectrum, weight = spectrum / pattern, weight * pattern**2
+    noise = np.full((len(given.off_pulse), len(spectrum)), np.nan)
+    noise[:, slots] = given.off_pulse
+    found = _correlate(spectrum, weight, _leakage(noise), placed(given.own_noise) / pattern**2)
     if found.channels < _LEAST_CHANNELS:
         return _neither(f"The burst fills under {_LEAST_CHANNELS} channels, too few for scintles.")
-    found.values[0] -= self_noise * (1 + max(found.values[1], 0))
     guess = _first_guess(found)
     fitted = (0.0, 0.0) if guess is None else _fit(found, guess)
     # A strong pattern that is finer than the channels can make a few weak broad ones by chance.
     finer = found.values[0] - _SIGNIFICANT * found.zero_lag_error > 2 * fitted[1]
-    chance = finer and fitted[0] > found.channels / 100
-    if chance or fitted[0] < 0.7 or fitted[1] < _LEAST_MODULATION**2:
+    weak = fitted[1] < _LEAST_RESOLVED**2
+    if fitted[0] < 0.7 or (finer and (weak or fitted[0] > found.channels / 100)):
         return _narrower_than_a_channel(found, spacing)
+    if weak:
+        return _neither(
+            f"The spectrum varies by only {fitted[1] ** 0.5:.0%}, over {spacing * fitted[0]:.2g} "
+            "MHz. A bandpass, the telescope's beam or the burst's own structure can do that."
+        )
+    envelope = envelope_of(spectrum, weight)
     (low, least), (width, power), (high, most) = _calibrated(fitted, weight, envelope)
     if width < 1:
         return _narrower_than_a_channel(found, spacing)
     if width * _LEAST_SCINTLES > found.channels:
         return _neither("The spectrum has a few broad patches, which may be the burst's own shape.")
+    if is_chime and spacing * width > _CHIME_BEAM_MHZ:
+        return _neither(
+            f"The spectrum has patches of {spacing * width:.2g} MHz, and CHIME's beam makes "
+            f"its own at every width above {_CHIME_BEAM_MHZ:g} MHz."
+        )
     lit = weight * envelope**2 / (1 + weight * envelope**2)
     facts = {"freq_mhz": float(freq_mhz[0] + spacing * np.average(range(len(lit)), weights=lit))}
     bandwidth = Measurement(spacing * width, spacing * low, spacing * high, "MHz", facts=facts)

@@ -4,46 +4,55 @@ Structure is the summed square of the profile's time derivative, after a low-pas
 cut-off the data choose.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import least_squares
 from scipy.signal import find_peaks, peak_widths
-from scipy.special import gammainccinv
+from scipy.special import gammainccinv, ndtr
 
-from frbinfer.measure.value import QUANTILES, Measurement, unresolved
+from frbinfer.measure.alignment import Alignment, Solution, between_trials, low_pass
+from frbinfer.measure.drift import TYPICAL_SHARE
+from frbinfer.measure.noise import equal_shares
+from frbinfer.measure.value import FWHM_PER_SIGMA, QUANTILES, Kind, Measurement, unresolved
+from frbinfer.measure.waterfall import Waterfall
+from frbinfer.notices import Keyword
 
 UNIT = "pc/cm3"
+_TOO_FAINT = "The burst is too faint to show structure."
 _CHANCE = 1e-6  # that noise lifts an octave of the profile's spectrum at one trial DM
-_COARSE_TRIALS, _FINE_TRIALS = 257, 129
-_REPEATS = 200
+_COARSE_TRIALS, _FINE_TRIALS = 257, 65
+_BANDS, _COPIES = 16, 160
 _MOST_PEAKS = 12
 _PEAK_PROMINENCE = 6.0  # times the noise of the smoothed profile
+_LEAST_DIP = 0.1  # of the highest peak, for another to be a sub-burst
+_SHEARED = 0.9  # of their best structure, at which parts of the band reject a DM
+# One peak's DM is measured if the data tell this share of a repeater's usual drift from dispersion.
+_KNOWN_DRIFT = 0.25
 
 
-@dataclass(frozen=True)
-class StructureDM:
+class Scattering(NamedTuple):
+    """The broadening time at the burst's middle frequency, in ms, with its 68% range."""
+
+    value: float = 0.0
+    low: float = 0.0
+    high: float = 0.0
+
+
+class Structure(NamedTuple):
+    """The structure DM, and what its search found that other measures need."""
+
     dm: Measurement
-    peaks: int = 0  # in the profile at that DM
-
-
-def _row_weights(waterfall: np.ndarray) -> np.ndarray:
-    """The burst's smoothed spectrum, scaled so that a weighted sum of rows has unit noise."""
-    smooth = gaussian_filter1d(waterfall, 2.0, axis=0, mode="nearest")
-    smooth = gaussian_filter1d(smooth, waterfall.shape[1] / 40, axis=1)
-    # Only what stands out counts, wherever in the window a wrong DM has put it.
-    noise = 1.4826 * np.median(np.abs(smooth - np.median(smooth)))
-    weights = np.maximum(smooth - 2 * noise, 0).sum(1)
-    weights = np.minimum(weights, weights.max() / 2) if weights.any() else np.ones(len(weights))
-    return weights / np.linalg.norm(weights)
+    sharpest: float = 0.0  # the offset of DM that gives the sharpest profile
+    scattering: Scattering = Scattering()
 
 
 def _profile_power(
     modes: np.ndarray, omega: np.ndarray, sweep: np.ndarray, offsets: np.ndarray
 ) -> np.ndarray:
-    """|FT of the sum of rows|² as (modes, copies, trials), from `modes` (modes, copies, rows)."""
+    """|FT of the sum of rows|² as (omega, groups, trials), from `modes` (omega, groups, rows)."""
     power = np.empty((*modes.shape[:2], len(offsets)), np.float32)
     delays = np.outer(sweep, offsets).astype(np.float32)
     for start in range(0, len(omega), 64):
@@ -54,142 +63,189 @@ def _profile_power(
     return power
 
 
-def _cutoff(power: np.ndarray, omega: np.ndarray, padding: float) -> float | None:
-    """The middle of the highest octave that holds more than noise at some trial DM."""
+def _cutoff(power: np.ndarray, omega: np.ndarray, alike: float) -> float | None:
+    """The middle of the highest octave that holds more than noise at some trial DM.
+
+    `alike` is how many neighbouring modes share their noise.
+    """
     top = omega[-1]
-    while (octave := (omega > top / 2) & (omega <= top)).sum() >= padding:
-        independent = octave.sum() / padding
+    while (octave := (omega > top / 2) & (omega <= top)).sum() >= 2:
+        independent = max(octave.sum() / alike, 1)
         if power[octave].mean(0).max() * independent > gammainccinv(independent, _CHANCE):
             return 0.75 * top
         top /= 2**0.25
     return None
 
 
-def _best(structure: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Where each row of (copies, trials) peaks, between the trials."""
-    index = structure.argmax(1).clip(1, len(offsets) - 2)
-    before, peak, after = (structure[np.arange(len(index)), index + i] for i in (-1, 0, 1))
-    bend = np.minimum(before - 2 * peak + after, -1e-30)
-    return offsets[index] + (offsets[1] - offsets[0]) * np.clip((before - after) / 2 / bend, -1, 1)
-
-
-@dataclass(frozen=True, eq=False)
-class _Search:
-    """The structure at trial DMs near the best, for any rows of Fourier modes."""
-
-    omega: np.ndarray  # rad/ms
-    cutoff: float
-    sweep: np.ndarray  # ms for each unit of DM, in each row
-    trials: np.ndarray
-
-    def best(self, modes: np.ndarray) -> np.ndarray:
-        """The DM offset of most structure for each copy in (modes, copies, rows)."""
-        power = _profile_power(modes, self.omega, self.sweep, self.trials)
-        emphasis = (self.omega * _low_pass(self.omega, self.cutoff)) ** 2
-        return _best(np.tensordot(emphasis, power, 1), self.trials)
-
-
-def _low_pass(omega: np.ndarray, cutoff: float) -> np.ndarray:
-    return 1 / np.sqrt(1 + (omega / cutoff) ** 8)
-
-
-def _scatter(search: _Search, modes: np.ndarray, gain: np.ndarray, shape: tuple[int, int]) -> float:
-    """The standard error: from adding the noise again, or if that is clearly less, from
-    weighting the rows at random, which also shows where they disagree."""
-    rng, (samples, length), noisy = np.random.default_rng(0), shape, []
-    for _ in range(4):
-        noise = rng.standard_normal((_REPEATS // 4, modes.shape[1], samples), np.float32)
-        added = fft.rfft(noise, length)[..., 1 : len(modes) + 1].transpose(2, 0, 1)
-        noisy.append(search.best(modes[:, None] + added * gain[:, None]))
-    reweighted = search.best(modes[:, None] * rng.exponential(size=(_REPEATS // 2, modes.shape[1])))
-    plain, rowwise = (
-        np.ptp(np.quantile(each, QUANTILES)) / 2 for each in (np.concatenate(noisy), reweighted)
-    )
-    return float(rowwise if rowwise > 1.5 * plain else plain)
-
-
-def _peaks(aligned: np.ndarray, search: _Search, length: int, sample_ms: float) -> np.ndarray:
+def _peaks(
+    profile_modes: np.ndarray, cutoff: float, noise: float, waterfall: Waterfall
+) -> np.ndarray:
     """The times and standard deviations (ms) of the smoothed profile's peaks, as (2, peaks)."""
-    low_pass = _low_pass(search.omega, search.cutoff)
-    profile = fft.irfft(np.append(0, aligned.sum(1) * low_pass), length)
-    noise = np.sqrt(2 * np.sum(low_pass**2) / length)
-    profile = np.maximum(profile, np.median(profile) + profile.max() / 10)
-    peaks = find_peaks(profile, prominence=_PEAK_PROMINENCE * noise)[0]
-    return sample_ms * np.array([peaks, peak_widths(profile, peaks)[0] / 2.355])
+    smoothing = low_pass(waterfall.omega[: len(profile_modes)], cutoff)
+    profile = fft.irfft(profile_modes * smoothing, waterfall.length)
+    noise *= np.sqrt(2 * np.sum(smoothing**2) / waterfall.length)
+    dip = min(max(_PEAK_PROMINENCE * noise, _LEAST_DIP * profile.max()), profile.max() / 2)
+    peaks = find_peaks(np.maximum(profile, profile.max() / 10), prominence=dip)[0]
+    return waterfall.sample_ms * np.array([peaks, peak_widths(profile, peaks)[0] / FWHM_PER_SIGMA])
 
 
-def _blending_bias(aligned: np.ndarray, peaks: np.ndarray, search: _Search) -> float:
-    """The error that overlapping sub-bursts cause, since a wrong DM can pull them apart.
+def _gaussians(
+    aligned: Alignment, peaks: np.ndarray, dm: float, scattering_ms: float
+) -> tuple[float, float]:
+    """The DM and scattering time at which upright Gaussians fit the peaks best, from a guess.
 
-    It is the answer for Gaussians that are fitted to the peaks and that have no sweep at all.
+    Where sub-bursts overlap, a wrong DM can pull them apart and so raise the structure. It does
+    not improve this fit. Each Gaussian's height is free in each band.
     """
-    omega = search.omega[:, None]
-    target = np.vstack([aligned.real, aligned.imag])
-
-    def upright(guess: np.ndarray) -> np.ndarray:
-        times, widths = guess.reshape(2, -1)
-        shapes = np.exp(-1j * omega * times - (omega * widths) ** 2 / 2)
-        return shapes @ np.linalg.lstsq(np.vstack([shapes.real, shapes.imag]), target)[0]
+    omega, sweep = aligned.omega[:, None], aligned.delays[0]
+    scale = 1 / aligned.cutoff
 
     def misfit(guess: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(upright(guess) - aligned).view(float).ravel()
+        times, widths = scale * guess[2:].reshape(2, -1)
+        shapes = np.exp(-1j * omega * times - (omega * widths) ** 2 / 2)
+        delay = np.exp(-1j * omega * sweep * guess[0] * scale / sweep.std())
+        path = delay / (1 + 1j * omega * aligned.broadening * abs(guess[1]) * scale)
+        match = (shapes.conj().T @ (path.conj() * aligned.modes)).real.T
+        overlap = np.tensordot(
+            np.abs(path.T) ** 2, (shapes.conj()[..., None] * shapes[:, None]).real, 1
+        )
+        heights = np.linalg.solve(overlap + 1e-6 * np.eye(len(times)), match[..., None])[..., 0]
+        return np.ascontiguousarray(path * (shapes @ heights.T) - aligned.modes).view(float).ravel()
 
-    fitted = least_squares(misfit, peaks.ravel(), x_scale=1 / search.cutoff, max_nfev=10).x
-    centred = replace(search, trials=search.trials - search.trials.mean())
-    return float(centred.best(upright(fitted)[:, None])[0])
+    tail = np.clip(scattering_ms, 0.1 * peaks[1].min(), peaks[1].min())
+    start = np.array([dm * sweep.std(), tail, *peaks.ravel()]) / scale
+    best = scale * least_squares(misfit, start, max_nfev=12, ftol=1e-5).x
+    return float(best[0] / sweep.std()), float(abs(best[1]))
 
 
-def structure_dm(
-    waterfall: np.ndarray,
-    freq_mhz: np.ndarray,
-    sample_ms: float,
-    dm: float,
-    dm_constant: float,
-    delay_ms: np.ndarray | float = 0.0,
-    smear_ms: np.ndarray | float = 0.0,
-) -> StructureDM:
-    """From (rows, samples) of unit white noise, dedispersed at `dm`.
+def _interval(copies: np.ndarray, value: float) -> np.ndarray:
+    """Errors below and above a value: 68% of the copies lie within them, and 95% within twice."""
+    reach = (np.quantile(copies, ndtr([[-1, 1], [-2, 2]])) - value) * [-1, 1]
+    return np.maximum(reach[0], reach[1] / 2)
 
-    Each row is still `delay_ms` late, and holds `smear_ms` of dispersion inside its channels.
+
+def _answer(found: Solution) -> tuple[float, np.ndarray, bool]:
+    """The DM, its errors below and above, and whether scattering or drift has moved it."""
+    plain, plain_error = found.plain_dm[0], found.plain_dm[1:].std()
+    moved = bool(np.quantile(found.dm[1:], ndtr(2)) < plain - plain_error)
+    value = found.dm[0] if moved else plain
+    return float(value), np.maximum(_interval(found.dm[1:], value), plain_error), moved
+
+
+def _aligned(
+    waterfall: Waterfall, offset: float, gain: np.ndarray, cutoff: float, groups: np.ndarray
+) -> Alignment:
+    """The rows at this DM, summed into bands. `gain` is (omega, rows), for the modes kept."""
+    weights, count = waterfall.weights**2, len(gain)
+    bands = equal_shares(weights, _BANDS)
+    means = weights[:, None] * bands / (weights @ bands)
+    spread = np.sqrt((weights[:, None] * bands).T @ waterfall.variance).astype(np.float32)
+    noise = spread * np.random.default_rng(0).standard_normal((_COPIES, *spread.shape), np.float32)
+    noise = fft.rfft(noise, waterfall.length)[..., :count].transpose(2, 0, 1)
+    noise = noise * np.sqrt(gain**2 @ bands / (weights @ bands))[:, None]
+    delays = np.array([waterfall.sweep_ms, waterfall.middle_mhz - waterfall.freq_mhz]) @ means
+    modes, omega = (waterfall.modes(offset)[:count] * gain) @ bands, waterfall.omega[:count]
+    return Alignment(modes, noise, omega, cutoff, groups, delays, waterfall.broadening @ means)
+
+
+def _scattering(times: np.ndarray, tail_ms: float) -> Scattering:
+    """From the delays of `Solution`, and from the tail of the Gaussians.
+
+    Upright microstructure on a drifting burst has such delays but no tail, and a lopsided burst
+    the reverse. Scattering is certain only where both show it.
     """
-    rows, samples = waterfall.shape
-    if rows < 4 or samples < 16:
-        return StructureDM(unresolved(UNIT, "It needs at least 4 channels and 16 samples."))
-    weights = _row_weights(waterfall.astype(float))
-    if (lit := weights > 0).sum() < 3:
-        return StructureDM(unresolved(UNIT, "The burst fills too few channels to show a sweep."))
-    sweep = 1e3 * dm_constant / freq_mhz[lit] ** 2
-    sweep -= weights[lit] ** 2 @ sweep
-    spread = np.sqrt(weights[lit] ** 2 @ sweep**2)
-    length = fft.next_fast_len(2 * samples, real=True)
-    omega = 2 * np.pi * fft.rfftfreq(length, sample_ms)[1:]
+    low, high = np.quantile(times[1:], QUANTILES[::2])
+    if np.mean(times == 0) < 0.02 and tail_ms > low / 1.5:
+        return Scattering(times[0], min(low, times[0]), max(high, times[0]))
+    return Scattering(high=tail_ms)
+
+
+def _usual_drift(waterfall: Waterfall, sigma_ms: float) -> float:
+    """The DM that a repeater's usual drift would add to a peak of this width."""
+    per_mhz = np.polyfit(waterfall.freq_mhz, waterfall.sweep_ms, 1)[0]
+    return float(FWHM_PER_SIGMA * sigma_ms / (-TYPICAL_SHARE * waterfall.middle_mhz * per_mhz))
+
+
+def _measured(waterfall: Waterfall, drifting: Alignment, peaks: np.ndarray, dm: float) -> Structure:
+    """From bands that are aligned at `dm`."""
+    upright, count = replace(drifting, delays=drifting.delays[:1]), peaks.shape[1]
+    if upright.top is None or not count:
+        return Structure(unresolved(UNIT, _TOO_FAINT))
+    may_drift = count == 1 and drifting.modes.shape[1] > 3 and drifting.top is not None
+    found = (drifting if may_drift else upright).solve()
+    value, errors, moved = _answer(found)
+    fitted, tail_ms = value, found.scattering_ms[0]
+    if count <= _MOST_PEAKS:
+        fitted, tail_ms = _gaussians(upright, peaks, value * (count > 1), tail_ms)
+    kind: Kind = "measured"
+    scattering = _scattering(found.scattering_ms, tail_ms)
+    if count > 1:
+        errors = errors + np.maximum([value - fitted, fitted - value], 0)
+        note = f"It stands the {count} sub-bursts upright, so any drift within each is in it."
+        note += " Scattering is taken out." * moved
+    elif may_drift and found.free_dm.std() < _KNOWN_DRIFT * _usual_drift(waterfall, peaks[1, 0]):
+        if moved and not scattering.value:  # then drift alone is the simpler account
+            value = min(found.free_dm[0], found.plain_dm[0])
+            errors = np.maximum(_interval(found.dm[1:], value), found.free_dm.std())
+        note = "It is corrected" if moved else "The interval allows"
+        note += " for scattering and for a steady downward drift."
+    else:
+        kind, value, errors = "upper limit", upright.top[0][0], np.full(2, found.plain_dm.std())
+        note = (
+            "In this one smooth peak, drift and scattering cannot be told from DM, and add to it."
+        )
+    facts = {
+        "smoothing_ms": float(np.pi / drifting.cutoff),
+        "uncorrected": float(dm + upright.top[0][0]),
+    }
+    value += dm
+    measured = Measurement(value, value - errors[0], value + errors[1], UNIT, kind, note, facts)
+    return Structure(measured, scattering=scattering)
+
+
+def structure_dm(waterfall: Waterfall, dm: float) -> Structure:
+    """From a burst that is dedispersed at `dm`."""
+    omega, sweep, samples = waterfall.omega, waterfall.sweep_ms, waterfall.samples
+    if len(sweep) < 3 or samples < 16:
+        return Structure(unresolved(UNIT, "It needs a burst in 3 channels, and 16 samples."))
     # Smearing gives a pulse sharp edges that are not its own. Matching it undoes their pull.
-    gain = (weights * np.sinc(omega[:, None] * smear_ms / (2 * np.pi)))[:, lit]
+    gain = waterfall.weights * np.sinc(omega[:, None] * waterfall.smear_ms / (2 * np.pi))
     gain /= np.maximum(np.linalg.norm(gain, axis=1, keepdims=True), 1e-9)
-    modes = (fft.rfft(waterfall, length)[:, 1:].T * np.exp(1j * omega[:, None] * delay_ms))[:, lit]
-    modes *= gain
+    # The first group is the whole band, and each of the others a quarter of it.
+    bands = equal_shares(waterfall.weights**2, _BANDS)
+    place, wide = np.arange(bands.shape[1]), max(bands.shape[1] // 4, 2)
+    starts = np.arange(0, len(place) - wide + 1, wide // 2)[:, None]
+    groups = np.vstack([place >= 0, (place >= starts) & (place < starts + wide)]).astype(float)
+    modes = (waterfall.modes() * gain)[:, None] * (groups @ bands.T)
 
     # The trials crowd near the DM that was given, where fine structure could fall between them.
-    reach, stretch = samples * sample_ms / (8 * spread), np.arcsinh(samples / 32)
+    spread = np.sqrt(waterfall.weights**2 @ sweep**2)
+    reach, stretch = samples * waterfall.sample_ms / (8 * spread), np.arcsinh(samples / 32)
     offsets = reach * np.sinh(stretch * np.linspace(-1, 1, _COARSE_TRIALS)) / np.sinh(stretch)
-    power = _profile_power(modes[:, None], omega, sweep, offsets)[:, 0] / samples
-    cutoff = _cutoff(power, omega, length / samples)
+    variance = waterfall.weights**2 @ waterfall.variance
+    power = _profile_power(modes, omega, sweep, offsets) / variance.sum()
+    cutoff = _cutoff(
+        power[:, 0], omega, waterfall.length * (variance**2).sum() / variance.sum() ** 2
+    )
     if cutoff is None:
-        return StructureDM(unresolved(UNIT, "The burst is too faint to show structure."))
-    centre = offsets[((omega * _low_pass(omega, cutoff)) ** 2 @ (power - 1)).argmax()]
+        return Structure(unresolved(UNIT, _TOO_FAINT))
+    count = np.searchsorted(omega, 2 * cutoff)
+    emphasis = (omega * low_pass(omega, cutoff))[:count] ** 2
+    noise = (groups @ bands.T @ waterfall.weights**2)[:, None]
+    structure = np.tensordot(emphasis, power[:count] - noise, 1)
+    # A DM can stack the steps of a drifting burst into one peak, but then it shears each of them.
+    whole, parts = structure[0], structure[1:].sum(0)
+    chance = np.sqrt(8 * (emphasis**2 @ power[:count, 1:, whole.argmax()] @ noise[1:, 0]))
+    stacked = parts[whole.argmax()] < _SHEARED * parts.max() - chance
+    chosen = slice(1, None) if stacked else slice(1)
+    centre = offsets[structure[chosen].sum(0).argmax()]
     if abs(centre) > 0.95 * reach:
-        note = "The structure grows to the end of the DMs that the window can test. Check --dm."
-        return StructureDM(unresolved(UNIT, note))
+        note = "The structure grows to the end of the DMs that the window can test."
+        return Structure(unresolved(UNIT, note, ("Check ", Keyword("dm"), ".")))
 
-    kept = omega < 2.5 * cutoff
     trials = centre + np.linspace(-8, 8, _FINE_TRIALS) / (cutoff * spread)
-    search, modes = _Search(omega[kept], cutoff, sweep, trials), modes[kept]
-    offset = float(search.best(modes[:, None])[0])
-    error = _scatter(search, modes, gain[kept], (samples, length))
-    aligned = modes * np.exp(1j * np.outer(search.omega, sweep * offset))
-    peaks = _peaks(aligned, search, length, sample_ms)
-    count = peaks.shape[1]
-    bias = _blending_bias(aligned, peaks, search) if 2 <= count <= _MOST_PEAKS else 0.0
-    below, above = np.hypot(error, max(bias, 0)), np.hypot(error, min(bias, 0))
-    value, facts = dm + offset, {"smoothing_ms": float(np.pi / cutoff)}
-    return StructureDM(Measurement(value, value - below, value + above, UNIT, facts=facts), count)
+    fine = emphasis @ _profile_power(modes[:count, chosen], omega[:count], sweep, trials).sum(1)
+    offset = float(np.interp(between_trials(fine[None])[0], range(_FINE_TRIALS), trials))
+    aligned = _aligned(waterfall, offset, gain[:count], cutoff, groups[chosen])
+    peaks = _peaks(aligned.modes.sum(1), cutoff, np.sqrt(variance.max()), waterfall)
+    return _measured(waterfall, aligned, peaks, dm + offset)._replace(sharpest=offset)

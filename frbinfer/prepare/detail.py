@@ -1,6 +1,7 @@
 """Keep a burst at the recording's own resolution, for what the fit's pixels are too coarse for."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +9,12 @@ from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare.average import group_channels
 from frbinfer.prepare.cut import Cut
 from frbinfer.prepare.prepared import Detail
-from frbinfer.prepare.statistics import block_sums
+from frbinfer.prepare.statistics import block_sums, moments
 from frbinfer.prepare.stretch import read_stretch
 
 _ROWS, _MOST_SAMPLES = 64, 2048
 _OFF_PULSE_SPECTRA = 4
+_FEWEST_BINS, _MOST_BINS, _STOKES_PIXELS = 8, 64, 2**16
 
 
 def _finest(spectrum: DynamicSpectrum, cut: Cut, start: int, stop: int) -> tuple[np.ndarray, int]:
@@ -26,8 +28,49 @@ def _finest(spectrum: DynamicSpectrum, cut: Cut, start: int, stop: int) -> tuple
     first, samples = stretch.first + start * stretch.factor, (stop - start) * split
     wanted = np.isfinite(values).sum(1) > 0
     fine = read_stretch(spectrum, first, samples, stretch.factor // split, wanted).values
-    fine[np.isnan(values).repeat(split, axis=1)] = np.nan
+    # This carries over what cleaning did: the mask, and any common level that it removed.
+    fine += (values - fine.reshape(len(fine), -1, split).mean(2)).repeat(split, axis=1)
     return fine, split
+
+
+def _stokes(
+    spectrum: DynamicSpectrum, cut: Cut, used: np.ndarray, noise: np.ndarray
+) -> dict[str, Any]:
+    """I, Q, U and V in each recorded channel, since an RM turns Q and U within the fit's rows."""
+    stretch, reach = cut.cleaned, 2 * (cut.window.stop - cut.window.start)
+    start, stop = max(cut.window.start - reach, 0), min(cut.window.stop + reach, stretch.samples)
+    begin = max(cut.start, cut.window.start, start)
+    end = max(min(cut.stop, cut.window.stop, stop), begin + 1)
+    bins = int(np.clip(_STOKES_PIXELS // len(used), _FEWEST_BINS, _MOST_BINS))
+    edges = np.unique(np.linspace(begin, end, bins + 1).round().astype(int))
+    wanted, first = (
+        np.isin(np.arange(spectrum.channels), used),
+        stretch.first + start * stretch.factor,
+    )
+    intensity, quiet = stretch.values[used, start:stop], cut.quiet[start:stop]
+    means = np.full((4, len(used), len(edges) - 1), np.nan, np.float32)
+    scatter = np.ones((4, 1))  # of one sample, over that of I
+    for name in spectrum.stokes:
+        values = intensity
+        if name != "I":
+            read = read_stretch(spectrum, first, stop - start, stretch.factor, wanted, name)
+            values = np.where(np.isnan(intensity), np.nan, read.values[used])
+        samples, mean, variance = moments(values[:, quiet])
+        part = (values[:, begin - start : end - start] - mean[:, None]) / noise
+        total, count = (
+            np.add.reduceat(each, edges[:-1] - begin, axis=1)
+            for each in (np.nan_to_num(part), np.isfinite(part).astype(int))
+        )
+        index, known = "IQUV".index(name), (count > np.diff(edges) / 2) & (samples[:, None] > 1)
+        means[index] = total / np.where(known, count, np.nan)
+        scatter[index] = np.sqrt(np.mean(variance / noise[:, 0] ** 2)) or 1
+    # The baseline's error is common to a channel's bins, and counts as it would over the burst.
+    baseline = cut.box.width / max(quiet.sum(), 1)
+    return {
+        "stokes": means,
+        "stokes_error": scatter * np.sqrt((1 + baseline) / np.diff(edges)),
+        "stokes_edges_ms": np.array([stretch.time_ms(edge) for edge in edges]),
+    }
 
 
 def fine_detail(
@@ -36,7 +79,7 @@ def fine_detail(
     used: np.ndarray,
     mean: np.ndarray,
     variance: np.ndarray,
-    gain: np.ndarray | None = None,
+    gain: np.ndarray,
 ) -> Detail:
     """`mean` and `variance` are each channel's off the pulse, and `used` those that are fitted."""
     stretch, freq = cut.cleaned, spectrum.freq_mhz[used]
@@ -72,4 +115,6 @@ def fine_detail(
         on_pulse=on_pulse.astype(np.float32),
         on_pulse_error=np.sqrt(1 / np.maximum(count, 1) + 1 / max(len(quiet), 1), dtype=np.float32),
         off_pulse=np.array(off_pulse, np.float32).reshape(spectra, len(used)),
+        channel_noise=(noise[:, 0] / gain[used]).astype(np.float32),
+        **(_stokes(spectrum, cut, used, noise) if len(spectrum.stokes) > 1 else {}),
     )

@@ -19,7 +19,7 @@ from frbinfer.io.catalog.columns import Header
 from frbinfer.measure.components import Component, describe_component, sweep_ms
 from frbinfer.measure.drift import drift_rate, is_narrow_band
 from frbinfer.measure.flux import Distance, check_plain_sum, fluxes
-from frbinfer.results.ambiguities import with_notes
+from frbinfer.results.ambiguities import qualified
 from tests.recordings import FREQ, observed, spectrum_of
 
 FWHM = 2.354820
@@ -165,7 +165,7 @@ def test_what_lacks_an_input_is_null_and_the_summary_holds_the_epoch(saved):
     summary = json.loads((saved / "summary.json").read_text())
     assert summary["reference"]["start_mjd"] == 60000.5
     assert "drift cannot be told from DM" in summary["parameters"]["dm"]["note"]
-    assert summary["parameters"]["dm"]["note"] in summary["warnings"]
+    assert summary["parameters"]["dm"]["note"] in [n["finding"] for n in summary["notices"]]
     with pytest.raises(fi.InputError, match="redshift"):
         fi.load(saved).measure(redshift=-1)
 
@@ -178,8 +178,8 @@ def test_a_fixed_dm_needs_no_note_and_unresolved_scintles_are_a_limit(saved):
     for width, label in ((2.0, "upper limit"), (20.0, "measured")):
         rows["scintle_width"] = replace(rows["t0"], low_68=width, label="measured")
         draws = result.ensemble.draws | {"scintle_width": np.full(9, width)}
-        noted = with_notes(rows, replace(result.ensemble, draws=draws))
-        assert not noted["dm"].note and noted["scintle_width"].label == label
+        noted, notes = qualified(rows, replace(result.ensemble, draws=draws), False)
+        assert "dm" not in notes and noted["scintle_width"].label == label
         assert noted["scintle_width"].limit == (4.0 if width == 2 else None)
 
 
@@ -189,6 +189,18 @@ def test_a_released_result_gives_what_it_can():
     assert found["structure_dm"] is found["scintillation_bandwidth"] is None
     assert any("Fit the file again" in note for note in found["notes"])
     assert found["fluence"]["low"] < found["fluence"]["value"] < found["fluence"]["high"]
+
+
+@pytest.mark.slow
+def test_a_result_of_the_second_format_keeps_its_measures():
+    folder = Path(__file__).parents[1] / "saved" / "format-2"
+    then = json.loads((folder / "measures.json").read_text())
+    now = fi.load(folder / "fit").measure()
+    old = then["structure_dm"]
+    assert old["low"] < now["structure_dm"]["uncorrected"] < old["high"]
+    assert then.keys() <= now.keys()
+    for name, entry in then["components"][0].items():
+        assert now["components"][0][name]["value"] == pytest.approx(entry["value"], rel=1e-3)
 
 
 def test_a_catalogue_takes_no_drift_between_components_for_that_within_one():
