@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from frbinfer.api.result import Result
 from frbinfer.prepare.storage import to_dataset
-from frbinfer.results.result import Result
 
 
 def edited(result, *, burst=None, draws=None, noise=None, **record):
@@ -24,7 +24,6 @@ def edited(result, *, burst=None, draws=None, noise=None, **record):
         record["priors"][name] = record["priors"]["fluence"]
     groups["posterior"] = groups["posterior"].assign(changes)
     record["settings"]["noise"] |= noise or {}
-    record["format_version"] = max(record["format_version"], 2)  # it has been brought up to date
     groups["/"] = xr.Dataset(attrs={**result.idata.attrs, "record": json.dumps(record)})
     return Result(xr.DataTree.from_dict(groups))
 

@@ -66,7 +66,9 @@ def every_format(folder, freq=r.FREQ, sigma=2, snr=40):
         "native": native,
         "fold": lambda p, w: read(r.write_folded(p, swept[w], freq[w], DT, 1, DM, False)),
         "pulses": lambda p, w: read(r.write_folded(p, swept[w], freq[w], DT, 4, DM, False)),
-        "fitburst": lambda p, w: read(r.write_fitburst(p, swept[w], freq[w], DT, DM, False)),
+        "fitburst": lambda p, w: read(
+            r.write_fitburst(p, swept[w], freq[w], DT, DM, False), freqs=freq[w]
+        ),
         "aligned catalog1": lambda p, w: read(
             r.write_catalog1(p, aligned, freq, DT, DM, w.step < 0, spec)
         ),

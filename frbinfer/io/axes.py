@@ -11,6 +11,7 @@ from frbinfer.io.options import MissingOption, ReadOptions
 from frbinfer.io.samples import MAX_CHANNELS, ArraySamples, as_floats, check_size
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.units import MEGAHERTZ
+from frbinfer.notices import Keyword
 
 MILLISECONDS = {
     **dict.fromkeys(("d", "day", "days", "mjd"), 864e5),
@@ -22,7 +23,6 @@ MILLISECONDS = {
 JANSKYS = {"jy": 1.0, "jansky": 1.0, "jy/beam": 1.0, "mjy": 1e-3, "mjy/beam": 1e-3, "ujy": 1e-6}
 BACKWARDS = "The time axis runs backwards. Reverse it, and the data with it."
 _STRIPED = 5
-_ASK = "Give --time-axis 1 if each row is a channel, or 0 if each row is a sample."
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,9 @@ class Plane:
         if len(array.shape) == 1 and dtype.kind in "iuf":
             raise InputError(
                 f"The array is a list of {array.shape[0]} numbers. Give intensities by channel "
-                "and sample; a list of frequencies goes with them as --freqs."
+                "and sample; a list of frequencies goes with them as ",
+                Keyword("freqs"),
+                ".",
             )
         if sum(long) != 2 or dtype.kind not in "iuf":
             raise InputError(
@@ -76,11 +78,16 @@ class Stated:
     fields: dict[str, Any] = field(default_factory=dict)  # of `DynamicSpectrum`
 
 
-def to_megahertz(values: np.ndarray, unit: str) -> np.ndarray:
-    """Frequencies in a stated unit, or in the only one that puts them among known bursts."""
+def to_megahertz(values: np.ndarray, unit: str) -> np.ndarray | None:
+    """Frequencies in a stated unit, or in the only one that puts them among known bursts.
+
+    None for numbers that could be kHz.
+    """
     if unit.lower() in MEGAHERTZ:
         return values * MEGAHERTZ[unit.lower()]
     top = np.max(values)
+    if 1e5 < top < 1e7:
+        return None
     return values * (1e-6 if top >= 1e7 else 1e3 if top < 10 else 1.0)
 
 
@@ -95,20 +102,32 @@ def _striping(values: np.ndarray) -> float:
     return float(max(jumps) * np.sqrt(values.shape[1]))
 
 
-def _looks_transposed(plane: Any) -> bool:
-    """Whether the columns have baselines of their own, or the burst runs along a row."""
-    if min(plane.shape) < 8 or plane.shape[0] * plane.shape[1] > 2**24:
-        return False
-    values = as_floats(plane[:, :]).astype(float)
+def _striped_axis(values: np.ndarray) -> int | None:
+    """The time axis, if only the rows or only the columns are masked or have their own levels."""
     known = np.isfinite(values)
-    if not known.any():
-        return False
-    values = np.where(known, values, np.median(values[known]))
-    corner = values[:1024, :1024]
-    by_row, by_column = _striping(corner), _striping(corner.T)
+    filled = np.where(known, values, np.median(values[known]))
+    by_row, by_column = _striping(filled), _striping(filled.T)
     # Raw channels differ far more than samples do, and interference in one outshines the burst.
     if max(by_row, by_column) > max(_STRIPED, 2 * min(by_row, by_column)):
-        return by_column > by_row
+        return int(by_row > by_column)
+    dead_rows, dead_columns = (np.mean(np.ptp(filled, axis=axis) == 0) for axis in (1, 0))
+    if min(dead_rows, dead_columns) == 0 and max(dead_rows, dead_columns) > 0.1:
+        return int(dead_rows > dead_columns)
+    return None
+
+
+def _seeming_time_axis(plane: Any) -> int | None:
+    """The axis that looks like time, by the baselines and masks or else by the burst's shape."""
+    whole = plane.shape[0] * plane.shape[1] <= 2**24
+    values = as_floats(plane[:, :] if whole else plane[:2048, :2048]).astype(float)
+    # Blank ends are those of a band or of a dedispersed stretch alike.
+    rows, columns = (np.flatnonzero(np.isfinite(values).any(axis)) for axis in (1, 0))
+    if min(len(rows), len(columns)) < 8:
+        return None
+    values = values[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    if (striped := _striped_axis(values[:1024, :1024])) is not None or not whole:
+        return striped
+    values[~np.isfinite(values)] = np.median(values[np.isfinite(values)])
     for axis in (0, 1):
         starts = np.arange(0, values.shape[axis], -(-values.shape[axis] // 128))
         sizes = np.expand_dims(np.diff(starts, append=values.shape[axis]), 1 - axis)
@@ -117,50 +136,53 @@ def _looks_transposed(plane: Any) -> bool:
         values -= np.median(values, axis, keepdims=True)
     most = 2 * np.quantile(np.abs(values), 0.75)  # so that a few loud channels do not decide
     down, _, along = np.linalg.svd(values.clip(-most, most), full_matrices=False)
-    rows, columns = (1 / (len(v) * np.sum(v**4)) for v in (down[:, 0], along[0]))
-    return bool(rows < columns / 3)
+    # The shares of the rows and of the columns that the strongest pattern fills.
+    tall, wide = (1 / (len(v) * np.sum(v**4)) for v in (down[:, 0], along[0]))
+    return 0 if tall < wide / 3 else 1 if wide < tall / 1.5 else None
 
 
-def _time_axis(plane: Any, stated: Stated, options: ReadOptions) -> tuple[int, tuple[str, ...]]:
-    """The axis along which time runs, and any doubt about it."""
+def _time_axis(plane: Any, stated: Stated, options: ReadOptions) -> int:
+    """The axis along which time runs."""
     rows, columns = plane.shape
     for axis in (options.time_axis, stated.time_axis):
         if axis is not None:
-            return axis, ()
+            return axis
     listed = stated.freq_mhz if options.freq_list is None else options.freq_list
     if rows != columns and listed is not None:
         if len(listed) not in plane.shape:
             raise InputError(
                 f"There are {len(listed)} frequencies for an array of shape {(rows, columns)}. "
-                "Give --freqs one for each channel."
+                "Give ",
+                Keyword("freqs"),
+                " one for each channel.",
             )
-        return int(len(listed) == rows), ()
+        return int(len(listed) == rows)
     if rows != columns and stated.samples in plane.shape:
-        return int(stated.samples == columns), ()
+        return int(stated.samples == columns)
     if rows > MAX_CHANNELS >= columns:
-        return 0, ()
+        return 0
     options.freqs(1, listed)  # a missing axis is the first thing to say
-    doubtful = _looks_transposed(plane)
-    if rows >= columns and (doubtful or (options.dispersed and rows > 2 * columns)):
-        raise MissingOption(
-            f"The {rows} rows look more like samples than channels. {_ASK}", time_axis=0
-        )
-    return 1, (f"Rows were taken as channels, but look like samples. {_ASK}",) if doubtful else ()
+    # Rows are channels by custom, but an array with more rows than columns has to show it.
+    seeming = None if options.dispersed and rows > 2 * columns else _seeming_time_axis(plane)
+    if seeming == 1 or (seeming is None and rows <= columns):
+        return 1
+    raise MissingOption(
+        f"The {rows} rows {'look like' if seeming == 0 else 'may be'} samples, not channels. Give ",
+        Keyword("time_axis", 1),
+        " if each row is a channel, or ",
+        Keyword("time_axis", 0),
+        " if each is a sample.",
+        time_axis=int(rows < columns),
+    )
 
 
 def with_axes(planes: Mapping[str, Any], stated: Stated, options: ReadOptions) -> DynamicSpectrum:
     """A dynamic spectrum from two-dimensional arrays, by Stokes parameter."""
-    axis, doubts = _time_axis(planes["I"], stated, options)
-    source = ArraySamples(planes, time_first=axis == 0)
+    source = ArraySamples(planes, time_first=_time_axis(planes["I"], stated, options) == 0)
     check_size(*source.shape)
-    fields = {
-        "dm_removed": stated.fields.get("dm"),
-        **stated.fields,
-        "notices": (*stated.fields.get("notices", ()), *doubts),
-    }
     return DynamicSpectrum(
         source,
         options.freqs(source.shape[0], stated.freq_mhz),
         options.sample_time(stated.sample_ms),
-        **fields,
+        **{"dm_removed": stated.fields.get("dm"), **stated.fields},
     )

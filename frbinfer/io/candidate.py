@@ -12,9 +12,10 @@ from frbinfer.errors import InputError
 from frbinfer.io import observation
 from frbinfer.io.hdf5 import attribute, holds, load, open_hdf5
 from frbinfer.io.options import ReadOptions
-from frbinfer.io.samples import ArraySamples, as_floats
+from frbinfer.io.samples import ArraySamples, as_floats, check_size
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.sweep import removed_inside
+from frbinfer.notices import Keyword, Notice
 
 _ARRAY = "data_freq_time"
 _DM_CONSTANT = 4148.808
@@ -48,7 +49,9 @@ def _flagged_share(file: Any, original: int, channels: int) -> np.ndarray:
 
 def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
     if (options.dataset or _ARRAY).strip("/") != _ARRAY:
-        raise InputError(f"Only {_ARRAY} is a dynamic spectrum. Leave out --dataset.")
+        raise InputError(
+            f"Only {_ARRAY} is a dynamic spectrum. Leave out ", Keyword("dataset"), "."
+        )
     with open_hdf5(path) as file:
         stored = as_floats(load(file[_ARRAY]))
         data = stored.T if options.time_axis == 1 else stored
@@ -58,6 +61,7 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         )
         freq, sample_ms, narrowing = None, None, 1.0
         if None not in (first, step, original):
+            check_size(original, 1)
             narrowing = channels / original
             freq = first - step / 2 + step / narrowing * (np.arange(channels) + 0.5)
             sweep_s = (
@@ -66,9 +70,12 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
             if sample_s and (factor := _time_factor(file, data, sweep_s / sample_s)):
                 sample_ms = 1e3 * sample_s * factor
             data[:, _flagged_share(file, original, channels) > _MOST_FLAGGED] = np.nan
-        resampled = (
+        resampled = Notice(
+            "candidate-resampled",
+            "doubt",
             f"The candidate was resampled from {original} to {channels} channels, which can make "
-            "their noise correlated and the errors too small. Fit the original file if you can."
+            "their noise correlated and the errors too small.",
+            ("Fit the original file if you can.",),
         )
         return DynamicSpectrum(
             ArraySamples({"I": data}, time_first=True),
@@ -77,6 +84,7 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
             dm=dm,
             dm_removed=dm,
             dm_coherent=removed_inside(0.0, dm or 0.0, narrowing),
+            jitter_ms=1e3 * sample_s if dm and sample_s else 0.0,  # it shifts by whole samples
             dm_constant=_DM_CONSTANT,
             notices=(resampled,) if narrowing != 1 else (),
             meta={

@@ -16,6 +16,9 @@ from frbinfer.io.numpyfile import npz_array, npz_header, npz_names
 from frbinfer.io.options import MissingOption, ReadOptions
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.storedmasks import is_mask, with_masks
+from frbinfer.notices import Keyword
+
+_MAX_ARRAYS = {"npz": 1000, "HDF5": 100_000}  # attributes count too
 
 
 def _chosen(entries: list[Entry], options: ReadOptions) -> dict[str, Entry]:
@@ -40,7 +43,9 @@ def _chosen(entries: list[Entry], options: ReadOptions) -> dict[str, Entry]:
     likely = [name for name in likely or images if not is_mask(images[name])]
     if len(likely) != 1:
         raise MissingOption(
-            f"It holds several arrays. Give --dataset, one of: {', '.join(images)}.",
+            "It holds several arrays. Give ",
+            Keyword("dataset"),
+            f", one of: {', '.join(images)}.",
             dataset=(likely or list(images))[0],
         )
     return {"I": images[likely[0]]}
@@ -58,13 +63,22 @@ def _read(entries: list[Entry], options: ReadOptions) -> DynamicSpectrum:
     return with_masks(with_axes(planes, stated, options), near)
 
 
+def _check_count(count: int, kind: str) -> None:
+    if count > _MAX_ARRAYS[kind]:
+        raise InputError(
+            f"It holds more arrays than the limit for {kind}, {_MAX_ARRAYS[kind]}. Save the burst "
+            "in a file of its own."
+        )
+
+
 def recognise_npz(path: Path, head: bytes) -> bool:
     return bool(npz_names(path, head))
 
 
 def read_npz(path: Path, options: ReadOptions) -> DynamicSpectrum:
-    entries = []
-    for name in npz_names(path):
+    entries, names = [], npz_names(path)
+    _check_count(len(names), "npz")
+    for name in names:
         shape, _, dtype = npz_header(path, name)
         entries.append(Entry(name, shape, dtype, "", partial(npz_array, path, name)))
     return _read(entries, options)
@@ -91,5 +105,10 @@ def _hdf5_entries(name: str, node: Any) -> Iterator[Entry]:
 def read_hdf5(path: Path, options: ReadOptions) -> DynamicSpectrum:
     with hdf5.open_hdf5(path) as file:
         entries = list(_hdf5_entries("", file))
-        file.visititems(lambda name, node: entries.extend(_hdf5_entries(name, node)))
+
+        def visit(name: str, node: Any) -> None:
+            entries.extend(_hdf5_entries(name, node))
+            _check_count(len(entries), "HDF5")
+
+        file.visititems(visit)
         return _read(entries, options)

@@ -11,6 +11,8 @@ from frbinfer.errors import InputError
 from frbinfer.io import observation
 from frbinfer.io.axes import BACKWARDS, MILLISECONDS, Plane, Stated, to_megahertz
 from frbinfer.io.options import ReadOptions
+from frbinfer.io.start import UNKNOWN
+from frbinfer.notices import Keyword
 
 _CENTRE = r"cent(?:er|re)s?"
 _FREQ = rf"f|nu|(?:(?:{_CENTRE}|chan|channel|plot)_?)?(?:freqs?|frequenc(?:y|ies))(?:_{_CENTRE})?"
@@ -114,8 +116,9 @@ def stated_by(
         if channels not in (None, shape[1 - time_axis]) and not options.has_freqs:
             raise InputError(
                 f"The header describes {channels:g} channels and the array has "
-                f"{shape[1 - time_axis]}, so it was cut or resampled. Give --freqs, and "
-                "--sample-time and --dedispersed if those changed too."
+                f"{shape[1 - time_axis]}, so it was cut or resampled. Give ",
+                *(Keyword("freqs"), ", and ", Keyword("sample_time"), " and "),
+                *(Keyword("dedispersed", True), " if those changed too."),
             )
         freq_mhz = first + spacing * np.arange(min(shape[1 - time_axis], 2**20))
     dm, aligned = _number(entries, "dm"), _number(entries, "(?:is_)?dedispersed")
@@ -128,10 +131,8 @@ def stated_by(
     }
     # Once the sweep is gone, a start time means nothing without the frequency that it refers to.
     reference = _find(entries, "ref_freq", 0)
-    if reference and reference[0] > 0:
-        fields["meta"]["dedispersion_freq_mhz"] = float(to_megahertz(*reference))
-    if swept or options.dispersed or reference:
-        start = _number(entries, "tstart|start_mjd|mjd_start")
-        fields["start_mjd"] = observation.believable_mjd(start)
+    aligned_mhz = to_megahertz(*reference) if reference and reference[0] > 0 else None
+    fields["meta"]["dedispersion_freq_mhz"] = UNKNOWN if aligned_mhz is None else float(aligned_mhz)
+    fields["start_mjd"] = observation.believable_mjd(_number(entries, "tstart|start_mjd|mjd_start"))
     samples = len(times[0]) if times else None
     return Stated(freq_mhz, _sample_ms(entries, times), samples, time_axis, fields)

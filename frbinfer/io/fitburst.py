@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError
+from frbinfer.io.chime import is_search_grid
 from frbinfer.io.numpyfile import npz_array, npz_names, npz_pickle
 from frbinfer.io.observation import believable_mjd
-from frbinfer.io.options import ReadOptions
+from frbinfer.io.options import MissingOption, ReadOptions
 from frbinfer.io.samples import as_floats
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.io.start import with_unsure_start
+from frbinfer.notices import Keyword
 
 _LARGEST_DM_OFFSET = 5.0  # pc cm^-3
 
@@ -34,13 +37,25 @@ def _bad_rows(listed: Any, channels: int) -> np.ndarray:
     return rows.astype(int)
 
 
-def _edge_or_centre(freq: np.ndarray, step: float) -> str:
-    first, last = freq[[0, -1]] + step / 2
-    return (
-        "freqs_bin0 was taken as a channel's centre. fitburst takes it as an edge, which changes "
-        f"the DM by {150 * abs(step) / freq.mean():.2g}%. "
-        f"For that, give --freqs {first:.10g}:{last:.10g}."
+def _edge_or_centre(freq: np.ndarray, step: float) -> MissingOption:
+    """fitburst's simulator writes a centre, and its reader adds half a channel."""
+    centres, edges = ("{:.10g}:{:.10g}".format(*(freq[[0, -1]] + shift)) for shift in (0, step / 2))
+    return MissingOption(
+        "freqs_bin0 may be a channel's centre or its edge, which changes the DM by "
+        f"{150 * abs(step) / freq.mean():.2g}%. Give ",
+        Keyword("freqs", centres),
+        " for a centre, or ",
+        Keyword("freqs", edges),
+        " for an edge, as fitburst reads it.",
+        freq_list=freq,
     )
+
+
+def _middle_mjd(about: dict[str, Any], guess: dict[str, Any], length_s: float) -> float | None:
+    """`times_bin0`, unless it and `arrival_time` count seconds from the correlator's start."""
+    first, arrival = _first(about, "times_bin0"), _first(guess, "arrival_time")
+    in_seconds = None not in (first, arrival) and abs(arrival - first) < length_s + 100 < arrival
+    return None if in_seconds else believable_mjd(first)
 
 
 def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
@@ -60,19 +75,19 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         dm = None
     first, step, sample_s = (_first(about, key) for key in ("freqs_bin0", "res_freq", "res_time"))
     freq = None if first is None or step is None else first + step * np.arange(len(data))
-    doubts = (
-        () if dedispersed or options.has_freqs or freq is None else (_edge_or_centre(freq, step),)
-    )
+    if freq is not None and not dedispersed and not options.has_freqs:
+        raise _edge_or_centre(freq, step)
     freq = options.freqs(len(data), freq)
     sample_ms = options.sample_time(None if sample_s is None else 1e3 * sample_s)
-    middle_mjd = believable_mjd(_first(about, "times_bin0"))  # fitburst's times are centres
-    return DynamicSpectrum.from_array(
+    middle_mjd = _middle_mjd(about, guess, data.shape[1] * sample_ms / 1e3)
+    spectrum = DynamicSpectrum.from_array(
         data,
         freq,
         sample_ms,
         dm=dm,
         dispersed=not dedispersed,
-        start_mjd=middle_mjd and middle_mjd - sample_ms / 2 / 864e5,
-        notices=doubts,
+        jitter_ms=sample_ms if dedispersed and is_search_grid(step, sample_ms) else 0.0,
+        start_mjd=middle_mjd and middle_mjd - sample_ms / 2 / 864e5,  # its times are centres
         meta={"dedispersion_freq_mhz": _first(guess, "ref_freq")},
     )
+    return spectrum if _first(guess, "ref_freq") else with_unsure_start(spectrum)

@@ -21,6 +21,7 @@ from frbinfer.io.fitsfile import data_offset, is_fits, name_card, number, open_f
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.samples import MappedArray, check_size
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.io.start import with_unsure_start
 
 _DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _SCALES = ("UTC", "TAI", "TT", "TDB")
@@ -156,5 +157,5 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
     for name in sorted(places):
         fixed = tuple(None if a in kept else places[name] if a == polar else 0 for a in axes)
         planes[name] = Plane(array, fixed, scale, zero, number(header, "BLANK"))
-    spectrum = with_axes(planes, _stated(path, header, kept, kinds, bool(jansky)), options)
-    return spectrum if options.dispersed else observation.with_unsure_start(spectrum)
+    stated = _stated(path, header, kept, kinds, bool(jansky))
+    return with_unsure_start(with_axes(planes, stated, options))

@@ -1,23 +1,26 @@
 """PSRFITS in fold mode: archives of single pulses, or of whole integrations."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from frbinfer.errors import InputError, unknown_name
+from frbinfer.errors import InputError
 from frbinfer.io import psrfits
 from frbinfer.io.fitsfile import column, first_header, last, number, open_fits
-from frbinfer.io.options import ReadOptions
+from frbinfer.io.options import MissingOption, ReadOptions
 from frbinfer.io.period import period_and_epoch
-from frbinfer.io.polarisation import combine, stokes_names
-from frbinfer.io.spectrum import DynamicSpectrum
-from frbinfer.io.subint import Subint, in_janskys, observation, whole
+from frbinfer.io.spectrum import DynamicSpectrum, with_notices
+from frbinfer.io.subint import Subint, in_janskys, observation, whole, with_true_products
 from frbinfer.io.sweep import better_aligned, removed_inside
 from frbinfer.io.timeline import Timeline
+from frbinfer.notices import Keyword, Notice
 
 _MODES = ("PSR", "CAL", "FOLD", "FON", "FOF", "LEVPSR", "LEVCAL")
+_ALIGNMENTS = ("rotated", "shifted")
+_NARROWEST_GATE = 1e-4  # of a turn
 
 
 def recognise(path: Path, head: bytes) -> bool:
@@ -40,7 +43,7 @@ class _Folded:
 
     @property
     def stokes(self) -> tuple[str, ...]:
-        return stokes_names(self.subint.products)
+        return self.subint.stokes
 
     def _turn(self, row: int, rows: slice, stokes: str) -> np.ndarray:
         stored = np.asarray(self.subint.cell(row, "DATA"))
@@ -50,7 +53,7 @@ class _Folded:
             scale, offset = self.subint.calibration(row, index, 0.0, rows)
             return stored[index, rows] * scale[:, None] + offset[:, None]
 
-        turn = self.factor * combine(self.subint.products, stokes, product)
+        turn = self.factor * self.subint.combined(stokes, product)
         if self.rotation is None:
             return turn
         bins = (np.arange(self.bins) - self.rotation[rows, None]) % self.bins
@@ -76,7 +79,12 @@ def _bins_in_turn(hdus: Any, bins: int) -> int:
     """More than `bins` in a gated archive, which holds only part of each turn."""
     noted = last(hdus, "HISTORY", "NBIN_PRD") * bins / (last(hdus, "HISTORY", "NBIN") or bins)
     turn = noted or number(hdus["SUBINT"].header, "NBIN_PRD", 0)
-    return round(turn) if bins < turn < 2**31 else bins
+    if turn * _NARROWEST_GATE > bins:
+        raise InputError(
+            f"NBIN_PRD claims {turn:.0f} bins in a turn, of which {bins} are kept; the limit is "
+            f"{1 / _NARROWEST_GATE:.0f} times as many. Check that the file is not damaged."
+        )
+    return round(turn) if bins < turn else bins
 
 
 def _after_scrunching(hdus: Any, spectrum: DynamicSpectrum) -> DynamicSpectrum:
@@ -118,73 +126,82 @@ def _born_dedispersed(hdus: Any) -> bool:
     return bool((column(hdus, "HISTORY", "DEDISP")[:1] == 1).any())
 
 
-def _as_folded(hdus: Any, spectrum: DynamicSpectrum, options: ReadOptions) -> DynamicSpectrum:
+def _as_folded(
+    hdus: Any, spectrum: DynamicSpectrum, named: set[str], dm: float | None
+) -> DynamicSpectrum:
     """Consecutive turns, with every sample in the turn in which it was recorded."""
-    if options.dataset not in (None, "rotated", "shifted"):
-        raise unknown_name("dataset", str(options.dataset), ("rotated", "shifted"))
     rotated = _unrotated(spectrum, 0.0)
-    if not spectrum.dm or options.dataset == "rotated" or not _born_dedispersed(hdus):
+    if not spectrum.dm or "rotated" in named or not _born_dedispersed(hdus):
         return rotated
     shifted = _unrotated(spectrum, float(column(hdus, "HISTORY", "DM")[:1].sum()) or spectrum.dm)
-    if options.dataset == "shifted":
+    if "shifted" in named:
         return shifted
-    dm = spectrum.dm if options.dm is None else options.dm
+    dm = spectrum.dm if dm is None else dm
     trials = replace(rotated, dm=dm), replace(shifted, dm=dm)
     if better := better_aligned(*trials):
         return better
-    doubt = (
-        "Neither HISTORY nor the burst shows how the archive was dedispersed. Its samples were "
-        "taken as shifted (dspsr -K). If each turn was rotated (pam -D), give --dataset rotated."
+    raise MissingOption(
+        "Neither HISTORY nor the burst shows how the archive was dedispersed. Give ",
+        Keyword("dataset", "shifted"),
+        " if by dspsr -K, or ",
+        Keyword("dataset", "rotated"),
+        " if by pam -D.",
+        dataset="shifted",
     )
-    return replace(shifted, notices=(*shifted.notices, doubt))
 
 
-def _relabelling(hdus: Any, dm: float) -> list[str]:
+def _relabelling(hdus: Any, dm: float) -> list[Notice]:
     """`pam -d` and psredit give a dedispersed archive a new DM, and may leave its data alone."""
     flags, dms = column(hdus, "HISTORY", "DEDISP"), column(hdus, "HISTORY", "DM")
     since = np.flatnonzero(flags != 1).max(initial=-1) + 1
     if since >= len(dms) or not dms[since] or abs(dms[since] - dm) < 1e-4:
         return []
-    return [
+    finding = (
         f"The archive was dedispersed at DM {dms[since]:.10g} and later labelled {dm:.10g}, which "
         "was taken as true. pam -d and psredit change only the label: if one of them did it, the "
-        f"fitted DM is off by the difference. Undo it with psredit -m -c dm={dms[since]:.10g}."
-    ]
+        "fitted DM is off by the difference."
+    )
+    cure = (f"Undo it with psredit -m -c dm={dms[since]:.10g}.",)
+    return [Notice("dm-relabelled", "doubt", finding, cure)]
 
 
-def _cut_mid_turn(subint: Subint, period_s: float) -> tuple[str, ...]:
+def _cut_mid_turn(subint: Subint, period_s: float) -> tuple[Notice, ...]:
     """Rows that last a turn but start at another phase wrap round, each at that phase."""
     phase = subint.value(0, "OFFS_SUB") / period_s
     if subint.value(0, "TSUBINT") < 0.98 * period_s or abs((phase + 0.5) % 1 - 0.5) < 0.02:
         return ()
-    return (
+    finding = (
         "Each row was taken to begin at bin 0, but the observation does not. If it was folded "
-        "with dspsr -L, part of each row belongs to the next turn: fold it with -turns 1.",
+        "with dspsr -L, part of each row belongs to the next turn."
     )
+    return (Notice("rows-start-mid-turn", "doubt", finding, ("Fold it with -turns 1.",)),)
 
 
-def _cautions(hdus: Any, subint: Subint, spectrum: DynamicSpectrum) -> tuple[str, ...]:
+def _cautions(hdus: Any, subint: Subint, spectrum: DynamicSpectrum) -> list[Notice]:
     notes = _relabelling(hdus, spectrum.dm or 0.0)
     if spectrum.cyclic and subint.rows > 1:
-        notes.append(f"The archive's {subint.rows} integrations were averaged.")
+        finding = f"The archive's {subint.rows} integrations were averaged."
+        notes.append(Notice("integrations-averaged", "note", finding))
     delay_s = spectrum.dm_constant * (spectrum.dm or 0.0) * spectrum.row_freq_mhz**-2
     sweep_s, length_s = np.ptp(delay_s), subint.values("TSUBINT").sum()
     if spectrum.cyclic and 0 < length_s < 2 * sweep_s and not _born_dedispersed(hdus):
-        notes.append(
+        finding = (
             f"The archive lasts {length_s:.3g} s and the sweep {sweep_s:.3g} s, so some channels "
-            "may miss the burst and make it look narrow-band. Join the neighbouring turns with "
-            "psradd, or fold with dspsr -K."
+            "may miss the burst and make it look narrow-band."
         )
+        cure = "Join the neighbouring turns with psradd, or fold with dspsr -K."
+        notes.append(Notice("archive-shorter-than-sweep", "doubt", finding, (cure,)))
     if "DAT_FREQ" in subint.columns and not spectrum.dm_removed:
         freq = np.array([subint.cell(row, "DAT_FREQ") for row in range(subint.rows)], float)
         moved_ms = 2e3 * delay_s * np.ptp(freq, axis=0) / spectrum.row_freq_mhz
         if moved_ms.max() > spectrum.sample_ms:
-            notes.append(
+            finding = (
                 "The rows differ in their frequencies, and the first row's were used, which "
-                f"misplaces a channel by up to {moved_ms.max():.3g} ms. Give the archive from "
-                "before its channels were added."
+                f"misplaces a channel by up to {moved_ms.max():.3g} ms."
             )
-    return tuple(notes)
+            cure = "Give the archive from before its channels were added."
+            notes.append(Notice("row-frequencies-differ", "doubt", finding, (cure,)))
+    return notes
 
 
 def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
@@ -210,14 +227,23 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         else:
             fields["meta"]["period_s"] = turn * sample_ms / 1e3
         calibrated = in_janskys(hdus)  # by which PSRCHIVE means mJy
+        samples_of = partial(
+            _Folded, bins=bins, factor=1e-3 if calibrated else 1.0, timeline=timeline
+        )
+        named = {*(options.dataset or "").replace(",", " ").split()}
+        products = min(named.difference(_ALIGNMENTS), default=None)
+        subint, relabelled = with_true_products(subint, products, samples_of)
+        fields["notices"] += relabelled
         spectrum = DynamicSpectrum(
-            _Folded(subint, bins, 1e-3 if calibrated else 1.0, timeline),
+            samples_of(subint),
             options.freqs(subint.channels, subint.cell(0, "DAT_FREQ")),
             sample_ms,
             cyclic=not timeline and turn == bins,
             unit="Jy" if calibrated else "",
             **fields,
         )
-        cautions = _cautions(hdus, subint, spectrum)
-        spectrum = _after_scrunching(hdus, replace(spectrum, notices=spectrum.notices + cautions))
-        return _as_folded(hdus, spectrum, options) if timeline and turn == bins else spectrum
+        spectrum = with_notices(spectrum, *_cautions(hdus, subint, spectrum))
+        spectrum = _after_scrunching(hdus, spectrum)
+        if not timeline or turn != bins:
+            return spectrum
+        return _as_folded(hdus, spectrum, named, options.dm)

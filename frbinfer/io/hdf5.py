@@ -10,7 +10,7 @@ import numpy as np
 
 from frbinfer.errors import InputError
 from frbinfer.io.observation import header_text
-from frbinfer.io.samples import MappedArray
+from frbinfer.io.samples import MappedArray, one_line
 
 MAX_LOADED_BYTES = 2**28
 _BEST_COMPRESSION = 2000
@@ -43,7 +43,15 @@ def open_hdf5(path: Path, **options: Any) -> Any:
     import h5py
 
     _load_filters()
-    return h5py.File(path, "r", locking=False, **options)
+    try:
+        # Many disks have no locks. HDF5 refuses to open a file both with and without them in one
+        # process, as when the user has it open too, unless the drivers differ.
+        return h5py.File(path, "r", driver="stdio", locking=False, **options)
+    except OSError as error:
+        raise InputError(
+            f"HDF5 cannot open it ({one_line(error)}). If a program is writing it, close it there. "
+            "Otherwise it is truncated or damaged: copy it again."
+        ) from error
 
 
 def holds(path: Path, head: bytes, *names: str) -> bool:

@@ -9,6 +9,8 @@ import numpy as np
 from frbinfer.errors import InputError
 from frbinfer.io.samples import Samples
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.io.start import without_start
+from frbinfer.notices import Notice
 
 _COMMON = ("sample_ms", "stokes", "unit", "dm_removed", "dm_coherent")
 _MJD_ROUNDING_MS = 0.002  # an MJD in one float is good to about a microsecond
@@ -40,7 +42,7 @@ class _Joined:
 def join(spectra: Sequence[DynamicSpectrum]) -> DynamicSpectrum:
     """Put files end to end in order of their start times. Gaps between them are masked."""
     if len(spectra) == 1:
-        return spectra[0]
+        return _alone(spectra[0])
     if any(
         part.start_mjd is None or part.cyclic or part.row_start_ms is not None for part in spectra
     ):
@@ -48,8 +50,8 @@ def join(spectra: Sequence[DynamicSpectrum]) -> DynamicSpectrum:
             "Only recordings with a start time can be joined. Give one file; "
             "psradd makes one from folded archives."
         )
-    if len({part.start_mjd for part in spectra}) == 1:
-        spectra = [_by_row_count(part) for part in spectra]
+    one_start = len({part.start_mjd for part in spectra}) == 1
+    spectra = [_by_row_count(part, one_start) for part in spectra]
     spectra = sorted(spectra, key=lambda part: part.start_mjd or 0)
     first = spectra[0]
     days = np.array([part.start_mjd for part in spectra]) - first.start_mjd
@@ -72,13 +74,15 @@ def join(spectra: Sequence[DynamicSpectrum]) -> DynamicSpectrum:
     notes = [note for part in spectra for note in part.notices]
     if lost:
         gap_s = lost * first.sample_ms / 1e3
-        notes.append(f"{gap_s:g} s are missing between the files, and are masked.")
+        finding = f"{gap_s:g} s are missing between the files, and are masked."
+        notes.append(Notice("gap-masked", "note", finding))
     moved_ms = np.abs(exact - starts).max() * first.sample_ms
     if moved_ms > _MJD_ROUNDING_MS:
-        notes.append(
+        finding = (
             "The files do not start whole samples apart. Times in the later ones were moved by up "
             f"to {moved_ms:.3g} ms."
         )
+        notes.append(Notice("files-moved", "doubt", finding))
     return replace(
         first,
         source=_Joined(tuple(part.source for part in spectra), tuple(starts)),
@@ -86,18 +90,20 @@ def join(spectra: Sequence[DynamicSpectrum]) -> DynamicSpectrum:
     )
 
 
-def _by_row_count(part: DynamicSpectrum) -> DynamicSpectrum:
-    """Where OFFS_SUB starts anew in each PSRFITS file under one STT, only NSUBOFFS orders them."""
+def _by_row_count(part: DynamicSpectrum, counts: bool) -> DynamicSpectrum:
+    """Where OFFS_SUB starts anew in each PSRFITS file under one STT, NSUBOFFS `counts` the time."""
     meta = dict(part.meta)
-    later_s = meta.pop("uncounted_s", 0.0)
-    notes = tuple(note for note in part.notices if "NSUBOFFS" not in note.finding)
-    return replace(
-        part,
-        start_mjd=(part.start_mjd or 0) + later_s / 86400,
-        notices=notes,
-        meta=meta,
-        warnings=(),
-    )
+    later_s = meta.pop("uncounted_s", 0.0) * counts
+    return replace(part, start_mjd=(part.start_mjd or 0) + later_s / 86400, meta=meta)
+
+
+def _alone(part: DynamicSpectrum) -> DynamicSpectrum:
+    """One file of a PSRFITS observation cannot show whether its STT is its own or the first's."""
+    if "uncounted_s" not in part.meta:
+        return part
+    reason = f"OFFS_SUB and NSUBOFFS put the start {part.meta['uncounted_s']:g} s apart"
+    cure = ("Read the file together with the one before it, which settles that.",)
+    return without_start(_by_row_count(part, False), reason, cure)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from frbinfer.io.spectrum import DynamicSpectrum
 FORMAT_VERSION = 2  # 1 had sentences under "warnings" in place of notices
 _FIELDS = (
     *("sample_ms", "dm", "dm_removed", "dm_coherent", "dm_constant", "smearing", "channel_mhz"),
-    *("unit", "start_mjd", "burst_time_s", "cyclic"),
+    *("unit", "start_mjd", "burst_time_s", "cyclic", "jitter_ms"),
 )
 
 

@@ -5,10 +5,7 @@ Headers hold placeholders as often as facts, so each function gives nothing for 
 
 import math
 import re
-from dataclasses import replace
 from typing import Any
-
-from frbinfer.io.spectrum import DynamicSpectrum
 
 _NO_NAME = ("", "*", "unknown", "unset", "none", "n/a", "fake")
 _EARTH_RADIUS_M = (6.34e6, 6.40e6)
@@ -74,36 +71,3 @@ def chime(polarisations: int = 2) -> dict[str, Any]:
         "polarisations": polarisations,
         "time_frame": "topocentric",
     }
-
-
-def with_unsure_start(spectrum: DynamicSpectrum) -> DynamicSpectrum:
-    """Warn that a header does not say on which frequency its dedispersed data were aligned."""
-    if spectrum.start_mjd is None or spectrum.channels == 1:
-        return spectrum
-    aligned_mhz = spectrum.meta.get("dedispersion_freq_mhz") or spectrum.freq_mhz[-1]
-    note = (
-        f"The start time was taken to hold at {aligned_mhz:g} MHz. If the channels were aligned "
-        "on another frequency, an arrival MJD is off by the sweep between the two."
-    )
-    return replace(spectrum, notices=(*spectrum.notices, note))
-
-
-def timed_at_top_channel(spectrum: DynamicSpectrum) -> DynamicSpectrum:
-    """Move `start_mjd` to the top channel from the frequency that the data were aligned on.
-
-    A reader gives that frequency as ``meta["dedispersion_freq_mhz"]``, which then becomes the
-    top channel's. Nothing changes while the DM that was removed is unknown.
-    """
-    aligned_mhz = spectrum.meta.get("dedispersion_freq_mhz")
-    removed = spectrum.dm if spectrum.dm_removed is None else spectrum.dm_removed
-    if not isinstance(aligned_mhz, int | float) or not aligned_mhz > 0:
-        return spectrum
-    if removed is None or spectrum.start_mjd is None:
-        return spectrum
-    top_mhz = float(spectrum.freq_mhz[-1])
-    later_s = spectrum.dm_constant * removed * (top_mhz**-2 - aligned_mhz**-2)
-    return replace(
-        spectrum,
-        start_mjd=spectrum.start_mjd + later_s / 86400,
-        meta={**spectrum.meta, "dedispersion_freq_mhz": top_mhz},
-    )

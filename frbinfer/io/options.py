@@ -11,13 +11,14 @@ from frbinfer.errors import InputError
 from frbinfer.io.spectrum import FREQ_LIMITS_MHZ, check_sample_time
 from frbinfer.io.text import read_numbers, read_text
 from frbinfer.io.units import MEGAHERTZ, plain_array, plain_pair
+from frbinfer.notices import Keyword, Piece
 
 
 class MissingOption(InputError):
     """The file leaves something unsaid. With `stand_in`, reading can go on to find what else."""
 
-    def __init__(self, message: str, **stand_in: Any) -> None:
-        super().__init__(message)
+    def __init__(self, *words: Piece, **stand_in: Any) -> None:
+        super().__init__(*words)
         self.stand_in = stand_in  # fields of `ReadOptions`
 
 
@@ -44,8 +45,9 @@ class ReadOptions:
             return np.linspace(*self.freq_ends, channels)
         if self.freq_list is None and in_file is None:
             raise MissingOption(
-                "The data have no frequency axis. "
-                "Give --freqs FIRST:LAST (MHz, in row order) or a file of channel centres.",
+                "The data have no frequency axis. Give ",
+                Keyword("freqs"),
+                " FIRST:LAST (MHz, in row order) or a file of channel centres.",
                 freq_ends=(1000.0, 2000.0),
             )
         return np.asarray(in_file if self.freq_list is None else self.freq_list, float)
@@ -55,7 +57,9 @@ class ReadOptions:
         sample_ms = in_file if self.sample_ms is None else self.sample_ms
         if sample_ms is None:
             raise MissingOption(
-                "The data do not give the length of a sample. Give --sample-time in ms.",
+                "The data do not give the length of a sample. Give ",
+                Keyword("sample_time"),
+                " in ms.",
                 sample_ms=1.0,
             )
         check_sample_time(sample_ms)
@@ -70,8 +74,8 @@ def is_npy(path: str | Path) -> bool:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 
 
-def read_list(path: str | Path) -> np.ndarray:
-    """One row or column of numbers from a text or .npy file. An index column is dropped."""
+def read_table(path: str | Path) -> np.ndarray:
+    """A few rows or columns of numbers from a text or .npy file."""
     if is_npy(path):
         try:
             table = np.array(np.load(path, mmap_mode="r"), float)
@@ -81,6 +85,12 @@ def read_list(path: str | Path) -> np.ndarray:
         table, empty, _ = read_numbers(path, one_column=True)
         table = table[~empty]
         table = table[:, ~np.isnan(table).all(0)] if len(table) > 1 else table
+    return table
+
+
+def read_list(path: str | Path) -> np.ndarray:
+    """One row or column of numbers from a text or .npy file. An index column is dropped."""
+    table = read_table(path)
     if table.ndim == 2 and table.shape[1] == 2 and len(table) > 1:
         counts = np.isin(table[0], (0, 1)) & (np.diff(table, axis=0) == 1).all(0)
         table = table[:, 1 - counts.argmax()] if counts.any() else table
@@ -104,9 +114,11 @@ def parse_freqs(freqs: Any) -> dict[str, Any]:
     if freqs is None:
         return {}
     if isinstance(freqs, str) and ":" in freqs and not Path(freqs).exists():
-        return {"freq_ends": plain_pair(freqs, "MHz", "--freqs")}
+        return {"freq_ends": plain_pair(freqs, "MHz", Keyword("freqs"))}
     if isinstance(freqs, str | Path):
         if not Path(freqs).exists():
-            raise InputError(f"--freqs {freqs} is not a file. Give one, or FIRST:LAST in MHz.")
+            raise InputError(
+                Keyword("freqs", str(freqs)), " is not a file. Give one, or FIRST:LAST in MHz."
+            )
         freqs = read_list(freqs) if is_npy(freqs) else in_headed_unit(read_list(freqs), freqs)
-    return {"freq_list": plain_array(freqs, "MHz", "--freqs").ravel()}
+    return {"freq_list": plain_array(freqs, "MHz", Keyword("freqs")).ravel()}

@@ -1,6 +1,6 @@
 """PSRFITS in search mode."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,13 @@ import numpy as np
 from frbinfer.errors import InputError
 from frbinfer.io.fitsfile import first_header, number, open_fits
 from frbinfer.io.options import ReadOptions
-from frbinfer.io.polarisation import combine, stokes_names
 from frbinfer.io.samples import looks_signed, packed_columns
-from frbinfer.io.spectrum import DynamicSpectrum
-from frbinfer.io.subint import Subint, in_janskys, observation, whole
+from frbinfer.io.spectrum import DynamicSpectrum, implied_sefd, with_notices
+from frbinfer.io.subint import Subint, in_janskys, observation, whole, with_true_products
 from frbinfer.io.timeline import Timeline
+from frbinfer.notices import Keyword, Notice
+
+_LEAST_SEFD_MJY = 500.0  # FAST, the most sensitive telescope, has over 1000
 
 
 def recognise(path: Path, head: bytes) -> bool:
@@ -37,7 +39,7 @@ class _Search:
 
     @property
     def stokes(self) -> tuple[str, ...]:
-        return stokes_names(self.subint.products)
+        return self.subint.stokes
 
     def _stored(self, row: int, times: slice, product: int, rows: slice) -> np.ndarray:
         """The stored numbers of one product, (samples, channels)."""
@@ -72,7 +74,7 @@ class _Search:
             values[filled:] = np.nan
             return values
 
-        return combine(self.subint.products, stokes, product).T
+        return self.subint.combined(stokes, product).T
 
 
 def _timeline(subint: Subint, per_row: int, sample_s: float) -> Timeline:
@@ -151,22 +153,33 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
             fields["start_mjd"] = None
         elif counted_s > start_s + sample_s:
             fields["meta"]["uncounted_s"] = counted_s - start_s
-            fields["notices"] += (
-                "The start time follows OFFS_SUB, as in PRESTO. By NSUBOFFS the file would start "
-                f"{counted_s - start_s:g} s later: check which holds before you quote an MJD.",
+
+        def samples_of(subint: Subint) -> _Search:
+            return _Search(
+                subint,
+                timeline,
+                samples,
+                bits,
+                signed=_signs(subint, bits, number(header, "SIGNINT", 0) == 1),
+                dtype=_wide_type(subint, bits),
+                high_first=not (bits == 1 and _is_parkes_one_bit(hdus[0].header)),
+                zero=abs(number(header, "ZERO_OFF", 0.0)),  # some writers give the term to add
             )
-        if in_janskys(hdus):
-            fields["unit"] = "Jy"
-            fields["notices"] += ("SCALE is Jansky and was taken as Jy. PSRCHIVE means mJy by it.",)
-        source = _Search(
-            subint,
-            timeline,
-            samples,
-            bits,
-            signed=_signs(subint, bits, number(header, "SIGNINT", 0) == 1),
-            dtype=_wide_type(subint, bits),
-            high_first=not (bits == 1 and _is_parkes_one_bit(hdus[0].header)),
-            zero=abs(number(header, "ZERO_OFF", 0.0)),  # some writers give the term to add
-        )
+
+        subint, relabelled = with_true_products(subint, options.dataset, samples_of)
+        fields["notices"] += relabelled
         freq = options.freqs(subint.channels, subint.cell(0, "DAT_FREQ"))
-        return DynamicSpectrum(source, freq, sample_ms, **fields)
+        spectrum = DynamicSpectrum(samples_of(subint), freq, sample_ms, **fields)
+        return _calibrated(spectrum) if in_janskys(hdus) else spectrum
+
+
+def _calibrated(spectrum: DynamicSpectrum) -> DynamicSpectrum:
+    """PSRCHIVE means mJy by ``Jansky``, and others Jy. Noise too low for mJy settles it."""
+    if 0 < implied_sefd(spectrum) < _LEAST_SEFD_MJY:
+        return replace(spectrum, unit="Jy")
+    finding = (
+        "SCALE is Jansky, which programs write for Jy and for mJy. The noise suits both, so the "
+        "data are left uncalibrated."
+    )
+    cure = "For fluxes, give ", Keyword("sefd"), "."
+    return with_notices(spectrum, Notice("flux-unit-unknown", "note", finding, cure))

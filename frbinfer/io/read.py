@@ -13,11 +13,12 @@ from frbinfer.io import arrays
 from frbinfer.io.formats import find_format
 from frbinfer.io.given import with_given
 from frbinfer.io.joined import join, with_stokes
-from frbinfer.io.observation import timed_at_top_channel, with_unsure_start
 from frbinfer.io.options import MissingOption, ReadOptions, parse_freqs
 from frbinfer.io.samples import ArraySamples, damaged
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.io.start import timed_at_top_channel, with_unsure_start
 from frbinfer.io.units import DM_UNIT, plain
+from frbinfer.notices import Keyword, Words
 
 HEAD_BYTES = 2880 * 4
 
@@ -32,6 +33,7 @@ def read(
     dataset: str | None = None,
     dispersed: bool = False,
     dedispersed: bool = False,
+    aligned_at: Any = None,
     time_axis: int | None = None,
     stokes: Mapping[str, Any] | None = None,
     sefd: Any = None,
@@ -45,26 +47,37 @@ def read(
         source: a path; a list or pattern of paths that make one observation; or a
             two-dimensional array, masked array or astropy quantity.
         dm: the burst's DM (pc cm^-3). Recordings are dedispersed to it when they are prepared.
-        time: roughly when the burst reaches the top channel (s from the file's start).
+        time: roughly when the burst reaches the top channel (s from the file's start, or an MJD).
         freqs: channel centres (MHz) in row order: an array, a file, or ``"FIRST:LAST"``.
         sample_time: the length of a sample (ms).
-        dataset: which array to take from an HDF5, npz or FITS file.
+        dataset: which array to take from an HDF5, npz or FITS file, or which polarisation
+            products a recording holds.
         dispersed: a plain array still holds the dispersion sweep.
         dedispersed: a filterbank or other recording has lost its sweep, and does not say so.
+        aligned_at: the frequency (MHz, "top" or "inf") for which the start time of dedispersed
+            data holds.
         time_axis: 0 or 1, the axis of a plain array along which time runs.
         stokes: "Q", "U" or "V", each a file or array laid out like `source`.
-        sefd: the system's equivalent flux density (Jy), which puts the prepared burst in Jy.
+        sefd: the system's equivalent flux density (Jy), which puts the prepared burst in Jy:
+            one number, one for each channel, or a table of MHz and Jy; as an array or a file.
         polarisations: how many were summed, 1 or 2; 2 unless the header says otherwise.
         position: the source's, as text, (RA, Dec) in degrees or a SkyCoord.
         site: the telescope's, as a name, ITRF (X, Y, Z) in m or an EarthLocation.
     """
     if time_axis not in (None, 0, 1):
-        raise InputError(f"--time-axis {time_axis} is not an axis. Give 0 (rows) or 1 (columns).")
+        raise InputError(
+            Keyword("time_axis", time_axis), " is not an axis. Give 0 (rows) or 1 (columns)."
+        )
     if dispersed and dedispersed:
-        raise InputError("--dispersed and --dedispersed contradict each other. Give one.")
-    dm, time = plain(dm, DM_UNIT, "--dm"), plain(time, "s", "--time")
+        raise InputError(
+            Keyword("dispersed", True),
+            " and ",
+            Keyword("dedispersed", True),
+            " contradict each other. Give one.",
+        )
+    dm, time = plain(dm, DM_UNIT, Keyword("dm")), plain(time, "s", Keyword("time"))
     options = ReadOptions(
-        sample_ms=plain(sample_time, "ms", "--sample-time"),
+        sample_ms=plain(sample_time, "ms", Keyword("sample_time")),
         dataset=dataset,
         dispersed=dispersed,
         dedispersed=dedispersed,
@@ -78,19 +91,24 @@ def read(
             options = replace(options, time_axis=0 if spectrum.source.time_first else 1)
         spectrum = with_stokes(spectrum, {k: _open(v, options) for k, v in stokes.items()})
     given = {"sefd": sefd, "polarisations": polarisations, "position": position, "site": site}
-    changes: dict[str, Any] = {"meta": with_given(spectrum.meta, **given)}
+    spectrum = replace(spectrum, meta=with_given(spectrum.meta, spectrum.row_freq_mhz, **given))
+    changes: dict[str, Any] = {}
     if dispersed:
         changes["dm_removed"] = 0.0
     if dedispersed and spectrum.dm_removed == 0:
         if spectrum.row_start_ms is not None:
-            raise InputError("The file says how its channels are aligned. Leave out --dedispersed.")
+            raise InputError(
+                "The file says how its channels are aligned. Leave out ",
+                Keyword("dedispersed", True),
+                ".",
+            )
         changes["dm_removed"] = spectrum.dm if dm is None else dm
         spectrum = with_unsure_start(spectrum)
     if dm is not None:
         changes["dm"] = dm
     if time is not None:
         changes["burst_time_s"] = time
-    return timed_at_top_channel(replace(spectrum, **changes))
+    return timed_at_top_channel(replace(spectrum, **changes), aligned_at)
 
 
 def _open(source: Any, options: ReadOptions) -> DynamicSpectrum:
@@ -105,14 +123,14 @@ def _asking_once(
     reader: Callable[[ReadOptions], DynamicSpectrum], options: ReadOptions
 ) -> DynamicSpectrum:
     """Read, or name every missing option in one error, by trying on with stand-ins for them."""
-    missing: list[str] = []
+    missing: list[Words] = []
     while True:
         try:
             spectrum = reader(options)
         except MissingOption as error:
-            if str(error) in missing:
+            if error.args in missing:
                 break
-            missing.append(str(error))
+            missing.append(error.args)
             options = replace(options, **error.stand_in)
         except InputError:
             if not missing:
@@ -123,9 +141,11 @@ def _asking_once(
                 return spectrum
             swept = options.dispersed or (spectrum.dm_removed == 0 and not options.dedispersed)
             if swept and spectrum.dm is None and options.dm is None:
-                missing.append("They are not dedispersed: give the burst's DM with --dm.")
+                missing.append(
+                    ("They are not dedispersed: give the burst's DM with ", Keyword("dm"), ".")
+                )
             break
-    raise InputError(" ".join(missing))
+    raise InputError(*[piece for words in missing for piece in (" ", *words)][1:])
 
 
 def source_paths(source: Any) -> list[Path]:
@@ -153,7 +173,7 @@ def _read_file(path: Path, options: ReadOptions) -> DynamicSpectrum:
         spectrum = _asking_once(partial(found.read, path.resolve()), options)
     except InputError as error:
         named = str(path.resolve()) in str(error)
-        raise InputError(str(error) if named else f"{path}: {error}") from error
+        raise InputError("" if named else f"{path}: ", *error.args) from error
     except Exception as error:  # the libraries under the readers raise all kinds on damaged files
         raise damaged(path, error) from error
     meta = {"file": path.name, "format": found.name}

@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.io.observation import header_text, position_from_digits, with_unsure_start
-from frbinfer.io.options import ReadOptions
-from frbinfer.io.polarisation import combine, stokes_names
+from frbinfer.io.observation import believable_mjd, header_text, position_from_digits
+from frbinfer.io.options import MissingOption, ReadOptions
+from frbinfer.io.polarisation import combine, named_products, products_by_level, stokes_names
 from frbinfer.io.samples import (
     MAX_CHANNELS,
     MappedArray,
@@ -20,8 +20,10 @@ from frbinfer.io.samples import (
     looks_signed,
     packed_columns,
 )
-from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.io.spectrum import DynamicSpectrum, with_notices
+from frbinfer.io.start import with_unsure_start
 from frbinfer.io.sweep import better_aligned
+from frbinfer.notices import Keyword, Notice
 
 _MAX_STRING = 4096
 _INTEGERS = "nchans nbits nifs nbeams ibeam telescope_id machine_id data_type barycentric "
@@ -162,21 +164,19 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
     if freq is None and "fch1" in header:
         with np.errstate(all="ignore"):
             freq = header["fch1"] + header.get("foff", 0.0) * np.arange(channels)
-    products, notices = _products(ifs, options.dataset)
-    if header.get("nsamples", 0) > samples:  # tools that cut a file copy its header
-        notices += (
-            f"The header counts {header['nsamples']} spectra and the file holds {samples}. "
-            "Unless it was cut on purpose, copy it again.",
-        )
+    source = _Filterbank(spectra, channels, bits, signed, "IQUV")
     spectrum = DynamicSpectrum(
-        _Filterbank(spectra, channels, bits, signed, products),
+        replace(source, products=_products(source, ifs, options.dataset)),
         options.freqs(channels, freq),
         options.sample_time(1e3 * header["tsamp"] if "tsamp" in header else None),
         dm_removed=0.0,
-        start_mjd=header.get("tstart"),
-        notices=notices,
+        start_mjd=believable_mjd(header.get("tstart")),
         meta=_meta(header),
     )
+    if header.get("nsamples", 0) > samples:  # tools that cut a file copy its header
+        finding = f"The header counts {header['nsamples']} spectra and the file holds {samples}."
+        cure = ("Unless it was cut on purpose, copy it again.",)
+        spectrum = with_notices(spectrum, Notice("file-shorter-than-header", "note", finding, cure))
     return _with_reference_dm(spectrum, header, options) if header.get("refdm", 0) > 0 else spectrum
 
 
@@ -187,27 +187,30 @@ def _with_reference_dm(
     dm = header["refdm"]
     swept = replace(spectrum, dm=dm if options.dm is None else options.dm)
     if header.get("data_type") == _SUB_BANDS:
-        note = (
+        finding = (
             "SIGPROC labels each sub-band by its first channel. That is right for arrival times, "
             "but puts the spectrum up to half a sub-band off."
         )
-        swept = replace(swept, dm_coherent=dm, notices=(*swept.notices, note))
+        swept = replace(swept, dm_coherent=dm, jitter_ms=swept.sample_ms)
+        swept = with_notices(swept, Notice("sub-band-labels", "doubt", finding))
     aligned = with_unsure_start(replace(swept, dm_removed=dm))
     if options.dispersed or options.dedispersed or spectrum.channels == 1:
         return swept if options.dispersed else aligned
     better = better_aligned(swept, aligned)
     if better is swept:
         return swept
-    # Interference is aligned too, so a burst that says "dedispersed" is not proof.
-    note = (
-        f"The header has refdm = {dm:g} and the burst is aligned as stored, so the data were "
-        "taken as dedispersed. If they still hold the sweep, give --dispersed."
-        if better
-        else f"The header has refdm = {dm:g}, but the data were taken to hold their sweep still. "
-        "If it has been removed, give --dedispersed."
+    # Interference is aligned too, and may outshine a burst that still has its sweep. The opposite
+    # sweep smears it as much as the true one does.
+    if better and better_aligned(swept, replace(swept, dm=0.0, dm_removed=swept.dm)) is not swept:
+        return aligned
+    raise MissingOption(
+        f"The header has refdm = {dm:g}, and no burst shows clearly whether it was removed. Give ",
+        Keyword("dispersed", True),
+        " if the data still hold their sweep, or ",
+        Keyword("dedispersed", True),
+        ".",
+        dispersed=True,
     )
-    chosen = better or swept
-    return replace(chosen, notices=(note, *chosen.notices))
 
 
 def _meta(header: dict[str, Any]) -> dict[str, Any]:
@@ -221,13 +224,18 @@ def _meta(header: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _products(ifs: int, chosen: str | None) -> tuple[str, tuple[str, ...]]:
+def _products(stored: _Filterbank, ifs: int, chosen: str | None) -> str:
     """What the IFs hold, which the header does not say."""
     if ifs == 1:
-        return "INTEN", ()
+        return "INTEN"
     if chosen is not None:
-        if (chosen.upper(), ifs) not in (("IQUV", 4), ("AABBCRCI", 4), ("AABB", ifs)):
-            raise InputError(f"--dataset {chosen} does not suit {ifs} IFs. Give AABB or IQUV.")
-        return chosen.upper(), ()
-    note = "The first two IFs were added as AA and BB. If they are I and Q, give --dataset IQUV."
-    return "AABB", (note,) if ifs > 2 else ()
+        return named_products(chosen, ifs)
+    seen = "AABB" if ifs == 2 else products_by_level(stored) if ifs == 4 else None
+    if seen is None:
+        raise MissingOption(
+            f"Neither the header nor their levels say what the {ifs} IFs hold. Give ",
+            Keyword("dataset"),
+            " as AABB (the first two are added), AABBCRCI or IQUV.",
+            dataset="AABB",
+        )
+    return "IQUV" if seen == "IQUV" else "AABB"  # without the kind of feed, Q and U are unknown

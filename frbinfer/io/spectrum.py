@@ -1,7 +1,7 @@
 """A recording: intensity by frequency and time, with what is known about it."""
 
 from collections.abc import Mapping
-from dataclasses import InitVar, dataclass, field
+from dataclasses import InitVar, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from frbinfer.errors import InputError
 from frbinfer.io.samples import ArraySamples, Samples, as_floats, check_size, damaged
 from frbinfer.io.units import DM_UNIT, plain, plain_array
-from frbinfer.notices import Notice, messages
+from frbinfer.notices import Keyword, Notice, messages
 
 DM_CONSTANT = 1 / 2.41e-4  # s MHz^2 cm^3 / pc, as in PRESTO, fitburst and CHIME's catalogues
 MAX_DM = 1e5
@@ -40,6 +40,7 @@ class DynamicSpectrum:
     smearing: bool | None = None  # whether channels hold dispersion smearing; None if not known
     channel_mhz: float | None = None  # channel width, if it is not the spacing
     row_start_ms: np.ndarray | None = None  # where channels do not start together
+    jitter_ms: float = 0.0  # the span of unknown offsets that whole-sample shifts left in channels
     unit: str = ""  # "Jy" if calibrated
     start_mjd: float | None = None
     burst_time_s: float | None = None  # roughly where the burst is, in the top channel
@@ -67,7 +68,9 @@ class DynamicSpectrum:
         for dm in (self.dm, self.dm_removed, self.dm_coherent):
             if dm is not None and not 0 <= dm <= MAX_DM:
                 raise InputError(
-                    f"A DM of {dm:g} is outside the limits, 0 to {MAX_DM:g}. Give --dm in pc cm^-3."
+                    f"A DM of {dm:g} is outside the limits, 0 to {MAX_DM:g}. Give ",
+                    Keyword("dm"),
+                    " in pc cm^-3.",
                 )
 
     @classmethod
@@ -206,8 +209,9 @@ class DynamicSpectrum:
         """How much later the burst comes in each channel's samples than in the top channel's."""
         if self.dm is None and self.dm_removed == 0 and self.channels > 1:
             raise InputError(
-                "The data are not dedispersed and hold no DM. "
-                "Give the burst's with --dm (0 takes them as recorded)."
+                "The data are not dedispersed and hold no DM. Give the burst's with ",
+                Keyword("dm"),
+                " (0 takes them as recorded).",
             )
         left = 0.0 if self.dm is None or self.dm_removed is None else self.dm - self.dm_removed
         delay = 1e3 * self.dm_constant * left / self.freq_mhz**2
@@ -216,9 +220,10 @@ class DynamicSpectrum:
         return delay - delay[-1]
 
     def smear_ms(self) -> np.ndarray:
-        """The dispersion delay across each channel, if nothing but `dm_coherent` was removed."""
+        """The width of each channel's blur: the dispersion left inside it, and `jitter_ms`."""
         left = 0.0 if self.dm is None else abs(self.dm - self.dm_coherent)
-        return 2e3 * self.dm_constant * left * self.width_mhz / self.freq_mhz**3
+        inside = 2e3 * self.dm_constant * left * self.width_mhz / self.freq_mhz**3
+        return np.hypot(inside, self.jitter_ms)
 
 
 DynamicSpectrum.warnings = property(lambda self: messages(self.notices))  # type: ignore
@@ -228,24 +233,43 @@ def check_sample_time(sample_ms: float) -> None:
     if not SAMPLE_LIMITS_MS[0] <= sample_ms <= SAMPLE_LIMITS_MS[1]:
         raise InputError(
             f"A sample time of {sample_ms:g} ms is outside the limits, "
-            f"{SAMPLE_LIMITS_MS[0]:g} to {SAMPLE_LIMITS_MS[1]:g} ms. Give --sample-time in ms."
+            f"{SAMPLE_LIMITS_MS[0]:g} to {SAMPLE_LIMITS_MS[1]:g} ms. Give ",
+            Keyword("sample_time"),
+            " in ms.",
         )
 
 
 def _check_frequencies(freq: np.ndarray, channels: int) -> None:
     if freq.shape != (channels,):
         raise InputError(
-            f"There are {freq.size} frequencies for {channels} channels. "
-            "Give --freqs one for each, or FIRST:LAST."
+            f"There are {freq.size} frequencies for {channels} channels. Give ",
+            Keyword("freqs"),
+            " one for each, or FIRST:LAST.",
         )
     low, high = FREQ_LIMITS_MHZ
     if not ((freq >= low) & (freq <= high)).all():
         raise InputError(
             f"Frequencies from {freq.min():g} to {freq.max():g} MHz are outside the limits, "
-            f"{low:g} to {high:g} MHz. Give --freqs in MHz."
+            f"{low:g} to {high:g} MHz. Give ",
+            Keyword("freqs"),
+            " in MHz.",
         )
     if len(np.unique(freq)) < channels:
-        raise InputError("Some channels share a frequency. Give each its own with --freqs.")
+        raise InputError(
+            "Some channels share a frequency. Give each its own with ", Keyword("freqs"), "."
+        )
+
+
+def with_notices(spectrum: DynamicSpectrum, *notices: Notice) -> DynamicSpectrum:
+    return replace(spectrum, notices=(*spectrum.notices, *notices))
+
+
+def implied_sefd(spectrum: DynamicSpectrum) -> float:
+    """The SEFD that would give the first samples their noise, in their unit; NaN if not known."""
+    steps = np.ma.masked_invalid(np.diff(spectrum.block(0, min(spectrum.samples, 64)), axis=1))
+    noise = np.ma.masked_equal(steps.std(axis=1), 0).compressed() / np.sqrt(2)
+    measurements = 2e3 * spectrum.width_mhz * spectrum.sample_ms
+    return float(np.median(noise) * np.sqrt(measurements)) if noise.size else np.nan
 
 
 def mjd_from_unix(seconds: float) -> float:

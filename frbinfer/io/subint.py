@@ -1,6 +1,7 @@
 """The SUBINT table of a PSRFITS file, read cell by cell from the disk."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from frbinfer.errors import InputError
 from frbinfer.io.fitsfile import data_offset, last, name_card, number
-from frbinfer.io.observation import position_from_text, site
-from frbinfer.io.samples import MappedArray, check_size
+from frbinfer.io.observation import believable_mjd, position_from_text, site
+from frbinfer.io.polarisation import combine, named_products, products_by_level, stokes_names
+from frbinfer.io.samples import MappedArray, Samples, check_size
+from frbinfer.notices import Keyword, Notice
 
 _PRODUCTS = {
     **dict.fromkeys(("AABB", "XXYY", "LLRR", "RRLL", "PPQQ"), "AABB"),
@@ -40,6 +43,8 @@ class Subint:
     products: str
     data_scale: float  # the DATA column's own TSCAL and TZERO
     data_zero: float
+    circular: bool  # the feed
+    negated: str  # the Stokes parameters whose sign the feed or the backend reversed
 
     @classmethod
     def from_hdus(cls, path: Path, hdus: Any) -> "Subint":
@@ -61,8 +66,6 @@ class Subint:
         products = "INTEN" if polarisations == 1 else _PRODUCTS.get(kind, "")
         if polarisations == 2:  # whatever the header says, as in PRESTO
             products = "INTEN" if products == "IQUV" or kind == "IQ" else "AABB"
-        if products == "AABBCRCI" and str(hdus[0].header.get("FD_POLN")).startswith("CIRC"):
-            products = "LLRRCRCI"
         if not products or (polarisations == 3 and products != "AABB"):
             raise InputError(
                 f"POL_TYPE {kind!r} with {polarisations} products is not known. "
@@ -70,9 +73,22 @@ class Subint:
             )
         table = MappedArray(path, offset, np.uint8, (header["NAXIS2"], header["NAXIS1"]))
         data = hdu.columns["DATA"]
-        return cls(
-            table, columns, channels, polarisations, products, data.bscale or 1, data.bzero or 0
-        )
+        scaling = data.bscale or 1, data.bzero or 0
+        circular = str(hdus[0].header.get("FD_POLN")).startswith("CIRC")
+        subint = cls(table, columns, channels, polarisations, products, *scaling, circular, "")
+        freq = subint.cell(0, "DAT_FREQ")
+        descending = freq is not None and freq[-1] < freq[0]
+        return replace(subint, negated=_negated(hdus, circular, descending))
+
+    @property
+    def stokes(self) -> tuple[str, ...]:
+        return stokes_names(self.products)
+
+    def combined(self, stokes: str, product: Callable[[int], np.ndarray]) -> np.ndarray:
+        """One Stokes parameter in the PSR/IEEE convention, from the products by their index."""
+        order = "LLRRCRCI" if self.circular and self.products == "AABBCRCI" else self.products
+        values = combine(order, stokes, product)
+        return -values if stokes in self.negated else values
 
     @property
     def rows(self) -> int:
@@ -124,6 +140,44 @@ class Subint:
         return scale * self.data_scale, offset
 
 
+def _is_by_your(primary: Any) -> bool:
+    """The `your` package writes this project, and the VLA with its feed, into every file."""
+    return bool(primary.get("PROJID") == "Awesome_Project")
+
+
+def _negated(hdus: Any, circular: bool, descending: bool) -> str:
+    """The signs that PSRCHIVE's calibration would correct, unless HISTORY says that it has."""
+    primary = hdus[0].header
+    if _is_by_your(primary):
+        return ""
+    feed_done = last(hdus, "HISTORY", "FD_CORR") or last(hdus, "HISTORY", "FA_CORR")
+    exchanged = number(primary, "FD_HAND") == -1 and not feed_done
+    reversed_phase = number(primary, "BE_PHASE") == -1 and not last(hdus, "HISTORY", "BE_CORR")
+    lower_sideband = descending and number(primary, "BE_DCC") == 0
+    # Exchanging A and B negates AA − BB and Im(A*B). Each conjugation negates the latter again.
+    difference, imaginary = "VU" if circular else "QV"
+    return difference * exchanged + imaginary * ((exchanged + reversed_phase + lower_sideband) % 2)
+
+
+def with_true_products(
+    subint: Subint, chosen: str | None, samples_of: Callable[[Subint], Samples]
+) -> tuple[Subint, tuple[Notice, ...]]:
+    """The products that the user names, else those that their levels show, else POL_TYPE's."""
+    if chosen is not None:
+        return replace(subint, products=named_products(chosen, subint.polarisations)), ()
+    if subint.polarisations < 4 or subint.products not in ("IQUV", "AABBCRCI"):
+        return subint, ()
+    seen = products_by_level(samples_of(replace(subint, products="IQUV", negated="")))
+    if seen in (None, subint.products):
+        return subint, ()
+    finding = (
+        f"The header says {subint.products}, but the products have the levels of {seen}, and were "
+        "read as that."
+    )
+    cure = "To follow the header, give ", Keyword("dataset", subint.products), "."
+    return replace(subint, products=seen), (Notice("products-relabelled", "note", finding, cure),)
+
+
 def in_janskys(hdus: Any) -> bool:
     """Whether SCALE is ``Jansky``; older archives say so in HISTORY alone."""
     scale = hdus["SUBINT"].header.get("SCALE")
@@ -150,7 +204,7 @@ def observation(hdus: Any, subint: Subint, later_s: float) -> dict[str, Any]:
     centre = number(header, "REFFREQ") or number(primary, "OBSFREQ")
     invariant = "POL_TYPE is INVAR: the values are the invariant interval, which is not Stokes I."
     return {
-        "start_mjd": None if day is None else day + seconds / 86400,
+        "start_mjd": believable_mjd(day and day + seconds / 86400),
         "dm": dm or coherent or None,
         "dm_removed": dm or None if last(hdus, "HISTORY", "DEDISP") == 1 else 0.0,
         "dm_coherent": coherent,
@@ -159,7 +213,9 @@ def observation(hdus: Any, subint: Subint, later_s: float) -> dict[str, Any]:
         "channel_mhz": abs(number(header, "CHAN_BW", 0)) or None
         if number(header, "NCHAN") == 1
         else None,
-        "notices": (invariant,) if header.get("POL_TYPE") == "INVAR" else (),
+        "notices": (Notice("not-stokes-i", "doubt", invariant),)
+        if header.get("POL_TYPE") == "INVAR"
+        else (),
         "meta": {
             "name": name_card(subint.table.path, primary, "SRC_NAME"),
             "dedispersion_freq_mhz": centre or (None if freq is None else float(freq.mean())),
@@ -176,8 +232,7 @@ def _meta(primary: Any, header: Any) -> dict[str, Any]:
     }
     if "ra_deg" not in meta and primary.get("COORD_MD", "J2000") in ("J2000", "EQUAT"):
         meta |= position_from_text(primary.get("STT_CRD1"), primary.get("STT_CRD2"))
-    # The `your` package writes this project, and the VLA, into every file that it converts.
-    if primary.get("PROJID") != "Awesome_Project":
+    if not _is_by_your(primary):
         meta |= site(meta["telescope"], [number(primary, f"ANT_{axis}") for axis in "XYZ"])
     kind = str(header.get("POL_TYPE", "")).strip().upper()
     if number(header, "NPOL", 1) > 1 or kind == "AA+BB":

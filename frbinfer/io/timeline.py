@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frbinfer.notices import Notice
+
 _JITTER = 0.05  # of a row: time stamps this close to a whole number of rows are only rounded
 _MOST_GAPS = 100  # times the length of the data
 
@@ -38,12 +40,13 @@ class Timeline:
             low, high = max(start, begin), min(stop, begin + self.length)
             yield row, slice(low - begin, high - begin), slice(low - start, high - start)
 
-    def notices(self, sample_ms: float) -> tuple[str, ...]:
+    def notices(self, sample_ms: float) -> tuple[Notice, ...]:
         if not self.faithful:
-            return (
+            finding = (
                 "The rows' times (OFFS_SUB) overlap, run backwards or lie far apart. The rows were "
-                "put end to end, and the file's start time is left out.",
+                "put end to end, and the file's start time is left out."
             )
+            return (Notice("row-times-broken", "doubt", finding),)
         lost = self.samples - len(self.starts) * self.length
         gaps = f"{lost * sample_ms / 1e3:g} s are missing between the rows, and are masked."
-        return (gaps,) if lost else ()
+        return (Notice("gap-masked", "note", gaps),) if lost else ()

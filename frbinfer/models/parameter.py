@@ -66,6 +66,7 @@ class Parameter:
     ceiling: str = ""  # a parameter of the same component, of which this is at most CEILING_SHARE
     shared: bool = False  # by all components
     optional: bool = False  # it exists only once a user sets or frees it
+    at_source: bool = False  # data measure it only with a power of 1 + z, so it needs a redshift
     origin: Callable[[PreparedBurst], float] | None = None  # taken off inside a fit, for precision
     # What turns its coordinate into something that data measure. It takes the values that come
     # earlier, the component's light if the parameter is `late`, and the grid.

@@ -100,7 +100,7 @@ def find_part(kind: type, choice: Any) -> Any:
     name = part.name  # type: ignore[attr-defined]
     if built_in.get(name, part) != part or name == "table":
         raise InputError(f"{name!r} is the name of a built-in {word}. Rename your function.")
-    return part
+    return part.as_it_is_now()  # type: ignore[attr-defined]
 
 
 def make_model(

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from frbinfer.physics.emulator.network import Network
+from frbinfer.samplers.soap import Soap
 
 Loss = Callable[[Network, Any, Array], Array]  # of a network, a batch, and the count of steps
 
@@ -19,34 +20,6 @@ LEARNING_RATE = 5e-3
 WEIGHT_DECAY = 0.03
 _STAGE = 500  # steps between saves
 _REFRESH = 25  # steps between updates of the optimiser's axes
-
-
-class _Moments(NamedTuple):
-    """The state of SOAP, which is Adam along the principal axes of a matrix's gradients."""
-
-    mean: Array
-    square: Array
-    covariances: tuple[Array, Array]
-    axes: tuple[Array, Array]
-
-    @classmethod
-    def start(cls, matrix: Array) -> "_Moments":
-        left, right = (jnp.eye(n)[None] for n in matrix.shape[1:])
-        return cls(0 * matrix, 0 * matrix, (1e-12 * left, 1e-12 * right), (left, right))
-
-    def step(self, gradient: Array, count: Array) -> tuple["_Moments", Array]:
-        left, right = self.axes
-        mean = 0.95 * self.mean + 0.05 * gradient
-        square = 0.99 * self.square + 0.01 * (left.mT @ gradient @ right) ** 2
-        rows, columns = self.covariances
-        covariances = 0.99 * rows + gradient @ gradient.mT, 0.99 * columns + gradient.mT @ gradient
-        turned = left.mT @ mean @ right / (jnp.sqrt(square / (1 - 0.99**count)) + 1e-12)
-        return _Moments(mean, square, covariances, self.axes), left @ turned @ right.mT
-
-    def realigned(self) -> "_Moments":
-        left, right = (jnp.linalg.eigh(covariance)[1] for covariance in self.covariances)
-        square = (left.mT @ self.axes[0]) ** 2 @ self.square @ (self.axes[1].mT @ right) ** 2
-        return self._replace(square=square, axes=(left, right))
 
 
 def untrained(features: np.ndarray, sizes: tuple[int, ...], ignored: int = 0) -> Network:
@@ -79,7 +52,10 @@ def _stage(
         batch = jax.tree.map(lambda leaf: leaf[chosen][None], rows)
         gradients = jax.grad(lambda matrices: loss(_with(net, matrices), batch, count))(matrices)
         rate = LEARNING_RATE * jnp.minimum(count / 200, 1) * (1 - count / steps)
-        stepped = [m.step(g, count) for m, g in zip(moments, gradients, strict=True)]
+        stepped = [
+            m.observed(g, 0.01).step(g, count, 0.05, 0.01)
+            for m, g in zip(moments, gradients, strict=True)
+        ]
         matrices = [w - rate * (u + decay * w) for w, (_, u) in zip(matrices, stepped, strict=True)]
         return (matrices, [m for m, _ in stepped]), None
 
@@ -95,7 +71,7 @@ def fit(
 ) -> Network:
     """Trains on random batches of ``rows``, going on from ``checkpoint`` if it exists."""
     matrices = [jnp.concatenate(layer, axis=1) for layer in net.layers]
-    state, done = (matrices, [_Moments.start(matrix) for matrix in matrices]), 0
+    state, done = (matrices, [Soap.start(matrix) for matrix in matrices]), 0
     structure, steps = jax.tree.structure(state), _STAGE * max(steps // _STAGE, 1)
     if checkpoint.exists():
         with np.load(checkpoint) as stored:

@@ -51,6 +51,15 @@ def test_orientation_is_asked_for_when_only_the_ends_of_the_band_are_given():
     assert read(tall, freqs="400:800", sample_time=1).channels == 1024
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_tall_array_must_show_that_its_rows_are_channels(seed):
+    by_time = observed(FREQ, 150, seed, spread=1e4, sigma=4, snr=25).T
+    by_time[:20] = by_time[-20:] = np.nan
+    for data in (by_time, observed(FREQ, 150, seed, snr=0).T):
+        with pytest.raises(InputError, match="time_axis=0 if each is a sample"):
+            read(data, freqs="1200:1452", sample_time=0.5)
+
+
 @pytest.mark.parametrize(
     ("data", "options", "message"),
     [

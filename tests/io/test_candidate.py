@@ -19,8 +19,13 @@ def test_axes_follow_the_resampling_and_not_the_attributes(tmp_path):
     spectrum = read(candidate(tmp_path / "a", data, rfi_mask=flagged))
     assert spectrum.freq_mhz == pytest.approx(1246 + 4 * np.arange(64))
     assert (spectrum.sample_ms, spectrum.delay_ms().max()) == (pytest.approx(0.4), 0)
-    assert spectrum.smear_ms()[0] == pytest.approx(2e3 * 4148.808 * 100 / 1246**3)
+    assert spectrum.smear_ms()[0] == pytest.approx(np.hypot(2e3 * 4148.808 * 100 / 1246**3, 0.1))
     assert np.flatnonzero(np.isnan(spectrum.data[::-1, 0])).tolist() == [1]
+
+
+def test_an_absurd_count_of_channels_is_refused(tmp_path):
+    with pytest.raises(InputError, match="limit is 1 to 262144"):
+        read(candidate(tmp_path / "a", noise((256, 64)), nchans=10**12))
 
 
 def test_an_unknown_averaging_in_time_is_asked_for(tmp_path):

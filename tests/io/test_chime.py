@@ -60,7 +60,7 @@ def test_catalog1_asks_when_there_is_no_clue(tmp_path):
 
 
 def test_catalog1_calibrated_array_has_an_order_of_its_own(tmp_path):
-    data, longer = waterfall(), 5 + waterfall(96)
+    data, longer = waterfall(), 80 + 11 * waterfall(96)
     path = write_catalog1(tmp_path / "a", data, FREQ, DT, calibrated_wfall=longer)
     spectrum = read(path, dataset="calibrated_wfall")
     np.testing.assert_array_equal(spectrum.data, longer)
@@ -68,7 +68,7 @@ def test_catalog1_calibrated_array_has_an_order_of_its_own(tmp_path):
 
 
 def test_catalog2_flags_and_calibration(tmp_path):
-    data, factor = waterfall(162), np.linspace(1, 2, len(FREQ))
+    data, factor = waterfall(162), np.linspace(10, 20, len(FREQ))
     data[5000:5100, 30] = np.nan
     good = np.arange(len(FREQ)) >= 10
     calibration = {"calibration/flux_conversion_factor": factor, "calibration/good_freq": good}
@@ -77,10 +77,33 @@ def test_catalog2_flags_and_calibration(tmp_path):
     spectrum = read(path)
     expected = data * np.where(good, factor, np.nan)[:, None]
     np.testing.assert_allclose(spectrum.data, expected, rtol=1e-6)
-    assert spectrum.start_mjd == pytest.approx(59105.518518, abs=1e-6)
+    assert read(path, aligned_at="top").start_mjd == pytest.approx(59105.518518, abs=1e-6)
     burst = prepare(spectrum)
     assert (burst.unit, burst.dm) == ("Jy", 300)
     assert burst_centre(burst) == pytest.approx(520, abs=10)
+
+
+@pytest.mark.parametrize(("sefd", "unit"), [(70, "Jy"), (500, "Jy"), (250_000, ""), (0.01, "")])
+def test_a_wild_calibration_is_left_off(tmp_path, sefd, unit):
+    data, freq = noise((256, 40)) / np.sqrt(2 * 24414 * DT / 1e3), FREQ[:256]
+    calibration = {"calibration/flux_conversion_factor": np.full(256, sefd)}
+    spectrum = read(write_catalog2(tmp_path / "a", data, freq, DT, 300, **calibration))
+    assert spectrum.unit == unit
+    np.testing.assert_allclose(spectrum.data, data * (sefd if unit else 1), rtol=1e-5)
+
+
+@pytest.mark.parametrize("times", ["recorded", "dedispersed", "common", "absent"])
+def test_whole_sample_shifts_are_known_or_else_counted_as_blur(tmp_path, times):
+    freq = FREQ[::64]
+    sweep = 1e3 * DM_CONSTANT * 300 * (freq**-2 - freq[0] ** -2)
+    cut = DT * np.ceil(sweep / DT)
+    starts = {"recorded": cut, "dedispersed": cut - sweep, "common": 0 * cut}.get(times)
+    more = {} if starts is None else {"times": 1e3 + (starts[:, None] + DT * np.arange(40)) / 1e3}
+    spectrum = read(write_catalog2(tmp_path / "a", noise((256, 40)), freq, DT, 300, **more))
+    known = times in ("recorded", "dedispersed")
+    late = (sweep - cut) - (sweep - cut)[-1]
+    assert spectrum.delay_ms() == pytest.approx(late * known, abs=1e-6)
+    assert spectrum.jitter_ms == pytest.approx(0 if known else DT)
 
 
 @pytest.mark.parametrize("storage", ["loaded", "mapped", "chunked"])

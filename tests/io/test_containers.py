@@ -92,6 +92,28 @@ def test_a_bitshuffled_filterbank_with_its_header(tmp_path, monkeypatch):
         read(tmp_path / "a")
 
 
+@pytest.mark.parametrize("mode", ["r", "a"])
+def test_the_user_can_have_a_file_open_too(tmp_path, monkeypatch, mode):
+    monkeypatch.setattr("frbinfer.io.hdf5.MAX_LOADED_BYTES", 2**12)  # so that ours stays open
+    with h5py.File(tmp_path / "a", "w") as file:
+        file.create_dataset("data", data=DATA, compression="lzf")
+    with h5py.File(tmp_path / "a", mode):
+        spectrum = read(tmp_path / "a", freqs=FREQ, sample_time=0.5)
+        np.testing.assert_array_equal(spectrum.data, DATA)
+    with h5py.File(tmp_path / "a", mode) as file:
+        np.testing.assert_array_equal(file["data"], spectrum.data)
+
+
+def test_too_many_arrays_are_refused(tmp_path):
+    with pytest.raises(InputError, match="limit for npz, 1000"):
+        read(write_npz(tmp_path / "a", **{f"a{n}": n for n in range(1001)}))
+
+
+def test_frequencies_that_could_be_kilohertz_are_asked_for(tmp_path):
+    with pytest.raises(InputError, match="freqs="):
+        read(write_npz(tmp_path / "a", a=DATA, freq=FREQ * 100, dt_ms=0.5))
+
+
 def test_a_file_may_say_whether_it_is_dedispersed(tmp_path):
     for flag, removed, start in ((True, 9, None), (False, 0, 6e4)):
         path = write_npz(tmp_path / "a", a=DATA, dm=9, is_dedispersed=flag, tstart=6e4, **AXES)
@@ -109,7 +131,7 @@ def test_a_file_may_say_whether_it_is_dedispersed(tmp_path):
     ],
 )
 def test_the_start_of_an_image(tmp_path, cards, seconds):
-    start = read(write_image(tmp_path / "a", DATA, FREQ, **cards)).start_mjd
+    start = read(write_image(tmp_path / "a", DATA, FREQ, **cards), aligned_at="top").start_mjd
     assert (start and (start - 60000) * 86400) == pytest.approx(seconds, abs=1e-6)
 
 

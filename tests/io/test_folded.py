@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
+from frbinfer.errors import InputError
 from frbinfer.io.read import read
 from frbinfer.io.spectrum import DM_CONSTANT
 from frbinfer.prepare.pipeline import prepare
@@ -32,7 +33,7 @@ def archive(path, data, history):
 
 def test_a_folded_burst_may_wrap_round(tmp_path):
     data = np.roll(r.observed(samples=512), 256, axis=1)
-    burst = prepare(read(r.write_folded(tmp_path / "a", data, FREQ)))
+    burst = prepare(read(r.write_folded(tmp_path / "a", data, FREQ), dm=0))
     assert (burst.peak_ms + 128) % 256 == pytest.approx(128, abs=0.5)
     assert burst.snr > 30
     assert not burst.warnings
@@ -67,7 +68,8 @@ def test_a_burst_over_several_turns_is_whole_and_on_time(tmp_path, data, history
 def test_where_nothing_tells_rotation_from_shifting_the_user_can(tmp_path):
     data = r.noise((64, 1024))
     path = archive(tmp_path / "a", rotated(data, DELAY), [1])
-    assert "--dataset rotated" in read(path).warnings[0]
+    with pytest.raises(InputError, match='dataset="rotated" if by pam -D'):
+        read(path)
     np.testing.assert_allclose(read(path, dataset="rotated").data, data, atol=1e-3)
     assert read(path, dataset="shifted").dm_removed == DM
 
@@ -106,7 +108,7 @@ def test_turns_stand_at_their_epochs_even_after_a_short_first_one(tmp_path):
         "OFFS_SUB": ("1D", 2 + 0.064 * np.array([0, 1, 3])),
         "TSUBINT": ("1D", [0, 0.064, 0.064]),
     }
-    spectrum = read(r.write_folded(tmp_path / "a", data, FREQ, turns=3, cells=cells))
+    spectrum = read(r.write_folded(tmp_path / "a", data, FREQ, turns=3, cells=cells), dm=0)
     np.testing.assert_allclose(spectrum.data, np.insert(data, [256] * 128, np.nan, 1), atol=1e-3)
     assert (spectrum.start_mjd - 60000) * 86400 == pytest.approx(102.25, abs=1e-6)
 
@@ -148,7 +150,7 @@ def test_the_period_is_the_one_that_the_telescope_saw(tmp_path, tables, period):
 def test_an_epoch_that_only_marks_the_middle_is_moved_to_bin_zero(tmp_path, epochs, turns):
     # The phase is 7.25 + 10.001 t, with t = 100.25 s at the start and 100.303 s in the middle.
     more = {"cells": {"OFFS_SUB": ("1D", [0.053])}, "tables": {"POLYCO": POLYCO}, "EPOCHS": epochs}
-    spectrum = read(r.write_folded(tmp_path / "a", SWEPT, FREQ, **more))
+    spectrum = read(r.write_folded(tmp_path / "a", SWEPT, FREQ, **more), dm=0)
     assert (spectrum.start_mjd - 60000) * 86400 == pytest.approx(100.303 - turns / 10.001, abs=5e-6)
 
 

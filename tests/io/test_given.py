@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from astropy.coordinates import EarthLocation, SkyCoord
 
-from frbinfer import InputError
+from frbinfer import InputError, read
 from frbinfer.io.given import known_site, with_given
 
 RA, DEC = 82.994583, -0.147917
@@ -44,8 +44,41 @@ def test_sites(site):
     assert xyz == pytest.approx([2390487, -5564731, 1994721], abs=100)
 
 
-def test_geodetic_entries_lie_by_their_neighbours():
-    assert np.linalg.norm(np.subtract(known_site("ASKAP"), known_site("MWA"))) < 5e3
+@pytest.mark.parametrize(
+    ("site", "neighbour", "km"),
+    [
+        ("ASKAP", "MWA", 5),
+        ("NenuFAR", "Nançay", 1),
+        ("LWA", "VLA", 2),
+        ("Dwingeloo", "Westerbork", 20),
+        ("Stockert", "Effelsberg", 15),
+        ("Medicina", "Northern Cross", 1),
+        ("Toruń", "Onsala", 700),
+    ],
+)
+def test_sites_lie_by_their_neighbours(site, neighbour, km):
+    assert np.linalg.norm(np.subtract(known_site(site), known_site(neighbour))) < 1e3 * km
+
+
+def test_an_sefd_for_each_channel_in_every_form(tmp_path):
+    freq, sefd = np.array([1500.0, 1400, 1300]), np.array([30.0, 20, 40])
+    table = np.column_stack([freq, sefd])
+    np.save(tmp_path / "a.npy", table)
+    np.savetxt(tmp_path / "a.txt", sefd, header="SEFD (Jy)")
+    np.savetxt(tmp_path / "b.csv", table, delimiter=",", header="MHz,Jy", comments="")
+    np.savetxt(tmp_path / "c.csv", np.column_stack([range(3), sefd]), delimiter=",")
+    for given in (sefd, 1e3 * sefd * u.mJy, table, table.T, *tmp_path.iterdir()):
+        meta = read(np.eye(3, 9), freqs=freq, sample_time=1, sefd=given).meta
+        assert meta["sefd_jy"] == pytest.approx(30)
+        np.testing.assert_allclose(meta["sefd_by_freq"], [[1300, 1400, 1500], [40, 20, 30]])
+    assert with_given(meta, sefd="7").items() >= {"sefd_jy": 7, "sefd_by_freq": None}.items()
+    for given, message in (
+        (sefd[:2], "each of the 3"),
+        (table[:, ::-1], "miss the"),
+        (-sefd, "above"),
+    ):
+        with pytest.raises(InputError, match=message):
+            read(np.eye(3, 9), freqs=freq, sample_time=1, sefd=given)
 
 
 @pytest.mark.parametrize(

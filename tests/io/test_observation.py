@@ -57,7 +57,17 @@ def test_the_start_is_the_top_channels_whatever_the_data_were_aligned_on(tmp_pat
     fi.write(fi.read(path, dm=101), tmp_path / "b")
     for spectrum in (fi.read(path), fi.read(path, dm=101), fi.read(tmp_path / "b")):
         seconds = (spectrum.start_mjd - 40587) * 86400 - 1.6e9
-        assert seconds == pytest.approx(100 / 2.41e-4 * (1452**-2 - 1200**-2), abs=2e-6)
+        assert seconds == pytest.approx(100 / 2.41e-4 * (1452**-2 - 1200**-2) - 5e-4, abs=2e-6)
+
+
+@pytest.mark.parametrize(("aligned_at", "mhz"), [("top", 1452), ("1200", 1200), ("inf", np.inf)])
+def test_a_start_that_holds_for_an_unknown_frequency_waits_for_the_user(tmp_path, aligned_at, mhz):
+    path = r.write_filterbank(tmp_path / "a", DATA, FREQ)
+    unsaid = fi.read(path, dm=100, dedispersed=True)
+    assert (unsaid.start_mjd, unsaid.notices[0].code) == (None, "start-unknown")
+    said = fi.read(path, dm=100, dedispersed=True, aligned_at=aligned_at)
+    seconds = 100 / 2.41e-4 * (1452**-2 - mhz**-2)
+    assert ((said.start_mjd - 6e4) * 86400, said.notices) == (pytest.approx(seconds, abs=2e-6), ())
 
 
 def test_real_headers(shared):

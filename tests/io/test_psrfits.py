@@ -43,6 +43,69 @@ def test_polarisation_orders_with_unannounced_signs(tmp_path, kind, feed, recipe
         np.testing.assert_array_equal(spectrum.block(0, 128, stokes=name), expected)
 
 
+def detected(a, b):
+    """AA, BB, CR and CI of two voltages, (channels, samples, measurements in a sample)."""
+    cross = a.conj() * b
+    return np.array([abs(a) ** 2, abs(b) ** 2, cross.real, cross.imag]).mean(-1)
+
+
+def voltages(shape, seed):
+    return noise(shape, seed) + 1j * noise(shape, seed + 100)
+
+
+@pytest.mark.parametrize("feed", ["LIN", "CIRC"])
+@pytest.mark.parametrize(
+    ("cards", "exchanged", "conjugated"),
+    [
+        ({"FD_HAND": 1, "BE_PHASE": 1, "BE_DCC": 1}, False, False),
+        ({"FD_HAND": -1}, True, False),
+        ({"BE_PHASE": -1}, False, True),
+        ({"BE_DCC": 0}, False, True),
+        ({"FD_HAND": -1, "BE_PHASE": -1, "BE_DCC": 0}, True, False),
+        ({"FD_HAND": -1, "PROJID": "Awesome_Project"}, False, False),
+    ],
+)
+def test_the_sky_is_the_same_whatever_the_wiring(tmp_path, feed, cards, exchanged, conjugated):
+    a, b = voltages((8, 128, 1), 0), voltages((8, 128, 1), 1)
+    wired = [x.conj() if conjugated else x for x in ((b, a) if exchanged else (a, b))]
+    spectra = []
+    for name, pair, header in (("plain", (a, b), {}), ("wired", wired, cards)):
+        path = write_psrfits(tmp_path / name, detected(*pair), FREQ[:8][::-1])
+        with fits.open(path, mode="update") as hdus:
+            hdus[0].header.update(FD_POLN=feed, **header)
+        spectrum = read(path)
+        spectra.append([spectrum.block(0, 128, stokes=name) for name in "IQUV"])
+    np.testing.assert_allclose(*spectra, atol=1e-5)
+
+
+@pytest.mark.parametrize("label", ["IQUV", "AABBCRCI"])
+@pytest.mark.parametrize(("held", "gain"), [("IQUV", 1), ("AABBCRCI", 1), ("AABBCRCI", 0.4)])
+def test_the_levels_overrule_a_false_label_and_the_user_overrules_both(tmp_path, label, held, gain):
+    aa, bb, cr, ci = detected(voltages((16, 128, 50), 0), gain * voltages((16, 128, 50), 1))
+    stokes = np.array([aa + bb, aa - bb, 2 * cr, 2 * ci])
+    stored = stokes if held == "IQUV" else np.array([aa, bb, cr, ci])
+    path = write_psrfits(tmp_path / "a", stored, FREQ[:16], POL_TYPE=label)
+    spectrum = read(path)
+    np.testing.assert_allclose(
+        [spectrum.block(0, 128, stokes=s) for s in "IQUV"], stokes, atol=1e-5
+    )
+    assert [notice.code for notice in spectrum.notices] == ["products-relabelled"] * (label != held)
+    np.testing.assert_allclose(read(path, dataset="IQUV").data, stored[0], atol=1e-5)
+
+
+def test_a_large_q_from_unequal_gains_does_not_overrule_the_label(tmp_path):
+    aa, bb, cr, ci = detected(voltages((16, 128, 50), 0), 0.4 * voltages((16, 128, 50), 1))
+    stokes = np.array([aa + bb, aa - bb, 2 * cr, 2 * ci])
+    spectrum = read(write_psrfits(tmp_path / "a", stokes, FREQ[:16], POL_TYPE="IQUV"))
+    np.testing.assert_allclose(spectrum.data, aa + bb, atol=1e-5)
+
+
+@pytest.mark.parametrize(("sefd", "unit"), [(2, "Jy"), (2000, "")])
+def test_jansky_is_believed_where_the_noise_is_too_low_for_millijansky(tmp_path, sefd, unit):
+    values = sefd / np.sqrt(2 * 4e6 * 5e-4) * noise((64, 128))
+    assert read(write_psrfits(tmp_path / "a", values, FREQ, SCALE="Jansky")).unit == unit
+
+
 @pytest.mark.parametrize("bits", [4, 8])
 def test_signed_integers_valid_samples_and_start_time(tmp_path, bits):
     levels = quantise(noise((64, 256)), bits)[0] - 2 ** (bits - 1)
@@ -81,20 +144,25 @@ def test_a_negative_zero_level_is_the_same_level(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("slots", "counted", "start", "warned"),
+    ("slots", "counted", "start"),
     [
-        ([5, 6], 4, 5, False),  # a row was dropped in an earlier file
-        ([0, 1], 4, 0, True),
-        ([3.5, 4.5], 4, 4, False),  # OFFS_SUB marks where rows start
-        ([-0.5, -0.5], 4, 4, False),  # OFFS_SUB is all 0
-        ([2.25, 3.25], 0, 2.25, False),
+        ([5, 6], 4, 5),  # a row was dropped in an earlier file
+        ([3.5, 4.5], 4, 4),  # OFFS_SUB marks where rows start
+        ([-0.5, -0.5], 4, 4),  # OFFS_SUB is all 0
+        ([2.25, 3.25], 0, 2.25),
     ],
 )
-def test_the_start_follows_offs_sub(tmp_path, slots, counted, start, warned):
+def test_the_start_follows_offs_sub(tmp_path, slots, counted, start):
     path = write_psrfits(tmp_path / "a", noise((64, 256)), FREQ, slots=slots, NSUBOFFS=counted)
     spectrum = read(path)
     assert seconds(spectrum) == pytest.approx(start * 0.064, abs=1e-6)
-    assert (spectrum.samples, bool(spectrum.warnings)) == (256, warned)
+    assert (spectrum.samples, spectrum.notices) == (256, ())
+
+
+def test_one_file_whose_two_clocks_disagree_has_no_start(tmp_path):
+    spectrum = read(write_psrfits(tmp_path / "a", noise((64, 256)), FREQ, slots=[0, 1], NSUBOFFS=4))
+    assert spectrum.start_mjd is None
+    assert "0.256 s apart" in spectrum.warnings[0]
 
 
 def test_files_join_by_their_row_counts_where_nothing_else_orders_them(tmp_path):

@@ -93,10 +93,23 @@ def test_fitburst_bad_channels_are_whatever_indexes_its_rows(tmp_path, bad):
     assert np.flatnonzero(np.isnan(spectrum.data).any(1)).tolist() == [2, 5]
 
 
-def test_fitburst_edge_or_centre_is_named_where_it_moves_the_dm(tmp_path):
+def test_fitburst_edge_or_centre_is_asked_where_it_moves_the_dm(tmp_path):
     path = r.write_fitburst(tmp_path / "a", r.observed(), FREQ, dm=30.0, dedispersed=False)
-    assert re.search("by 0.45%.*--freqs 1202:1454", read(path).warnings[0])
-    assert not read(path, freqs="1202:1454").warnings
+    with pytest.raises(InputError, match=r'by 0\.45%.*"1200:1452" for a centre.*"1202:1454"'):
+        read(path)
+    assert read(path, freqs="1202:1454").freq_mhz[0] == 1202
+
+
+@pytest.mark.parametrize(("arrival", "start"), [(0.2, 59000.5), (59000.7, None)])
+def test_fitburst_seconds_from_the_correlators_start_are_no_mjd(tmp_path, arrival, start):
+    about = {"freqs_bin0": 1200, "res_freq": 4, "res_time": 5e-4, "is_dedispersed": True}
+    path = r.write_npz(
+        tmp_path / "a",
+        data_full=r.observed(),
+        metadata=about | {"times_bin0": 59000.5},
+        burst_parameters={"dm": [30.0], "arrival_time": [arrival], "ref_freq": [1452.0]},
+    )
+    assert read(path).start_mjd == pytest.approx(start, abs=1e-8)
 
 
 def test_a_pickle_never_runs(tmp_path):
@@ -111,7 +124,7 @@ def test_a_pickle_never_runs(tmp_path):
 
 def test_fitburst_metadata_of_numpy_types(tmp_path):
     more = {"bad_chans": np.array([2, 5]), "is_dedispersed": np.True_, "times_bin0": np.array(6e4)}
-    spectrum = read(r.write_fitburst(tmp_path / "a", r.observed(), FREQ, **more))
+    spectrum = read(r.write_fitburst(tmp_path / "a", r.observed(), FREQ, **more), aligned_at="top")
     assert np.flatnonzero(np.isnan(spectrum.data).any(1)).tolist() == [2, 5]
     assert spectrum.dm is None
     assert (spectrum.start_mjd - 6e4) * 864e5 == pytest.approx(-0.25, abs=1e-3)

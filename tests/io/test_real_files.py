@@ -55,7 +55,8 @@ def test_rows_of_raw_chime_intensities_are_channels(shared):
     for values in (data, data / np.median(data, 1)[:, None], data - data.mean(1)[:, None]):
         spectrum = read(values, **axes)
         assert (spectrum.channels, spectrum.warnings) == (128, ())
-        assert "--time-axis" in read(values.T, **axes).warnings[0]
+        with pytest.raises(ValueError, match="time_axis=0"):
+            read(values.T, **axes)
 
 
 def test_the_vela_pulse_and_its_list_of_frequencies(shared):

@@ -6,7 +6,15 @@ import pytest
 from frbinfer.errors import InputError
 from frbinfer.io.read import read
 from frbinfer.prepare.pipeline import prepare
-from tests.recordings import FREQ, noise, observed, quantise, sigproc_header, write_filterbank
+from tests.recordings import (
+    FREQ,
+    noise,
+    observed,
+    pulse,
+    quantise,
+    sigproc_header,
+    write_filterbank,
+)
 
 
 @pytest.mark.parametrize("bits", [1, 2, 4, 8, 16])
@@ -36,12 +44,17 @@ def test_a_listed_frequency_table_with_gaps(tmp_path):
     assert spectrum.width_mhz == 4
 
 
-def test_four_ifs_are_stokes_parameters_only_when_the_user_says_so(tmp_path):
-    values = noise((4, 64, 20)).astype(np.float32)
+def test_what_four_ifs_hold_is_told_by_their_levels_or_asked_for(tmp_path):
+    values = noise((4, 64, 64)).astype(np.float32)
     path = write_filterbank(tmp_path / "a", values, FREQ)
-    assert "--dataset IQUV" in read(path).warnings[0]
-    np.testing.assert_array_equal(read(path).data, values[0] + values[1])
-    np.testing.assert_array_equal(read(path, dataset="IQUV").block(0, 20, stokes="V"), values[3])
+    with pytest.raises(InputError, match="what the 4 IFs hold"):
+        read(path)
+    np.testing.assert_array_equal(read(path, dataset="AABB").data, values[0] + values[1])
+    np.testing.assert_array_equal(read(path, dataset="IQUV").block(0, 64, stokes="V"), values[3])
+    values[0] += 30
+    np.testing.assert_array_equal(read(write_filterbank(path, values, FREQ)).data, values[0])
+    values[1] += 25
+    np.testing.assert_array_equal(read(write_filterbank(path, values, FREQ)).data, sum(values[:2]))
 
 
 @pytest.mark.parametrize(
@@ -92,27 +105,33 @@ def test_a_file_from_a_big_endian_machine(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("sweep", "snr", "options", "removed", "advice"),
+    ("sweep", "snr", "options", "removed"),
     [
-        (100, 30, {}, 0, None),
-        (0, 30, {}, 100, "--dispersed"),
-        (5, 30, {"dm": 105}, 100, "--dispersed"),
-        (0, 0, {}, 0, "--dedispersed"),
-        (0, 0, {"dedispersed": True}, 100, None),
-        (0, 30, {"dispersed": True}, 0, None),
+        (100, 30, {}, 0),
+        (0, 30, {}, 100),
+        (0, 300, {}, 100),
+        (5, 30, {"dm": 105}, 100),
+        (0, 0, {"dedispersed": True}, 100),
+        (0, 30, {"dispersed": True}, 0),
     ],
 )
-def test_the_burst_shows_whether_refdm_was_removed(tmp_path, sweep, snr, options, removed, advice):
+def test_the_burst_shows_whether_refdm_was_removed(tmp_path, sweep, snr, options, removed):
     path = write_filterbank(tmp_path / "a", observed(dm=sweep, snr=snr), FREQ, refdm=100.0)
     spectrum = read(path, **options)
     assert (spectrum.dm, spectrum.dm_removed) == (options.get("dm", 100), removed)
-    expected = [advice] * bool(advice) + ["hold at 1452 MHz"] * bool(removed)
-    assert all(text in note for text, note in zip(expected, spectrum.warnings, strict=True))
+    assert spectrum.start_mjd == (None if removed else 6e4)
+
+
+@pytest.mark.parametrize(("burst", "interference"), [(0, 0), (30, 60)])
+def test_refdm_is_asked_about_unless_one_reading_alone_has_a_burst(tmp_path, burst, interference):
+    data = observed(dm=100, snr=burst) + pulse(FREQ, 1024, t0=50, spread=1e4, snr=interference)
+    with pytest.raises(InputError, match="dispersed=True if the data still hold their sweep"):
+        read(write_filterbank(tmp_path / "a", data, FREQ, refdm=100.0))
 
 
 def test_sub_bands_keep_the_sweep_between_them(tmp_path):
     path = write_filterbank(tmp_path / "a", observed(dm=100), FREQ, refdm=100.0, data_type=6)
-    assert (read(path).dm_removed, read(path).smear_ms().max()) == (0, 0)
+    assert (read(path).dm_removed, read(path).smear_ms().max()) == (0, 0.5)  # one sample
 
 
 def test_the_user_can_say_that_a_filterbank_is_dedispersed(tmp_path):

@@ -57,6 +57,7 @@ DURATION = Parameter(
     symbol="T",
     prior=_duration_prior,
     standard=1.0,
+    at_source=True,
     shift=_as_observed,
     guess=_duration_guess,
 )
@@ -68,6 +69,7 @@ RISE = Parameter(
     prior=_rise_prior,
     standard=0.01,
     ceiling="duration",
+    at_source=True,
     shift=_as_observed,
     cells=2,
 )

@@ -3,6 +3,9 @@
 Importing this module imports Numba, so the rest of the package imports it only when it must.
 """
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 from numba import njit, uintp
 
@@ -10,9 +13,15 @@ from frbinfer.physics.kinetic.rays import KNEE
 
 _OPTIONS = {"fastmath": {"contract", "nnan", "ninf", "nsz", "arcp"}, "error_model": "numpy"}
 _inlined = njit(inline="always", **_OPTIONS)  # type: ignore[call-overload]
-_compiled = njit(cache=True, nogil=True, **_OPTIONS)  # type: ignore[call-overload]
 F = np.float32
 ONE, ZERO = F(1), F(0)
+
+
+def _compiled(function: Any) -> Any:
+    compiled = njit(nogil=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+    with suppress(RuntimeError):  # no folder can be written, which costs only time
+        compiled.enable_caching()
+    return compiled
 
 
 # The library's exp and log are calls that stop a loop from vectorising; these are polynomials.

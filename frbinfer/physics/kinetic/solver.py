@@ -10,6 +10,7 @@ from frbinfer.physics.kinetic.grid import ACCURACIES, CELL_SPEED, Accuracy
 from frbinfer.physics.kinetic.solution import Solution
 
 MAX_GAIN = 2e4  # the work grows as the square of the gain
+_MAX_EXPONENT = 1.02e4  # τmax at that gain; beamed waves reach it sooner
 
 
 def _check(source: Source) -> None:
@@ -48,6 +49,11 @@ def solve(source: Source, accuracy: str | Accuracy = "body", *, advection: bool 
         accuracy = ACCURACIES[accuracy]
     _check(source)
     profile, waves, slope = grid.Profile.of(source), grid.Waves.of(source), grid.seed_slope(source)
+    if waves.exponent.max() > _MAX_EXPONENT:
+        raise InputError(
+            f"The kinetic solver cannot take a peak exponent of {waves.exponent.max():.3g}; the "
+            f"limit is {_MAX_EXPONENT:g}. Lower the gain or the anisotropy."
+        )
     x = grid.radii(waves, accuracy)
     to_go = (1 / x - 1) * advection  # a ray falls back by its speed times this before it leaves
     edges = grid.cell_edges(profile, CELL_SPEED * to_go if advection else np.zeros(1), accuracy)
