@@ -10,17 +10,9 @@ from frbinfer.errors import InputError
 from frbinfer.io.options import MissingOption, ReadOptions
 from frbinfer.io.samples import MAX_CHANNELS, ArraySamples, as_floats, check_size
 from frbinfer.io.spectrum import DynamicSpectrum
-from frbinfer.io.units import MEGAHERTZ
+from frbinfer.io.units import unit_scale
 from frbinfer.notices import Keyword
 
-MILLISECONDS = {
-    **dict.fromkeys(("d", "day", "days", "mjd"), 864e5),
-    **dict.fromkeys(("s", "sec", "second", "seconds"), 1e3),
-    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1.0),
-    **dict.fromkeys(("us", "µs", "μs", "usec", "microsecond", "microseconds"), 1e-3),
-    **dict.fromkeys(("ns", "nanosecond", "nanoseconds"), 1e-6),
-}
-JANSKYS = {"jy": 1.0, "jansky": 1.0, "jy/beam": 1.0, "mjy": 1e-3, "mjy/beam": 1e-3, "ujy": 1e-6}
 BACKWARDS = "The time axis runs backwards. Reverse it, and the data with it."
 _STRIPED = 5
 
@@ -83,8 +75,8 @@ def to_megahertz(values: np.ndarray, unit: str) -> np.ndarray | None:
 
     None for numbers that could be kHz.
     """
-    if unit.lower() in MEGAHERTZ:
-        return values * MEGAHERTZ[unit.lower()]
+    if scale := unit_scale(unit, "MHz"):
+        return values * scale
     top = np.max(values)
     if 1e5 < top < 1e7:
         return None

@@ -59,7 +59,7 @@ PREPARING = _table(
         str,
         "FILE|LIST",
         "Rows (3,10-14), bands (1200:1250, in MHz), flags, weights or an rfifind mask to "
-        "leave out. keep:FILE names what stays.",
+        "leave out. keep:FILE names what stays, drop:FILE what goes.",
     ),
     (
         "clean",

@@ -10,12 +10,13 @@ import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io import hdf5
-from frbinfer.io.axes import JANSKYS, with_axes
+from frbinfer.io.axes import with_axes
 from frbinfer.io.entries import Entry, stated_by
 from frbinfer.io.numpyfile import npz_array, npz_header, npz_names
 from frbinfer.io.options import MissingOption, ReadOptions
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.storedmasks import is_mask, with_masks
+from frbinfer.io.units import unit_scale
 from frbinfer.notices import Keyword
 
 _MAX_ARRAYS = {"npz": 1000, "HDF5": 100_000}  # attributes count too
@@ -54,7 +55,7 @@ def _chosen(entries: list[Entry], options: ReadOptions) -> dict[str, Entry]:
 def _read(entries: list[Entry], options: ReadOptions) -> DynamicSpectrum:
     chosen = _chosen(entries, options)
     main = chosen["I"]
-    scale = JANSKYS.get(main.unit.lower())
+    scale = unit_scale(main.unit, "Jy")
     planes = {name: e.plane(scale or 1.0) for name, e in chosen.items() if e.shape == main.shape}
     # Axes may stand in the array's attributes, in its group, or in a group above it.
     near = [e for e in entries if f"{main.name}/".startswith(e.name[: e.name.rfind("/") + 1])]

@@ -9,9 +9,10 @@ import numpy as np
 
 from frbinfer.errors import InputError
 from frbinfer.io import observation
-from frbinfer.io.axes import BACKWARDS, MILLISECONDS, Plane, Stated, to_megahertz
+from frbinfer.io.axes import BACKWARDS, Plane, Stated, to_megahertz
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.start import UNKNOWN
+from frbinfer.io.units import unit_scale
 from frbinfer.notices import Keyword
 
 _CENTRE = r"cent(?:er|re)s?"
@@ -78,9 +79,9 @@ def _sample_ms(entries: list[Entry], times: tuple[np.ndarray, str] | None) -> fl
         raise InputError("The time axis is uneven. Fill its gaps with NaN.")
     # Where they differ the axis holds: a step is often left as it was when samples are averaged.
     step, unit = _find(entries, _STEP, 0) or (np.nan, "")
-    stated_ms = float(step) * MILLISECONDS.get(unit, np.nan)
-    if times and times[1] in MILLISECONDS:
-        axis_ms = float(steps.mean()) * MILLISECONDS[times[1]]
+    stated_ms = float(step) * (unit_scale(unit, "ms") or np.nan)
+    if times and (scale := unit_scale(times[1], "ms")):
+        axis_ms = float(steps.mean()) * scale
         return stated_ms if np.isclose(stated_ms, axis_ms, rtol=0.01, atol=0) else axis_ms
     return None if np.isnan(stated_ms) else stated_ms
 

@@ -8,20 +8,13 @@ import numpy as np
 
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io import observation
-from frbinfer.io.axes import (
-    BACKWARDS,
-    JANSKYS,
-    MILLISECONDS,
-    Plane,
-    Stated,
-    to_megahertz,
-    with_axes,
-)
+from frbinfer.io.axes import BACKWARDS, Plane, Stated, to_megahertz, with_axes
 from frbinfer.io.fitsfile import data_offset, is_fits, name_card, number, open_fits
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.samples import MappedArray, check_size
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.io.start import with_unsure_start
+from frbinfer.io.units import unit_scale
 
 _DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _SCALES = ("UTC", "TAI", "TT", "TDB")
@@ -99,7 +92,7 @@ def _stated(
             freq = None if values is None else to_megahertz(values, unit)
         elif kinds[axis].startswith(_TIMES):
             unit = unit or header.get("TIMEUNIT", "d" if kinds[axis] == "MJD" else "s")
-            step, factor, time_axis = _step(header, axis), MILLISECONDS.get(unit.lower()), place
+            step, factor, time_axis = _step(header, axis), unit_scale(unit, "ms"), place
             sample_ms, clock = step * factor if step and factor else None, axis
             if step and step < 0:
                 raise InputError(BACKWARDS)
@@ -148,7 +141,7 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
     }
     if len(kept) != 2 or "I" not in places:
         raise InputError(f"The image has shape {array.shape}. Give Stokes I by channel and sample.")
-    jansky = JANSKYS.get(str(header.get("BUNIT", "")).strip().lower())
+    jansky = unit_scale(str(header.get("BUNIT", "")), "Jy")
     scale, zero = (
         (jansky or 1) * number(header, key, default)
         for key, default in (("BSCALE", 1), ("BZERO", 0))

@@ -15,7 +15,7 @@ _SIGNATURES = {
     rb"\xfd7zXZ": "It is compressed with xz. Unpack it with unxz.",
     rb"\x28\xb5\x2f\xfd": "It is compressed with zstd. Unpack it with unzstd.",
     rb".{257}ustar": "It is a tar archive. Unpack it, and give the file that holds the burst.",
-    rb"PK\x03\x04": "It is a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV.",
+    rb"PK\x03\x04": "It is a zip archive. Unpack it, or if it is a workbook save it as .xlsx.",
     rb"MATLAB 5": "It is an older MATLAB file. Save it with -v7.3, which is HDF5.",
     rb"CDF[\x01\x02\x05]": "It is classic netCDF. Convert it with nccopy -k nc4, which is HDF5.",
     rb"\x80[\x02-\x05][\x95c}\]]": "It is a pickle, which is never run. Save the array as .npy.",
@@ -46,7 +46,7 @@ def _advice(path: Path, head: bytes) -> str | None:
 
 
 def recognise(path: Path, head: bytes) -> bool:
-    return _advice(path, head) is not None
+    return path.suffix.lower() not in (".xlsx", ".xlsm") and _advice(path, head) is not None
 
 
 def refuse(path: Path, options: ReadOptions) -> DynamicSpectrum:

@@ -22,6 +22,7 @@ from frbinfer.io import (
     native,
     psrfits,
     sigproc,
+    textwaterfall,
 )
 from frbinfer.io.options import ReadOptions
 from frbinfer.io.samples import one_line
@@ -54,7 +55,7 @@ _BUILT_IN = (
     Format("npz", containers.recognise_npz, containers.read_npz),
     Format("npy", arrays.recognise_npy, arrays.read_npy),
     Format("to be converted", foreign.recognise, foreign.refuse),
-    Format("text", arrays.recognise_text, arrays.read_text_array),
+    Format("text", textwaterfall.recognise, textwaterfall.read),
 )
 _ADDED: dict[str, Format] = {}  # the latest is tried first
 

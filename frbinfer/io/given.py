@@ -14,7 +14,7 @@ import numpy as np
 from frbinfer.bundled import bundled
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.observation import site as site_entries
-from frbinfer.io.options import read_table
+from frbinfer.io.options import number_columns
 from frbinfer.io.spectrum import FREQ_LIMITS_MHZ
 from frbinfer.io.units import plain_array
 from frbinfer.notices import Keyword
@@ -56,14 +56,11 @@ def _sefd(value: Any, row_freq_mhz: np.ndarray | None) -> dict[str, Any]:
     """``sefd_jy``, which is a curve's median, and ``sefd_by_freq`` as [MHz ascending, Jy]."""
     option = Keyword("sefd")
     if isinstance(value, str | Path) and not re.fullmatch(r"[\d\s.,eE+-]*", str(value)):
-        value = read_table(Path(value).expanduser())
+        value = number_columns(Path(value).expanduser(), frequencies=True)
     numbers = plain_array(value, "Jy", option).squeeze()
     if numbers.ndim == 2 and numbers.shape[1] != 2:
         numbers = numbers.T
     freq, sefd = numbers.T if numbers.shape[1:] == (2,) else (row_freq_mhz, numbers)
-    counted = row_freq_mhz is not None and numbers.ndim == 2 and len(sefd) == len(row_freq_mhz)
-    if counted and np.array_equal(freq - (freq[0] == 1), np.arange(len(sefd))):
-        freq = row_freq_mhz
     if not ((sefd > 0) & (sefd < 1e12)).all():
         raise InputError(f"An SEFD of {sefd.min():g} Jy is impossible. Give ", option, " above 0.")
     if sefd.ndim == 0:

@@ -7,17 +7,16 @@ import math
 import re
 from typing import Any
 
+from frbinfer.io.text import decode
+
 _NO_NAME = ("", "*", "unknown", "unset", "none", "n/a", "fake")
 _EARTH_RADIUS_M = (6.34e6, 6.40e6)
 
 
 def header_text(raw: bytes) -> str:
     """A name from a binary header, whose encoding is not recorded."""
-    raw = raw.partition(b"\0")[0]
-    try:
-        return raw.decode().strip()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1").strip()
+    text = decode(raw.partition(b"\0")[0])
+    return text.content.strip() if text else ""
 
 
 def believable_mjd(mjd: float | None) -> float | None:

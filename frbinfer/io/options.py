@@ -1,6 +1,5 @@
 """What the user says about a file, for readers to use where the file is silent."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.io.spectrum import FREQ_LIMITS_MHZ, check_sample_time
-from frbinfer.io.text import read_numbers, read_text
-from frbinfer.io.units import MEGAHERTZ, plain_array, plain_pair
+from frbinfer.io.spectrum import check_sample_time
+from frbinfer.io.tables.cells import is_count
+from frbinfer.io.text import read_bytes
+from frbinfer.io.textlist import read_columns
+from frbinfer.io.units import plain_array, plain_pair
 from frbinfer.notices import Keyword, Piece
 
 
@@ -66,47 +67,25 @@ class ReadOptions:
         return float(sample_ms)
 
 
-def is_npy(path: str | Path) -> bool:
+def number_columns(path: str | Path, frequencies: bool = False) -> np.ndarray:
+    """Columns of numbers from a text or .npy file, as `textlist.read_columns` gives them."""
+    if read_bytes(path, 6) != b"\x93NUMPY":
+        return read_columns(path, frequencies)
     try:
-        with open(path, "rb") as file:
-            return file.read(6) == b"\x93NUMPY"
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        table = np.array(np.load(path, mmap_mode="r"), float).squeeze()
+        table = table.reshape(-1, 1) if table.ndim < 2 else table
+        counts = np.flatnonzero([*map(is_count, table.T)]) if table.shape[1:] == (2,) else []
+    except Exception as error:
+        raise InputError(f"{path} is not an array of numbers. Save it again.") from error
+    return np.delete(table, counts[:1], axis=1)
 
 
-def read_table(path: str | Path) -> np.ndarray:
-    """A few rows or columns of numbers from a text or .npy file."""
-    if is_npy(path):
-        try:
-            table = np.array(np.load(path, mmap_mode="r"), float)
-        except Exception as error:
-            raise InputError(f"{path} is not an array of numbers. Save it again.") from error
-    else:
-        table, empty, _ = read_numbers(path, one_column=True)
-        table = table[~empty]
-        table = table[:, ~np.isnan(table).all(0)] if len(table) > 1 else table
-    return table
-
-
-def read_list(path: str | Path) -> np.ndarray:
+def read_list(path: str | Path, frequencies: bool = False) -> np.ndarray:
     """One row or column of numbers from a text or .npy file. An index column is dropped."""
-    table = read_table(path)
-    if table.ndim == 2 and table.shape[1] == 2 and len(table) > 1:
-        counts = np.isin(table[0], (0, 1)) & (np.diff(table, axis=0) == 1).all(0)
-        table = table[:, 1 - counts.argmax()] if counts.any() else table
-    if table.squeeze().ndim > 1:
+    table = number_columns(path, frequencies)
+    if table.shape[1:] != (1,):
         raise InputError(f"{path} holds a table of shape {table.shape}. Give a single column.")
     return table.ravel()
-
-
-def in_headed_unit(freq: np.ndarray, path: str | Path) -> np.ndarray:
-    """Frequencies from a text file in MHz, which they are unless a heading names another unit."""
-    # A unit after a number, as in "1.4 GHz receiver", belongs to that number.
-    heading = re.sub(r"(?i)\d\W?[kmg]?hz", "", read_text(path)[:4096])
-    units = {unit.lower() for unit in re.findall(r"(?i)([kmg]?hz)(?![a-z])", heading)}
-    converted = freq * MEGAHERTZ[units.pop()] if len(units) == 1 else freq
-    low, high = FREQ_LIMITS_MHZ
-    return converted if ((converted >= low) & (converted <= high)).all() else freq
 
 
 def parse_freqs(freqs: Any) -> dict[str, Any]:
@@ -120,5 +99,5 @@ def parse_freqs(freqs: Any) -> dict[str, Any]:
             raise InputError(
                 Keyword("freqs", str(freqs)), " is not a file. Give one, or FIRST:LAST in MHz."
             )
-        freqs = read_list(freqs) if is_npy(freqs) else in_headed_unit(read_list(freqs), freqs)
+        freqs = read_list(freqs, frequencies=True)
     return {"freq_list": plain_array(freqs, "MHz", Keyword("freqs")).ravel()}

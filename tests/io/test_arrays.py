@@ -151,7 +151,7 @@ def as_text(separator, decimal=".", newline="\n"):
         as_text(", ", newline="\r").encode("utf-8-sig"),
         ("Burst 7, Stokes I\r\n\r\n" + as_text(";", ",", ";\r\n") + ";;;\r\n").encode("utf-16"),
         ("# température\n" + as_text("\t", ",", "\n\n")).encode("cp1252"),
-        as_text(" ", ",").replace("-", "−").encode("utf-16-le"),
+        as_text(" ", ",").replace("-", "−").encode("utf-16"),
         pd.DataFrame(DATA).to_csv().encode(),
         pd.DataFrame(DATA.T).to_csv(sep=";", decimal=",", index=False).encode(),
     ],
@@ -256,10 +256,12 @@ def test_frequencies_in_the_last_column_with_a_gap_or_with_thousands_marked(tmp_
         read(path, sample_time=0.5)
 
 
-@pytest.mark.parametrize(("time_axis", "warned"), [(0, True), (1, False)])
-def test_an_empty_last_column_that_may_be_a_channel_is_pointed_out(tmp_path, time_axis, warned):
-    table = pd.DataFrame(DATA if time_axis else DATA.T).assign(last=np.nan)
-    table.to_csv(tmp_path / "a.csv", header=False, index=False)
-    spectrum = read(tmp_path / "a.csv", freqs="1400:1200", sample_time=0.5, time_axis=time_axis)
-    assert spectrum.data.shape == DATA.shape
-    assert any("ends in a separator" in text for text in spectrum.warnings) == warned
+def test_an_empty_last_column_that_may_be_a_channel_is_asked_about(tmp_path):
+    def saved(channels):
+        table = pd.DataFrame(DATA[:channels].T).assign(last=np.nan)
+        table.to_csv(tmp_path / "a.csv", header=False, index=False)
+        return read(tmp_path / "a.csv", freqs="1400:1200", sample_time=0.5, time_axis=0)
+
+    assert saved(64).data.shape == DATA.shape
+    with pytest.raises(InputError, match="ends in a separator"):
+        saved(63)
