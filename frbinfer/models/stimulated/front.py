@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import log_ndtr, ndtri_exp
 
 from frbinfer.models.batched import over_draws
 from frbinfer.models.burst_model import BurstModel
@@ -21,6 +20,8 @@ FRONT_MS = 0.01  # the front is the light of this first stretch, at the source
 _DRAWS = 32
 _DETECTION = 3.0  # σ
 _TRACE = 1e-3  # of the burst, lent to the front so that it has a shape where the model has none
+_SHARES = np.linspace(0, 1, 10_001)
+_VAGUE = 0.15  # an error of the share, where knowing nothing gives 0.29
 _SLACK = 3.0  # how many times further than its posterior the rest of the model may move
 
 
@@ -82,8 +83,17 @@ def front_and_body(
     return shares, parts[..., :rows, :samples]
 
 
-def fit_share(data: np.ndarray, parts: np.ndarray, share: float) -> tuple[float, float]:
-    """The front's share and its error, with front and body free in strength.
+class Share(NamedTuple):
+    """The front's share of the fluence, under a flat prior from 0 to 1."""
+
+    mean: float
+    error: float
+    limit: float  # 95% lies below
+    snr: float  # of the front's own light, whatever the body's
+
+
+def fit_share(data: np.ndarray, parts: np.ndarray, share: float) -> Share:
+    """The front's share, with front and body free in strength.
 
     `data` (pixels,) and `parts` (draws, 2, pixels) are in units of the noise. The ways in which
     the draws' shapes differ, at a fixed `share`, are fitted too, so that they widen the error.
@@ -93,9 +103,16 @@ def fit_share(data: np.ndarray, parts: np.ndarray, share: float) -> tuple[float,
     design = np.concatenate([typical, changes])
     restraint = np.diag([1e-6, 1e-6, *np.ones(len(changes))])
     covariance = np.linalg.inv(design @ design.T + restraint)
-    front, body = (covariance @ design @ data)[:2]
-    slope = np.array([body, -front]) / (front + body) ** 2
-    return float(front / (front + body)), float(np.sqrt(slope @ covariance[:2, :2] @ slope))
+    strengths, covariance = (covariance @ design @ data)[:2], covariance[:2, :2]
+    # A ratio's error is far from normal where the body is faint, so each share is tried in turn.
+    across = np.column_stack([1 - _SHARES, -_SHARES])
+    chi2 = (across @ strengths) ** 2 / np.sum(across @ covariance * across, axis=1)
+    weights = np.exp((chi2.min() - chi2) / 2)
+    weights /= weights.sum()
+    mean = float(weights @ _SHARES)
+    error = float(np.sqrt(weights @ (_SHARES - mean) ** 2 + _SHARES[1] ** 2))
+    limit = float(np.interp(0.95, weights.cumsum(), _SHARES))
+    return Share(mean, error, limit, float(strengths[0] / np.sqrt(covariance[0, 0])))
 
 
 def _measured(ensemble: Ensemble, blank: Front) -> Front:
@@ -105,18 +122,17 @@ def _measured(ensemble: Ensemble, blank: Front) -> Front:
     weight = burst.usable / burst.noise[:, None]
     parts = parts[finite] * weight * ensemble.fitted_gains[:, None]
     low, predicted, high = np.quantile(shares[finite], [0.025, 0.5, 0.975]).tolist()
-    share, error = fit_share(
+    share, error, limit, snr = fit_share(
         (burst.data * weight).ravel(), parts.reshape(len(parts), 2, -1), predicted
     )
-    # The 95% point of a normal error, cut off at a share of zero.
-    limit = min(float(share - error * ndtri_exp(np.log(0.05) + log_ndtr(share / error))), 1.0)
-    seen = share > _DETECTION * error
+    seen = snr > _DETECTION
     amount = f"{share:.1%} ± {error:.1%}" if seen else f"less than {limit:.1%} (95% limit)"
+    vague = " The body is too faint, or the window too short, to say more." * (error > _VAGUE)
     return replace(
         blank,
         status="measured" if seen else "upper limit",
         sentence=f"The front, the first {_time(blank.needed_ms)}, holds {amount} of the fluence; "
-        f"the fitted theory predicts {predicted:.1%} ({low:.1%} to {high:.1%}).",
+        f"the fitted theory predicts {predicted:.1%} ({low:.1%} to {high:.1%}).{vague}",
         share=share,
         share_error=error,
         upper_limit=None if seen else limit,
@@ -134,7 +150,9 @@ def _obstacles(front: Front, native_ms: float, index: float) -> list[str]:
     """What blurs the front, each with its cure."""
     found, needed = [], front.needed_ms
     if front.sample_ms > needed:
-        cure = f" (--time-factor {int(needed / native_ms)} would do)" if native_ms <= needed else ""
+        cure = (
+            f" (a time factor of {int(needed / native_ms)} would do)" if native_ms <= needed else ""
+        )
         found.append(f"pixels are {_time(front.sample_ms)} long{cure}")
     if front.smearing_ms > needed:
         found.append(f"channels smear it by {_time(front.smearing_ms)} (dedisperse coherently)")

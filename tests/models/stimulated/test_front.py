@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from frbinfer.models.stimulated.front import FRONT_MS, front_and_body, measure_front
+from frbinfer.models.stimulated.front import FRONT_MS, fit_share, front_and_body, measure_front
 from tests.edited import edited, observed
 
 
@@ -40,6 +40,15 @@ def test_the_share_follows_the_data_and_not_the_prediction(resolved):
         assert found.status == status
         assert abs(found.share - share) < 3 * found.share_error < 0.2
     assert 0 < found.upper_limit < found.predicted and "less than" in found.sentence
+
+
+@pytest.mark.parametrize("body_snr", [0.01, 2, 30])
+def test_a_bright_front_is_seen_and_its_share_is_honest_however_faint_the_body(body_snr):
+    rng, parts = np.random.default_rng(0), np.diag([60.0, body_snr])[None]
+    found = [fit_share([0.7, 0.3] @ parts[0] + rng.normal(size=2), parts, 0.7) for _ in range(100)]
+    mean, error, limit, snr = np.transpose(found)
+    assert snr.min() > 35
+    assert np.mean(np.abs(mean - 0.7) < 2 * error) > 0.88 and np.mean(limit > 0.7) > 0.88
 
 
 def test_blurred_data_say_what_it_would_take(resolved, stimulated_result, gaussian_result):
