@@ -99,23 +99,5 @@ class Emitter(Part):
         entries, notices = self.theory.findings(ensemble) if self.theory else ({}, ())
         return SimpleNamespace(entries=entries, warnings=[n.worded("command") for n in notices])
 
-    def fallback(self, entries: Any) -> Any:
-        found = self.theory and self.theory.fallback(entries)
-        return found and (found[0], found[1].message)
-
-    def statements(self, entries: Any) -> Any:
-        return self.theory.statements(entries) if self.theory else []
-
-    def regimes(self, ensemble: Any) -> Any:
-        return self.theory.regimes(ensemble) if self.theory else {}
-
-    def front(self, ensemble: Any) -> Any:
-        return self.theory and self.theory.front(ensemble)
-
     def curves(self, ensemble: Any) -> Any:
         return self.theory.curves(ensemble) if self.theory else []
-
-    def next_step(self) -> str:
-        if self.theory and self.theory.freedom == "sample":
-            return "Run frbinfer explain, to see whether more of the mechanism would describe it."
-        return "Try more --components, another --model, or --gains correlated for wide scintles."

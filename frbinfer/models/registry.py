@@ -16,7 +16,7 @@ from frbinfer.models.parts import Effect, Emitter, Pulse
 from frbinfer.models.powerlaw import POWERLAW
 from frbinfer.models.stimulated import pulses
 from frbinfer.models.stimulated.emitter import Stimulated
-from frbinfer.options import OPTIONS, split_reference
+from frbinfer.options import split_reference
 from frbinfer.physics.pulses import Table
 
 
@@ -121,10 +121,6 @@ def make_model(
         raise unknown_name("engine", engine, ENGINES)
     emitter = find_part(Emitter, model)
     shape = None if pulse is None else find_part(Pulse, pulse)
-    if (
-        shape is pulses.TRIANGLE and OPTIONS["pulse"].default
-    ):  # until the options have None for "not set"
-        shape = None
     if isinstance(emitter, Stimulated):
         usual = pulses.TRIANGLE if freedom == "sample" else pulses.FLAT_TOP
         emitter = Stimulated(shape or usual, engine, freedom)

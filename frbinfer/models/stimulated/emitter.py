@@ -55,9 +55,6 @@ class Stimulated(Emitter):
         engine = source.emission_engine(self.engine, self.fine_bins, fine_end=True)
         return source.observed_light(engine, self.pulse, values, grid)
 
-    def _light(self, engine: source.Engine, values: Values, grid: Grid) -> Light:
-        return source.observed_light(engine, self.pulse, values, grid)
-
     def derived(self, values: Values) -> dict[str, np.ndarray]:
         logs, stretch = source.log_combinations(values, np), 1 + values["redshift"]
         power = scales.log_peak_power(*(np.log(values[n]) for n in ("mu", "gamma_max", "r_out")))

@@ -15,9 +15,11 @@ from frbinfer.physics.emission import Emission, Source
 
 Engine = Callable[[Source, Any], Emission]
 WAVES = ("alpha_rise", "alpha_fall", "anisotropy")
-# Engines are not accurate below this share of the spectrum's peak. A burst that is fainter in
-# the band stays faint, instead of having its far wing scaled up to the fluence.
+# The fast engines are not accurate below this share of the spectrum's peak. A burst that is
+# fainter in the band stays faint, instead of having its far wing scaled up to the fluence.
 FAINTEST_WING = 1e-3
+# The solver is accurate much further down, and its peak may be a final flash far below the band.
+SOLVERS_FAINTEST_WING = 1e-7
 
 
 def emission_engine(name: str, fine_bins: bool = False, fine_end: bool = False) -> Engine:
@@ -57,12 +59,14 @@ def make_source(pulse: Pulse, values: Values) -> Source:
     )
 
 
-def observed_light(engine: Engine, pulse: Pulse, values: Values, grid: Grid) -> Light:
+def observed_light(
+    engine: Engine, pulse: Pulse, values: Values, grid: Grid, faintest: float = FAINTEST_WING
+) -> Light:
     """One component's light in the observer's frequencies and times."""
     stretch = 1 + values["redshift"]
     w = grid.freq * stretch * jnp.exp(-log_combinations(values)["nu_f0"])
     edges, fluence, log_scale = engine(make_source(pulse, values), w)
-    in_band = jnp.sqrt((fluence.sum(axis=0) @ grid.band_weight) ** 2 + FAINTEST_WING**2)
+    in_band = jnp.sqrt((fluence.sum(axis=0) @ grid.band_weight) ** 2 + faintest**2)
     log_scale += jnp.log(stretch) + jnp.log(in_band)
     return Light(edges * stretch, fluence.T / in_band, log_scale=log_scale)
 

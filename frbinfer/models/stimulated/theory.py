@@ -94,7 +94,7 @@ class Theory:
         def engine(explosion: Any, w: Any) -> Any:
             return solve(explosion, self._emitter.solver_accuracy).emission(np.asarray(w))
 
-        return source.observed_light(engine, self.pulse, values, grid)
+        return source.observed_light(engine, self.pulse, values, grid, source.SOLVERS_FAINTEST_WING)
 
     def outside_range(self, values: Values) -> dict[str, Any]:
         """For each of the engine's inputs, whether it lies beyond where the engine was checked."""

@@ -1,7 +1,10 @@
+import numpy as np
 import pytest
 
-from frbinfer.api.fitting import _verified
-from frbinfer.models.stimulated.emitter import Stimulated
+from frbinfer.api.fitter import verified
+from frbinfer.devices import outer_jit
+from frbinfer.models.burst_model import BurstModel
+from frbinfer.models.stimulated.theory import Theory
 from frbinfer.physics import kinetic
 from frbinfer.results.checks.verify import verification
 from tests.edited import edited
@@ -41,25 +44,43 @@ def test_the_same_error_matters_in_quieter_data(checked, stimulated_result):
     expected = 1000 * checked[0]["total"]
     assert found["total"] == pytest.approx(expected, rel=0.02)
     assert not found["passed"]
-    assert "from the kinetic solver" in warnings[-1]
+    assert "from the kinetic solver" in warnings[-1].message
 
 
 def test_a_wrong_brightness_matters_where_the_flux_is_used(stimulated_result, monkeypatch):
-    solved = Stimulated.solved_light
+    solved = Theory.solved_light
 
     def brighter(*arguments):
         light = solved(*arguments)
         return light._replace(log_scale=light.log_scale + 1)
 
-    monkeypatch.setattr(Stimulated, "solved_light", brighter)
+    monkeypatch.setattr(Theory, "solved_light", brighter)
     _, warnings = verification(edited(stimulated_result, flux_tied=True).ensemble)
-    assert "times the solver's fluence" in warnings[-1]
+    assert "times the solver's fluence" in warnings[-1].message
     assert verification(stimulated_result.ensemble)[0]["passed"]
+
+
+def test_a_band_that_the_engine_fades_is_still_compared_by_its_shape(
+    stimulated_result, checked, monkeypatch
+):
+    def faded(*arguments):
+        lights = BurstModel.lights(*arguments)
+        return [
+            x._replace(spectra=x.spectra / 20, log_scale=x.log_scale + np.log(20)) for x in lights
+        ]
+
+    monkeypatch.setattr(
+        "frbinfer.results.checks.verify._lights", outer_jit(faded, static_argnums=0)
+    )
+    fluence = 20 * stimulated_result.idata["posterior"]["fluence"]
+    found, _ = verification(edited(stimulated_result, draws={"fluence": fluence}).ensemble)
+    assert found["total"] == pytest.approx(checked[0]["total"], rel=0.01)
+    assert found["fluence_ratio"] == pytest.approx(checked[0]["fluence_ratio"], rel=0.01)
 
 
 def test_a_fit_outlives_the_solvers_refusal(stimulated_result, monkeypatch):
     monkeypatch.setattr(kinetic, "solve", kinetic.solver.solve)
     monkeypatch.setattr(kinetic.solver, "MAX_GAIN", 1.0)
-    result = _verified(stimulated_result)
+    result = verified(stimulated_result)
     assert result.record.verification is None
     assert "could not be checked" in result.warnings[-1] and "the gain" in result.warnings[-1]
