@@ -1,9 +1,12 @@
 """Opening whatever frbinfer saved."""
 
+import os
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from frbinfer.notices import Notice
+from frbinfer.saving.files import read_csv, read_json
 from frbinfer.saving.kinds import kind_of
 
 # Only the class that is needed is imported, and a saved file has no say in which modules those are.
@@ -16,11 +19,28 @@ _CLASSES = {
 }
 
 
+def _single_file(path: Path) -> Any:
+    if path.suffix.lower() == ".csv":
+        return read_csv(path, text=("name", "file", "folder", "source"))
+    found = read_json(path)
+    if "structure_dm" not in found:
+        return found
+    from frbinfer.measure.measures import Measures
+
+    return Measures(found, map(Notice.of, found.get("notes", ())))
+
+
 def load(folder: str | Path) -> Any:
     """Open a saved fit, explanation, joint fit, catalogue's result or batch, of any release.
 
-    `folder` may also be a fit's posterior.nc or a joint fit's joint.nc, which need no other file.
     Opening never imports or runs anything that the files name.
+
+    Args:
+        folder: The folder, or a fit's posterior.nc or a joint fit's joint.nc. A single CSV file of
+            ours, such as a list of found bursts, opens as a DataFrame, and a JSON file, such as
+            saved measures, as a dictionary.
     """
+    if os.path.isfile(folder) and Path(folder).suffix.lower() in (".csv", ".json"):
+        return _single_file(Path(folder))
     module, name = _CLASSES[kind_of(folder) or "fit"]
     return getattr(import_module(module), name).load(folder)

@@ -89,10 +89,11 @@ def compare(
     """Rank fits of one burst by their evidence and by cross-validation."""
     from frbinfer.api import comparing
     from frbinfer.api.cache import use_compilation_cache
-    from frbinfer.cli.printing import plain_console
+    from frbinfer.cli.printing import notice_lines, plain_console
 
     use_compilation_cache()
-    found = comparing.compare(folders).as_dict()
+    comparison = comparing.compare(folders)
+    found = comparison.as_dict()
     if as_json:
         print(json.dumps(found, indent=2))
         return
@@ -102,6 +103,6 @@ def compare(
     if found["regime_sentence"]:
         console.print(found["regime_sentence"], soft_wrap=True)
         console.print(_ranking_table(found["regimes"]))
-    for warning in found["warnings"]:
-        console.print(f"Warning: {warning}", soft_wrap=True)
+    for line in notice_lines(comparison.notices):
+        console.print(line, soft_wrap=True)
     console.print("The best of these may still be wrong: frbinfer check tests that.")

@@ -8,7 +8,7 @@ import numpy as np
 from frbinfer.measure.drift import dm_of_typical_drift, is_narrow_band
 from frbinfer.models.ensemble import Ensemble
 from frbinfer.models.parameter import numbered
-from frbinfer.notices import Command, Keyword, Notice, Words
+from frbinfer.notices import Command, Notice
 from frbinfer.results import labels
 from frbinfer.results.record import Row
 
@@ -24,9 +24,6 @@ def _drift_notes(ensemble: Ensemble, rows: Mapping[str, Row]) -> dict[str, Notic
         free = not rows[name].fixed and numbered(_SLOPE, index) not in rows
         drifts = free and is_narrow_band(pixels, burst)
         shifts.setdefault(name, []).append(dm_of_typical_drift(pixels, burst) if drifts else 0.0)
-    cure: Words = ("Fix dm if it is known.",)
-    if _SLOPE in model.optional_names:
-        cure = "Fix dm if it is known, or give ", Keyword("priors", {_SLOPE: "free"}), "."
     # One component that pins the DM serves for all that share it.
     return {
         name: Notice(
@@ -35,7 +32,7 @@ def _drift_notes(ensemble: Ensemble, rows: Mapping[str, Row]) -> dict[str, Notic
             f"In a burst of so narrow a band, drift cannot be told from DM. The interval of {name} "
             "allows for none beyond the model's, and a repeater's usual drift would add about "
             f"{min(each):.2g} pc/cm3.",
-            cure,
+            ("Fix dm if it is known.",),
         )
         for name, each in shifts.items()
         if min(each) > (rows[name].high_68 - rows[name].low_68) / 2

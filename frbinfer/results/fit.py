@@ -23,7 +23,8 @@ from frbinfer.results.migration import read_record
 from frbinfer.results.record import Record, Verdict
 from frbinfer.results.verdict import verdict_on
 from frbinfer.saving import FORMAT_VERSION
-from frbinfer.saving.container import Folder, Saved, check_version
+from frbinfer.saving.container import Folder, Saved
+from frbinfer.saving.files import check_version
 
 _COLUMNS = ["median", "low", "high", "unit", "r_hat", "ess", "label", "limit"]
 _FOR_PAGES = ["meaning", "symbol", "headline"]

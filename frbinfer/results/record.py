@@ -102,7 +102,6 @@ class Record:
     approximate: bool
     converged: bool
     notices: tuple[Notice, ...]
-    warnings: tuple[str, ...] = ()
     log_evidence: float | None
     log_evidence_error: float | None
     modes: tuple[ModeRow, ...]
@@ -124,11 +123,10 @@ class Record:
     command: str | None = None
     findings: dict[str, Any] = field(default_factory=dict)  # the model's own keys
 
-    def __post_init__(self) -> None:
-        known = messages(self.notices, "command")
-        notices = (*self.notices, *(Notice.of(w) for w in self.warnings if w not in known))
-        object.__setattr__(self, "notices", notices)
-        object.__setattr__(self, "warnings", messages(notices, "command"))
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The messages of the notices, as commands and files word them."""
+        return messages(self.notices, "command")
 
     @property
     def trusted(self) -> bool:
@@ -139,6 +137,7 @@ class Record:
         entries = asdict(self) | {
             "verdict": self.verdict and self.verdict.as_dict(),
             "notices": [notice.as_dict() for notice in self.notices],
+            "warnings": self.warnings,
         }
         findings = entries.pop("findings")
         unset = [name for name in ("search", "verification", "command") if entries[name] is None]
@@ -154,7 +153,7 @@ class Record:
             "modes": tuple(ModeRow(**mode) for mode in entries["modes"]),
             "parameters": {name: Row(**row) for name, row in entries["parameters"].items()},
             "reference": Reference(**entries["reference"]),
-            "findings": {key: value for key, value in entries.items() if key not in names},
+            "findings": {key: entries[key] for key in entries if key not in (*names, "warnings")},
         }
         return cls(**{key: value for key, value in entries.items() if key in names} | typed)
 

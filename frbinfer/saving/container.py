@@ -16,20 +16,12 @@ import xarray as xr
 
 from frbinfer.errors import InputError
 from frbinfer.io.atomic import new_folder
-from frbinfer.io.csvfile import unguard, write_csv
-from frbinfer.saving import FORMAT_VERSION
+from frbinfer.io.csvfile import write_csv
+from frbinfer.saving.files import check_version, read_csv, read_json
 from frbinfer.saving.kinds import KINDS, check_folder, kind_of
 from frbinfer.saving.netcdf import read_tree, write_tree
 
-__all__ = ["Folder", "Saved", "check_folder", "check_version", "save_finished", "write_folder"]
-
-
-def check_version(version: Any, subject: object) -> None:
-    """Refuse what has no format version, or one that this release does not know."""
-    if not pd.api.types.is_number(version):
-        raise InputError(f"{subject} is not a frbinfer result. Give a folder that frbinfer wrote.")
-    if version > FORMAT_VERSION:
-        raise InputError(f"{subject} has format {version}, from a newer frbinfer. Upgrade.")
+__all__ = ["Folder", "Saved", "check_folder", "save_finished", "write_folder"]
 
 
 @dataclass(frozen=True)
@@ -45,21 +37,12 @@ class Folder:
             raise InputError(f"{self.path} lacks {name}. Copy the whole folder again.")
         return self.path / name
 
-    def _parsed(self, name: str, parse: Callable[[Path], Any]) -> Any:
-        path = self._file(name)
-        try:
-            return parse(path)
-        except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}. Check the file.") from error
-        except ValueError as error:
-            raise InputError(f"{path} is damaged or was changed. Copy it again.") from error
-
     def summary(self) -> dict[str, Any]:
         """What the JSON file holds."""
-        name = KINDS[self.kind].summary
-        found = self._parsed(name, lambda path: json.loads(path.read_bytes()))
-        ours = isinstance(found, dict) and KINDS[self.kind].key in found
-        check_version(found.get("format_version") if ours else None, self.path / name)
+        path = self._file(KINDS[self.kind].summary)
+        found = read_json(path)
+        if KINDS[self.kind].key not in found:
+            raise InputError(f"{path} belongs to no {self.kind}. Copy the whole folder again.")
         return found
 
     def draws(self) -> xr.DataTree:
@@ -70,15 +53,8 @@ class Folder:
         return tree
 
     def table(self, name: str, text: Iterable[str] = ()) -> pd.DataFrame:
-        """A CSV file, with every digit. The columns named in `text` are never read as numbers."""
-        exactly: Any = {"float_precision": "round_trip", "keep_default_na": False, "na_values": ""}
-        kinds: Any = dict.fromkeys(text, str)
-        table = self._parsed(name, lambda path: pd.read_csv(path, dtype=kinds, **exactly))
-        for version in set(table.get("format_version", [None])):
-            check_version(version, self.path / name)
-        for column in table.select_dtypes(exclude=["number", "bool"]):
-            table[column] = table[column].map(lambda x: unguard(x) if isinstance(x, str) else x)
-        return table
+        """What a CSV file holds. The columns named in `text` are never read as numbers."""
+        return read_csv(self._file(name), text)
 
 
 class Saved(ABC):
@@ -97,7 +73,7 @@ class Saved(ABC):
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
-        """Open a saved folder of this kind, or the main file in one."""
+        """Open a saved folder of this kind, or the netCDF file in one."""
         path, found = Path(folder), kind_of(folder)
         if not (os.path.isfile(path) or (found and os.path.isdir(path))):
             raise InputError(f"There is no result at {path}. Give a folder that frbinfer wrote.")
@@ -105,8 +81,7 @@ class Saved(ABC):
             raise InputError(f"{path} holds a saved {found}. Give the folder of one {cls.kind}.")
         if path.is_dir():
             return cls.from_folder(Folder(path, cls.kind))
-        is_draws = found is None or path.suffix == ".nc"
-        return cls.from_folder(Folder(path.parent, cls.kind, path.name if is_draws else ""))
+        return cls.from_folder(Folder(path.parent, cls.kind, path.name))
 
     def save(self, folder: str | Path, *, overwrite: bool = False, report: bool = True) -> None:
         """Write the folder whole or not at all. `report=False` leaves out figures and pages."""

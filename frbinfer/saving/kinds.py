@@ -41,10 +41,10 @@ KINDS = {
 
 
 def kind_of(path: str | Path) -> str | None:
-    """The kind of a folder, or of the folder that a file of this name belongs in."""
+    """The kind of a folder, or of the folder that a netCDF file of this name belongs in."""
     if os.path.isdir(path):
         return next((n for n, k in KINDS.items() if os.path.isfile(Path(path, k.marker))), None)
-    return next((n for n, k in KINDS.items() if Path(path).name in (k.marker, k.draws)), None)
+    return next((n for n, k in KINDS.items() if Path(path).name == k.draws), None)
 
 
 def _our_summary(path: Path, kind: Kind) -> dict[str, Any]:

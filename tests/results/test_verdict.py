@@ -66,7 +66,7 @@ def test_a_full_fit_that_fails_names_the_next_step(stimulated_result, failed):
 @pytest.fixture
 def clean(gaussian_result):
     """A fit that passes, with no notices."""
-    record = replace(gaussian_result.record, notices=(), warnings=(), verdict=None)
+    record = replace(gaussian_result.record, notices=(), verdict=None)
     return gaussian_result.amended(record)
 
 
