@@ -10,6 +10,7 @@ Interface = Literal["python", "command"]
 Severity = Literal["note", "doubt", "failure"]
 
 _FLAGS = {"effects": "effect"}
+_BY_KEY = {"priors": "--set {}={}", "columns": "--column {}={}"}
 _OPPOSITES = {"shared_dm": "separate-dm"}
 
 
@@ -26,7 +27,7 @@ class Keyword:
             return f"{name}=" + ("" if value is None else repr(value).replace("'", '"'))
         flag = _FLAGS.get(name, name.replace("_", "-"))
         if isinstance(value, Mapping):
-            each = "--set {}={}" if name == "priors" else f"--{flag}-{{}} {{}}"
+            each = _BY_KEY.get(name, f"--{flag}-{{}} {{}}")
             return " ".join(each.format(key.lower(), item) for key, item in value.items())
         if value is False:
             return "--" + _OPPOSITES.get(name, f"no-{flag}")

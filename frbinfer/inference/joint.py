@@ -60,10 +60,9 @@ def tied_fluences(
     model: BurstModel, values: Mapping[str, Any], lights: list[Light]
 ) -> dict[str, Any]:
     """Each component's fluence in Jy ms, as it follows from the model and the distance."""
-    emitter = model.emitter
-    scale = 2 * jnp.log(values[emitter.flux_scale])
+    theory, scale = model.theory, 2 * jnp.log(values[model.emitter.flux_scale])
     return {
-        numbered("fluence", n): jnp.exp(scale + emitter.log_fluence(model.component(values, n), x))
+        numbered("fluence", n): jnp.exp(scale + theory.log_fluence(model.component(values, n), x))
         for n, x in enumerate(lights)
     }
 

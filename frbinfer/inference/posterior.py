@@ -18,6 +18,7 @@ import numpy as np
 from jax import Array
 
 from frbinfer.devices import outer_jit, precise_jit
+from frbinfer.errors import InputError
 from frbinfer.inference.coordinates import Axis
 from frbinfer.inference.joint import Structure, assemble, lights_within_ceilings, tied_fluences
 from frbinfer.inference.priors import draw_priors, resolve_priors
@@ -25,7 +26,7 @@ from frbinfer.models.batched import over_draws, pack, unpack
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.grid import Grid
 from frbinfer.models.light import band_share
-from frbinfer.models.noise import NoiseModel, Pixels, likelihood_terms, make_pixels
+from frbinfer.models.noise import NoiseModel, Pixels, integrated, make_pixels
 from frbinfer.models.parameter import Parameter, Setting, component_of
 from frbinfer.models.prior import sample
 from frbinfer.prepare.prepared import PreparedBurst
@@ -86,7 +87,8 @@ def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Any], Cal
             return draw
 
         burst = assemble(structure, {n: a.prior for n, a in axes.items()}, fixed, grid, decode)
-        likelihood, misfits = likelihood_terms(structure.noise, burst.values, burst.mean, pixels)
+        found = integrated(structure.noise, burst.values, burst.mean, pixels)
+        likelihood, misfits = found.total, found.misfits
         whitened = burst.mean * pixels.weight
         products = [(whitened * other).sum(axis=1).sum() for other in (pixels.data, whitened)]
         share = jnp.stack([band_share(light, grid) for light in burst.lights]).min()
@@ -101,8 +103,8 @@ def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Any], Cal
             rows = jnp.append(jnp.where(jnp.isnan(density), -jnp.inf, density), rest), *misfits
             return [table.at[n].set(row) for table, row in zip(tables, rows, strict=True)]
 
-        plane = unpack(packed, layout).pixels.data.shape
-        shapes = (_FIRST_VALUE + len(parameters) + 2 * size,), plane, plane[:1], plane[:1]
+        misfits = evaluate.eval_shape(points[0], reading, packed)[2]
+        shapes = (_FIRST_VALUE + len(parameters) + 2 * size,), *(each.shape for each in misfits)
         return jax.lax.fori_loop(0, count, fill, [jnp.zeros((_BATCH, *each)) for each in shapes])
 
     def potential(point: Array, packed: Any) -> Array:
@@ -124,6 +126,10 @@ class Posterior:
     def __init__(
         self, burst: PreparedBurst, model: BurstModel, noise: NoiseModel, given: Mapping[str, Any]
     ) -> None:
+        if len(burst.freq_mhz) < 2:
+            raise InputError(
+                "One channel holds no spectrum and no dispersion to fit. Give two or more."
+            )
         self._given, given = given, model.spelled(given)
         self.burst, self.noise, self.model = burst, noise, model.serving(given).suited_to(burst)
         self.priors = priors = resolve_priors(self.model, noise, burst, given)
@@ -214,9 +220,9 @@ class Posterior:
     def terms(self, points: np.ndarray) -> Terms:
         """The `table`, and the misfits of the pixels and of the priors."""
         (rows, samples), size, tables, misfits = self.burst.data.shape, len(self.names), [], []
-        for table, pixels, *others in self._batches(points, None):
+        for table, pixels, others in self._batches(points, None):
             from_prior = (table[:, -2 * size : -size] - self.prior_middle) / self.prior_spread
-            parts = pixels[:, :rows, :samples].reshape(len(table), -1), *others, from_prior
+            parts = pixels[:, :rows, :samples].reshape(len(table), -1), others, from_prior
             tables.append(table)
             misfits.append(np.concatenate(parts, axis=1, dtype=table.dtype))
         return Terms(np.concatenate(tables, dtype=float), np.concatenate(misfits))

@@ -12,7 +12,7 @@ from frbinfer.inference.priors import draw_priors
 from frbinfer.models.batched import over_draws
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.grid import Grid
-from frbinfer.models.parts import Pulse
+from frbinfer.models.parts import Effect, Pulse
 
 _DRAWS = 64
 
@@ -35,15 +35,17 @@ def _outputs(model: BurstModel, values: dict[str, Any], grid: Grid) -> dict[str,
         omega = 2 * np.pi * grid.rates
         return lambda v: sum(x**2 for x in effect.transfer(v, grid.freq[:, None], omega))
 
-    parts = {part.name: measures(of_part(part)) for part in model.emitter.parts()}
-    return parts | {effect.name: measures(of_effect(effect)) for effect in model.effects}
+    return {
+        part.name: measures((of_effect if isinstance(part, Effect) else of_part)(part))
+        for part in model.parts
+    }
 
 
 def check_parts(posterior: Posterior) -> None:
     """Refuse parts that give NaN, a negative intensity, or nothing at all."""
     _, values = draw_priors(posterior.priors, np.random.default_rng(0), _DRAWS)
     model = posterior.model
-    owners = {p.name: p.parameters for p in (*model.emitter.parts(), *model.effects)}
+    owners = {p.name: p.parameters for p in model.parts}
     for name, (finite, smooth, least, most) in over_draws(
         _outputs, model, values, posterior.grid, batch=_DRAWS
     ).items():

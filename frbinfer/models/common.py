@@ -1,10 +1,11 @@
-"""The parameters that come with every model: arrival time, DM, fluence and distance."""
+"""The parameters that come with every model: arrival time, DM, fluence, distance and instrument."""
 
 from math import sqrt
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 
 from frbinfer.models.effects.scattering import scattering_at
 from frbinfer.models.grid import Grid, dm_for_one_ms
@@ -86,3 +87,23 @@ REDSHIFT = Parameter(
 DISTANCE = Parameter(
     "distance", "Mpc", "luminosity distance", symbol="D_L", shared=True, optional=True
 )
+
+
+def _unknown_share(name: str, meaning: str, symbol: str) -> Parameter:
+    prior = Prior(dist.Uniform(0.0, 1.0, validate_args=False))
+    return Parameter(
+        name, "", meaning, symbol=symbol, prior=prior, low=ANY, shared=True, optional=True
+    )
+
+
+# What a recording may leave open, by the key of a prepared burst's `meta` that says so.
+UNSETTLED = {
+    "smearing_uncertain_ms": _unknown_share(
+        "smeared_share",
+        "share of the channels' dispersion smearing that the data hold",
+        r"f_\mathrm{sm}",
+    ),
+    "bandpass_log_gain": _unknown_share(
+        "bandpass_index", "power of a channel's noise that its gain follows", r"a_\mathrm{bp}"
+    ),
+}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -12,8 +12,18 @@ from jax import Array
 
 from frbinfer.models.batched import over_draws
 from frbinfer.models.burst_model import BurstModel
+from frbinfer.models.gains import MOST_MODULATION
 from frbinfer.models.grid import Grid
-from frbinfer.models.noise import NoiseModel, Pixels, log_likelihood, make_pixels, measured, project
+from frbinfer.models.microstructure import summed_covariances
+from frbinfer.models.noise import (
+    NoiseModel,
+    Pixels,
+    gain_variance,
+    integrated,
+    make_pixels,
+    measured,
+    project,
+)
 from frbinfer.models.propagation import render, render_components
 from frbinfer.prepare.prepared import PreparedBurst
 
@@ -31,6 +41,14 @@ class Template(NamedTuple):
     off_pulse_count: np.ndarray  # (rows,) samples behind the baseline
 
 
+class Residual(NamedTuple):
+    """What the best draw leaves, at the likeliest gains, baselines and microstructure."""
+
+    pixels: np.ndarray  # (rows, samples) in σ, the burst's own noise included; NaN if not measured
+    chi2: float
+    dof: int
+
+
 def spread_evenly(total: int, count: int | None) -> np.ndarray:
     """The indices of `count` draws among `total`; of all, if that is None or more."""
     return np.linspace(0, total - 1, min(count or total, total)).round().astype(int)
@@ -41,15 +59,27 @@ def _by_channel(
 ) -> Array:
     """ln p(a channel | all the others) at one draw."""
     model, noise = both
-    mean, likelihood = render(model, values, grid), partial(log_likelihood, noise, values)
+    mean = render(model, values, grid)
+    whole = integrated(noise, values, mean, pixels)
     if noise.gains != "correlated":
-        return jax.vmap(likelihood)(*jax.tree.map(lambda leaf: leaf[:, None], (mean, pixels)))
+        return whole.rows - (whole.modulation.left_out() if whole.modulation else 0)
 
     def without(row: Array) -> Array:
         kept = (jnp.arange(len(mean)) != row)[:, None]
-        return likelihood(mean, jax.tree.map(lambda x: x * kept if x.ndim == 2 else x, pixels))
+        clipped = None if pixels.clipped is None else pixels.clipped * kept
+        rest = pixels._replace(usable=pixels.usable * kept, clipped=clipped)
+        return integrated(noise, values, mean, rest).total
 
-    return likelihood(mean, pixels) - jax.lax.map(without, jnp.arange(len(mean)))
+    return whole.total - jax.lax.map(without, jnp.arange(len(mean)))
+
+
+def _residual(
+    noise: NoiseModel, values: Mapping[str, Any], mean: Array, pixels: Pixels
+) -> tuple[Array, Array]:
+    """What the likelihood leaves of each pixel, and the degrees of freedom that it took."""
+    found = integrated(noise, values, mean, pixels)
+    taken = found.modulation and (1 - (found.modulation.spread**2).sum(axis=1)).sum()
+    return found.residual, found.absorbed + (0 if taken is None else taken)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +103,15 @@ class Ensemble:
     @cached_property
     def grid(self) -> Grid:
         return self.model.grid(self.prepared)
+
+    @cached_property
+    def pixels(self) -> Pixels:
+        return make_pixels(self.prepared)
+
+    @cached_property
+    def typical_noise(self) -> dict[str, float]:
+        """The median of each of the noise's parameters."""
+        return {name: float(np.median(self.draws[name])) for name in self.noise.names}
 
     @property
     def size(self) -> int:
@@ -107,7 +146,7 @@ class Ensemble:
 
     def channel_log_likelihood(self, indices: np.ndarray) -> np.ndarray:
         """ln p(a channel | all the others) as (draws, channels), on the scale of the evidence."""
-        inputs = self.take(indices), self.grid, make_pixels(self.prepared)
+        inputs = self.take(indices), self.grid, self.pixels
         found = over_draws(_by_channel, (self.model, self.noise), *inputs, batch=128)
         return found[:, : len(self.prepared.data)]
 
@@ -123,14 +162,41 @@ class Ensemble:
             shape / shape.sum(axis=1, keepdims=True),
             fluence,
             np.linalg.norm(model, axis=1) + 1e-12,
-            make_pixels(burst).off_pulse_count[: len(model)],
+            self.pixels.off_pulse_count[: len(model)],
         )
 
     @cached_property
     def fitted_gains(self) -> np.ndarray:
         """Each row's most probable gain on the template, judged from that row alone."""
         burst, template = self.burst, self.template
-        variance = np.median(self.draws.get("modulation", 0.0)) ** 2
         residual = burst.data / burst.noise[:, None] - template.model
         sums = project(residual, template.model, burst.usable, template.off_pulse_count)
+        variance = gain_variance(self.typical_noise)
         return np.asarray(1 + variance * sums.rm / (1 + variance * sums.mm))
+
+    @cached_property
+    def residual(self) -> Residual:
+        (rows, samples), mean = self.best_mean.shape, np.zeros(self.pixels.data.shape)
+        mean[:rows, :samples] = self.best_mean
+        best = {name: self.draws[name][[self.best]] for name in ("t0", *self.noise.names)}
+        left, taken = over_draws(_residual, self.noise, best, mean, self.pixels, batch=1)
+        left = np.where(self.burst.usable, left[0, :rows, :samples], np.nan)
+        free = sum(np.ptp(self.draws[name]) > 0 for name in self.model.names)
+        dof = round(self.burst.usable.sum() - free - taken[0])
+        return Residual(left, float(np.nansum(left**2)), max(int(dof), 1))
+
+    def modulation_covariance(self, axis: str, chosen: np.ndarray) -> np.ndarray:
+        """Of the factors that the noise terms put on some samples of the "profile", or on some
+        rows of the "spectrum".
+        """
+        typical, found = self.typical_noise, np.zeros((len(chosen), len(chosen)))
+        if self.noise.microstructure:
+            place, cells = ("profile", "spectrum").index(axis), self.pixels.cells
+            between = summed_covariances(typical, cells[0], cells[1], self.template.model)[place]
+            members = cells[place].members[chosen]
+            found += members @ between @ members.T
+        if axis == "spectrum":
+            correlation = self.noise.correlation(typical, self.burst.freq_mhz[chosen])
+            strength = min(typical.get("modulation", 0.0), MOST_MODULATION)
+            found += strength**2 * (np.eye(len(chosen)) if correlation is None else correlation)
+        return found

@@ -28,7 +28,7 @@ class Gains(NamedTuple):
     """The outcome of integrating over the gains."""
 
     best: Array  # the most probable gains, less 1
-    cost: Array  # their χ² under their prior
+    costs: Array  # each row's part of their χ² under their prior
     volumes: Array  # in each row, ln of the factor that integrating over them loses
     partial: Array  # gains, less 1, at which the pixels' χ² alone is that at the best plus the cost
 
@@ -85,8 +85,8 @@ def gamma_gains(variance: Any, overlap: Array, power: Array) -> Gains:
     own = 1 / (1 + from_data)  # the prior's share of the curvature
     correction = variance * (own * (5 * (3 - 2 * own) ** 2 - 3 * (7 - 6 * own)) - 2) / 24
     partial = excess * (1 - skew * gain / (1 + jnp.sqrt(1 + skew * from_data)))
-    cost = (skew * excess**2).sum() / variance
-    return Gains(excess, cost, jnp.log1p(from_data) / 2 - correction, partial)
+    costs = skew * excess**2 / variance
+    return Gains(excess, costs, jnp.log1p(from_data) / 2 - correction, partial)
 
 
 def normal_gains(variance: Any, overlap: Array, power: Array) -> Gains:
@@ -94,7 +94,7 @@ def normal_gains(variance: Any, overlap: Array, power: Array) -> Gains:
     pull = overlap / (1 + variance * power)
     best = variance * pull
     partial = best * (1 - 1 / (1 + jnp.sqrt(1 + variance * power)))
-    return Gains(best, (best * pull).sum(), jnp.log1p(variance * power) / 2, partial)
+    return Gains(best, best * pull, jnp.log1p(variance * power) / 2, partial)
 
 
 def lorentzian(freq: Any, half_width: Any) -> Any:
@@ -111,7 +111,15 @@ def correlated_gains(covariance: Array, overlap: Array, power: Array) -> Gains:
     solved = solve_triangular(factor.T, white, lower=False)
     scaled = overlap / root - solved
     partial = (overlap / root - white) / root
-    return Gains(scaled / root, scaled @ solved, jnp.log(jnp.diag(factor)), partial)
+    return Gains(scaled / root, scaled * solved, jnp.log(jnp.diag(factor)), partial)
+
+
+def posterior_covariance(variance: Any, correlation: Any, power: Array, columns: Array) -> Array:
+    """The covariance that normal gains have after the data, times (rows, any) `columns`."""
+    if correlation is None:
+        return (variance / (1 + variance * power))[:, None] * columns
+    covariance = variance * correlation
+    return jnp.linalg.solve(jnp.eye(len(power)) + covariance * power, covariance @ columns)
 
 
 def draw_gains(

@@ -1,5 +1,6 @@
 """The telescope's side of the forward model: what depends on the pixels and on no parameter."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ class Grid(NamedTuple):
     rates: np.ndarray  # (modes,) cycles per ms
     response_real: np.ndarray  # (nodes, modes)
     response_imag: np.ndarray
+    unsmeared: tuple[np.ndarray, np.ndarray] | None  # the same without smearing, if that is fitted
+    log_bandpass: np.ndarray  # (rows,) ln of each row's gain, if its noise shows that
     period: np.ndarray  # the times of a whole period: the window, then its padding
     # Each pair multiplies the modes' real and imaginary parts.
     synthesis: tuple[np.ndarray, np.ndarray] | None  # (modes, samples); None to use an FFT
@@ -84,11 +87,16 @@ def padded_size(size: int, step: int = 16) -> int:
 
 
 def make_grid(
-    burst: PreparedBurst, *, highest_mode: float | None = None, padding: float = 0.1875
+    burst: PreparedBurst,
+    *,
+    highest_mode: float | None = None,
+    padding: float = 0.1875,
+    unsmeared: bool = False,
 ) -> Grid:
     """The grid of a burst, with rows and samples rounded up by `padded_size`.
 
-    `highest_mode` is in Nyquist frequencies, and `padding` is a share of the window.
+    `highest_mode` is in Nyquist frequencies, and `padding` is a share of the window. `unsmeared`
+    adds the response that the channels would have without their smearing.
     """
     rows, samples = burst.data.shape
     step = burst.sample_ms
@@ -102,13 +110,19 @@ def make_grid(
     pivot = _bright_frequency(burst)
 
     columns = padded_size(samples)
-    reach = (highest_mode or _highest_mode(burst)) / 2  # cycles per sample
+    sharp = replace(burst, native_smear_ms=0 * burst.native_smear_ms) if unsmeared else burst
+    reach = (highest_mode or _highest_mode(sharp)) / 2  # cycles per sample
     modes = 8 * int(np.ceil(reach * (columns + max(12, int(padding * columns))) / 8))
     count = int(modes / reach)
     period, pad = count * step, (count - samples) * step
     rates = np.arange(modes) / period
-    response = np.repeat(burst.response(2 * np.pi * rates)[row_of], order, axis=0)
-    response *= np.where(rates > 0, 2, 1) / period  # the weights of a real Fourier series
+
+    def response(of: PreparedBurst) -> tuple[np.ndarray, np.ndarray]:
+        found = np.repeat(of.response(2 * np.pi * rates)[row_of], order, axis=0)
+        found *= np.where(rates > 0, 2, 1) / period  # the weights of a real Fourier series
+        return found.real, found.imag
+
+    real, imag = response(burst)
     times, probe_time = np.arange(count) * step, period - (step + pad) / 2
     # The probe is blurred over a sample, against ringing.
     probe = np.exp(2j * np.pi * rates * probe_time - (2 * np.pi * rates * step) ** 2 / 2)
@@ -127,8 +141,10 @@ def make_grid(
         pivot_freq=np.asarray(pivot),
         middle_freq=np.asarray(middle_frequency(burst)),
         rates=rates,
-        response_real=response.real,
-        response_imag=response.imag,
+        response_real=real,
+        response_imag=imag,
+        unsmeared=response(sharp) if unsmeared else None,
+        log_bandpass=np.asarray(burst.meta.get("bandpass_log_gain", np.zeros(rows)))[row_of],
         period=times,
         probe=(probe.real, -probe.imag),
         synthesis=synthesis,

@@ -58,6 +58,10 @@ def _received(
 ) -> Array:
     """The pixels that a transform gives, after the effects on the way and the telescope's own."""
     freq, gain_real, gain_imag = grid.freq[:, None], grid.response_real, grid.response_imag
+    if "smeared_share" in values and grid.unsmeared is not None:
+        share, (sharp_real, sharp_imag) = values["smeared_share"], grid.unsmeared
+        gain_real = sharp_real + share * (gain_real - sharp_real)
+        gain_imag = sharp_imag + share * (gain_imag - sharp_imag)
     for effect in (SCATTERING, *model.effects):
         a, b = effect.transfer(values, freq, 2 * jnp.pi * grid.rates)
         gain_real, gain_imag = gain_real * a - gain_imag * b, gain_real * b + gain_imag * a
@@ -67,7 +71,10 @@ def _received(
     # Whatever is seen in the padding is a scattering tail that will wrap round: take it out.
     rate = -1 / (scattering_at(values, freq) + 1e-3 * grid.margin)
     nodes = periodic - at_probe[:, None] * jnp.exp(grid.after_probe * rate)
-    return (nodes.reshape(*grid.node_weight.shape, -1) * grid.node_weight[:, :, None]).sum(axis=1)
+    weight = grid.node_weight
+    if "bandpass_index" in values:
+        weight = weight * jnp.exp(values["bandpass_index"] * grid.log_bandpass)[:, None]
+    return (nodes.reshape(*weight.shape, -1) * weight[:, :, None]).sum(axis=1)
 
 
 def propagate(

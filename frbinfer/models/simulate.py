@@ -11,14 +11,18 @@ from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.models.batched import in_working_precision
 from frbinfer.models.burst_model import BurstModel
+from frbinfer.models.fine_structure import LONGEST_SHARE, fwhm, radiometer_share
 from frbinfer.models.light import band_share, bright_time
+from frbinfer.models.microstructure import correlation
 from frbinfer.models.noise import NoiseModel
 from frbinfer.models.parameter import base_name, check_ceilings, numbered
 from frbinfer.models.propagation import propagate
 from frbinfer.models.telescopes import Telescope, telescope_preset
+from frbinfer.notices import Notice
 from frbinfer.prepare.prepared import PreparedBurst
 
 _SCINTLES = 64  # independent gains across the band, where no scintle width is given
+_USUAL_MICROSTRUCTURE = 0.25
 _lights = outer_jit(BurstModel.lights, static_argnums=0)
 _propagate = outer_jit(propagate, static_argnums=0)
 
@@ -60,7 +64,7 @@ def complete_values(
     model: BurstModel, given: Mapping[str, Any], telescope: Telescope
 ) -> dict[str, float]:
     """The given values, checked, with the standard values for the rest."""
-    known = model.parameters | NoiseModel("correlated").parameters
+    known = model.parameters | NoiseModel("correlated", microstructure=True).parameters
     for name in given:
         if name not in known:
             names = dict.fromkeys([*known, *model.optional_names])
@@ -88,6 +92,27 @@ def _gains(values: Mapping[str, float], freq: np.ndarray, rng: np.random.Generat
     return np.exp(np.sqrt(variance) * field - variance / 2)
 
 
+def _textured(
+    mean: np.ndarray, values: Mapping[str, float], telescope: Telescope, rng: np.random.Generator
+) -> np.ndarray:
+    """The pixels under log-normal microstructure, whose scales are by default FWHM/8."""
+
+    def correlated(noise: np.ndarray, name: str, pixel: float, curve: np.ndarray) -> np.ndarray:
+        half_width = values[name] / pixel if name in values else LONGEST_SHARE * fwhm(curve) / 2
+        lags = np.fft.fftfreq(noise.shape[-1]) * noise.shape[-1] / half_width
+        kernel = correlation(lags, values.get("microstructure_roughness", 0.0), np)
+        gain = np.sqrt(np.maximum(np.fft.rfft(kernel).real, 0))
+        return np.fft.irfft(np.fft.rfft(noise) * gain, noise.shape[-1])
+
+    (rows, samples), share = mean.shape, values.get("stripe_share", 0.5)
+    white = rng.standard_normal((2 * rows + 1, samples))
+    field = correlated(white, "microstructure_time", telescope.sample_ms, mean.sum(axis=0))
+    patches = correlated(field[1:].T, "microstructure_width", telescope.width_mhz, mean.sum(axis=1))
+    field = np.sqrt(share) * field[0] + np.sqrt(1 - share) * patches.T[:rows]
+    variance = np.log1p(values["microstructure"] ** 2)
+    return mean * np.exp(np.sqrt(variance) * field - variance / 2)
+
+
 def simulate_burst(
     telescope: str | Telescope,
     model: BurstModel,
@@ -97,17 +122,23 @@ def simulate_burst(
     seed: int,
     kinetic: bool = False,
     gains: np.ndarray | None = None,
+    self_noise: bool = False,
+    microstructure: bool | float = False,
 ) -> DynamicSpectrum:
-    """A dedispersed recording with white noise, whose `meta["truth"]` holds the parameters.
+    """A dedispersed recording whose `meta["truth"]` holds the parameters.
 
     `snr` is that of the ideal matched filter. Setting `mu` and a redshift or distance calibrates
     it in Jy. `kinetic` runs the solver in place of the model's engine, and `gains` are the
-    channels' own in place of random ones.
+    channels' own in place of random ones. `microstructure` is a strength, or True for a usual one.
     """
     telescope = telescope_preset(telescope) if isinstance(telescope, str) else telescope
     if not 0 < snr < 1e6:
         raise InputError(f"An S/N of {snr:g} is impossible. Give one between 0 and a million.")
     given = model.spelled(given)
+    if microstructure:
+        given.setdefault(
+            "microstructure", _USUAL_MICROSTRUCTURE if microstructure is True else microstructure
+        )
     model, freq = model.serving(given).finer(), telescope.freq_mhz
     emitter, truth = model.emitter, complete_values(model, given, telescope)
     whole = blank_burst(telescope, truth["dm"])
@@ -116,7 +147,9 @@ def simulate_burst(
     engine = emitter.engine and ("kinetic" if kinetic else emitter.engine)
     solved = engine == "kinetic"
     lights = (
-        [emitter.solved_light(p, grid) for p in parts] if solved else _lights(model, truth, grid)
+        [model.theory.solved_light(p, grid) for p in parts]
+        if solved
+        else _lights(model, truth, grid)
     )
     if min(float(band_share(light, grid)) for light in lights) < 0.7:
         raise InputError(
@@ -130,7 +163,7 @@ def simulate_burst(
         start = (0.35 + 0.04 * n) * span - float(bright_time(light, grid))
         truth.setdefault(numbered("t0", n), start)
         if calibrated:
-            per_square = np.exp(float(emitter.log_fluence(parts[n], light)))
+            per_square = np.exp(float(model.theory.log_fluence(parts[n], light)))
             truth[numbered("fluence", n)] = float(per_square * truth[emitter.flux_scale] ** 2)
     origins = {n: p.origin(whole) for n, p in model.parameters.items() if p.origin}
     inner = {name: value - origins.get(name, 0) for name, value in truth.items()}
@@ -143,16 +176,22 @@ def simulate_burst(
 
     rng = np.random.default_rng(seed)
     mean *= (_gains(truth, freq, rng) if gains is None else gains)[:, None]
+    if truth.get("microstructure"):
+        mean = _textured(mean, truth, telescope, rng)
     noise = np.linalg.norm(mean) / snr
     fluences = [name for name in truth if base_name(name) == "fluence"]
     if not calibrated and not set(fluences) & set(given):
         truth |= {name: float(truth[name] / noise) for name in fluences}
         mean, noise = mean / noise, 1.0
     notes = [
-        f"The simulated burst lies outside the emulator's checked range of {name}."
+        Notice(
+            "outside-emulator-range",
+            "doubt",
+            f"The simulated burst lies outside the emulator's checked range of {name}.",
+        )
         for part in parts
-        if not solved
-        for name, outside in emitter.outside_range(part).items()
+        if engine and not solved
+        for name, outside in model.theory.outside_range(part).items()
         if outside
     ]
     meta = {
@@ -162,8 +201,9 @@ def simulate_burst(
         "model": model.name,
         "truth": truth,
         "seed": seed,
-        **({"pulse": emitter.settings()["pulse"], "engine": engine} if engine else {}),
+        **({"pulse": model.theory.settings()["pulse"], "engine": engine} if engine else {}),
     }
+    noise = noise + self_noise * radiometer_share(whole) * np.abs(mean)
     data = (mean + noise * rng.standard_normal(mean.shape)).astype(np.float32)
     spectrum = DynamicSpectrum.from_array(
         data,
@@ -174,4 +214,4 @@ def simulate_burst(
         unit="Jy" if calibrated else "",
         meta=meta,
     )
-    return replace(spectrum, warnings=(*spectrum.warnings, *notes))
+    return replace(spectrum, notices=(*spectrum.notices, *notes))

@@ -14,7 +14,7 @@ from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.search import find_modes
 from frbinfer.inference.templates import TemplateBank
 from frbinfer.models.gains import modulation_limit
-from frbinfer.models.noise import NoiseModel, likelihood_terms, make_pixels
+from frbinfer.models.noise import NoiseModel, integrated, make_pixels
 from frbinfer.models.registry import make_model
 from frbinfer.samplers.workers import start_workers
 
@@ -129,12 +129,13 @@ def test_the_squared_misfits_carry_the_changes_of_the_likelihood(gaussian_result
     burst, rng = gaussian_result.burst, np.random.default_rng(0)
     pixels, mean = make_pixels(burst), np.zeros(make_pixels(burst).data.shape)
     mean[: len(burst.data), : burst.data.shape[1]] = gaussian_result.ensemble.best_mean
-    terms = jax.jit(likelihood_terms, static_argnums=0)
+    terms = jax.jit(integrated, static_argnums=0)
     totals, remainders = [], []
     for _ in range(5):
         values = {"modulation": rng.uniform(0.05, 0.3), "scintle_width": 20.0}
         changed = mean * rng.uniform(0.5, 1.5, (len(mean), 1))
-        total, misfits = terms(NoiseModel(gains), values, changed, pixels)
+        found = terms(NoiseModel(gains), values, changed, pixels)
+        total, misfits = found.total, found.misfits
         totals.append(total)
         remainders.append(total + sum(np.sum(np.square(part, dtype=float)) for part in misfits) / 2)
     assert np.ptp(remainders) < 0.01 and np.ptp(totals) > 10

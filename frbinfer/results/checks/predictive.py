@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 
 from frbinfer.errors import InputError
-from frbinfer.models.ensemble import Ensemble
+from frbinfer.models.ensemble import Ensemble, spread_evenly
+from frbinfer.models.fine_structure import fine_structure
 from frbinfer.results.checks.features import Features
 from frbinfer.results.checks.replicas import trials
 from frbinfer.results.checks.residuals import Residuals
 
-FORMAT_VERSION = 1
 FALSE_ALARM_RATE = 0.05  # of the verdict
 _DRAWS, _REPLICAS_EACH = 64, 16
-_STRONG_GAINS = 0.5
+# Modulation this strong over half of a burst's FWHM could have drawn that shape.
+_DRAWING = 0.25
+_MOST_PIXELS = 512
 
 
 class _Wording(NamedTuple):
@@ -47,8 +49,8 @@ _WORDINGS = {
     "drift_rate": _Wording(
         "tilt against the model",
         "σ",
-        "The burst drifts more upward, or less downward, than the model",
-        "The burst drifts more downward, or less upward, than the model",
+        "The burst drifts down more slowly than the model, or drifts up",
+        "The burst drifts down faster than the model",
     ),
     "front_share": _Wording(
         "front's share of the fluence",
@@ -65,8 +67,7 @@ _WORDINGS = {
     "gain_smoothness": _Wording(
         "smoothness of the channel gains",
         "ln odds",
-        "The channel gains vary smoothly, so the model's spectrum is wrong or the scintles are "
-        "broader than the fit allows",
+        "The spectrum departs from the model's in a smooth way that scintles cannot explain",
     ),
     "gain_unevenness": _Wording(
         "unevenness of the channel gains",
@@ -87,8 +88,8 @@ _WORDINGS = {
     "residual_power": _Wording(
         "χ² per pixel",
         "",
-        "The residuals exceed the noise, so the model or the noise level is wrong",
-        "The residuals are below the noise, which must be overestimated",
+        "The residuals exceed the noise",
+        "The residuals are below the noise as it was measured",
     ),
 }
 
@@ -105,6 +106,7 @@ class Check:
     p_value: float
     passed: bool
     sentence: str
+    fault: str  # how the model fails, as a clause; empty if it passes
     replicas: np.ndarray = field(repr=False)
 
     def as_dict(self) -> dict[str, Any]:
@@ -117,10 +119,10 @@ class Checks:
 
     passed: bool
     p_value: float
-    sentence: str
     checks: dict[str, Check]
     skipped: tuple[str, ...]  # checks that these pixels cannot serve
-    warnings: tuple[str, ...]
+    faults: tuple[str, ...] = ()  # a clause for each failed check
+    untested: tuple[str, ...] = ()  # "spectrum" or "profile", if the noise terms could draw it
 
     def table(self) -> pd.DataFrame:
         """A row for each check."""
@@ -128,11 +130,9 @@ class Checks:
 
     def as_dict(self) -> dict[str, Any]:
         return {
-            "format_version": FORMAT_VERSION,
             **vars(self),
             "checks": {name: check.as_dict() for name, check in self.checks.items()},
-            "skipped": list(self.skipped),
-            "warnings": list(self.warnings),
+            **{name: list(getattr(self, name)) for name in ("skipped", "faults", "untested")},
         }
 
 
@@ -172,6 +172,7 @@ def judge(name: str, measured: np.ndarray, level: float) -> Check:
         p_value,
         passed,
         f"{finding}: {numbers}.",
+        "" if passed else finding[0].lower() + finding[1:],
         replicas.ravel(),
     )
 
@@ -197,35 +198,29 @@ def _measures(ensemble: Ensemble, seed: int) -> dict[str, np.ndarray]:
     return found
 
 
-def _gain_warnings(ensemble: Ensemble) -> tuple[str, ...]:
-    modulation = np.median(ensemble.draws.get("modulation", 0.0))
-    if modulation < _STRONG_GAINS:
-        return ()
-    return (
-        f"The channel gains scatter by {modulation:.0%}, which blunts the checks of the spectrum. "
-        "Unless the burst is known to scintillate, fit again with --gains none.",
-    )
+def untested(ensemble: Ensemble) -> tuple[str, ...]:
+    """Those of "spectrum" and "profile" whose shape the noise terms could have drawn."""
+    burst, power, found = ensemble.burst, ensemble.template.model**2, []
+    sizes = fine_structure(ensemble.prepared)
+    for axis, place, light, extent in (
+        ("spectrum", burst.freq_mhz, power.sum(axis=1), sizes.freq),
+        ("profile", burst.time_ms, power.sum(axis=0), sizes.time),
+    ):
+        apart = np.abs(place - place[light.argmax()])
+        near = np.flatnonzero(apart <= max(extent.fwhm / 4, extent.pixel))
+        near = near[spread_evenly(len(near), _MOST_PIXELS)]
+        unbounded = axis == "spectrum" and ensemble.noise.gains == "correlated"
+        if unbounded or ensemble.modulation_covariance(axis, near).mean() > _DRAWING**2:
+            found.append(axis)
+    return tuple(found)
 
 
-def run_checks(ensemble: Ensemble, seed: int = 0, doubts: tuple[str, ...] = ()) -> Checks:
-    """Set a fit's data beside about a thousand replicas. `doubts` make the verdict provisional."""
+def run_checks(ensemble: Ensemble, seed: int = 0) -> Checks:
+    """Set a fit's data beside about a thousand replicas."""
     measures = _measures(ensemble, seed)
     count = len(measures)
     checks = {n: judge(n, values, FALSE_ALARM_RATE / count) for n, values in measures.items()}
     p_value = min(1.0, count * min(check.p_value for check in checks.values()))
-    failed = [check.title for check in checks.values() if not check.passed]
-    model = f"The {ensemble.model.name} model"
-    if failed:
-        sentence = (
-            f"{model} does not describe this burst: it fails {len(failed)} of {count} checks "
-            f"({', '.join(failed)}), allowing for their number."
-        )
-    else:
-        sentence = (
-            f"{model} passes all {count} checks (p = {p_value:.2g}, allowing for their number): "
-            "these data do not contradict it."
-        )
-    if doubts:
-        sentence = f"Provisional: t{sentence[1:]}"
+    faults = tuple(check.fault for check in checks.values() if not check.passed)
     skipped = tuple(name for name in _WORDINGS if name not in checks)
-    return Checks(not failed, p_value, sentence, checks, skipped, doubts + _gain_warnings(ensemble))
+    return Checks(not faults, p_value, checks, skipped, faults, untested(ensemble))

@@ -7,6 +7,8 @@ import numpy as np
 
 from frbinfer.models.ensemble import Draws, Ensemble
 from frbinfer.models.gains import draw_gains
+from frbinfer.models.microstructure import draw_modulation
+from frbinfer.models.noise import gain_variance
 
 _LEAST_NOISE_SAMPLES = 16
 
@@ -16,7 +18,7 @@ class Trial(NamedTuple):
 
     pixels: np.ndarray  # (1 + replicas, rows, samples): the data first
     model: np.ndarray  # (rows, samples)
-    precision: np.ndarray  # (rows, samples); 0 where masked
+    precision: np.ndarray  # (rows, samples), microstructure included; 0 where masked
     gain_variance: float
 
 
@@ -25,7 +27,7 @@ def trials(
 ) -> Iterator[Trial]:
     """`each` replicas of every finite one of some predictions, with fresh baselines and noise.
 
-    The gains are fresh too, since the fitted ones would copy a wrong spectrum into every replica.
+    Gains and microstructure are fresh too: the fitted ones would copy a misfit into every replica.
     """
     burst, noise, counts, single = (
         ensemble.burst,
@@ -42,7 +44,6 @@ def trials(
     for index in np.flatnonzero(np.isfinite(means).all(axis=(1, 2))):
         draw = {name: float(values[name][index]) for name in noise.names}
         model, modulation = (means[index] * weight).astype(single), draw.get("modulation", 0.0)
-        scale = noise.scale(draw, model)
         pixels = rng.standard_normal((each + 1, *data.shape), single)
         replicas = pixels[1:]
         if noise.heavy_tails:
@@ -51,10 +52,16 @@ def trials(
         level = np.sqrt(rng.chisquare(measured, size) / measured)
         baseline = rng.standard_normal(size) / np.sqrt(counts)
         gains = draw_gains(rng, size, modulation, noise.correlation(draw, burst.freq_mhz))
+        light = gains.astype(single)[..., None] * model
+        if noise.microstructure:
+            times, freqs = ensemble.pixels.cells
+            factors = draw_modulation(draw, times, freqs, lambda x: rng.standard_normal((each, *x)))
+            light *= factors[:, : data.shape[0], : data.shape[1]]
         replicas *= level.astype(single)[..., None]
-        replicas *= scale
-        replicas += gains.astype(single)[..., None] * model
+        replicas *= noise.scale(draw, light)
+        replicas += light
         replicas += baseline.astype(single)[..., None]
         replicas *= usable
         pixels[0] = data
-        yield Trial(pixels, model, usable / scale**2, modulation**2)
+        variance = noise.scale(draw, model) ** 2 + (draw.get("microstructure", 0.0) * model) ** 2
+        yield Trial(pixels, model, usable / variance, gain_variance(draw))

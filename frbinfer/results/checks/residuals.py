@@ -10,7 +10,6 @@ from scipy.linalg import solve_triangular
 from scipy.special import logsumexp
 
 from frbinfer.models.ensemble import Ensemble
-from frbinfer.models.gains import MOST_MODULATION
 from frbinfer.models.noise import project
 from frbinfer.results.checks.replicas import Trial
 
@@ -36,14 +35,17 @@ def _blocks(light: np.ndarray, counts: tuple[int, ...]) -> tuple[np.ndarray, np.
     return np.concatenate(members).astype(np.float32), scales
 
 
-def _worst_scale(sums: np.ndarray, variance: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """The largest excess of χ² at any scale, in σ. Blocks of a negative scale are left out."""
+def _worst_scale(sums: np.ndarray, scales: np.ndarray, is_replica: np.ndarray) -> np.ndarray:
+    """The largest excess of χ² at any scale, in σ of the replicas.
+
+    `sums` are (trials, blocks). Blocks of a negative scale are left out.
+    """
+    variance = np.mean(sums[is_replica].astype(float) ** 2, axis=0)
     members = (scales == np.arange(scales.max() + 1)[:, None]) & (variance > 0)
     members = members[members.any(axis=1)]
-    count = members.sum(axis=1)
-    mean_square = (sums**2 / np.where(variance > 0, variance, 1)) @ members.T / count
-    spread = 2 / (9 * count)  # the cube root of χ² is nearly normal
-    return ((np.cbrt(mean_square) - 1 + spread) / np.sqrt(spread)).max(axis=1)
+    # The cube root of χ² is nearly normal.
+    roots = np.cbrt((sums**2 / np.where(variance > 0, variance, 1)) @ members.T)
+    return ((roots - roots[is_replica].mean(axis=0)) / roots[is_replica].std(axis=0)).max(axis=1)
 
 
 def _log_normal_density(points: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -114,10 +116,8 @@ class Residuals:
         self._time_runs, time_scales = _blocks(profile, _PATCH_BLOCKS)
         self._row_runs, row_scales = _blocks(template.snr, _PATCH_BLOCKS)
         self._patch_scales = np.where(row_scales[:, None] == time_scales, time_scales, -1).ravel()
-        typical = {name: np.median(ensemble.draws[name]) for name in ensemble.noise.names}
-        correlation = ensemble.noise.correlation(typical, burst.freq_mhz)
-        correlation = np.eye(len(self._freq)) if correlation is None else correlation
-        self._covariance = min(typical.get("modulation", 0.0), MOST_MODULATION) ** 2 * correlation
+        self._lit = np.sort(np.argsort(template.snr)[-_MOST_ROWS:])
+        self._covariance = ensemble.modulation_covariance("spectrum", self._lit)
 
     def reduce(self, trial: Trial) -> dict[str, np.ndarray]:
         """Sums for the data and each replica of one draw."""
@@ -131,6 +131,7 @@ class Residuals:
         residual -= ((sums.r_sum - gains * sums.m_sum) / sums.baseline_precision)[..., None]
         residual *= np.sqrt(precision)
         return {
+            "is_replica": np.arange(len(residual)) > 0,
             "excess": np.asarray(along.rm / norm),
             "expected": np.broadcast_to(snr, along.rm.shape),
             "scores": np.asarray(along.rm / norm / np.sqrt(1 + trial.gain_variance * snr**2)),
@@ -143,10 +144,13 @@ class Residuals:
         """The measures that these pixels allow, from what `reduce` gave, joined along axis 0."""
         template, found = self._template, {}
         if len(self._freq) >= _LEAST_ROWS:
-            lit = np.sort(np.argsort(template.snr)[-_MOST_ROWS:])
+            lit = self._lit
             rows = self._freq[lit] / np.median(np.diff(self._freq))
             found["gain_smoothness"] = gain_smoothness(
-                sums["excess"][:, lit], template.snr[lit], rows, self._covariance[np.ix_(lit, lit)]
+                sums["excess"][:, lit],
+                sums["expected"][:, lit].mean(axis=0),
+                rows,
+                self._covariance,
             )
             found["gain_unevenness"] = gain_unevenness(
                 sums["excess"] + sums["expected"], sums["expected"]
@@ -154,10 +158,9 @@ class Residuals:
         faint = template.fluence < _FAINT * template.fluence.max()
         if faint.any():
             found["faint_channels"] = strongest_run(sums["scores"], faint)
-        in_runs = self._row_weight**2 @ self._usable @ self._profile_runs.T
-        in_patches = (self._row_runs @ self._usable @ self._time_runs.T).ravel()
+        replica = sums["is_replica"]
         return found | {
-            "residual_profile": _worst_scale(sums["profile"], in_runs, self._profile_scales),
-            "residual_structure": _worst_scale(sums["patches"], in_patches, self._patch_scales),
+            "residual_profile": _worst_scale(sums["profile"], self._profile_scales, replica),
+            "residual_structure": _worst_scale(sums["patches"], self._patch_scales, replica),
             "residual_power": sums["chi2"] / self._usable.sum(),
         }

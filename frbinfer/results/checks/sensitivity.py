@@ -17,8 +17,6 @@ from frbinfer.results.record import Record
 
 THRESHOLD = 0.05
 _POWERS = (0.99, 1.01)
-# The older words for a parameter's label.
-_DIAGNOSES = {labels.MEASURED: "set by the data", labels.BY_PRIORS: "mostly prior"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +72,7 @@ def prior_sensitivity(
         draws = np.log(draws) if draws.min() > 0 else draws
         to_prior, to_data = (power_sensitivity(draws, f[possible]) for f in (prior, likelihood))
         label = record.parameters[str(name)].label
-        diagnosis = _DIAGNOSES.get(label, "prior and data both matter")
-        rows[str(name)] = {
-            "prior": to_prior,
-            "likelihood": to_data,
-            "label": label,
-            "diagnosis": diagnosis,
-        }
+        rows[str(name)] = {"prior": to_prior, "likelihood": to_data, "label": label}
     measured = {name: row for name, row in rows.items() if row["label"] == labels.MEASURED}
     moved = ", ".join(name for name, row in measured.items() if row["prior"] >= THRESHOLD)
     sentence = (

@@ -1,0 +1,118 @@
+"""The parameters of the noise, with priors that the burst itself scales and bounds."""
+
+from collections.abc import Callable
+from math import log
+from typing import Any
+
+import numpyro.distributions as dist
+
+from frbinfer.models.fine_structure import fine_structure, radiometer_share
+from frbinfer.models.gains import MOST_MODULATION, modulation_limit
+from frbinfer.models.grid import middle_frequency
+from frbinfer.models.parameter import Parameter, Setting, by_name
+from frbinfer.models.prior import CappedLogNormal, Prior, log_normal, normal
+
+_SHORTEST = 0.4  # pixels; a correlation as short as this is as good as none
+
+
+def _strength(
+    name: str, meaning: str, symbol: str, median: float, sigma: float, limit: Callable[[Any], float]
+) -> Parameter:
+    return Parameter(
+        name,
+        "",
+        meaning,
+        symbol=symbol,
+        prior=lambda setting: Prior(CappedLogNormal(log(median), sigma, limit(setting.burst))),
+        standard=0.0,
+        may_be_zero=True,
+        guess=lambda hints: hints.about(log(median), 0.2),
+    )
+
+
+def _channel_gains(limit: Callable[[Any], float]) -> Parameter:
+    return _strength("modulation", "scatter of the channels' gains", "m", 0.15, 1.2, limit)
+
+
+def _half_width(axis: str) -> Callable[[Setting], Prior]:
+    def prior(setting: Setting) -> Prior:
+        extent = getattr(fine_structure(setting.burst), axis)
+        shortest = min(_SHORTEST * extent.pixel, extent.longest / 4)
+        return Prior(dist.LogUniform(shortest, extent.longest, validate_args=False))
+
+    return prior
+
+
+# Gains that may draw the spectrum leave no trace that could limit them, so only physics does.
+UNBOUNDED_GAINS = _channel_gains(lambda _: MOST_MODULATION)
+NOISE_PARAMETERS = by_name(
+    _channel_gains(modulation_limit),
+    Parameter(
+        "scintle_width",
+        "MHz",
+        "bandwidth over which gains are correlated",
+        symbol=r"\Delta\nu_\mathrm{g}",
+        prior=lambda setting: log_normal(0.015 * middle_frequency(setting.burst), 1.0),
+    ),
+    Parameter(
+        "self_noise",
+        "",
+        "extra noise per unit of signal",
+        symbol=r"\epsilon_\mathrm{n}",
+        prior=lambda setting: log_normal(radiometer_share(setting.burst), 1.2),
+        standard=0.0,
+        may_be_zero=True,
+    ),
+    _strength(
+        "microstructure",
+        "fractional strength of the microstructure",
+        r"m_\mu",
+        *(0.03, 2.3, lambda burst: fine_structure(burst).time.strongest),
+    ),
+    Parameter(
+        "stripe_share",
+        "",
+        "share of the microstructure's variance that is broadband",
+        symbol=r"f_\mu",
+        prior=normal(0.0, 3.0, "share"),
+        high=1,
+        may_be_zero=True,
+    ),
+    Parameter(
+        "microstructure_time",
+        "ms",
+        "half-width of the microstructure's correlation in time",
+        symbol=r"\Delta t_\mu",
+        prior=_half_width("time"),
+    ),
+    Parameter(
+        "microstructure_width",
+        "MHz",
+        "half-width of the patches' and wide scintles' correlation in frequency",
+        symbol=r"\Delta\nu_\mu",
+        prior=_half_width("freq"),
+    ),
+    Parameter(
+        "microstructure_roughness",
+        "",
+        "share of the microstructure's variance that reaches to far finer scales",
+        symbol=r"r_\mu",
+        prior=normal(-1.0, 2.5, "share"),
+        high=1,
+        may_be_zero=True,
+    ),
+    _strength(
+        "scintle_depth",
+        "fractional strength of scintles wider than a channel",
+        r"m_\mathrm{s}",
+        *(0.01, 2.3, lambda burst: fine_structure(burst).freq.strongest),
+    ),
+    Parameter(
+        "tail_dof",
+        "",
+        "degrees of freedom of Student's t noise",
+        symbol=r"n_\mathrm{t}",
+        prior=normal(log(15.0), 0.8, "above_one"),
+        low=1,
+    ),
+)
