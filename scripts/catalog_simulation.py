@@ -7,11 +7,11 @@ from scipy.special import softmax
 from frbinfer.catalogs.estimator import Fit, curvature_error
 from frbinfer.catalogs.kinds import CLASSES, KIND_CLASS, NARROW_KINDS, ModelBursts, log_selection
 from frbinfer.catalogs.library import GAIN_EDGES
-from frbinfer.catalogs.measure import FLATTEST
 from frbinfer.catalogs.mixture import onset_gains
 from frbinfer.catalogs.survey import Search, Survey, observe, search, sight, spectra
 from frbinfer.io.catalog.widths import FWHM_PER_SIGMA
 
+FLATTEST = -0.01  # no Gaussian is flat or hollow, so such a spectrum is listed with this curvature
 _CANDIDATES = 8  # for each burst, among which scintillation picks the one that is detected
 
 

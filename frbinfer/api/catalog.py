@@ -2,48 +2,66 @@
 
 import json
 import math
-import os
 from collections.abc import Mapping
+from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 import xarray as xr
+from matplotlib.image import imread
 
 from frbinfer.catalogs.analysis import Analysis, Options, analyse
-from frbinfer.catalogs.kinds import CLASSES
-from frbinfer.catalogs.library import PULSES, build_library, standard_library
-from frbinfer.catalogs.needs import NEEDS
-from frbinfer.catalogs.record import burst_table, make_record
+from frbinfer.catalogs.library import build_library, standard_library
+from frbinfer.catalogs.record import burst_table, draws_tree, make_record
 from frbinfer.errors import InputError
 from frbinfer.inference.prior_text import given_priors
-from frbinfer.io.atomic import new_folder
-from frbinfer.io.catalog.read import FORMAT_VERSION, Catalog, read_catalog
-from frbinfer.io.csvfile import write_csv
-from frbinfer.results.folders import check_folder, write_tree
+from frbinfer.io.catalog.read import read_catalog
+from frbinfer.notices import Notice, messages
+from frbinfer.plotting.figure import Figure, png_bytes
+from frbinfer.plotting.notebook import notebook_html
+from frbinfer.report.catalog import wording
+from frbinfer.report.catalog.figures import all_figures
+from frbinfer.report.catalog.page import catalog_page
+from frbinfer.saving.container import Folder, Saved
+from frbinfer.saving.kinds import KINDS
 
-_FIGURES = ("widths", "population", "luminosity", "scintillation", "drift")
-_OUR_FILES = {"bursts.csv", "summary.json", "population.nc", "report.html"}
-_OUR_FILES |= {f"{name}.png" for name in _FIGURES}
-
-
-def check_destination(folder: str | Path, overwrite: bool) -> None:
-    """Refuse a folder that saving a catalogue's result would harm."""
-    # A lone bursts.csv may well be the user's own table.
-    is_ours = all(os.path.exists(Path(folder, name)) for name in ("summary.json", "bursts.csv"))
-    check_folder(folder, overwrite, _OUR_FILES if is_ours else set())
+_TEXT_COLUMNS = ("name", "component", "source", "telescope", "left_out")
 
 
-class CatalogResult:
-    """A catalogue compared with the theory. Get one from `catalog`."""
+def _picture(png: bytes) -> Figure:
+    pixels = imread(BytesIO(png))
+    figure = Figure(figsize=(pixels.shape[1] / 100, pixels.shape[0] / 100), dpi=100)
+    figure.figimage(pixels)
+    return figure
+
+
+class CatalogResult(Saved):
+    """A catalogue compared with the theory. Get one from `catalog` or `load`."""
+
+    kind = "catalogue result"
 
     def __init__(
-        self, table: Catalog, analysis: Analysis | None, seed: int, priors: Mapping[str, Any]
+        self,
+        record: dict[str, Any],
+        bursts: pd.DataFrame,
+        idata: xr.DataTree,
+        analysis: Analysis | None = None,
+        saved_files: Mapping[str, bytes] | None = None,
     ) -> None:
-        self._analysis = analysis
-        self._bursts = burst_table(table, analysis)
-        self._record = make_record(table, analysis, self._bursts, seed)
-        self._record["priors"] = {name: _described(prior) for name, prior in priors.items()}
+        """The figures come from an `analysis`, or else from a folder's `saved_files`."""
+        self._record, self._bursts, self._idata = record, bursts, idata
+        self._analysis, self._saved_files = analysis, dict(saved_files or {})
+
+    @classmethod
+    def from_folder(cls, folder: Folder) -> Self:
+        record, bursts = folder.summary(), folder.table("bursts.csv", _TEXT_COLUMNS)
+        text = {name: bursts[name].astype(object).fillna("") for name in _TEXT_COLUMNS}
+        bursts = bursts.assign(**text).astype({"band_limited": "boolean"})
+        paths = (folder.path / name for name in KINDS[cls.kind].others if name != "bursts.csv")
+        files = {path.name: path.read_bytes() for path in paths if path.is_file()}
+        idata = folder.draws() if record["population"] else draws_tree(None)
+        return cls(record, bursts, idata, saved_files=files)
 
     @property
     def bursts(self) -> pd.DataFrame:
@@ -55,23 +73,18 @@ class CatalogResult:
         return self._record["converged"]
 
     @property
+    def notices(self) -> tuple[Notice, ...]:
+        """What casts doubt on the shares."""
+        return tuple(map(Notice.of, self._record.get("notices", self._record["warnings"])))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return messages(self.notices)
+
+    @property
     def idata(self) -> xr.DataTree:
         """The population's draws for ArviZ, with a child for each group of bursts."""
-        dims = {"shares": ["class"], "pulse_mix": ["regime", "pulse"]}
-        coords = {"class": list(CLASSES), "regime": list(CLASSES[:2]), "pulse": list(PULSES)}
-        nodes = {"/": xr.Dataset(attrs={"format_version": FORMAT_VERSION})}
-        needs = self._analysis.needs.groups if self._analysis else {}
-        for name, group in self._analysis.groups.items() if self._analysis else ():
-            variables = {
-                site: (["chain", "draw", *dims.get(site, [])], group.draws[site])
-                for site in (*dims, "gain_median", "gain_spread", "onset_share")
-            }
-            variables["freedom_shares"] = (
-                ["chain", "draw", "freedom"],
-                needs[name].draws["shares"],
-            )
-            nodes[f"{name}/posterior"] = xr.Dataset(variables, coords | {"freedom": list(NEEDS)})
-        return xr.DataTree.from_dict(nodes)
+        return self._idata
 
     def as_dict(self) -> dict[str, Any]:
         """What summary.json holds."""
@@ -83,32 +96,36 @@ class CatalogResult:
 
     def freedoms(self) -> pd.DataFrame:
         """Each group's shares by the least freedom that allows a burst's width, as in `summary`."""
-        return _share_table(self._record["freedoms"].get("population", {}), "freedom")
+        return _share_table(self._record.get("freedoms", {}).get("population", {}), "freedom")
 
     def figures(self) -> dict[str, Any]:
-        """The Matplotlib figures, by name."""
-        from frbinfer.report.catalog.figures import all_figures
+        """The Matplotlib figures, by name. Those of a loaded result show its saved pictures."""
+        if self._analysis:
+            return all_figures(self._bursts, self._analysis)
+        saved = self._saved_files.items()
+        return {name[:-4]: _picture(png) for name, png in saved if name.endswith(".png")}
 
-        return all_figures(self._bursts, self._analysis) if self._analysis else {}
+    def plot(self) -> Any:
+        """The bursts' widths beside those that the theory allows; None if no row could be used."""
+        return self.figures().get("widths")
 
-    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write the folder whole or not at all."""
-        from frbinfer.report.catalog.page import catalog_page
-        from frbinfer.report.pages import png_bytes
-
-        check_destination(folder, overwrite)
+    def contents(self, report: bool) -> dict[str, Any]:
+        files = {"bursts.csv": self._bursts, "summary.json": self._record}
+        files |= {"population.nc": self._idata} if self._record["population"] else {}
+        if not report or (self._record["population"] and not self._analysis):
+            return files | (self._saved_files if report else {})
         images = {name: png_bytes(figure) for name, figure in self.figures().items()}
-        with new_folder(folder, overwrite) as fresh:
-            write_csv(self._bursts, fresh / "bursts.csv")
-            (fresh / "summary.json").write_text(json.dumps(self._record, indent=2) + "\n", "utf-8")
-            if self._analysis:
-                write_tree(self.idata, fresh / "population.nc")
-            for name, image in images.items():
-                (fresh / f"{name}.png").write_bytes(image)
-            (fresh / "report.html").write_bytes(catalog_page(self._record, self._bursts, images))
+        page = catalog_page(self._record, self._bursts, images)
+        return files | {f"{name}.png": png for name, png in images.items()} | {"report.html": page}
 
     def __repr__(self) -> str:
         return f"<frbinfer catalogue: {self._record['used']} of {self._record['rows']} rows used>"
+
+    def _repr_html_(self) -> str:
+        title, tone = wording.headline(self._record)
+        return notebook_html(
+            title, tone=tone, sentences=self.warnings, figure=self.plot(), table=self.summary()
+        )
 
 
 def _share_table(groups: Mapping[str, Any], label: str) -> pd.DataFrame:
@@ -164,6 +181,7 @@ def catalog(
     telescope: str | None = None,
     pivot: Any = None,
     edge_level: float | None = None,
+    width_error: float | None = None,
     scintle_width: Any = None,
     threshold: float | None = None,
     integration_time: Any = None,
@@ -183,11 +201,15 @@ def catalog(
         pivot: The pivot of a running power law, in MHz.
         edge_level: The share of the maximum at which a table lists spectral edges, for the rows
             whose own level is not known.
-        scintle_width: In MHz at 1 GHz, or 0 for none. By default, the Milky Way's at random.
+        width_error: The error of widths that have neither an error nor an S/N, as a share of the
+            width, such as 0.2.
+        scintle_width: In MHz at 1 GHz, or 0 for none. By default, what the table measured for each
+            source, or else the Milky Way's at random.
         threshold: The survey's least S/N.
         integration_time: The shortest boxcar in ms. By default, the table's median duration.
         priors: Of the explosions, as in `fit`.
-        engine: "emulator" or "closed-form". The latter takes over where a prior needs it.
+        engine: "emulator" or "closed-form". Give the latter if the priors reach beyond the
+            emulator's range, since explosions out there are left out.
         pulse_end: Whether to count the very brief flash with which an unsaturated pulse ends.
         scintillation_scan: Whether to repeat the fit for a range of scintle widths.
         seed: The random seed.
@@ -206,6 +228,7 @@ def catalog(
         telescope=telescope,
         pivot=_number("The pivot", pivot, "MHz", 1),
         edge_level=_number("The edge level", edge_level, "", 0.001, 0.95),
+        width_error=_number("The widths' error", width_error, "", 0.001, 10),
     )
     given = given_priors(priors)
     analysis = None
@@ -215,4 +238,7 @@ def catalog(
         else:
             library = standard_library(engine, options.seed, pulse_end)
         analysis = analyse(read, library, options)
-    return CatalogResult(read, analysis, options.seed, given)
+    bursts = burst_table(read, analysis)
+    record = make_record(read, analysis, bursts, options.seed)
+    record["priors"] = {name: _described(prior) for name, prior in given.items()}
+    return CatalogResult(record, bursts, draws_tree(analysis), analysis)

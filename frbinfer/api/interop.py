@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from frbinfer.api.fitting import Burst, Priors, chosen_model, make_posterior, prepared
+from frbinfer.api.result import Result
 from frbinfer.devices import precise_jit
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.inference.joint import lights_within_ceilings, tied_fluences
@@ -22,7 +23,6 @@ from frbinfer.models.noise import NOISE_PARAMETERS
 from frbinfer.models.propagation import propagate
 from frbinfer.options import NOISE, STRUCTURE, fit_options, takes_options
 from frbinfer.results.gathering import gather
-from frbinfer.results.result import Result
 from frbinfer.samplers.base import Draws, Evidence
 from frbinfer.samplers.diagnostics import diagnose
 
@@ -165,4 +165,4 @@ def from_draws(
         evidence = Evidence(float(log_evidence), float(log_evidence_error))
     found = Draws(table, diagnose(posterior.quantities(table), diverged), evidence)
     settings = {"sampler": "another", "seed": 0, "quick": False}
-    return gather(posterior, found, np.random.default_rng(0), settings, started)
+    return Result.of(gather(posterior, found, np.random.default_rng(0), settings, started))

@@ -11,7 +11,9 @@ from typing import Any
 
 from frbinfer.devices import share_gpu_memory
 from frbinfer.errors import InputError
+from frbinfer.notices import Keyword
 
+MOST_WORKERS = 256  # on one machine
 _LOOPBACK = "127.0.0.1"
 _WORKER_BYTES = 1.5e9
 _CONNECT_SECONDS = 10
@@ -98,7 +100,9 @@ def joined_client(scheduler: Any) -> Iterator[Any]:
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {scheduler}. Give the address that it printed, such "
-            "as tcp://HOST:8786, or leave --scheduler out to run on this machine."
+            "as tcp://HOST:8786, or leave ",
+            Keyword("scheduler"),
+            " out to run on this machine.",
         ) from error
     with client:
         yield client

@@ -24,10 +24,12 @@ from frbinfer.catalogs.likelihood import (
 from frbinfer.catalogs.mixture import Likelihoods, fit_population
 from frbinfer.catalogs.needs import fit_widths, judge_needs, make_bins
 from frbinfer.catalogs.survey import Search, Survey, search
-from frbinfer.catalogs.verdicts import TOO_NARROW_P, at_either_level, judge
+from frbinfer.catalogs.verdicts import TOO_NARROW_P, judge
 from frbinfer.errors import InputError
 from frbinfer.inference.population import Population
-from frbinfer.io.catalog.read import Catalog, at_narrowest_level
+from frbinfer.io.catalog.read import Catalog
+from frbinfer.models.stimulated.parameters import FREED
+from frbinfer.notices import Keyword
 from frbinfer.samplers.base import Request
 from frbinfer.samplers.diagnostics import Diagnostics
 from frbinfer.samplers.workers import start_workers
@@ -36,6 +38,7 @@ from frbinfer.samplers.workers import start_workers
 SCINTLE_SHARES = (0.0, 0.001, 0.003, 0.01, 0.03)
 REPEATS, _SCAN_REPEATS = 24, 6  # detections of each explosion
 _KEPT_DRAWS = 500
+_MOST_SURVEYS = 60  # each costs about a second
 _CHUNK = 2000  # rows that are in memory against every width at once
 Fitter = Callable[[Likelihoods, Request], Population]
 
@@ -114,11 +117,8 @@ class Analysis(NamedTuple):
     trials: list[Trial]
     sweeps: np.ndarray | None  # (regimes, pulses, sweeps), where the table has drift rates
     needs: Needs
-    at_narrowest_level: dict[str, Group]  # with edges of unknown level at a tenth, if there are any
-
-    @property
-    def cast(self) -> ModelBursts:
-        return self.models
+    sources: dict[str, int | None]  # in each group; None if the table does not name them all
+    by_source: dict[str, Group]  # with each source counted once, if any has several bursts
 
 
 def overall(groups: dict[str, Group], name: str, count: int = _KEPT_DRAWS) -> np.ndarray:
@@ -133,28 +133,56 @@ def _integration(rows: pd.DataFrame, options: Options) -> float:
     return options.integration_ms or float(f"{max(typical, rows.sample_ms.median()):.2g}")
 
 
+def _sources(rows: pd.DataFrame) -> pd.Series:
+    """What tells each row's source from the others. Without a name, a burst is its own."""
+    names = rows.source.str.replace(r"[\W_]", "", regex=True).str.casefold()
+    return ("source " + names).where(
+        (rows.group == "repeaters") & (names != ""), "burst " + rows.burst
+    )
+
+
+def _scintles(rows: pd.DataFrame, catalog: Catalog, options: Options) -> pd.Series:
+    """Each row's scintle width at 1 GHz: the user's, or else as measured for its source; or NaN."""
+    if options.scintle_mhz is not None:
+        return pd.Series(options.scintle_mhz, rows.index)
+    measured = rows.scintle_mhz.groupby(_sources(rows)).transform("median")
+    return measured.fillna(catalog.layout.scintle_mhz or np.nan)
+
+
 def _parts(
     rows: pd.DataFrame, catalog: Catalog, models: Members, options: Options
 ) -> list[SurveyRows]:
-    """Rows of one edge level, in much the same band, share a survey. The largest comes first."""
+    """Rows of one edge level, and much the same band and scintles, share a survey.
+
+    The largest comes first.
+    """
     low, high = np.log(rows.band_low_mhz), np.log(rows.band_high_mhz)
-    keys = np.rint(np.column_stack([np.log(high - low) / 0.15, (low + high) / 0.5]))
-    keys = np.column_stack([keys, rows.edge_level.round(2)])
+    scintles = _scintles(rows, catalog, options)
+    keys = np.column_stack(
+        [np.log(high - low) / 0.15, (low + high) / 0.5, np.log2(scintles + 1e-9)]
+    )
+    keys = np.column_stack([np.rint(np.nan_to_num(keys, nan=99)), rows.edge_level.round(2)])
     labels = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    if labels.max() >= _MOST_SURVEYS:
+        raise InputError(
+            f"The rows differ in band, edge level or scintles in over {_MOST_SURVEYS} ways. Split "
+            "the table, or give one ",
+            Keyword("band"),
+            ".",
+        )
     parts = []
     for label in np.argsort(-np.bincount(labels), kind="stable"):
-        own = rows[labels == label]
+        own, widths = rows[labels == label], scintles[labels == label].dropna()
         survey = Survey(
             (float(own.band_low_mhz.median()), float(own.band_high_mhz.median())),
             catalog.shape,
             float(own.edge_level.iloc[0]),
             _integration(own, options),
             options.threshold or float(own.threshold.median()),
-            catalog.layout.scintle_mhz if options.scintle_mhz is None else options.scintle_mhz,
+            float(widths.median()) if len(widths) else None,
         )
-        parts.append(
-            SurveyRows(labels == label, survey, search(survey, models.light, models.duration_ms))
-        )
+        found = search(survey, models.light, models.duration_ms)
+        parts.append(SurveyRows(labels == label, survey, found))
     return parts
 
 
@@ -179,9 +207,11 @@ def _compare(
     return Comparison(mocks, likelihood, p_values, np.argmax([p.members for p in parts], axis=0))
 
 
-def _groups(rows: pd.DataFrame, compared: Comparison, fit: Fitter, seed: int) -> dict[str, Group]:
+def _groups(
+    rows: pd.DataFrame, compared: Comparison, fit: Fitter, seed: int, only: str = ""
+) -> dict[str, Group]:
     groups = {}
-    for number, name in enumerate(sorted(set(rows.group), reverse=True)):
+    for number, name in enumerate([only] if only else sorted(set(rows.group), reverse=True)):
         own = (rows.group == name).to_numpy()
         labels = np.column_stack([compared.part[own], row_labels(rows[own])])
         merged = Likelihoods.merged(compared.likelihood[own], rows.counted.to_numpy()[own], labels)
@@ -191,10 +221,31 @@ def _groups(rows: pd.DataFrame, compared: Comparison, fit: Fitter, seed: int) ->
     return groups
 
 
+def _by_source(
+    rows: pd.DataFrame, compared: Comparison, fit: Fitter, seed: int
+) -> tuple[dict[str, int | None], dict[str, Group]]:
+    """Each group's number of sources, and the repeaters' population if each counts once."""
+    sources = _sources(rows)
+    counts: dict[str, int | None] = {
+        str(name): own.nunique()
+        if name == "one-offs" or own.str.startswith("source").all()
+        else None
+        for name, own in sources.groupby(rows.group)
+    }
+    bursts = rows.counted.groupby(sources).transform("sum")
+    if sources.nunique() == 1 or bursts.max() < 1.5:
+        return counts, {}
+    once = rows.assign(counted=rows.counted / bursts)
+    return counts, _groups(once, compared, fit, seed, only="repeaters")
+
+
 def _verdicts(
-    rows: pd.DataFrame, compared: Comparison, groups: dict[str, Group], present: np.ndarray
+    rows: pd.DataFrame,
+    likelihood: np.ndarray,
+    p_value: np.ndarray,
+    groups: dict[str, Group],
+    present: np.ndarray,
 ) -> pd.DataFrame:
-    likelihood, p_value = compared.likelihood, compared.p_value
     tables = [
         judge(rows.iloc[some], likelihood[some], p_value[some], group.thinned("weights"), present)
         for name, group in groups.items()
@@ -205,14 +256,29 @@ def _verdicts(
 
 def _needs(
     rows: pd.DataFrame, catalog: Catalog, library: Library, options: Options
-) -> tuple[pd.DataFrame, Needs]:
-    """The least freedom for each row, and the shares."""
+) -> tuple[np.ndarray, Needs]:
+    """The (freedoms, rows) p-values, and the shares."""
     seeds, integration = Seeds.of(library), _integration(rows, options)
     floors = find_floors(seeds, catalog.shape, integration)
     bins = make_bins(floors, integration)
     compared = _compare(rows, _parts(rows, catalog, bins, options), bins, 2 * REPEATS, options.seed)
     groups = _groups(rows, compared, fit_widths, options.seed)
-    return judge_needs(rows, compared.p_values), Needs(seeds, floors, groups)
+    return compared.p_values, Needs(seeds, floors, groups)
+
+
+def _reconciled(
+    p_value: np.ndarray, by_freedom: np.ndarray, library: Library
+) -> tuple[np.ndarray, np.ndarray]:
+    """The library's p-values and the freedoms', such that a row's verdict and freedom agree.
+
+    With the worked example's waves and seeds, the library holds all that `sample` does, and the
+    other freedoms hold the library. A set of explosions can do what any part of it can.
+    """
+    if library.values.keys() & set(FREED):
+        return p_value, by_freedom
+    p_value = np.maximum(p_value, by_freedom[0])
+    wider = by_freedom[1:] if library.pulse_end else np.maximum(by_freedom[1:], p_value)
+    return p_value, np.vstack([by_freedom[:1], wider])
 
 
 def _with_scintles(part: SurveyRows, share: float) -> SurveyRows:
@@ -268,13 +334,10 @@ def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
     fit = partial(fit_population, selection)
     compared = _compare(rows, parts, models, REPEATS, seed)
     groups = _groups(rows, compared, fit, seed)
-    verdicts = _verdicts(rows, compared, groups, present)
-    narrower: dict[str, Group] = {}
-    if rows.level_unknown.any():
-        other = at_narrowest_level(rows)
-        again = _compare(other, _parts(other, catalog, models, options), models, REPEATS, seed)
-        narrower = _groups(other, again, fit, seed)
-        verdicts = at_either_level(rows, verdicts, _verdicts(other, again, narrower, present))
+    by_freedom, needs = _needs(rows, catalog, library, options)
+    p_value, by_freedom = _reconciled(compared.p_value, by_freedom, library)
+    verdicts = _verdicts(rows, compared.likelihood, p_value, groups, present)
+    sources, by_source = _by_source(rows, compared, fit, seed)
     expected = [
         predictions.expected_counts(
             mock, group.thinned("weights"), rows.counted[(rows.group == name) & part.members].sum()
@@ -282,12 +345,11 @@ def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
         for name, group in groups.items()
         for part, mock in zip(parts, compared.mocks, strict=True)
     ]
-    freedoms, needs = _needs(rows, catalog, library, options)
     drifts, sweeps = _drifts(rows, parts, models, present, seed)
     found = parts[0].found
     bins = predictions.BIN_OF_CELL
     return Analysis(
-        verdicts=verdicts.join(freedoms).join(drifts),
+        verdicts=verdicts.join(judge_needs(rows, by_freedom)).join(drifts),
         models=models,
         parts=parts,
         groups=groups,
@@ -297,5 +359,6 @@ def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
         trials=_scan(rows, parts, models, fit, seed) if options.scan else [],
         sweeps=sweeps,
         needs=needs,
-        at_narrowest_level=narrower,
+        sources=sources,
+        by_source=by_source,
     )

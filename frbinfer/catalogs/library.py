@@ -18,6 +18,7 @@ from frbinfer.models.stimulated.parameters import FREED, PARAMETERS
 from frbinfer.models.stimulated.pulses import FLAT_TOP
 from frbinfer.models.stimulated.regime import regime
 from frbinfer.models.stimulated.source import emission_engine, make_source
+from frbinfer.notices import Keyword
 from frbinfer.physics import scales
 from frbinfer.physics.emission import Emission, Source
 
@@ -115,7 +116,9 @@ def build_library(
     if usable.mean() < 0.3:
         raise InputError(
             "Most explosions under these priors peak after their end or lie beyond the emulator's "
-            "range. Change the priors, or pass --engine closed-form."
+            "range. Change the priors, or pass ",
+            Keyword("engine", "closed-form"),
+            ".",
         )
     values = {name: value[usable] for name, value in values.items()}
     light, log_scale = over_draws(_light, engine, values, float(pulse_end))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from frbinfer.catalogs import predictions
 from frbinfer.catalogs.analysis import Analysis, Group, Needs, overall
@@ -13,21 +14,22 @@ from frbinfer.catalogs.kinds import CLASSES
 from frbinfer.catalogs.library import PULSES
 from frbinfer.catalogs.needs import NEEDS
 from frbinfer.catalogs.verdicts import VERDICTS
-from frbinfer.io.catalog.read import FORMAT_VERSION, Catalog
+from frbinfer.io.catalog.read import Catalog
+from frbinfer.notices import Keyword, Notice, messages
+from frbinfer.saving import FORMAT_VERSION
 
 # A population is called too narrow if its share is surely above this. Nothing can show it is 0.
 NOTABLE_SHARE = 0.02
 RAW_FLOOR = 0.2  # the floor that is usually quoted, for the raw count
 _DRAWS = 2000
 _COLUMNS = (
-    *("name", "component", "fractional_width", "error_up", "error_down", "band_limited"),
-    *("verdict", "p_value", "prob_too_narrow", "prob_unsaturated", "prob_saturated"),
-    *("gain_low", "gain_high", "left_out", "upper_limit", "peak_mhz", "low_mhz", "high_mhz"),
-    *("band_low_mhz", "band_high_mhz", "source", "group", "telescope", "snr", "duration_ms"),
-    *("fluence_jy_ms", "row"),
+    *("name", "component", "source", "group", "verdict", "freedom", "left_out"),
+    *("fractional_width", "error_up", "error_down", "band_limited", "upper_limit"),
+    *("p_value", *(f"p_value_{name}" for name in RANGES)),
+    *("prob_too_narrow", "prob_unsaturated", "prob_saturated", "gain_low", "gain_high"),
+    *("peak_mhz", "low_mhz", "high_mhz", "edge_level", "band_low_mhz", "band_high_mhz"),
+    *("telescope", "snr", "duration_ms", "fluence_jy_ms", "scintle_mhz", "row"),
 )
-# These follow the format version, so that every other column has the same place in all versions.
-_LAST_COLUMNS = ("freedom", *(f"p_value_{name}" for name in RANGES), "edge_level", "level_unknown")
 
 
 def interval(draws: np.ndarray) -> dict[str, float]:
@@ -46,9 +48,25 @@ def burst_table(catalog: Catalog, analysis: Analysis | None) -> pd.DataFrame:
     drifts = [name for name in rows if name.startswith(("drift", "sweep")) and "sweep" in rows]
     table = rows.reindex(columns=[*_COLUMNS, *drifts])
     verdict = table.verdict.astype(object).where(table.left_out == "", "left out")
-    table = table.assign(verdict=verdict, format_version=FORMAT_VERSION)
-    last = rows.reindex(columns=list(_LAST_COLUMNS))
-    return table.join(last.assign(edge_level=last.edge_level.mask(last.level_unknown)))
+    return table.assign(verdict=verdict, format_version=FORMAT_VERSION)
+
+
+def draws_tree(analysis: Analysis | None) -> xr.DataTree:
+    """What population.nc holds."""
+    dims = {"shares": ["class"], "pulse_mix": ["regime", "pulse"], "freedom_shares": ["freedom"]}
+    coords = {"class": CLASSES, "regime": CLASSES[:2], "pulse": PULSES, "freedom": NEEDS}
+    nodes = {"/": xr.Dataset(attrs={"format_version": FORMAT_VERSION})}
+    if analysis:
+        for name, group in analysis.groups.items():
+            draws = group.draws | {"freedom_shares": analysis.needs.groups[name].draws["shares"]}
+            variables = {
+                site: (["chain", "draw", *dims.get(site, [])], draws[site])
+                for site in (*dims, "gain_median", "gain_spread", "onset_share")
+            }
+            nodes[f"{name}/posterior"] = xr.Dataset(
+                variables, {n: list(x) for n, x in coords.items()}
+            )
+    return xr.DataTree.from_dict(nodes)
 
 
 def _raw_count(rows: pd.DataFrame) -> dict[str, Any]:
@@ -87,7 +105,7 @@ def _group(group: Group) -> dict[str, Any]:
 
 
 def _contrast(groups: dict[str, Group]) -> dict[str, Any] | None:
-    """Repeaters' shares less those of one-offs."""
+    """Repeaters' shares less those of one-offs, with each source counted once."""
     if not {"repeaters", "one-offs"} <= set(groups):
         return None
     first, second = (groups[name].thinned("shares", _DRAWS) for name in ("repeaters", "one-offs"))
@@ -127,28 +145,35 @@ def _findings(analysis: Analysis, seed: int) -> dict[str, Any]:
     fits = {
         "The population of {}": analysis.groups,
         "The freedoms' shares of {}": analysis.needs.groups,
-        "The population of {}, with edges at a tenth,": analysis.at_narrowest_level,
+        "The population of {}, by source,": analysis.by_source,
     }
-    failures = [
-        f"{subject.format(name)} did not converge: {failure}."
+    notices = [
+        Notice(
+            "not-converged",
+            "failure",
+            f"{subject.format(name)} did not converge: {failure}.",
+            ("Do not quote its shares. Try another ", Keyword("seed"), "."),
+        )
         for subject, groups in fits.items()
         for name, group in groups.items()
         for failure in group.diagnostics.failures
     ]
-    narrower = analysis.at_narrowest_level
+    groups = {n: _group(g) | {"sources": analysis.sources[n]} for n, g in analysis.groups.items()}
+    for name, group in analysis.by_source.items():
+        groups[name]["shares_by_source"] = _population({name: group})["shares"]
     return {
-        "converged": not failures,
-        "warnings": failures,
+        "converged": not notices,
+        "notices": [notice.as_dict() for notice in notices],
+        "warnings": list(messages(notices, "command")),
         "engine": library.engine,
         "explosions": {"used": len(library.gain), "beyond_range": library.dropped},
         "pulse_end": library.pulse_end,
         "floor": analysis.models.floor,
         "surveys": [asdict(p.survey) | {"rows": int(p.members.sum())} for p in analysis.parts],
         "too_narrow": everything["shares"]["too_narrow"]["low"] > NOTABLE_SHARE,
-        "population": {"all": everything} | {n: _group(g) for n, g in analysis.groups.items()},
+        "population": {"all": everything} | groups,
         "freedoms": _freedoms(analysis.needs, analysis.verdicts),
-        "shares_with_edges_at_a_tenth": _population(narrower)["shares"] if narrower else None,
-        "repeaters_less_one_offs": _contrast(analysis.groups),
+        "repeaters_less_one_offs": _contrast(analysis.groups | analysis.by_source),
         "histogram_p_value": predictions.histogram_p_value(
             analysis.observed, analysis.expected, seed
         ),
@@ -177,11 +202,12 @@ def make_record(
         "rows": len(table),
         "used": int((table.left_out == "").sum()),
         "left_out": {reason: int(count) for reason, count in reasons.items()},
-        "notes": list(catalog.notes),
+        "notes": list(messages(catalog.notices, "command")),
         "raw_count": _raw_count(catalog.rows),
         "verdicts": {verdict: int((table.verdict == verdict).sum()) for verdict in VERDICTS},
         "drift_verdicts": {},
         "converged": True,
+        "notices": [],
         "warnings": [],
         "population": {},
         "freedoms": {},

@@ -11,7 +11,7 @@ DOUBTFUL_P = 0.05
 SURE = 0.9
 VERDICTS = (
     *("too narrow", "possibly too narrow", "unsaturated", "saturated", "either regime"),
-    *("lower limit", "left out", "level unknown"),
+    *("lower limit", "left out"),
 )
 
 
@@ -55,24 +55,3 @@ def judge(
         "gain_high": np.where(p_value < DOUBTFUL_P, np.nan, high),
     }
     return pd.DataFrame(columns, index=rows.index)
-
-
-def at_either_level(rows: pd.DataFrame, wide: pd.DataFrame, narrow: pd.DataFrame) -> pd.DataFrame:
-    """Verdicts that hold whether edges of unknown level are read as `wide` or as `narrow` bursts.
-
-    Such a row keeps its p-value, which is the kinder of the two, but no probability or gain.
-    """
-    wide_doubted, narrow_doubted = (
-        own.verdict.str.endswith("too narrow") for own in (wide, narrow)
-    )
-    verdict = np.select(
-        [
-            (wide.verdict == narrow.verdict) | (wide.verdict == "too narrow"),
-            wide_doubted & narrow_doubted,
-            wide_doubted | narrow_doubted,
-        ],
-        [wide.verdict, "possibly too narrow", "level unknown"],
-        "either regime",
-    )
-    guessed = wide.columns.difference(["verdict", "p_value"])
-    return wide.assign(verdict=verdict, **wide[guessed].mask(rows.level_unknown, axis=0))

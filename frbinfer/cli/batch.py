@@ -10,8 +10,6 @@ from frbinfer.cli.reading import BurstOptions, reads_burst
 from frbinfer.errors import InputError
 from frbinfer.options import OPTIONS
 
-_INTERRUPTED = 130
-
 
 def _conclude(table: Any, out: Path) -> None:
     failed = table[table["status"] != "ok"]
@@ -48,7 +46,7 @@ def batch(
     priors: options.PriorFile = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="No figures or pages.")] = False,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Refit bursts whose file or options changed.")
+        bool, typer.Option("--overwrite", help="Refit bursts whose inputs have changed.")
     ] = False,
 ) -> None:
     """Fit many bursts on Dask. Run it again to fit only what is missing."""
@@ -71,5 +69,5 @@ def batch(
         )
     except KeyboardInterrupt:
         typer.echo("Interrupted. Run the same command again to fit what is missing.", err=True)
-        raise typer.Exit(_INTERRUPTED) from None
+        raise typer.Exit(options.INTERRUPTED) from None
     _conclude(table, out)

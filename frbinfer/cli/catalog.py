@@ -78,8 +78,11 @@ def catalog(
         float | None,
         _option("SHARE", "The share of the maximum at edges of unknown level."),
     ] = None,
+    width_error: Annotated[
+        float | None, _option("SHARE", "The relative error of widths with no error and no S/N.")
+    ] = None,
     scintle_width: Annotated[
-        float | None, _option("MHZ", "At 1 GHz, or 0. By default, the Milky Way's at random.")
+        float | None, _option("MHZ", "At 1 GHz, or 0. By default, as measured, or the Milky Way's.")
     ] = None,
     threshold: Annotated[float | None, _option("SNR", "The survey's least S/N.")] = None,
     integration_time: Annotated[
@@ -102,9 +105,9 @@ def catalog(
 
     from frbinfer.api import catalog as api
     from frbinfer.api.cache import use_compilation_cache
-    from frbinfer.results.folders import save_finished
+    from frbinfer.saving.container import check_folder, save_finished
 
-    api.check_destination(out, overwrite)
+    check_folder(out, overwrite, "catalogue result")
     if table.resolve().parent == out.resolve():
         raise InputError(f"{table} lies in {out}, which would be replaced. Choose another folder.")
     use_compilation_cache()
@@ -115,6 +118,7 @@ def catalog(
         telescope=telescope,
         pivot=pivot,
         edge_level=edge_level,
+        width_error=width_error,
         scintle_width=scintle_width,
         threshold=threshold,
         integration_time=integration_time,

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from jax import Array
 
 from frbinfer.notices import Notice
 from frbinfer.samplers.diagnostics import Diagnostics
@@ -17,10 +16,6 @@ Progress = Callable[[str], None]
 
 class Density(Protocol):
     """A posterior density, which need not be normalised."""
-
-    # Minus the log density, as a JAX function of a point and of `inputs`.
-    potential: Callable[[Array, Any], Array]
-    inputs: Any
 
     @property
     def scale(self) -> np.ndarray:
@@ -66,7 +61,6 @@ class Draws(NamedTuple):
     evidence: Evidence | None = None
     statistics: Mapping[str, np.ndarray] = {}  # for ArviZ; "mode" labels each draw's mode
     details: Mapping[str, Any] = {}  # for summary.json
-    warnings: tuple[str, ...] = ()
     search: Mapping[str, Any] = {}  # for summary.json, of the search that gave the modes
     notices: tuple[Notice, ...] = ()
 

@@ -106,7 +106,9 @@ def test_a_bad_file_costs_one_row(local_run):
     good = table.dropna(subset="folder")
     assert list(good["center"]) == pytest.approx(CENTRES, abs=5)
     assert list(good["peak_mhz"]) == pytest.approx(CENTRES, abs=5)
-    assert frbinfer.load(local_run[0] / "b3").burst.data.shape[0] == 32
+    assert list(good["fwhm_mhz"]) == list(good["component1_bandwidth"])
+    saved = frbinfer.load(local_run[0])
+    assert saved.keys()[0] == "=1+1" and saved["b3"].burst.data.shape[0] == 32
 
 
 @pytest.mark.slow
@@ -170,7 +172,8 @@ def test_every_burst_has_one_result_after_a_worker_is_killed(
         run.result(timeout=240)
     assert len(two_workers.nthreads()) == 1
     table = table_of(tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {*table["folder"].dropna(), "results.csv"}
+    left = {path.name for path in tmp_path.iterdir()} - {".frbinfer-lock"}
+    assert left == {*table["folder"].dropna(), "results.csv"}
     pd.testing.assert_frame_equal(table, table_of(local_run[0]), check_exact=True)
 
 
@@ -230,7 +233,8 @@ def test_other_work_is_never_overwritten(tmp_path, other):
     ("options", "message"),
     [
         ({"files": []}, "either files or manifest="),
-        ({"workers": 0}, "1 or more"),
+        ({"workers": 0}, "Give 1 to 256"),
+        ({"workers": 100_000}, "Give 1 to 256"),
         ({"modle": "gaussian"}, "Did you mean 'model'"),
     ],
 )

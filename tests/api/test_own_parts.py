@@ -5,13 +5,13 @@ import shutil
 import sys
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 import pandas as pd
 import pytest
 
 import frbinfer as fi
-from frbinfer.api.batch_job import differences, request_of
-from frbinfer.batch.manifest import Entry
 from frbinfer.models.parts import Effect, Emitter, Pulse
 from frbinfer.models.registry import find_part
 from tests import own_parts
@@ -70,13 +70,35 @@ def test_parts_travel_to_a_batchs_worker_as_objects(tmp_path):
         fi.fit_batch([tmp_path / "a.fits"], **options | {"model": own_parts.flare})
 
 
-def test_a_batch_notices_that_the_code_has_changed(tmp_path):
-    file = Path(shutil.copy(FILE, tmp_path))
-    entry = Entry("a", tmp_path / "a.fits", {"effects": [f"{file}:echo"]})
-    receipt = {"request": request_of(entry)}
-    assert differences(request_of(entry), receipt) == []
-    file.write_text(file.read_text().replace("1 + strength", "2 + strength"))
-    assert differences(request_of(entry), receipt) == ["effects"]
+@pytest.mark.slow
+def test_a_constant_outside_the_function_counts_as_it_is_at_each_fit():
+    def off_centre(freq_mhz, offset):
+        return freq_mhz - pivot - settings["shift"] - offset
+
+    @fi.spectral_model(offset=(dist.Uniform(-200, 200), "MHz", r"$\delta\nu$", "from the pivot"))
+    def line(freq_mhz, offset):
+        return jnp.exp(-((off_centre(freq_mhz, offset) / 60) ** 2) / 2) * scale
+
+    burst = small_burst("gaussian", {"center": 1280, "sigma_freq": 60})
+    pivot, scale, settings = 1300.0, 1.0, {"shift": 0.0}
+    first = fi.fit(burst, line, quick=True, progress=False)
+    settings["shift"] = -100.0
+    second = fi.fit(burst, line, quick=True, progress=False)
+    rows = [each.record.parameters["offset"] for each in (first, second)]
+    assert [row.median for row in rows] == pytest.approx([-20, 80], abs=15)
+    assert (rows[0].unit, rows[0].symbol, rows[0].meaning) == (
+        "MHz",
+        r"\delta\nu",
+        "from the pivot",
+    )
+
+    # The same function gives the same part, whose compiled code is kept.
+    part = find_part(Emitter, line)
+    assert find_part(Emitter, line) is part
+    scale = 2.0
+    assert find_part(Emitter, line) is not part and part(1200.0, offset=0.0) == 1
+    with pytest.raises(fi.InputError, match="has changed since its fit"):
+        first.ensemble.model.emitter.spectrum({"offset": 0.0}, first.ensemble.grid)
 
 
 @pytest.mark.parametrize("column", ["model", "pulse", "effect"])
@@ -101,7 +123,8 @@ def test_an_installed_package_can_offer_parts(tmp_path, monkeypatch):
     shutil.copy(FILE, tmp_path / "offered.py")
     monkeypatch.syspath_prepend(tmp_path)
     for name in ("lorentzian", "arch", "echo"):
-        assert find_part(PARTS[name][0], name) is getattr(sys.modules["offered"], name)
+        found = find_part(PARTS[name][0], name)
+        assert found is find_part(PARTS[name][0], getattr(sys.modules["offered"], name))
     assert find_part(Emitter, "gaussian").name == "gaussian"
     with pytest.raises(fi.InputError, match="Did you mean 'lorentzian'"):
         find_part(Emitter, "lorenzian")

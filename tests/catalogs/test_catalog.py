@@ -63,6 +63,7 @@ def test_a_thousand_bursts_in_a_narrow_band_give_one_answer():
     centre = rng.normal(rng.choice([1080, 1390], count, p=[0.6, 0.4]), 70)
     fwhm = rng.lognormal(np.log(260), 0.45, count)
     table = pd.DataFrame({"low": centre - fwhm / 2, "high": centre + fwhm / 2, "duration": 2.0})
+    table["high_error"] = 0.14 * fwhm
     result = frbinfer.catalog(table, telescope="fast", edge_level=0.5, scintillation_scan=False)
     chains = result.idata["unclassified/posterior"].shares.median("draw")
     assert result.converged and float((chains.max("chain") - chains.min("chain")).max()) < 0.03
@@ -133,22 +134,32 @@ def test_sweep_of_a_steady_linear_drift():
 
 
 @pytest.mark.slow
-def test_errors_limits_and_scintillation_soften_a_verdict():
+def test_errors_and_limits_soften_a_verdict():
     table = pd.DataFrame({"peak": [600, 600, 600, 410], "fwhm": ["48±2", "48±40", "<48", "48±2"]})
     verdicts = fitted(table).bursts.verdict
     assert list(verdicts[[0, 3]]) == ["too narrow", "lower limit"] and verdicts[1] != "too narrow"
-    patchy = frbinfer.catalog(
-        table, band=(400, 800), scintle_width=100, integration_time=2, scintillation_scan=False
-    )
-    assert patchy.bursts.p_value[0] > 0.05
 
 
 @pytest.mark.slow
-def test_no_verdict_rests_on_a_guess_at_the_level_of_edges():
-    spans = np.array([0.08, 0.23, 0.45])
-    table = pd.DataFrame({"low": 560 * (1 - spans / 2), "high": 560 * (1 + spans / 2)})
-    result = fitted(table.assign(high_error=2.0))
-    assert list(result.bursts.verdict) == ["too narrow", "level unknown", "either regime"]
-    assert result.bursts[["prob_too_narrow", "gain_low", "edge_level"]].isna().all(axis=None)
-    at_a_tenth = result.as_dict()["shares_with_edges_at_a_tenth"]["too_narrow"]["median"]
-    assert at_a_tenth > result.summary()["median"]["all", "too_narrow"] + 0.08
+def test_a_sources_measured_scintles_count_and_the_source_counts_once():
+    """Twelve narrow bursts of one source, one of a source with wide scintles, and one-offs."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {
+            "source": ["FRB A"] * 12 + ["FRB B"] * 2 + [""] * 40,
+            "peak": 600.0,
+            "fwhm": np.append(np.full(14, 48.0), rng.uniform(70, 200, 40)),
+            "fwhm_error": 2.0,
+            "scintle_mhz": [0.01] + [np.nan] * 11 + [100.0] + [np.nan] * 41,
+        }
+    )
+    result = fitted(table)
+    bursts, repeaters = result.bursts, result.as_dict()["population"]["repeaters"]
+    assert set(bursts.verdict[:12]) == {"too narrow"} and bursts.p_value[12:14].min() > 0.05
+    assert (repeaters["bursts"], repeaters["sources"]) == (14, 2)
+    by_source = repeaters["shares_by_source"]["too_narrow"]
+    assert by_source["low"] < 0.2 < 0.5 < repeaters["shares"]["too_narrow"]["low"]
+    # No row's verdict and freedom contradict each other.
+    narrow = bursts.verdict == "too narrow"
+    assert "sample" not in set(bursts.freedom[narrow])
+    assert set(bursts.freedom[~narrow]) == {"sample", "paper"}

@@ -6,15 +6,16 @@ import pytest
 import xarray as xr
 from typer.testing import CliRunner
 
+import frbinfer
 from frbinfer.cli.main import app
 from frbinfer.errors import InputError
 
 HTML = "<img src=x onerror=alert(1)>"
 TABLE = f"""name,source,Centre,BW,duration_ms,drift
 =1+1,{HTML},560,24±1,2,-10
-{HTML},,560,140±2,2,-900
-wide,,600,360±10,2,400
-edge,,410,60±5,,
+{HTML},{HTML},560,140±2,2,-900
+wide,{HTML},600,360±10,2,400
+edge,{HTML},410,60±5,,
 =bad(),,560,{HTML},,
 """
 MAP = ("--column", "fwhm=BW", "--band", "400:800")
@@ -50,12 +51,21 @@ def test_every_row_gets_a_verdict_or_a_reason(folder):
 def test_summary_draws_and_figures_are_written(folder):
     record = json.loads((folder / "out/summary.json").read_text())
     rows = [trial["too_narrow_rows"] for trial in record["scintillation"]]
-    assert record["format_version"] == 1 and (rows[0], min(rows)) == (1, 0)
+    assert record["format_version"] == 3 and (rows[0], min(rows)) == (1, 0)
     with xr.open_datatree(folder / "out/population.nc", engine="h5netcdf") as tree:
         assert float(tree["repeaters/posterior"].shares.sum("class").mean()) == pytest.approx(1)
     page = (folder / "out/report.html").read_text("utf-8")
     assert f">{record['freedoms']['floors']['beamed']:.2g}<" in page
     assert page.count("data:image/png") == len(list(folder.glob("out/*.png"))) == 5
+
+
+def test_the_folder_loads_whole_and_saves_again(folder, tmp_path):
+    result = frbinfer.load(folder / "out")
+    assert list(result.bursts.name[:2]) == ["=1+1", HTML] and len(result.figures()) == 5
+    assert "Too narrow for the theory" in result._repr_html_()
+    result.save(tmp_path / "copy")
+    for name in ("summary.json", "bursts.csv", "widths.png", "report.html"):
+        assert (tmp_path / "copy" / name).read_bytes() == (folder / "out" / name).read_bytes()
 
 
 def test_names_stay_text(folder):
