@@ -28,7 +28,7 @@ class Option(NamedTuple):
     kind: Any
     metavar: str
     help: str
-    flag: str = ""  # where it is not the name; a switch that is on by default is turned off by it
+    flag: str = ""  # where it is not the name; that of a switch turns it off
 
     @property
     def column(self) -> str:
@@ -74,7 +74,10 @@ class FitOptions:
     gains: str = _option(
         "independent", str, "independent|correlated|none", "Channel gains, for scintillation."
     )
-    self_noise: bool = _option(False, bool, "", "The burst adds noise in step with its brightness.")
+    self_noise: bool = _option(True, bool, "", "A bright burst adds noise of its own.")
+    microstructure: bool = _option(
+        True, bool, "", "The burst has random structure that is finer than the model."
+    )
     heavy_tails: bool = _option(False, bool, "", "Student's t noise.")
     sampler: str = _option("jump", str, "jump|nuts|nautilus", "What draws from the posterior.")
     quick: bool = _option(False, bool, "", "Only the best mode, with approximate errors.")
@@ -114,11 +117,12 @@ class FitOptions:
 
 OPTIONS = {f.name: Option(f.name, f.default, *f.metadata["typed"]) for f in fields(FitOptions)}
 STRUCTURE = ("model", "pulse", "engine", "freedom", "effects", "components", "shared_dm")
-NOISE = ("gains", "self_noise", "heavy_tails")
+NOISE = ("gains", "self_noise", "microstructure", "heavy_tails")
 EXPLAINING = (
-    *("pulse", "effects", "components", "shared_dm", "self_noise", "heavy_tails"),
+    *("pulse", "effects", "components", "shared_dm", "self_noise", "microstructure", "heavy_tails"),
     *("quick", "seed", "chains", "draws", "max_draws"),
 )
+WHITE = {"self_noise": False, "microstructure": False}  # what a simulation has unless asked
 SAMPLING = ("sampler", "seed", "chains", "draws", "max_draws", "quick")
 
 

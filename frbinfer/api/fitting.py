@@ -22,7 +22,7 @@ from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.registry import ENGINES
 from frbinfer.models.simulate import simulate_burst
 from frbinfer.notices import Command, Keyword
-from frbinfer.options import OPTIONS, FitOptions, fit_options, takes_options
+from frbinfer.options import OPTIONS, WHITE, FitOptions, fit_options, takes_options
 from frbinfer.prepare.pipeline import prepare
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.samplers.workers import start_workers
@@ -109,7 +109,7 @@ def fit(
         return fitter.finish(fitter.search_recording(burst, pixels, preparing), started)
 
 
-@takes_options("pulse", "engine", "effects", "components", "seed")
+@takes_options("pulse", "engine", "effects", "components", "seed", *WHITE, **WHITE)
 def simulate(
     telescope: str,
     snr: float,
@@ -131,6 +131,5 @@ def simulate(
         raise unknown_name("engine", chosen.engine, (*ENGINES, "kinetic"))
     kinetic = chosen.engine == "kinetic"
     structure = chosen_model(replace(chosen, engine=ENGINES[0]) if kinetic else chosen)
-    return simulate_burst(
-        telescope, structure, values or {}, snr=snr, seed=chosen.seed, kinetic=kinetic
-    )
+    choices = chosen.chosen(("seed", *WHITE))
+    return simulate_burst(telescope, structure, values or {}, snr=snr, kinetic=kinetic, **choices)

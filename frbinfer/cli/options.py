@@ -25,22 +25,25 @@ NOT_CONVERGED, INTERRUPTED = 3, 130
 
 
 def _typed(option: Option) -> inspect.Parameter:
-    flag = typer.Option(
-        "--" + option.column.replace("_", "-"), metavar=option.metavar or None, help=option.help
-    )
-    shown = str(option.default) if option.kind is str and option.default else option.default or None
-    kind, default = (bool, False) if option.kind is bool else (option.kind | None, shown)
+    flag, kind, default = option.column.replace("_", "-"), option.kind, option.default
+    if kind is bool and option.flag:
+        default = False
+    elif kind is bool and default:
+        flag += f"/--no-{flag}"
+    elif kind not in (bool, int):
+        default = str(default) if kind is str and default else None
+    typed = typer.Option(f"--{flag}", metavar=option.metavar or None, help=option.help)
     return inspect.Parameter(
         option.name,
         inspect.Parameter.KEYWORD_ONLY,
-        default=option.default if option.kind is int else default,
-        annotation=Annotated[kind, flag],
+        default=default,
+        annotation=Annotated[kind if kind is bool else kind | None, typed],
     )
 
 
 def _value(option: Option, typed: Any) -> Any:
     if option.kind is bool:
-        return typed != option.default
+        return typed != bool(option.flag)
     if option.name == "components" and typed.isdecimal():
         return int(typed)
     return option.default if typed is None else typed

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from frbinfer.cli import options
+from frbinfer.options import WHITE
 
 
-@options.fit_options("model", "pulse", "effects", "components", "seed")
+@options.fit_options("model", "pulse", "effects", "components", "seed", *WHITE, **WHITE)
 def simulate(
     out: Annotated[Path, typer.Argument(help="The FITS file to write.")],
     telescope: Annotated[

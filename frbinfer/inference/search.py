@@ -88,6 +88,8 @@ class _Search:
         self.bank, self.posterior, self.rng, self.workers = bank, bank.posterior, rng, workers
         self.effort = _BRIGHT_EFFORT if self.posterior.burst.snr > _BRIGHT_SNR else 1
         self.modes: list[Mode] = []
+        # Templates are scored without the noise's parameters, so those together count as one.
+        self.dimensions = 1 + len(set(self.posterior.names) - set(self.posterior.noise.names))
 
     @property
     def height(self) -> float:
@@ -161,7 +163,7 @@ class _Search:
 
         Templates at a wrong DM match a sharp burst poorly, so a first round can be misled.
         """
-        best, count = highest(self.modes).point, self._count(len(self.posterior.names))
+        best, count = highest(self.modes).point, self._count(self.dimensions)
         self.from_templates(self.bank.crossed(self.rng, count, best), self.effort * _STARTS)
         kicks = self.effort * _KICKS
         self.from_templates(self.bank.kicked(self.rng, kicks, best), kicks)
@@ -178,7 +180,7 @@ class _Search:
 
     def run(self) -> None:
         posterior, components = self.posterior, self.posterior.model.components
-        self.from_templates(self._templates(len(posterior.names)), self.effort * _STARTS)
+        self.from_templates(self._templates(self.dimensions), self.effort * _STARTS)
         if not self.modes:
             raise InputError(
                 f"The {posterior.model.name} model has no finite density anywhere. "

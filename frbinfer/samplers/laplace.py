@@ -1,7 +1,7 @@
 """Quick looks: a normal approximation round each mode, corrected by a few Metropolis steps.
 
 The steps let an interval grow to one side, as where data only bound the scattering time. They are
-too few to follow a long curved ridge, so the quantities that they barely moved are named.
+too few to travel along a curved ridge, so the quantities that they barely moved are named.
 """
 
 import numpy as np
@@ -11,8 +11,11 @@ from frbinfer.notices import Keyword, Notice
 from frbinfer.samplers.base import Density, Draws, Evidence, Request
 from frbinfer.samplers.modes import Mode, log_total_mass
 
-_WALKERS, _STEPS = 192, 36  # the draws are their places after two thirds of the steps, and all
+_WALKERS, _STEPS = 128, 24
+_KEPT = [14, 19, 23]  # the steps after which the walkers are the draws
 _LEAST_WEIGHT = 0.02  # of a mode that gets walkers
+_BENDS, _HALVINGS = 4, 3  # tries to bring a start back to the ridge
+_SLACK = 3.0  # in ln density: by how much a start may lie below the normal approximation
 _TAILS = 4.0  # degrees of freedom of the Student's t that proposes the steps
 _ACCEPTED = 0.3  # the share of steps that their length is adjusted to
 _LOOSE = 0.1  # of its prior's width: a coordinate that wide may have a long tail
@@ -42,6 +45,33 @@ def _sharpened(density: Density, mode: Mode) -> Mode:
     return mode._replace(covariance=root @ root.T)
 
 
+def _starts(density: Density, mode: Mode, targets: np.ndarray, request: Request) -> np.ndarray:
+    """Points for standard normal `targets`, bent to stay on a ridge that curves.
+
+    A point that falls off is moved until its misfits are those that the normal approximation
+    expects there. Where that fails, it is tried again half as far from the mode.
+    """
+    root, size = np.linalg.cholesky(mode.covariance), len(mode.point)
+    near = density.terms(mode.point + np.vstack([np.zeros(size), root.T, -root.T]) * _PROBE / 3)
+    (at_mode,), above, below = np.split(near.misfits.astype(float), [1, 1 + size])
+    undo = np.linalg.pinv(np.nan_to_num(above - below) / (2 * _PROBE / 3))
+    starts, tried, todo = np.zeros_like(targets), targets.copy(), np.arange(len(targets))
+    for attempt in range(1, _BENDS * _HALVINGS + 1):
+        found = request.workers.by_rows(density.terms, mode.point + tried[todo] @ root.T)
+        expected = mode.log_density - np.sum(targets[todo] ** 2, axis=1) / 2
+        on_ridge = found.heights > expected - _SLACK
+        starts[todo[on_ridge]] = tried[todo[on_ridge]]
+        if not (todo := todo[~on_ridge]).size:
+            break
+        if attempt % _BENDS:
+            seen = np.nan_to_num(found.misfits[~on_ridge] - at_mode, posinf=0, neginf=0) @ undo
+            tried[todo] = np.clip(tried[todo] + targets[todo] - seen, -1e4, 1e4)
+        else:
+            targets = targets / 2
+            tried[todo] = targets[todo]
+    return mode.point + starts @ root.T
+
+
 def _glide(
     points: np.ndarray, normal: Mode, length: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -64,9 +94,10 @@ def _leap(
 
 
 def _walk(density: Density, mode: Mode, count: int, request: Request) -> np.ndarray:
-    """The table of `count` walkers that start at a mode, as (steps, walkers, columns)."""
-    rng, points = request.rng, np.tile(mode.point, (count, 1))
-    table = density.table(mode.point[None]).repeat(count, axis=0)
+    """The table of `count` walkers round a mode, as (steps, walkers, columns)."""
+    rng = request.rng
+    points = _starts(density, mode, rng.normal(size=(count, len(mode.point))), request)
+    table = request.workers.by_rows(density.table, points)
     loose = np.flatnonzero(np.diag(mode.covariance) > (_LOOSE * density.scale) ** 2)
     normal, length, tables = mode, 1.0, []
     for step in range(_STEPS):
@@ -96,7 +127,7 @@ def _notices(density: Density, walks: list[np.ndarray]) -> tuple[Notice, ...]:
     if unmixed := [
         n for n, x in main.items() if np.corrcoef(x.argsort().argsort())[0, 1] > _UNMIXED
     ]:
-        finding = f"The quick fit's errors may be far too small for {', '.join(unmixed)}."
+        finding = f"The quick fit's errors are unreliable, and may be too small, for {', '.join(unmixed)}."
         notices.append(Notice("quick-errors-too-small", "doubt", finding))
     # Modes on one ridge are no second solution: their walkers mingle.
     if differing := [
@@ -114,12 +145,13 @@ def _notices(density: Density, walks: list[np.ndarray]) -> tuple[Notice, ...]:
 
 def sample(density: Density, modes: list[Mode], request: Request) -> Draws:
     """The first draw is the best mode itself."""
-    modes = [_sharpened(density, modes[0]), *modes[1:]]
+    least = modes[0].log_mass + np.log(_LEAST_WEIGHT)
+    modes = [_sharpened(density, mode) if mode.log_mass > least else mode for mode in modes]
     weights = softmax([mode.log_mass for mode in modes])
     shares = np.where(weights >= _LEAST_WEIGHT, weights, 0)
     counts = np.diff(np.rint(_WALKERS * shares.cumsum() / shares.sum()), prepend=0).astype(int)
     walks = [_walk(density, m, n, request) for m, n in zip(modes, counts, strict=True) if n]
-    table = np.concatenate(walks, axis=1)[[2 * _STEPS // 3 - 1, -1]].reshape(1, 2 * _WALKERS, -1)
+    table = np.concatenate(walks, axis=1)[_KEPT].reshape(1, len(_KEPT) * _WALKERS, -1)
     table[0, 0] = density.table(modes[0].point[None])[0]
     notices = _notices(density, sorted(walks, key=np.size, reverse=True))
     return Draws(table, None, Evidence(log_total_mass(modes), None), notices=notices)

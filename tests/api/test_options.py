@@ -11,7 +11,7 @@ from tests.small import CUT, assert_recovered, small_burst, small_recording
 EXPLOSION = {"eps_out": 0.015, "gamma_max": 440, "duration": 4.0, "rise": 0.4}
 # What is simulated, and what is only fitted.
 OF_THE_THEORY = {
-    "flat-top": ({}, {"freedom": "paper"}),
+    "flat-top": ({}, {"freedom": "paper", "quick": False}),
     "smooth": ({"engine": "closed-form"}, {"verify": True}),
     "two-peaks": ({}, {"freedom": "sharp"}),
     "three-peaks": ({}, {"freedom": "beamed"}),
@@ -20,8 +20,11 @@ OF_THE_THEORY = {
 
 
 def test_the_fits_leave_no_choice_out():
-    chosen = str(OF_THE_THEORY) + "'triangle', 'emulator', 'sample'"  # and the defaults
-    assert all(repr(name) in chosen for name in (*PULSES, *ENGINES, *FREEDOMS, *EFFECTS))
+    fits = [both | fitting for both, fitting in OF_THE_THEORY.values()]
+    assert {*OF_THE_THEORY, "triangle"} == set(PULSES)
+    assert {fit.get("engine", "emulator") for fit in fits} == set(ENGINES)
+    assert {fit.get("freedom", "sample") for fit in fits} == set(FREEDOMS)
+    assert {effect for fit in fits for effect in fit.get("effects", ())} == set(EFFECTS)
 
 
 @pytest.mark.slow
@@ -29,16 +32,34 @@ def test_the_fits_leave_no_choice_out():
 def test_the_theory_fits_its_own_burst(pulse, draft_solver):
     both, fitting = OF_THE_THEORY[pulse]
     burst = small_burst("stimulated", EXPLOSION, pulse=pulse, **both)
-    result = fi.fit(burst, pulse=pulse, quick=True, progress=False, **both, **fitting)
+    options = {"quick": True, "self_noise": False, "microstructure": False} | both | fitting
+    result = fi.fit(burst, pulse=pulse, progress=False, **options)
     assert_recovered(result, "fluence", "dm")
+    # Of an S/N squared of 1600, a right fit misses the true pixels by about 1 for each parameter.
+    true_pixels = fi.forward(burst, pulse=pulse, **both)(burst.meta["truth"])
+    missed = (result.waterfall()["model"].to_numpy() - true_pixels) / burst.noise[:, None]
+    assert np.sum(missed**2) < 2 * len(result.record.priors)
     record, freedom = result.record, fitting.get("freedom", "sample")
     assert record.settings["model"]["pulse"] == pulse
     assert record.engine == both.get("engine", "emulator")
     assert {*FREEDOMS[freedom].freed, *(p.name for p in PULSES[pulse].parameters)} <= {
         *record.priors
     }
+    if not options["quick"]:
+        assert result.converged and result.verdict.passed
+        assert_recovered(result, "gain", "nu_f0", "observed_duration", "plateau", sigmas=3)
     if "verify" in fitting:
-        assert 0 < record.verification["largest_pixel"] < record.verification["total"] < np.inf
+        # The closed form lacks advection, which costs it a small part of an S/N of 40.
+        assert 0.1 < record.verification["total"] < 0.25 * 40
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"chains": 100000}, {"draws": 10**9}, {"chains": 64, "max_draws": 10**5}, {"threads": 10**6}],
+)
+def test_sizes_past_their_limits_are_refused(options):
+    with pytest.raises(fi.InputError, match=r"(to|at most) \d"):
+        fi.fit(small_recording("gaussian"), "gaussian", **options)
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ from frbinfer.explanation.ladder import (
     answer,
     close_calls,
     least_freedom,
+    undecided,
 )
 
 NAMES = ("sample", "paper", "sharp", "beamed", "scintillation", "gaussian")
@@ -13,7 +14,7 @@ NAMES = ("sample", "paper", "sharp", "beamed", "scintillation", "gaussian")
 
 def outcomes(passed, evidences, unconverged=()):
     return {
-        name: Outcome(name not in unconverged, flag == "+", evidence)
+        name: Outcome(name not in unconverged, {"+": True, "-": False, "?": None}[flag], evidence)
         for name, flag, evidence in zip(NAMES, passed, evidences, strict=True)
     }
 
@@ -32,6 +33,14 @@ def outcomes(passed, evidences, unconverged=()):
 )
 def test_the_least_freedom_that_passes_and_is_not_beaten(passed, evidences, needs):
     assert least_freedom(outcomes(passed, evidences)) == needs
+
+
+def test_an_untested_fit_is_neither_a_pass_nor_a_failure():
+    open_question, beaten = (outcomes("?+++++", (0, lead, 0, 0, 0, 0)) for lead in (1, 9))
+    assert (least_freedom(open_question), undecided(open_question)) == (None, "sample")
+    assert answer(open_question, quick=False).startswith("These data cannot tell")
+    assert (least_freedom(beaten), undecided(beaten)) == ("paper", None)
+    assert undecided(outcomes("----?+", (0,) * 6)) is None
 
 
 def test_the_sentence_names_the_answer_and_its_doubts():

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -66,6 +67,21 @@ def test_different_pixels_and_other_mistakes_are_refused(rival, gaussian_result,
     for bad in ([rival], [], rival, "folder", [rival, 3], [rival, tmp_path]):
         with pytest.raises(frbinfer.InputError):
             frbinfer.compare(bad)
+
+
+def test_fits_from_releases_with_other_noise_are_not_ranked():
+    old = frbinfer.load(Path(__file__).parents[1] / "saved/format-2")
+    record = old.record
+    later = {"versions": record.versions | {"frbinfer": "9.0"}}
+    noisier = {
+        "settings": record.settings | {"noise": record.settings["noise"] | {"self_noise": True}}
+    }
+    quick = {"approximate": True, "converged": False}  # which spares the cross-validation
+    old = edited(old, **quick)
+    for one_change in (later, noisier):
+        assert len(frbinfer.compare([old, edited(old, **one_change)]).ranking) == 2
+    with pytest.raises(frbinfer.InputError, match="cannot be compared"):
+        frbinfer.compare([old, edited(old, **later, **noisier)])
 
 
 def score(label, evidence, gain, p_loo=0.0, trusted=True):

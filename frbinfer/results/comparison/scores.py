@@ -40,7 +40,8 @@ def describe_fit(result: Fit) -> str:
         (not model["shared_dm"], "separate DMs"),
         (result.record.engine not in (None, "emulator"), model["engine"]),
         (noise["gains"] != "independent", f"gains {noise['gains']}"),
-        (noise["self_noise"], "self-noise"),
+        (not noise["self_noise"], "no self-noise"),
+        (not noise.get("microstructure"), "no microstructure"),
         (noise["heavy_tails"], "heavy tails"),
     )
     return ", ".join([result.model, *(text for differs, text in differences if differs)])
