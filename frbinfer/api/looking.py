@@ -73,7 +73,5 @@ def inspect(recording: Any = None, *, manifest: str | Path | None = None, **opti
     else:
         return burst_page_of(recording, options)
     entries = [entry.with_defaults(located(options, Path.cwd())) for entry in entries]
-    subjects = [
-        Subject(e.file, e.options, e.name, e.folder, e.notes) for e in entries
-    ]
+    subjects = [Subject(e.file, e.options, e.name, e.folder, e.notes) for e in entries]
     return Page(bursts_page(subjects, title))

@@ -7,17 +7,19 @@ import numpy as np
 
 from frbinfer.plotting.recordings import time_edges
 from frbinfer.plotting.waterfalls import (
+    CLIPPED_COLOUR,
     FREQ_LABEL,
     colour_map,
     draw_waterfall,
     mark_clipped,
     snr_limits,
 )
+from frbinfer.results.checks.replicas import trials
 from frbinfer.results.fit import Fit
 
-WATERFALLS = ("data", "model", "residual")
+WATERFALLS = ("data", "model", "residual", "plain_residual")
 TIME_LABEL = "Time (ms)"
-_BAND_DRAWS = 64
+_BAND_DRAWS, _REPLICAS_EACH = 64, 8
 _MODEL_COLOUR = "#e08214"
 _COMPONENT_COLOURS = ("#d62f8f", "#00a0e0", "#009e73", "#7a4fd0", "#8c564b")
 
@@ -34,6 +36,21 @@ def band_draws(result: Fit) -> np.ndarray:
     ensemble = result.ensemble
     trusted = result.record.trusted
     return ensemble.predictions(_BAND_DRAWS)[1] if trusted else ensemble.best_components[None]
+
+
+def expected_range(result: Fit, weight: np.ndarray, axis: int) -> np.ndarray | None:
+    """Where a fit expects 95% of weighted sums of the data along an axis to lie, as (2, sums).
+
+    That allows for noise, scintillation and microstructure, as the checks do. None where the fit
+    has no band.
+    """
+    if not result.record.trusted:
+        return None
+    ensemble, sums, rng = result.ensemble, [], np.random.default_rng(0)
+    clipped = (weight * ensemble.best_mean * ~ensemble.burst.usable).sum(axis)
+    for trial in trials(ensemble, *ensemble.predictions(_BAND_DRAWS), _REPLICAS_EACH, rng):
+        sums.append((trial.pixels[1:] * (weight * result.burst.noise[:, None])).sum(axis + 1))
+    return clipped + np.quantile(np.concatenate(sums), [0.025, 0.975], axis=0) if sums else None
 
 
 class BurstPanels:
@@ -53,13 +70,20 @@ class BurstPanels:
         return band_draws(self._result)
 
     def waterfall(self, axes: Any, which: str) -> Any:
-        """One of `WATERFALLS`, in units of the noise. Returns the mesh, for a colour bar."""
+        """One of `WATERFALLS`, in units of the noise. Returns the mesh, for a colour bar.
+
+        The residual is the likelihood's. The plain one is the data less the smooth model.
+        """
         burst = self.burst
-        pixels = {"data": burst.data, "model": self._best, "residual": burst.data - self._best}
         style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -4, "vmax": 4}
-        if which != "residual":
+        if which in ("data", "model"):
             style = {"cmap": self._cmap, **snr_limits(burst.data / self._noise)}
-        scores = np.where(burst.usable, pixels[which] / self._noise, np.nan)
+        if which == "residual":
+            scores = self._ensemble.residual.pixels
+        else:
+            plain = burst.data - self._best
+            pixels = {"data": burst.data, "model": self._best, "plain_residual": plain}[which]
+            scores = np.where(burst.usable, pixels / self._noise, np.nan)
         edges = time_edges(burst) - self.zero_ms
         mesh = draw_waterfall(axes, edges, burst.freq_mhz, burst.width_mhz, scores, **style)
         axes.set_xlabel(TIME_LABEL)
@@ -136,6 +160,13 @@ class BurstPanels:
         handles = (
             {"Model, 95%": (band, model)} if self._result.record.trusted else {"Best model": model}
         )
+        if (expected := expected_range(self._result, weight, axis)) is not None:
+            style = {"color": _MODEL_COLOUR, "alpha": 0.16, "lw": 0, "zorder": 0}
+            handles["Expected data, 95%"] = fill(x, *seen * expected, **style)
+        if burst.clipped is not None:
+            limits = np.where((burst.clipped * weight).any(axis), data, np.nan)
+            style = {"color": CLIPPED_COLOUR, "markersize": 3.5 * pen, "zorder": 6}
+            handles["Clipped: lower limit"] = line(limits, ">" if upright else "^", **style)
         for index, part in enumerate(np.median(parts, axis=0) if parts.shape[1] > 1 else ()):
             style = {"color": _colour(index), "lw": 1.3 * pen, "zorder": 4}
             handles[f"Component {index + 1}"] = line(seen * part, "--", **style)

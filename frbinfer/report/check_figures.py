@@ -131,8 +131,14 @@ def polarisation_figure(found: Polarisation) -> Figure:
     angle.set(
         title=f"Position angle at {found.ref_freq_mhz:.0f} MHz", xlabel=label, ylabel="Degrees"
     )
-    fraction.errorbar(time, 100 * found.fraction, 100 * found.fraction_error, fmt=".k", lw=0.8)
-    fraction.axhline(100, color="C1", label="The theory, at the source")
-    fraction.set(title="Linear fraction", xlabel=label, ylabel="%", ylim=0)
-    fraction.legend(loc="lower left", frameon=False)
+    fraction.errorbar(
+        time, 100 * found.fraction, 100 * found.fraction_error, fmt=".k", lw=0.8, label="Linear"
+    )
+    if found.circular is not None:
+        circular = 100 * found.circular, 100 * found.circular_error
+        fraction.errorbar(time, *circular, fmt=".C0", lw=0.8, label="Circular")
+    fraction.axhline(100, color="C1", label="Linear in the theory, at the source")
+    fraction.set(title="Polarised fraction", xlabel=label, ylabel="%")
+    fraction.axhline(0, color="0.7", lw=0.6, zorder=0)
+    fraction.legend(loc="best", fontsize="small")
     return figure

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from frbinfer.explanation.explanation import Explanation
+from frbinfer.explanation.explanation import Answer
 from frbinfer.models.stimulated.curves import wave_curves
 from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.plotting.figure import TONES, Figure
 from frbinfer.plotting.labels import burst_name
-from frbinfer.report.burst_panels import band_draws
+from frbinfer.report.burst_panels import band_draws, expected_range
 from frbinfer.report.numbers import range_text
 from frbinfer.report.pages import render_page
 from frbinfer.report.posterior_figures import curves_figure, priors_figure
@@ -23,13 +23,11 @@ _TITLES = {
     "sharp": "Sharper kHz spectrum",
     "beamed": "Beamed kHz waves",
     "scintillation": "Wide scintles",
-    "lens": "Plasma lens",
-    "maser": "Synchrotron maser",
     "gaussian": "Gaussian",
 }
 
 
-def spectra_figure(explanation: Explanation) -> Figure:
+def spectra_figure(explanation: Answer) -> Figure:
     """The data's spectrum beside each fit's, all measured along the best fit's profile."""
     fits = explanation.fits
     best = explanation.results[max(fits, key=lambda name: fits[name]["log_evidence"])].ensemble
@@ -46,6 +44,8 @@ def spectra_figure(explanation: Explanation) -> Figure:
         outcome, tone = _OUTCOMES[fits[name]["passed"]]
         axes.errorbar(burst.freq_mhz, data, np.sqrt(variance), fmt=".k", ms=3, lw=0.5)
         axes.fill_between(burst.freq_mhz, low, high, color=TONES[tone], alpha=0.3, lw=0)
+        if (expected := expected_range(result, weights, 1)) is not None:
+            axes.fill_between(burst.freq_mhz, *expected, color=TONES[tone], alpha=0.12, lw=0)
         axes.plot(burst.freq_mhz, middle, color=TONES[tone])
         axes.set_title(f"{_TITLES.get(name, name)}: {outcome}", color=TONES[tone], fontsize=11)
         axes.locator_params(axis="x", nbins=4)
@@ -56,7 +56,7 @@ def spectra_figure(explanation: Explanation) -> Figure:
     return figure
 
 
-def _freed(explanation: Explanation, freedom: str) -> dict[str, Any]:
+def _freed(explanation: Answer, freedom: str) -> dict[str, Any]:
     result = explanation.results[freedom]
     bounds = explanation.bounds[freedom]
     example = wave_curves({"nu0": np.ones(1)})
@@ -68,15 +68,14 @@ def _freed(explanation: Explanation, freedom: str) -> dict[str, Any]:
     }
 
 
-def explanation_page(explanation: Explanation) -> bytes:
+def explanation_page(explanation: Answer) -> bytes:
     """The whole page."""
     found = explanation.as_dict()
-    provisional = not all(fit["converged"] for n, fit in found["fits"].items() if n in FREEDOMS)
     return render_page(
         "explanation.html",
         name=burst_name(next(iter(explanation.results.values())).burst),
         found=found,
-        tone="doubt" if provisional else "good" if found["needs"] else "bad",
+        tone=explanation.tone,
         best=max(fit["log_evidence"] for fit in found["fits"].values()),
         meanings={name: f"{f.frees}: {f.standing}" for name, f in FREEDOMS.items()},
         titles=_TITLES,

@@ -13,7 +13,7 @@ from frbinfer.plotting.recordings import burst_facts
 from frbinfer.report.check_figures import checks_figure
 from frbinfer.report.corner_figure import corner_figure
 from frbinfer.report.numbers import interval_text, range_text, true_values
-from frbinfer.report.overview import overview_figure
+from frbinfer.report.overview import overview_figure, plain_residual_figure
 from frbinfer.report.pages import render_page
 from frbinfer.report.posterior_figures import curves_figure, priors_figure, trace_figure
 from frbinfer.report.quoting import doubt_of, shown_label
@@ -58,8 +58,6 @@ def fit_page(result: Fit, overview_png: bytes) -> bytes:
     failed = result.verdict.passed is False
     theory = ensemble.model.theory
     curves = theory.curves(ensemble) if theory and not failed else []
-    # The checks of an untrusted fit would only repeat its own warning.
-    further = checks.warnings if checks and record.trusted else ()
     corner = corner_figure(result)
     corner.set_dpi(_CORNER_DPI)
     return render_page(
@@ -69,10 +67,13 @@ def fit_page(result: Fit, overview_png: bytes) -> bytes:
         record=record,
         verdict=result.verdict,
         findings=[*([] if doubt_of(result) else by_label(record)), *findings(result)],
-        notices=[*record.notices, *further],
+        notices=record.notices,
         next_step=worded(result.verdict.cure, "command"),
         references=references(record),
         overview=overview_png,
+        residual=ensemble.residual,
+        plain_residual=plain_residual_figure(result),
+        clipped=result.burst.clipped is not None,
         simulated=bool(truth),
         parameters=_parameter_rows(result, truth),
         latex=to_latex(result, "parameters"),

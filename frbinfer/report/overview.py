@@ -10,14 +10,16 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.plotting.figure import TONES, Figure
 from frbinfer.plotting.labels import burst_name
+from frbinfer.plotting.waterfalls import SNR_LABEL
 from frbinfer.report.burst_panels import WATERFALLS, BurstPanels
 from frbinfer.results.fit import Fit
 from frbinfer.results.record import Verdict
 
 PRINT_DPI = 300
 _WIDTHS = {"column": 3.35, "page": 7.0}  # inches
+_RESIDUAL_LABEL = "Residual (σ)"
 _PANELS = (*WATERFALLS, "profile", "spectrum")
-_TITLES = "Data", "Best model, no channel gains", "Residual"
+_TITLES = "Data", "Best model, smooth", "Residual, as the fit sees it"
 # Left, bottom, width and height. Fixed places draw several times faster than a layout engine.
 _WATERFALLS = [(left, 0.455, 0.25, 0.4) for left in (0.07, 0.33, 0.67)]
 _COLOUR_BARS = [(left, 0.455, 0.012, 0.4) for left in (0.588, 0.928)]
@@ -58,9 +60,9 @@ def _panel(figure: Figure, place: Any, title: str) -> Any:
 
 def overview_figure(result: Fit, cmap: Any = None) -> Figure:
     """fit.png: waterfalls of data, model and residual, with the profile and the spectrum."""
-    panels, record = BurstPanels(result, cmap), result.record
+    panels, residual = BurstPanels(result, cmap), result.ensemble.residual
     figure = Figure(figsize=(11, 7.3), dpi=100)
-    for column, (which, title) in enumerate(zip(WATERFALLS, _TITLES, strict=True)):
+    for column, (which, title) in enumerate(zip(WATERFALLS, _TITLES, strict=False)):
         axes = _panel(figure, _WATERFALLS[column], title)
         mesh = panels.waterfall(axes, which)
         if column:
@@ -68,19 +70,28 @@ def overview_figure(result: Fit, cmap: Any = None) -> Figure:
             axes.tick_params(labelleft=False)
             bar = figure.colorbar(mesh, cax=figure.add_axes(_COLOUR_BARS[column - 1]))
             bar.ax.locator_params(nbins=4)
-            bar.set_label("S/N of a pixel", labelpad=2)
+            bar.set_label(_RESIDUAL_LABEL if which == "residual" else SNR_LABEL, labelpad=2)
     panels.profile(_panel(figure, _SUMS[0], "Profile"))
     panels.spectrum(_panel(figure, _SUMS[1], "Spectrum"))
     figure.text(0.5, 0.962, "", ha="center", va="center").set(
         **wrapped_verdict(result.verdict, 11, 12)
     )
     figure.suptitle(
-        f"{_name(result, 43)}: χ² = {record.chi2:.0f} for {record.dof} degrees of freedom. "
+        f"{_name(result, 43)}: χ² = {residual.chi2:.0f} for {residual.dof} degrees of freedom. "
         f"Time counts from {panels.zero_ms / 1e3:.3f} s in the recording.",
         y=0.925,
         fontsize=10,
         parse_math=False,
     )
+    return figure
+
+
+def plain_residual_figure(result: Fit) -> Figure:
+    """The data less the smooth model, in units of the noise off the pulse."""
+    figure = Figure(figsize=(5.5, 3.6), dpi=100)
+    axes = figure.add_axes((0.14, 0.14, 0.68, 0.83))
+    mesh = BurstPanels(result, None).waterfall(axes, "plain_residual")
+    figure.colorbar(mesh, cax=figure.add_axes((0.84, 0.14, 0.025, 0.83)), label=SNR_LABEL)
     return figure
 
 
@@ -94,7 +105,9 @@ def journal_figure(result: Fit, width: Any, cmap: Any) -> Figure:
     grid = figure.add_gridspec(3, 4, height_ratios=[1, 1.5, 0.06])
     profile, row = figure.add_subplot(grid[0, :]), [figure.add_subplot(grid[1, 0])]
     row += [figure.add_subplot(grid[1, column], sharey=row[0]) for column in (1, 2, 3)]
-    meshes = [panels.waterfall(axes, which) for axes, which in zip(row, WATERFALLS, strict=False)]
+    meshes = [
+        panels.waterfall(axes, which) for axes, which in zip(row[:3], WATERFALLS, strict=False)
+    ]
     band = row[0].get_ylim()
     panels.profile(profile, points - 1)
     panels.spectrum(row[3], upright=True)
@@ -113,7 +126,7 @@ def journal_figure(result: Fit, width: Any, cmap: Any) -> Figure:
     for mesh, place in ((meshes[0], grid[2, :2]), (meshes[2], grid[2, 2])):
         bar = figure.colorbar(mesh, cax=figure.add_subplot(place), orientation="horizontal")
         bar.locator = MultipleLocator(3) if mesh is meshes[2] else MaxNLocator(5, integer=True)
-        bar.set_label("S/N of a pixel")
+        bar.set_label(_RESIDUAL_LABEL if mesh is meshes[2] else SNR_LABEL)
     for axes in figure.axes:
         axes.tick_params(labelsize=points, length=2, pad=1.5, width=0.6)
         axes.spines[:].set_linewidth(0.6)

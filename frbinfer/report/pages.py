@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from frbinfer.notices import Notice
-from frbinfer.plotting.figure import png_bytes, png_uri  # noqa: F401
+from frbinfer.plotting.figure import png_uri
 from frbinfer.saving import FORMAT_VERSION
 from frbinfer.version import __version__
 

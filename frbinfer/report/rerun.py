@@ -5,6 +5,7 @@ from typing import Any
 from frbinfer.inference.priors import FREE
 from frbinfer.inference.registry import SAMPLERS
 from frbinfer.models.parameter import base_name
+from frbinfer.models.separable import SUB_BURST_SLOPE
 from frbinfer.options import OPTIONS
 from frbinfer.results.fit import Fit
 from frbinfer.results.record import Record
@@ -35,6 +36,11 @@ def _code(described: dict[str, Any], origin: float = 0.0) -> str | None:
 def _prior_lines(result: Fit) -> list[str]:
     record = result.record
     lines = [f"{name!r}: {value!r}," for name, value in record.fixed.items()]
+    describes = record.engine is None and record.settings["model"]["built_in"]
+    if (
+        describes and SUB_BURST_SLOPE.name not in record.parameters
+    ):  # it was not yet free by default
+        lines.append(f"{SUB_BURST_SLOPE.name!r}: 0.0,")
     # Naming these changes the model even when their prior is the default one.
     could_tie = result.burst.unit == "Jy" and record.engine is not None
     extras = record.settings["model"]["extras"]
@@ -56,6 +62,8 @@ def _choices(record: Record) -> dict[str, str]:
     saved["verify"] = record.verification is not None
     if saved["sampler"] not in SAMPLERS:
         del saved["sampler"]
+    if record.engine is None:
+        del saved["pulse"]
     always = ("model", "seed")
     choices = {
         name: repr(saved[name])

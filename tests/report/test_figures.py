@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import frbinfer as fi
 from frbinfer.results.record import Verdict
+from tests.edited import best_mean, edited, observed
 
 HEADLINE = "A quick, approximate fit: do not quote these numbers"
 
@@ -71,3 +72,24 @@ def test_the_corner_plot_is_in_the_parameters_own_units(result):
     points = np.array([result.idata["posterior"][name].values.ravel() for name in ("dm", "center")])
     inner = pair.collections[0].get_paths()[1]
     assert inner.contains_points(points.T).mean() == pytest.approx(0.68, abs=0.06)
+
+
+def test_the_residual_is_the_likelihoods_and_clipped_pixels_are_marked(gaussian_result):
+    burst, mean = gaussian_result.burst, 20 * best_mean(gaussian_result)
+    data = observed(burst, mean * np.random.default_rng(1).gamma(4, 1 / 4, (len(mean), 1)))
+    clipped = data >= np.sort(data, axis=None)[-3]
+    best = gaussian_result.best_values()
+    draws = best | {"fluence": 20 * best["fluence"], "modulation": 0.5}
+    scintillating = edited(gaussian_result, burst={"data": data, "clipped": clipped}, draws=draws)
+    names = ("residual", "plain_residual", "spectrum")
+    panels = dict(zip(names, Figure().subplots(3), strict=True))
+    scintillating.plot(panels)
+    seen, plain = (panels[name].collections[0].get_array() for name in names[:2])
+    assert (seen.std() < 1.1, plain.std() > 3) == (True, True)
+    assert f"χ² = {np.sum(seen**2):.0f} for" in scintillating.plot().get_suptitle()
+    assert sorted(panels["residual"].lines[0].get_ydata()) == sorted(
+        burst.freq_mhz[np.nonzero(clipped)[0]]
+    )
+    spectrum = panels["spectrum"]
+    expected, points = spectrum.collections[1].get_paths()[0], spectrum.lines[-1].get_xydata()
+    assert expected.contains_points(points[1:-1]).mean() > 0.85

@@ -1,6 +1,9 @@
+from pathlib import Path
+
 import numpyro.distributions as dist
 import pytest
 
+import frbinfer as fi
 from frbinfer.cli.fit import command_line
 from frbinfer.inference import priors
 from frbinfer.inference.prior_text import prior_records
@@ -23,12 +26,13 @@ def described(model, burst, given):
 @pytest.mark.parametrize(
     ("model", "given"),
     [
-        (make_model("gaussian", components=2), {}),
+        (make_model("gaussian", components=2), {"sub_burst_slope": "free"}),
         (
             make_model("gaussian"),
             {
                 "scattering_index": "free",
                 "t0": 34.5,
+                "sub_burst_slope": 0.001,
                 "dm": dist.Uniform(499.0, 502.0),
                 "center": dist.TruncatedNormal(1200.0, 50.0, low=900.0),
             },
@@ -59,6 +63,12 @@ def test_the_script_asks_for_the_same_fit(gaussian_result, monkeypatch, model, g
     assert (asked["model"], asked.get("components", 1)) == (model.name, model.components)
     assert set(asked.get("priors", {})) == set(given)
     assert described(model, burst, asked.get("priors", {})) == record
+
+
+def test_an_earlier_releases_fit_is_repeated_with_its_own_assumptions():
+    script = python_call(fi.load(Path(__file__).parents[1] / "saved/format-1"))
+    assert "'sub_burst_slope': 0.0" in script
+    assert "pulse" not in script
 
 
 def test_the_command_line_is_recorded_as_a_shell_would_read_it(monkeypatch):

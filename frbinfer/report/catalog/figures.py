@@ -42,7 +42,7 @@ def _allowed_bands(axes: Any, analysis: Analysis) -> None:
         ((narrowest, 10), _CLASS_COLOURS[1], f"saturated, Λ > {predictions.WELL_SATURATED:.0f}"),
     ):
         axes.axhspan(*span, color=colour, alpha=0.16, lw=0, label=label)
-    label = f"floor under this run's priors, {analysis.models.floor:.2f}"
+    label = f"narrowest that the theory allows here, {analysis.models.floor:.2f}"
     axes.axhline(analysis.models.floor, color=_CLASS_COLOURS[2], lw=1.3, label=label)
     for name, floor in analysis.needs.floors.items():
         axes.axhline(floor.width, color="0.3", lw=0.8, ls=":")

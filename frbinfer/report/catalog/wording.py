@@ -5,6 +5,7 @@ from typing import Any
 from frbinfer.catalogs.record import NOTABLE_SHARE
 from frbinfer.catalogs.scintillation import POLAR_SCINTLE_MHZ
 from frbinfer.catalogs.verdicts import TOO_NARROW_P
+from frbinfer.notices import Interface, Keyword
 
 _POOR_FIT_P = 0.01
 _FEW_BURSTS = 20
@@ -91,7 +92,7 @@ def _scintillation(record: dict[str, Any]) -> list[str]:
     ]
 
 
-def _population_findings(record: dict[str, Any]) -> list[str]:
+def _population_findings(record: dict[str, Any], interface: Interface) -> list[str]:
     if record["population"]["all"]["bursts"] < _FEW_BURSTS:
         return ["With so few bursts, the population's shares and gains are largely their priors."]
     lines = []
@@ -110,8 +111,9 @@ def _population_findings(record: dict[str, Any]) -> list[str]:
     lines += _scintillation(record)
     if record["too_narrow"] and not record["pulse_end"]:
         lines.append(
-            "The brief flash that ends an unsaturated pulse is not counted, and would lower the "
-            "floor. If the narrow bursts may last far under a millisecond, pass --pulse-end."
+            "The brief flash that ends an unsaturated pulse is not counted, and would allow "
+            "narrower bursts. If the narrow bursts may last far under a millisecond, give "
+            f"{Keyword('pulse_end', True).worded(interface)}."
         )
     if record["histogram_p_value"] < _POOR_FIT_P:
         lines.append(
@@ -151,19 +153,24 @@ def _freedom_findings(record: dict[str, Any]) -> list[str]:
     return lines
 
 
-def findings(record: dict[str, Any]) -> list[str]:
+def findings(record: dict[str, Any], interface: Interface = "command") -> list[str]:
     """What was read and what was found, a sentence or two at a time."""
     lines = _row_findings(record)
     if record["population"]:
         verdicts = record["verdicts"]
         if measured := record["used"] - verdicts["lower limit"]:
             lines.append(
-                f"This run's floor is {record['floor']:.2f}. Rows too narrow on their own "
+                f"The narrowest FWHM that the theory allows here is {record['floor']:.2f} of the "
+                "peak frequency. Rows too narrow on their own "
                 f"evidence: {verdicts['too narrow']} of {measured}, where chance would give at "
                 f"most {TOO_NARROW_P * measured:.2g} on average. Possibly too narrow: "
                 f"{verdicts['possibly too narrow']}."
             )
-        lines += _freedom_findings(record) + _level_findings(record) + _population_findings(record)
+        lines += (
+            _freedom_findings(record)
+            + _level_findings(record)
+            + _population_findings(record, interface)
+        )
     if record["drift_verdicts"]:
         counts = ", ".join(f"{verdict}: {n}" for verdict, n in record["drift_verdicts"].items())
         lines.append(f"Drift rate against duration. {counts.capitalize()}.")

@@ -79,7 +79,6 @@ def _shown(subject: Subject, inspection: Inspection, most_bytes: int) -> tuple[d
         "dmConstant": spectrum.dm_constant,
         "followsDm": _follows_dm(subject, spectrum),
         "rows": int(subject.options.get("channels") or _rows_chosen(inspection)),
-        "flatten": subject.options.get("bandpass") is not None,
         "cleans": str(subject.options.get("clean")).lower() not in ("off", "false"),
         # A list of channels cannot stand in for a mask that changes with time.
         "maskIsFixed": mask is not None and read_mask(mask, spectrum).pixels is not None,

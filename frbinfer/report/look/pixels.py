@@ -58,6 +58,15 @@ def _brief_causes(inspection: Inspection, recorded: np.ndarray) -> np.ndarray:
     return causes * (examined & ~inspection.masked[:, None])
 
 
+def _weights(inspection: Inspection, noise: np.ndarray) -> np.ndarray:
+    """The inverse of each channel's noise, about 1: as the fit has it, where the fit uses it."""
+    burst, weights = inspection.burst, pd.Series(noise, dtype=float).median() / noise.astype(float)
+    if burst is not None:
+        fitted = np.sqrt(burst.native_weight) / burst.noise[burst.native_row]
+        weights[~inspection.masked] = fitted / np.median(fitted)
+    return np.nan_to_num(weights)
+
+
 def _pivot(inspection: Inspection) -> int:
     """The channel in the middle of the burst's light, which stays put as the DM slides."""
     spectrum, burst = inspection.spectrum, inspection.burst
@@ -108,10 +117,7 @@ def page_pixels(inspection: Inspection, most_bytes: int) -> tuple[dict[str, Any]
         "freq": spectrum.freq_mhz.round(7).tolist(),
         "channelMhz": spectrum.width_mhz,
         "delay": (spectrum.delay_ms() / spectrum.sample_ms).round(5).tolist(),
-        "weight": np.nan_to_num(pd.Series(noise[:, 0]).median() / noise[:, 0])
-        .astype(float)
-        .round(6)
-        .tolist(),
+        "weight": _weights(inspection, noise[:, 0]).round(6).tolist(),
         "causes": _channel_causes(inspection, values, noise[:, 0]).tolist(),
         "band": [int(in_band[0]), int(in_band[-1])],
         "window": [before, before + inside],

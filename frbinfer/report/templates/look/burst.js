@@ -144,7 +144,7 @@ class Burst {
   // The S/N of every pixel of the page, on a grid that has an edge where the window starts.
   // A pixel that cannot be fitted is NaN, and `why` has its cause, or 0 if the page lacks it.
   pixels() {
-    const { samples, weight, flatten } = this.facts, { factor, window } = this.choices, { bytes } = this;
+    const { samples, weight } = this.facts, { factor, window } = this.choices, { bytes } = this;
     const causes = this.channelCauses(), groups = this.groupChannels(causes);
     const origin = window[0] % factor, columns = Math.floor((samples - origin) / factor);
     const size = groups.members.length * columns;
@@ -159,7 +159,7 @@ class Burst {
       let whole = 0;
       for (const channel of channels) {
         if (!weight[channel]) continue;
-        const own = flatten ? 1 : weight[channel], shift = this.shift(channel);
+        const own = weight[channel], shift = this.shift(channel);
         const from = Math.max(Math.ceil(-(origin + shift) / factor), 0);
         const to = Math.min(Math.floor((samples - origin - shift) / factor), columns);
         let at = channel * samples + origin + shift + from * factor;

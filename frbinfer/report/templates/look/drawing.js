@@ -199,7 +199,7 @@ function drawSpectrum(context, pixels, lines, frame) {
   const x = snr => left + width * (snr - low) / (high - low);
   within(context, left, frame.top, width, frame.height, () =>
     stroke(context, spectrum.map((snr, down) => [x(snr), frame.top + down + 0.5])));
-  axisAlong(context, ticks(low, high, 4), x, frame.bottom);
+  axisAlong(context, ticks(low, high, high > 99 ? 2.5 : 4), x, frame.bottom);
   label(context, "S/N in the window", left + width / 2, frame.bottom + 32);
 }
 
