@@ -1,12 +1,15 @@
 """How many injected bursts `find` recovers, how many false ones it lists, and what it costs.
 
     python scripts/find_study.py recovery [--dm-range 10]   # ten minutes with interference
+    python scripts/find_study.py unsteady                   # under wander, and a noise diode
+    python scripts/find_study.py noise [--files 200]        # bursts that fit claims in noise
     python scripts/find_study.py large --folder BIG_DISK    # time and memory on 2 GB
 
 Each minute of `recovery` is kept in --folder as it is done, so an interrupted run resumes.
 """
 
 import argparse
+import contextlib
 import json
 import resource
 import struct
@@ -23,7 +26,7 @@ from frbinfer.io.spectrum import DM_CONSTANT
 
 FREQ = np.linspace(1498.4375, 1101.5625, 128)
 SAMPLE_MS, DM = 0.5, 500.0
-MINUTES, BURSTS_A_MINUTE = 10, 10
+BURSTS_A_MINUTE = 10
 
 
 def add_burst(
@@ -61,22 +64,19 @@ def add_interference(data: np.ndarray, rng: np.random.Generator) -> None:
     data[humming] += 2 * np.sin(rng.uniform(0.002, 0.2, (2, 1)) * np.arange(samples))
 
 
-def one_minute(seed: int, dm_range: float | None) -> dict[str, object]:
-    """Half of the bursts have an S/N of exactly 10, and the rest up to 100."""
-    rng = np.random.default_rng(seed)
-    data = rng.standard_normal((len(FREQ), round(60e3 / SAMPLE_MS)), np.float32)
-    add_interference(data, rng)
-    bursts = [
-        {
-            "time_ms": 60e3 * (index + rng.uniform(0.1, 0.8)) / BURSTS_A_MINUTE,
-            "dm": DM + (dm_range or 0) * rng.uniform(-1, 1),
-            "snr": 10.0 if index % 2 else 10 ** rng.uniform(1, 2),
-            "sigma_ms": np.exp(rng.uniform(np.log(0.2), np.log(8))),
-            "centre": rng.uniform(1120, 1480),
-            "sigma_mhz": np.exp(rng.uniform(np.log(12), np.log(300))),
-        }
-        for index in range(BURSTS_A_MINUTE)
-    ]
+def random_burst(rng: np.random.Generator, time_ms: float, dm: float, snr: float) -> dict:
+    return {
+        "time_ms": time_ms,
+        "dm": dm,
+        "snr": snr,
+        "sigma_ms": np.exp(rng.uniform(np.log(0.2), np.log(8))),
+        "centre": rng.uniform(1120, 1480),
+        "sigma_mhz": np.exp(rng.uniform(np.log(12), np.log(300))),
+    }
+
+
+def search(data: np.ndarray, bursts: list[dict], dm_range: float | None) -> list[dict]:
+    """Add the bursts, mark those that are found, and return the false candidates."""
     for burst in bursts:
         add_burst(data, FREQ, SAMPLE_MS, burst)
     recording = fi.DynamicSpectrum.from_array(data, FREQ, SAMPLE_MS, dm=DM, dispersed=True)
@@ -87,12 +87,29 @@ def one_minute(seed: int, dm_range: float | None) -> dict[str, object]:
         late = 1e3 * table["time"] - burst["time_ms"] + sweep * (table["dm"] - burst["dm"])
         near = np.flatnonzero(np.abs(late) < 3 * burst["sigma_ms"] + 2)[:1]
         burst["found"], matched[near] = bool(near.size), True
-    return {"bursts": bursts, "false": table[~matched].to_dict("records")}
+    return table[~matched].to_dict("records")
 
 
-def recovery(folder: Path, dm_range: float | None, seed: int) -> None:
+def one_minute(seed: int, dm_range: float | None) -> dict[str, object]:
+    """Half of the bursts have an S/N of exactly 10, and the rest up to 100."""
+    rng = np.random.default_rng(seed)
+    data = rng.standard_normal((len(FREQ), round(60e3 / SAMPLE_MS)), np.float32)
+    add_interference(data, rng)
+    bursts = [
+        random_burst(
+            rng,
+            60e3 * (index + rng.uniform(0.1, 0.8)) / BURSTS_A_MINUTE,
+            DM + (dm_range or 0) * rng.uniform(-1, 1),
+            10.0 if index % 2 else 10 ** rng.uniform(1, 2),
+        )
+        for index in range(BURSTS_A_MINUTE)
+    ]
+    return {"bursts": bursts, "false": search(data, bursts, dm_range)}
+
+
+def recovery(folder: Path, dm_range: float | None, files: int, seed: int) -> None:
     minutes = []
-    for minute in range(seed, seed + MINUTES):
+    for minute in range(seed, seed + files):
         path = folder / f"minute-{minute}-{dm_range}.json"
         if not path.exists():
             path.write_text(json.dumps(one_minute(minute, dm_range)))
@@ -109,6 +126,60 @@ def recovery(folder: Path, dm_range: float | None, seed: int) -> None:
             print("missed:", {name: round(value, 2) for name, value in burst.items()})
     false = [row for minute in minutes for row in minute["false"]]
     print(f"false candidates: {len(false)}", *false, sep="\n")
+
+
+def unsteady_level(kind: str, samples: int, rng: np.random.Generator) -> np.ndarray:
+    """A level in units of a sample's noise, which each channel follows to within a fifth."""
+    if kind == "wander":  # a random walk, flat below 0.3 Hz
+        hertz = np.fft.rfftfreq(samples, SAMPLE_MS / 1e3)
+        level = np.fft.irfft(np.fft.rfft(rng.normal(size=samples)) / np.maximum(hertz, 0.3))
+        level *= 10 ** rng.uniform(-0.5, 0.5) / level.std()
+    else:  # on for half of each period, in the first third of the file or all through it
+        time_ms, period_ms = SAMPLE_MS * np.arange(samples), rng.choice([100.66, 201.33, 2013.3])
+        is_on = (time_ms % period_ms < period_ms / 2) & (
+            time_ms < rng.choice([1 / 3, 1]) * time_ms[-1]
+        )
+        level = 10 ** rng.uniform(0, 1.5) * is_on
+    return rng.uniform(0.8, 1.2, (len(FREQ), 1)) * level
+
+
+def unsteady(files: int, seed: int) -> None:
+    """Ten bursts of S/N 15 in each file of 12 s."""
+    for kind in ("wander", "diode"):
+        found = false = 0
+        for rng in map(np.random.default_rng, range(seed, seed + files)):
+            data = rng.standard_normal((len(FREQ), round(12e3 / SAMPLE_MS)), np.float32)
+            data += unsteady_level(kind, data.shape[1], rng)
+            bursts = [
+                random_burst(rng, 1e3 * (n + rng.uniform(0.3, 0.9)), DM, 15.0) for n in range(10)
+            ]
+            result = search(data, bursts, None)
+            found += sum(burst["found"] for burst in bursts)
+            false += len(result)
+        print(f"{kind}: found {found} of {10 * files}, and {false} false candidates")
+
+
+def noise(files: int, seed: int) -> None:
+    """Files of 8 to 256 channels and 128 to 2048 samples, aligned or not, with no burst."""
+    kinds = {
+        "normal": lambda rng, shape: rng.normal(size=shape),
+        "exponential": lambda rng, shape: rng.exponential(size=shape),
+        "heavy-tailed": lambda rng, shape: rng.standard_t(rng.choice([3, 5]), shape),
+        "Poisson": lambda rng, shape: rng.poisson(rng.choice([0.1, 1, 5]), shape),
+    }
+    for kind, draw in kinds.items():
+        claimed = []
+        for index in range(seed, seed + files):
+            rng = np.random.default_rng(index)
+            shape = rng.choice([8, 32, 64, 256]), rng.choice([128, 512, 2048])
+            sample_ms, freq = rng.choice([0.00256, 0.5]), np.linspace(1499, 1101, shape[0])
+            dispersed = sample_ms * shape[1] > 200 and rng.random() < 0.5
+            recording = fi.DynamicSpectrum.from_array(
+                draw(rng, shape), freq, sample_ms, dm=30, dispersed=dispersed
+            )
+            with contextlib.suppress(fi.InputError):
+                claimed.append((index, round(fi.prepare_burst(recording).snr, 1)))
+        print(f"{kind}: a burst is claimed in {len(claimed)} of {files} (seed, S/N):", *claimed)
 
 
 def write_large(path: Path, channels: int, sample_ms: float) -> None:
@@ -150,16 +221,19 @@ def large(folder: Path, channels: int, sample_ms: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("recovery", "large", "write"))
+    parser.add_argument("part", choices=("recovery", "unsteady", "noise", "large", "write"))
     parser.add_argument("--folder", type=Path, default=Path("find-study"))
     parser.add_argument("--dm-range", type=float)
+    parser.add_argument("--files", type=int, default=10)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--channels", type=int, default=1024)
     parser.add_argument("--sample-ms", type=float, default=0.064)
     given = parser.parse_args()
     given.folder.mkdir(parents=True, exist_ok=True)
     if given.part == "recovery":
-        recovery(given.folder, given.dm_range, given.seed)
+        recovery(given.folder, given.dm_range, given.files, given.seed)
+    elif given.part in ("unsteady", "noise"):
+        {"unsteady": unsteady, "noise": noise}[given.part](given.files, given.seed)
     elif given.part == "large":
         large(given.folder, given.channels, given.sample_ms)
     else:

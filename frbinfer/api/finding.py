@@ -39,7 +39,7 @@ def _dm_range(given: Any, dm: float | None) -> tuple[float, float] | None:
     if given is None:
         return None
     numbers = plain_array(
-        given.split(":") if isinstance(given, str) else given, DM_UNIT, "--dm-range"
+        given.split(":") if isinstance(given, str) else given, DM_UNIT, Keyword("dm_range")
     )
     if numbers.size == 1 and numbers.item() >= 0:
         if dm is None:
@@ -114,7 +114,7 @@ def find(
         )
     for name in options.keys() - {*known[0], *known[1]}:
         raise unknown_name("option", name, (*known[0], *known[1]))
-    least = plain(min_snr, "", "--min-snr") or 0.0
+    least = plain(min_snr, "", Keyword("min_snr")) or 0.0
     if least < TRIGGER_SNR:
         raise InputError(
             f"Noise passes an S/N of {least:g}. Give ", Keyword("min_snr", TRIGGER_SNR), " or more."

@@ -14,12 +14,13 @@ from frbinfer.batch.manifest import located
 from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare.find_judge import FoundBurst
-from frbinfer.prepare.locate import NEAR_MS
+from frbinfer.prepare.isolate import NEAR_MS
 
 FORMAT_VERSION = 1
 COLUMNS = ("name", "file", "time", "dm", "snr", "width_ms", "freq_low_mhz", "freq_high_mhz")
 NO_SWEEP = "Dispersion is too slight here to rule out interference."
 _CLEAR_WIDTHS = 32  # of the burst, to be read on each side of it
+_JOINED_WIDTHS = 16  # a fit takes what is this near for a component
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,14 @@ def _source(parts: Sequence[Part], burst: FoundBurst, sweep_ms: float) -> tuple[
 
 
 def _window_ms(burst: FoundBurst, bursts: Sequence[FoundBurst]) -> float | None:
-    """How far a window may reach from a burst whose time alone would lead to a stronger one."""
-    gaps = [abs(other.time_ms - burst.time_ms) for other in bursts if other.snr > 0.7 * burst.snr]
-    nearest = min((gap for gap in gaps if gap), default=np.inf)
-    return nearest / 2 if nearest < NEAR_MS[0] + burst.width_ms else None
+    """How far a window may reach from a burst that a fit could confuse or join with another."""
+    gaps = [
+        gap
+        for other in bursts
+        if (gap := abs(other.time_ms - burst.time_ms))
+        and gap < _JOINED_WIDTHS * burst.width_ms + (other.snr > 0.7 * burst.snr) * NEAR_MS[0]
+    ]
+    return min(gaps) / 2 if gaps else None
 
 
 def _cell(name: str, value: Any, folder: Path | None) -> Any:

@@ -6,7 +6,6 @@ from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare.causes import Cause
 from frbinfer.prepare.cut import Cut
-from frbinfer.prepare.find import other_bursts
 from frbinfer.prepare.selection import Selection
 from frbinfer.prepare.window import is_resolved
 
@@ -26,7 +25,6 @@ def cautions(
         *cut.cleaned.notices,
         *_edge_notices(spectrum, chosen, cut),
         *_event_notices(cut),
-        *other_bursts(spectrum, chosen, cut),
         *_masking_notices(chosen, cut),
         *_resolution_notices(chosen, cut),
         *_clipping_notices(clipped),
@@ -73,6 +71,15 @@ def _event_notices(cut: Cut) -> list[Notice]:
 
 def _masking_notices(chosen: Selection, cut: Cut) -> list[Notice]:
     notes, flash, causes = list(chosen.notices), cut.cleaned.flash, cut.cleaned.causes
+    if cut.raw.common is not None:
+        finding = (
+            "A level that changes in all channels at once, as a noise diode's does, was taken out."
+        )
+        notes.append(
+            Notice(
+                "common-level", "note", finding, ("To keep it, give ", Keyword("clean", "off"), ".")
+            )
+        )
     if flash is not None and flash.alone and flash.snr > cut.box.snr:
         notes.append(flash.notice())
     if chosen.pixels is not None and causes is not None:

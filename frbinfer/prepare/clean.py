@@ -9,11 +9,10 @@ from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare import interference, search
 from frbinfer.prepare.causes import Cause
+from frbinfer.prepare.common import subtract
 from frbinfer.prepare.flat import dead_channels, mask_padding
 from frbinfer.prepare.selection import Selection
 from frbinfer.prepare.stretch import Flash, Stretch, recording_lags
-
-_SHORTEST_SWEEP = 8  # samples; below this, dispersion cannot tell a spike from a burst
 
 
 def clean(
@@ -33,8 +32,8 @@ def clean(
     lags = recording_lags(spectrum, stretch.shifts) / stretch.factor
     if chosen.pixels is not None:
         drop(named_pixels(stretch, chosen.pixels, spectrum), Cause.MASK)
-    for span in chosen.undispersed:
-        start, stop = ((edge - stretch.first) / stretch.factor - lags[:, None] for edge in span)
+    for span in chosen.undispersed_ms:
+        start, stop = (stretch.edge(time) - lags[:, None] for time in span)
         index = np.arange(stretch.samples)
         drop((index + 1 > start) & (index < stop), Cause.UNDISPERSED)
     drop(dead_channels(values), Cause.DEAD)
@@ -43,17 +42,23 @@ def clean(
     drop(dead, Cause.PADDING)
     if not chosen.clean or dead.all():
         return replace(stretch, values=values, causes=causes)
-    live, why = values[~dead], causes[~dead]
     quiet = np.ones(stretch.samples, bool)
     if burst is not None:
         quiet[burst] = False
+    if stretch.common is not None:
+        drop(np.isnan(stretch.common), Cause.UNDISPERSED)
+        subtract(values, stretch.common, quiet)
+    live, why = values[~dead], causes[~dead]
     scores, skewness = interference.robust_scores(live, quiet)
     whole, slack = np.rint(lags[~dead]).astype(np.int64), int((lags % 1 != 0).any())
     spikes = interference.undispersed_spikes(scores, whole, slack, burst)
     scores[spikes] = np.nan
     notes = []
-    if np.ptp(stretch.shifts[~dead]) < _SHORTEST_SWEEP * stretch.factor:
-        for start, stop in _aligned_spikes(scores, stretch, chosen, burst):
+    if (
+        burst is not None
+        and np.ptp(stretch.shifts[~dead]) < interference.SHORTEST_SWEEP * stretch.factor
+    ):
+        for start, stop in _aligned_spikes(scores, burst):
             spikes[:, start:stop], scores[:, start:stop] = True, np.nan
             notes.append(f"{stretch.time_ms(start + 0.5) / 1e3:.4f}")
     flashes = interference.lone_pixels(scores, skewness, burst)
@@ -68,12 +73,14 @@ def clean(
     times = ", ".join(notes[:5]) + ", ..." * (len(notes) > 5)
     finding = f"Broadband spikes were masked at {times} s."
     cure = "If one is the burst's, give ", Keyword("clean", "off"), "."
+    box, alone = interference.strongest_flash(scores, flashes)
+    freq, middle = spectrum.freq_mhz[~dead], 0 if box is None else (box.start + box.stop) / 2
     return replace(
         stretch,
         values=values,
         notices=(Notice("spikes-masked", "note", finding, cure),) if notes else (),
         causes=causes,
-        flash=_strongest_flash(scores, flashes, stretch, spectrum.freq_mhz[~dead]),
+        flash=box and Flash(box.snr, stretch.time_ms(middle), float(freq[box.low]), alone),
     )
 
 
@@ -101,43 +108,8 @@ def named_pixels(stretch: Stretch, mask: PixelMask, spectrum: DynamicSpectrum) -
     return found
 
 
-def _strongest_flash(
-    scores: np.ndarray, flashes: np.ndarray, stretch: Stretch, freq: np.ndarray
-) -> Flash | None:
-    if not flashes.any():
-        return None
-    rows, columns = np.nonzero(flashes)
-    heights = np.nan_to_num(scores[rows, columns])
-    firsts = np.flatnonzero((np.diff(columns, prepend=-2) != 1) | (np.diff(rows, prepend=-1) != 0))
-    lengths = np.diff(firsts, append=len(rows))
-    snr = np.add.reduceat(heights, firsts) / np.sqrt(lengths)
-    best = snr.argmax()
-    if snr[best] < interference.OUTLIER:
-        return None
-    row, first, length = rows[firsts[best]], columns[firsts[best]], lengths[best]
-    apart = (np.abs(rows[firsts] - row) > 1) | (np.abs(columns[firsts] - first) > 4 * length)
-    time_ms = stretch.time_ms(first + length / 2)
-    return Flash(float(snr[best]), time_ms, float(freq[row]), not (apart & (snr > 0)).any())
-
-
-def _aligned_spikes(
-    scores: np.ndarray, stretch: Stretch, chosen: Selection, burst: slice | None
-) -> list[tuple[int, int]]:
-    """Suspects that can go because the burst is known to be something else."""
-    spikes = interference.aligned_spikes(scores)
-    if burst is not None:
-        # The burst is the middle of its guarded span; a suspect right there is the burst itself.
-        reach = max((burst.stop - burst.start) // 4, 2)
-        centre = burst.start + 0.4 * (burst.stop - burst.start)
-        return [span for span in spikes if abs(sum(span) / 2 - centre) > reach]
-    if chosen.time_ms is not None:
-        spikes = [span for span in spikes if abs(span[0] - stretch.edge(chosen.time_ms)) > 3]
-    if not spikes:
-        return []
-    rest = scores.copy()
-    for start, stop in spikes:
-        rest[:, start:stop] = np.nan
-    widest = search.max_width(stretch.samples, stretch.sample_ms)
-    bands = search.sub_bands(search.standardise(rest), 6 * widest)
-    box, trials = search.strongest(bands, widest, 0, stretch.samples)
-    return spikes if box.snr > search.threshold(trials) else []
+def _aligned_spikes(scores: np.ndarray, burst: slice) -> list[tuple[int, int]]:
+    """Suspects that can go because the burst, the middle of its span, is something else."""
+    reach = max((burst.stop - burst.start) // 4, 2)
+    centre = burst.start + 0.4 * (burst.stop - burst.start)
+    return [s for s in interference.aligned_spikes(scores) if abs(sum(s) / 2 - centre) > reach]

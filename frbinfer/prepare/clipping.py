@@ -41,7 +41,8 @@ def _recorded(
 ) -> np.ndarray:
     """Part of the cleaned stretch, sample for sample as it was recorded."""
     stretch = cut.cleaned
-    values = np.where(wanted[:, None], stretch.values[:, start:stop], np.nan)
+    kept = wanted[:, None] & np.isfinite(stretch.values[:, start:stop])
+    values = np.where(kept, cut.raw.values[:, start:stop], np.nan)
     if stretch.factor == 1:
         return values
     first, samples = stretch.first + start * stretch.factor, (stop - start) * stretch.factor

@@ -11,7 +11,7 @@ from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare import search
 from frbinfer.prepare.causes import Cause
 from frbinfer.prepare.clean import clean, without_channels
-from frbinfer.prepare.locate import Candidate, hints
+from frbinfer.prepare.common import common_level
 from frbinfer.prepare.selection import Selection
 from frbinfer.prepare.stretch import Stretch, longest_stretch, read_stretch, recorded_span
 from frbinfer.prepare.tight import TightBurst, is_burst_like, measure_tight, stepping_channels
@@ -89,11 +89,14 @@ class _Burst:
 
 
 def _read(
-    spectrum: DynamicSpectrum, chosen: Selection, found: Candidate, window_length: float, pulse: int
+    spectrum: DynamicSpectrum,
+    chosen: Selection,
+    found: tuple[int, int],
+    window_length: float,
+    pulse: int,
 ) -> Stretch:
     """As long a stretch as memory allows, averaged only as far as the burst stays resolved."""
-    width, most = found.stop - found.start, longest_stretch(spectrum)
-    centre = (found.start + found.stop) // 2
+    width, centre, most = found[1] - found[0], sum(found) // 2, longest_stretch(spectrum)
     first, last = recorded_span(spectrum, chosen.wanted)
     length = min(max(_WIDTHS * width, 16 * window_length, 2048), last - first)
     needed = min(4 * window_length, last - first)
@@ -108,12 +111,19 @@ def _read(
             Keyword("time_factor"),
             ". Raise it, or leave it out.",
         )
+    if spectrum.cyclic and chosen.window_ms is not None:  # one turn must hold all of it
+        centre = round(sum(chosen.window_ms) / 2 / spectrum.sample_ms)
     begin = centre - samples * factor // 2
     if not spectrum.cyclic:
         begin = max(min(begin, last - samples * factor), first)
     if chosen.window_ms is not None:  # so that the window's edge is that of a sample
         begin += (round(chosen.window_ms[0] / spectrum.sample_ms) - begin) % factor
-    return read_stretch(spectrum, begin, samples, factor, chosen.wanted)
+    raw = read_stretch(spectrum, begin, samples, factor, chosen.wanted)
+    if not chosen.common_level:
+        return raw
+    burst = found[0] - width, found[1] + 2 * width
+    common = common_level(spectrum, chosen.wanted, begin, samples, factor, burst)
+    return replace(raw, common=common and common.under(raw, spectrum))
 
 
 def _clear_of(samples: int, start: int, stop: int) -> np.ndarray:
@@ -142,6 +152,8 @@ def _in_the_open(
 ) -> _Burst:
     """Measure a burst against the samples on both sides, and follow any drift in them."""
     core = start, stop
+    # What lies outside the user's window is no part of the burst.
+    first, last = map(raw.edge, chosen.window_ms) if chosen.window_ms else (0, raw.samples)
     widest = search.max_width(raw.samples, raw.sample_ms)
     # Each pass knows better where the burst is, and so what is noise and what interference.
     for _ in range(5):
@@ -151,7 +163,7 @@ def _in_the_open(
         bands, quiet = search.against_quiet(cleaned.values, clear, 30 * (stop - start) + 256)
         plain = replace(bands, skewness=0.0)  # the S/N that is reported is the usual one
         box = search.refine(bands, search.strongest(plain, widest, *core)[0])
-        reach = extent(bands, box)
+        reach = extent(bands, box, lambda other: other.stop > first and other.start < last)
         start, stop = _leave_quiet(bands, *reach)
         if start >= guarded[0] and stop <= guarded[-1] + 1:
             break
@@ -220,16 +232,19 @@ def _window(raw: Stretch, chosen: Selection, burst: _Burst, pulse: int) -> Windo
     return given_window(burst.box, pulse, begin, raw.samples, factor)
 
 
-def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: Candidate) -> Cut:
-    start = max((found.start - raw.first) // raw.factor, 0)
-    stop = min(-((raw.first - found.stop) // raw.factor), raw.samples)
-    burst = _in_the_open(raw, spectrum, chosen, start, stop)
+def _measure(
+    raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: tuple[int, int]
+) -> Cut:
+    start = max((found[0] - raw.first) // raw.factor, 0)
+    stop = min(-((raw.first - found[1]) // raw.factor), raw.samples)
+    excess = max(stop - start - raw.samples // 2, 0) // 2  # something must be left to compare with
+    burst = _in_the_open(raw, spectrum, chosen, start + excess, stop - excess)
     first, last = recorded_span(spectrum, chosen.wanted)
     if (raw.samples + 1) * raw.factor > last - first:
         burst = _if_tight(raw, spectrum, chosen, burst)
     box, quiet = burst.box, burst.quiet
     if box.snr < search.threshold(1000):
-        raise search.no_burst(box.snr, search.threshold(1000), *hints(chosen, burst.cleaned.flash))
+        raise search.no_burst()
     pulse = pulse_width(burst.bands, box, burst.start, burst.stop)
     window = _window(raw, chosen, burst, pulse)
     if window.samples > MAX_WINDOW_SAMPLES:
@@ -247,18 +262,21 @@ def _measure(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, found: 
     return Cut(raw, cleaned, box, *span, window, quiet, burst.others, pulse, channels, burst.tight)
 
 
-def cut_out(spectrum: DynamicSpectrum, chosen: Selection, found: Candidate) -> Cut:
-    """Measure a candidate, and read again if it proves much narrower or longer than it seemed."""
+def cut_out(spectrum: DynamicSpectrum, chosen: Selection, start: int, stop: int) -> Cut:
+    """Measure the burst in a boxcar of recorded samples.
+
+    It is read again if it proves much narrower or longer than it seemed.
+    """
     length = 32.0 * (chosen.time_factor or 1)
     if span := chosen.window_ms or chosen.cover_ms:
         length = (span[1] - span[0]) / spectrum.sample_ms
     first, last = recorded_span(spectrum, chosen.wanted)
-    pulse = found.stop - found.start
+    found, pulse = (start, stop), stop - start
     for _ in range(3):
         raw = _read(spectrum, chosen, found, length, pulse)
         cut = _measure(raw, spectrum, chosen, found)
-        edges = (raw.first + edge * raw.factor for edge in (cut.box.start, cut.box.stop))
-        found, pulse = Candidate(cut.box.snr, *edges), cut.pulse * raw.factor
+        start, stop = (raw.first + edge * raw.factor for edge in (cut.box.start, cut.box.stop))
+        found, pulse = (start, stop), cut.pulse * raw.factor
         length = (cut.window.stop - cut.window.start) * raw.factor
         too_coarse = raw.factor > 1 and cut.pulse < 8 and cut.window.factor == 1
         too_short = (raw.samples + 1) * raw.factor < min(4 * length, last - first)

@@ -1,24 +1,22 @@
-"""Every burst in a recording, at one DM or in a range, in pieces of bounded size."""
+"""The one scanner: every candidate in a recording, in pieces of bounded size."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
-from frbinfer.notices import Command, Keyword, Notice
+from frbinfer.notices import Keyword
 from frbinfer.prepare import search
-from frbinfer.prepare.cut import Cut
-from frbinfer.prepare.find_judge import FoundBurst, judge
-from frbinfer.prepare.find_scan import Piece, mask_interference, read_piece, triggers
-from frbinfer.prepare.locate import MIN_SAMPLES
+from frbinfer.prepare.find_judge import FoundBurst, flash, judge
+from frbinfer.prepare.find_scan import TRIGGER_SNR, Piece, mask_interference, read_piece, triggers
 from frbinfer.prepare.selection import Selection
-from frbinfer.prepare.stretch import recorded_span
+from frbinfer.prepare.stretch import at_dm, recorded_span
 
 MIN_SNR = 7.0
+MIN_SAMPLES = 8
 MAX_TRIAL_DMS = 4000
 _PIECE_SAMPLES = 2**16
 _PASSES = 4  # each after masking interference that may have hidden a burst
@@ -26,8 +24,6 @@ _UNAVERAGED_PIXELS = 2**28  # a larger recording is averaged, but to no more tha
 _COARSEST_MS = 0.35
 _TRIAL_STEP_MS = 1.0  # of the sweep across the band, from one trial DM to the next
 _TRIALS_PER_READING = 41  # beyond these, a burst is smeared within the search's sub-bands
-_GLANCE_PIXELS, _GLANCE_MS, _GLANCE_SNR = 2**26, 1.0, 8.0
-_MENTIONED = 8
 
 
 def _time_factor(spectrum: DynamicSpectrum, ranged: bool) -> int:
@@ -55,51 +51,61 @@ def _readings(
             f" needs {count} trial DMs; the limit is {MAX_TRIAL_DMS}. ",
             *("Narrow it, or raise ", Keyword("time_factor"), "."),
         )
-    removed = spectrum.dm if spectrum.dm_removed is None else spectrum.dm_removed
-    if removed is None:
+    if spectrum.dm is None and spectrum.dm_removed is None:
         raise InputError("The data are aligned at an unknown DM. Give it with ", Keyword("dm"), ".")
     trials = np.linspace(*dm_range, count) if count > 1 else np.array([sum(dm_range) / 2])
     parts = np.array_split(trials, math.ceil(count / _TRIALS_PER_READING))
-    return [
-        (replace(spectrum, dm=float(part.mean()), dm_removed=removed), part - part.mean())
-        for part in parts
-    ]
+    return [(at_dm(spectrum, float(part.mean())), part - part.mean()) for part in parts]
 
 
-def _pieces(
-    spectrum: DynamicSpectrum, chosen: Selection, span: tuple[int, int], factor: int
-) -> Iterator[tuple[Piece | None, tuple[float, float], float]]:
-    """Overlapping pieces, the times (ms) that each answers for, and the share that is done."""
-    total = -((span[0] - span[1]) // factor)
-    sample_ms = factor * spectrum.sample_ms
-    margin = min(4 * search.max_width(total, sample_ms), _PIECE_SAMPLES // 4)
-    count = math.ceil(total / _PIECE_SAMPLES)
-    for index in range(count):
-        start, stop = index * total // count, (index + 1) * total // count
-        first, last = max(start - margin, 0), min(stop + margin, total)
-        piece = read_piece(
-            spectrum, chosen.wanted, span[0] + first * factor, last - first, factor, chosen.pixels
-        )
-        # Neighbours both answer for their border, so that no burst falls between them.
-        begin, end = (
-            span[0] * spectrum.sample_ms + edge * sample_ms
-            for edge in (start - margin / 2, stop + margin / 2)
-        )
-        yield piece, (begin, end), (index + 1) / count
-
-
-def _search(piece: Piece, dm_offsets: np.ndarray, min_snr: float) -> list[FoundBurst]:
-    found = []
+def _search(piece: Piece, dm_offsets: np.ndarray, min_snr: float, clean: bool) -> list[FoundBurst]:
+    strongest = mask_interference(piece) if clean else None
+    found = [] if strongest is None else [flash(piece, strongest)]
     for _ in range(_PASSES):
-        verdicts = [judge(piece, trigger, min_snr) for trigger in triggers(piece, dm_offsets)]
-        found += [burst for burst, _ in verdicts if burst is not None]
-        if not any(masked for _, masked in verdicts):
+        bright = triggers(piece, dm_offsets, min(min_snr, TRIGGER_SNR))
+        new = [each for trigger in bright if (each := judge(piece, trigger, min_snr))]
+        found += new
+        if not any(each.fault for each in new):
             break
     return found
 
 
-def _distinct(bursts: list[FoundBurst], spectrum: DynamicSpectrum) -> list[FoundBurst]:
-    """Drop each sighting that lies on the track of a stronger one, and sort by time."""
+def scan(
+    spectrum: DynamicSpectrum,
+    chosen: Selection,
+    span: tuple[int, int],
+    factor: int,
+    min_snr: float,
+    dm_offsets: Sequence[float] | np.ndarray = (0.0,),
+    progress: Callable[[float], None] = lambda share: None,
+) -> list[FoundBurst]:
+    """Every candidate between two recorded samples, bursts and interference alike."""
+    if spectrum.samples < MIN_SAMPLES:
+        raise InputError(
+            f"The data have {spectrum.samples} samples, too few to measure the noise. "
+            f"Give at least {MIN_SAMPLES}, and check which axis is time."
+        )
+    total = -((span[0] - span[1]) // factor)
+    margin = min(4 * search.max_width(total, factor * spectrum.sample_ms), _PIECE_SAMPLES // 4)
+    count, found, searched = math.ceil(total / _PIECE_SAMPLES), [], False
+    for index in range(count):
+        start, stop = index * total // count, (index + 1) * total // count
+        first, last = max(start - margin, 0), min(stop + margin, total)
+        if piece := read_piece(spectrum, chosen, span[0] + first * factor, last - first, factor):
+            # Neighbours both answer for their border, so that no burst falls between them.
+            begin, end = (piece.time_ms(e - first) for e in (start - margin / 2, stop + margin / 2))
+            candidates = _search(piece, np.array(dm_offsets), min_snr, chosen.clean)
+            found += [each for each in candidates if begin <= each.time_ms <= end]
+            searched = True
+        progress((index + 1) / count)
+    if not searched:
+        raise search.no_noise(*chosen.notices)
+    return found
+
+
+def bursts_among(candidates: list[FoundBurst], spectrum: DynamicSpectrum) -> list[FoundBurst]:
+    """The bursts by time, less each sighting that lies on the track of a stronger one."""
+    bursts = [each for each in candidates if each.fault in ("", "spike")]
     kept: list[FoundBurst] = []
     tracks = np.empty((0, 3))
     for burst in sorted(bursts, key=lambda each: -each.snr):
@@ -123,17 +129,12 @@ def find_bursts(
     progress: Callable[[str], None] = lambda text: None,
 ) -> list[FoundBurst]:
     """The bursts in order of time. `chosen` gives the mask, the averaging and the window."""
-    if spectrum.samples < MIN_SAMPLES:
-        raise InputError(
-            f"The data have {spectrum.samples} samples, too few to search. "
-            "Check which axis is time."
-        )
     factor = chosen.time_factor or min(
         _time_factor(spectrum, dm_range is not None), max(spectrum.samples // 1024, 1)
     )
     readings = _readings(spectrum, dm_range, factor * spectrum.sample_ms)
     earliest, latest = chosen.window_ms or (-math.inf, math.inf)
-    found, searched = [], False
+    found: list[FoundBurst] = []
     with threadpool_limits(1, "blas"):
         for index, (reading, offsets) in enumerate(readings):
             span = recorded_span(reading, chosen.wanted)
@@ -141,50 +142,9 @@ def find_bursts(
                 margin = max(2 * search.MAX_WIDTH_MS / spectrum.sample_ms, 256)
                 first, last = (edge / spectrum.sample_ms for edge in chosen.window_ms)
                 span = max(span[0], int(first - margin)), min(span[1], int(last + margin))
-            for piece, (begin, end), done in _pieces(reading, chosen, span, factor):
-                if piece is not None:
-                    searched = True
-                    if chosen.clean:
-                        mask_interference(piece)
-                    begin, end = max(begin, earliest), min(end, latest)
-                    bursts = _search(piece, offsets, min_snr)
-                    found += [burst for burst in bursts if begin <= burst.time_ms <= end]
-                progress(f"Searching, {(index + done) / len(readings):.0%}")
-    if not searched:
-        raise search.no_noise(*chosen.notices)
-    return _distinct(found, spectrum)
 
+            def show(share: float, done: int = index) -> None:
+                progress(f"Searching, {(done + share) / len(readings):.0%}")
 
-def other_bursts(spectrum: DynamicSpectrum, chosen: Selection, cut: Cut) -> tuple[Notice, ...]:
-    """Say where the recording holds bursts outside the window that is fitted.
-
-    This is a glance at coarse resolution, and only nearby if the user said where to look.
-    """
-    edges = min(cut.window.start, cut.start), max(cut.window.stop, cut.stop)
-    window_ms = cut.raw.time_ms(edges[0]), cut.raw.time_ms(edges[1])
-    length_ms = spectrum.samples * spectrum.sample_ms
-    if spectrum.cyclic or length_ms < 4 * (window_ms[1] - window_ms[0]):
-        return ()
-    near = None
-    reach_ms = _GLANCE_PIXELS / spectrum.channels * spectrum.sample_ms / 2
-    if (chosen.time_ms is not None or chosen.window_ms is not None) and length_ms > 2 * reach_ms:
-        if reach_ms < 2 * search.MAX_WIDTH_MS:
-            return ()
-        near = window_ms[0] - reach_ms, window_ms[1] + reach_ms
-    factor = max(min(int(_GLANCE_MS / spectrum.sample_ms), spectrum.samples // 4096), 1)
-    glance = replace(chosen, window_ms=near, time_factor=factor, clean=True)
-    try:
-        bursts = find_bursts(spectrum, glance, min_snr=_GLANCE_SNR)
-    except InputError:  # the glance must never stop a fit
-        return ()
-    others = [b for b in bursts if b.span_ms[1] < window_ms[0] or b.span_ms[0] > window_ms[1]]
-    if not others:
-        return ()
-    times = ", ".join(f"{burst.time_ms / 1e3:.3f}" for burst in others[:_MENTIONED])
-    count = "another burst" if len(others) == 1 else f"{len(others)} more bursts"
-    finding = (
-        f"The recording holds {'at least ' * (near is not None and len(others) > 1)}{count}, at "
-        f"{times}{', ...' * (len(others) > _MENTIONED)} s."
-    )
-    cure = "Choose one with ", Keyword("time"), ", or list them all with ", Command("find"), "."
-    return (Notice("other-bursts", "note", finding, cure),)
+            found += scan(reading, chosen, span, factor, min_snr, offsets, show)
+    return bursts_among([each for each in found if earliest <= each.time_ms <= latest], spectrum)

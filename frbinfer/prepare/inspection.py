@@ -84,7 +84,7 @@ class Inspection:
             "burst_time_s": burst and burst.peak_ms / 1e3,
             "snr": burst and burst.snr,
             "width_ms": burst and burst.width_ms,
-            "smearing": burst and bool(burst.native_smear_ms.any()),
+            "smearing": burst and bool((burst.native_smear_ms > spectrum.jitter_ms).any()),
             "window_s": burst and [edge / 1e3 for edge in window_ms(burst)],
             "fit_channels": burst and burst.data.shape[0],
             "fit_samples": burst and burst.data.shape[1],

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
+from frbinfer.prepare.search import Box
 from frbinfer.prepare.statistics import (
     block_sums,
     moments,
@@ -12,6 +13,7 @@ from frbinfer.prepare.statistics import (
 )
 
 OUTLIER = 6.0  # standard deviations
+SHORTEST_SWEEP = 8  # samples; below this, dispersion cannot tell a spike from a burst
 _SAMPLED = 256  # of each channel's samples, for its median and spread
 _GROSS, _NEAR_CHANNELS = 12.0, 16
 _SCALES = (1, 4, 16, 64)
@@ -25,7 +27,8 @@ def robust_scores(values: np.ndarray, quiet: np.ndarray) -> tuple[np.ndarray, fl
     if sample.shape[1] < 64:  # so few can make a channel look much stiller than it is
         spread = np.fmax(spread, nan_median(spread[:, 0]))
     with np.errstate(invalid="ignore"):
-        sample[(np.abs(sample - nan_median(sample)[:, None]) > 5 * spread) & (spread > 0)] = np.nan
+        far = (np.abs(sample - nan_median(sample)[:, None]) > 5 * spread) & (spread > 0)
+    sample[far & (far.mean(1) < 1 / 3)[:, None]] = np.nan  # so many are the levels of a few bits
     count, mean, variance = moments(sample)
     sigma = np.sqrt(pooled_variance(variance, count - 1))
     scale = 1 / np.where(sigma > 0, sigma, np.nan)[:, None]
@@ -106,6 +109,21 @@ def lone_pixels(scores: np.ndarray, skewness: float, burst: slice | None) -> np.
     return found
 
 
+def strongest_flash(scores: np.ndarray, flashes: np.ndarray) -> tuple[Box | None, bool]:
+    """The strongest run of `flashes` in one row, and whether there is no other apart from it."""
+    rows, columns = np.nonzero(flashes)
+    if not rows.size:
+        return None, False
+    firsts = np.flatnonzero((np.diff(columns, prepend=-2) != 1) | (np.diff(rows, prepend=-1) != 0))
+    lengths = np.diff(firsts, append=len(rows))
+    snr = np.add.reduceat(np.nan_to_num(scores[rows, columns]), firsts) / np.sqrt(lengths)
+    best = snr.argmax()
+    row, first, length = int(rows[firsts[best]]), int(columns[firsts[best]]), int(lengths[best])
+    apart = (np.abs(rows[firsts] - row) > 1) | (np.abs(columns[firsts] - first) > 4 * length)
+    box = Box(float(snr[best]), first, first + length, row, row + 1)
+    return box if box.snr >= OUTLIER else None, not (apart & (snr > 0)).any()
+
+
 def _sweep_groups(lags: np.ndarray, samples: int) -> list[np.ndarray]:
     """Neighbouring channels, few enough that many groups see any one moment."""
     by_count = np.arange(len(lags)) // max(len(lags) // 32, 1)
@@ -124,7 +142,7 @@ def undispersed_spikes(
     samples, lags = scores.shape[1], lags - lags.min()
     found = np.zeros(scores.shape, bool)
     length = samples + int(lags.max())
-    if not 8 <= lags.max() <= 200 * samples:
+    if not SHORTEST_SWEEP <= lags.max() <= 200 * samples:
         return found
     variance = moments(scores if burst is None else np.delete(scores, burst, axis=1))[2]
     steady = variance < 1.5 * np.median(variance)  # flickering channels would vote by chance
@@ -150,6 +168,8 @@ def undispersed_spikes(
             votes[index, part] += snr > 1
             voters[index, part] += present
     flagged = np.zeros(length, bool)
+    # Scores that leave out the tail of skewed noise lie a little high.
+    total -= count * np.nan_to_num(nan_median(total / np.where(count > 0, count, np.nan)))
     for index, width in enumerate(widths):
         snr, present = _running_snr(np.where(flagged, 0, total), np.where(flagged, 0, count), width)
         snr /= max(np.nan_to_num(robust_sigma(snr[present])), 1) if present.any() else 1

@@ -12,6 +12,7 @@ from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare.average import Rows, average_channels, average_samples, group_channels
 from frbinfer.prepare.cautions import cautions
 from frbinfer.prepare.clipping import clipped_pixels
+from frbinfer.prepare.common import subtract
 from frbinfer.prepare.cut import Cut
 from frbinfer.prepare.detail import fine_detail
 from frbinfer.prepare.isolate import isolate
@@ -21,7 +22,7 @@ from frbinfer.prepare.radiometer import calibrated
 from frbinfer.prepare.selection import Selection, select
 from frbinfer.prepare.smearing import with_smearing
 from frbinfer.prepare.statistics import moments, pooled_variance, steady_moments
-from frbinfer.prepare.stretch import read_stretch
+from frbinfer.prepare.stretch import at_dm, read_stretch
 from frbinfer.prepare.tight import TightBurst
 from frbinfer.prepare.window import Window
 
@@ -99,8 +100,7 @@ def prepare_again(
     (spectrum, chosen), peak_ms = _ORIGINS[burst], burst.peak_ms
     try:
         if dm is not None and burst.dm is not None:
-            removed = burst.dm if spectrum.dm_removed is None else spectrum.dm_removed
-            spectrum = replace(spectrum, dm=dm, dm_removed=removed)
+            spectrum = at_dm(spectrum, dm)
             sweep = (
                 np.average(burst.freq_mhz**-2.0, weights=burst.row_power) - burst.ref_freq_mhz**-2
             )
@@ -150,7 +150,7 @@ def assemble(
         for each in (variance, measured)
     )
     flat = _pixels(stretch.values, mean, gain, rows, window, cut.quiet, sampled, cut.tight)
-    noise = np.sqrt(white * flat.excess)
+    noise = np.sqrt(white * np.where(flat.excess > 0, flat.excess, 1))  # few counts may give 0
     usable = np.isfinite(flat.data)
     clipped = clipped_pixels(spectrum, cut, rows)
     clipped = None if clipped is None else clipped & usable
@@ -198,7 +198,7 @@ def assemble(
         clipped=clipped if clipped is not None and clipped.any() else None,
         detail=fine_detail(spectrum, cut, used, mean, variance, gain),
     )
-    return with_smearing(calibrated(burst), chosen.smearing), used
+    return with_smearing(calibrated(burst), chosen.smearing, spectrum.jitter_ms), used
 
 
 def _pixels(
@@ -236,5 +236,7 @@ def _polarised(
     values = read_stretch(spectrum, first, stop - start, stretch.factor, wanted, name).values
     values[np.isnan(stretch.values[:, start:stop])] = np.nan
     quiet, window = cut.quiet[start:stop], replace(window, first=window.first - start)
+    if stretch.common is not None:
+        subtract(values, stretch.common[:, start:stop], quiet)
     mean = moments(values[:, quiet])[1]
     return np.nan_to_num(_pixels(values, mean, gain, rows, window, quiet, white, cut.tight).data)

@@ -70,7 +70,7 @@ class PreparedBurst:
     native_row: np.ndarray  # the row of `data` that it went into
     native_weight: np.ndarray  # sums to 1 over each row
     native_delay_ms: np.ndarray  # how late the burst still is in it, after whole-sample shifts
-    native_smear_ms: np.ndarray  # dispersion left inside it; 0 where the data have none
+    native_smear_ms: np.ndarray  # its blur: dispersion left inside it, and earlier shifts' jitter
     stokes: dict[str, np.ndarray] = field(default_factory=dict)  # "Q", "U", "V", like `data`
     notices: tuple[Notice, ...] = ()
     meta: dict[str, Any] = field(default_factory=dict)  # JSON-ready: name, file, telescope, MJD

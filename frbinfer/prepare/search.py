@@ -38,11 +38,12 @@ def said(*notices: Notice) -> Words:
     )
 
 
-def no_burst(snr: float, needed: float, *hints: Notice) -> NoBurstError:
+def no_burst(*hints: Notice, more: Words = ()) -> NoBurstError:
     return NoBurstError(
-        f"No burst stands out from the noise: the best S/N is {snr:.1f}, and {needed:.1f} is ",
-        *("needed. Check ", Keyword("dm"), ", ", Keyword("time"), " and ", Keyword("window"), "."),
+        "No burst stands out from the noise. ",
+        *("Check ", Keyword("dm"), ", ", Keyword("time"), " and ", Keyword("window"), "."),
         *said(*hints),
+        *more,
     )
 
 
@@ -119,15 +120,23 @@ def sub_bands(scores: np.ndarray, level_samples: int, quiet: np.ndarray | None =
     means = sums / np.where(counts > 0, counts, np.nan)
     if quiet is not None:
         means[:, ~quiet] = np.nan
-    samples, levelled = scores.shape[1], sums
-    if quiet is None or samples >= 2 * level_samples:
+    levelled = sums
+    if quiet is None or scores.shape[1] >= 2 * level_samples:
         levelled = sums - counts * running_level(means, level_samples)
-    # A faster drift needs a shorter median, though that takes the widest bursts with it.
-    length = min(level_samples // 2, samples // 8)
-    while length >= _SHORTEST_LEVEL and _wanders(np.where(np.isnan(means), np.nan, levelled)):
-        levelled, length = sums - counts * running_level(means, length), length // 2
+    levelled = without_fast_drift(levelled, counts, np.isfinite(means), level_samples)
     skewness = _skewness(scores if quiet is None else scores[::4, quiet])
     return SubBands(levelled, counts, edges, skewness, quiet)
+
+
+def without_fast_drift(
+    sums: np.ndarray, counts: np.ndarray | np.float32, known: np.ndarray, level_samples: int
+) -> np.ndarray:
+    """Take out ever shorter medians while the rows wander. The widest bursts go with them."""
+    length, levelled = min(level_samples // 2, sums.shape[1] // 8), sums
+    while length >= _SHORTEST_LEVEL and _wanders(np.where(known, levelled, np.nan)):
+        means = sums / np.where(known, counts, np.nan)
+        levelled, length = sums - counts * running_level(means, length), length // 2
+    return levelled
 
 
 def _skewness(scores: np.ndarray) -> float:
@@ -145,7 +154,12 @@ def _skewness(scores: np.ndarray) -> float:
 def running_level(means: np.ndarray, length: int) -> np.ndarray:
     """Medians of short means, since coarsely quantised samples have a coarse median."""
     step = max(min(length, means.shape[1]) // 64, 1)
-    level = slow_level(block_sums(means, step) / step, max(length // step, 1))
+    blocks = block_sums(means, step) / step
+    level = slow_level(blocks, max(length // step, 1))
+    # In skewed noise a median lies under the mean, which is what a boxcar sees.
+    rest = (blocks - level)[:, :: blocks.shape[1] // 1024 + 1]
+    ordinary = np.abs(rest) <= 7 * robust_sigma(rest)[:, None]
+    level += rest.sum(where=ordinary) / max(ordinary.sum(), 1)
     return level.repeat(step, axis=1)[:, : means.shape[1]]
 
 
@@ -200,43 +214,52 @@ def redness(sample: np.ndarray, otherwise: np.ndarray | float = 1.0) -> np.ndarr
     return np.where(spread > by_chance, spread, np.minimum(spread, otherwise)).astype(np.float32)
 
 
-def _boxcars(bands: SubBands, widest: int) -> Iterator[tuple[int, int, np.ndarray]]:
-    """The width, the step and the S/N (bands, starts) of each boxcar, scaled for red noise."""
+def boxcars(bands: SubBands, widest: int) -> Iterator[tuple[int, int, np.ndarray, np.ndarray]]:
+    """The width, the step and the S/N (bands, starts) of each boxcar, and each band's redness.
+
+    The S/N is scaled by that. If `counts` has one column, it holds for every sample.
+    """
     choices = band_choices(len(bands.sums))
     sums, counts = over_bands(bands.sums, choices), over_bands(bands.counts, choices)
     busy = None if bands.quiet is None else np.append(0, (~bands.quiet).cumsum())
-    step, lengths = 1, [1, 2, 3]
+    step, lengths, steady = 1, [1, 2, 3], counts.shape != sums.shape
     scale = np.ones(len(choices), np.float32)
     while True:
         for length in lengths:
             starts = sums.shape[1] - length + 1
             if length * step > widest or starts < 1:
                 return
-            total, count = sums[:, :starts], counts[:, :starts]
-            for i in range(1, length):
-                total, count = total + sums[:, i : i + starts], count + counts[:, i : i + starts]
+            total = _running(sums, length)
+            count = counts * length * step if steady else _running(counts, length)
             snr = total / np.sqrt(sum_variance(count, bands, choices))
             if bands.skewness:  # the Gaussian S/N that is as unlikely (Wilson and Hilferty)
                 skew = bands.skewness / np.sqrt(np.maximum(count, 1))
                 snr = 6 / skew * (np.cbrt(1 + skew * snr / 2) - 1) + skew / 6
             if starts >= _LEAST_BOXCARS * length:
                 every = max(length, starts // 1024)
-                sample = np.where(count[:, ::every] > 0, snr[:, ::every], np.nan)
+                sample = np.where(total[:, ::every] != 0, snr[:, ::every], np.nan)
                 if busy is None:
-                    scale = np.fmax(robust_sigma(sample), 1)
+                    scale = np.fmax(robust_sigma(sample) * (1 - 1.2 * sample.shape[1] ** -0.5), 1)
                 else:
                     first = step * np.arange(0, starts, every)
                     last = np.minimum(first + length * step, len(busy) - 1)
                     scale = redness(sample[:, busy[first] == busy[last]], scale)
-            yield length * step, step, snr / scale[:, None]
-        sums, counts, step, lengths = block_sums(sums, 2), block_sums(counts, 2), 2 * step, [2, 3]
+            snr /= scale[:, None]
+            yield length * step, step, snr, scale
+        sums, counts = block_sums(sums, 2), counts if steady else block_sums(counts, 2)
+        step, lengths = 2 * step, [2, 3]
+
+
+def _running(values: np.ndarray, length: int) -> np.ndarray:
+    starts = values.shape[1] - length + 1
+    return sum((values[:, i : i + starts] for i in range(1, length)), values[:, :starts])
 
 
 def strongest(bands: SubBands, widest: int, start: int, stop: int) -> tuple[Box, int]:
     """The best box centred between two samples, and how many were tried."""
     choices = band_choices(len(bands.sums))
     best, trials = Box(0.0, start, start + 1, 0, len(bands.sums)), 0
-    for width, step, snr in _boxcars(bands, widest):
+    for width, step, snr, _ in boxcars(bands, widest):
         first = max(-((width // 2 - start) // step), 0)
         part = snr[:, first : max(-((width // 2 - stop) // step), 0)]
         trials += part.size
@@ -273,7 +296,7 @@ def bright_samples(bands: SubBands, widest: int) -> np.ndarray:
     marks = np.zeros(samples + 1, int)
     needed = threshold(200 * samples)
     earlier = np.zeros(samples)
-    for width, step, snr in _boxcars(bands, widest):
+    for width, step, snr, _ in boxcars(bands, widest):
         starts = step * np.flatnonzero(snr.max(0) > needed)
         # A wide box that only holds a narrower event adds nothing.
         starts = starts[earlier[starts] == earlier[np.minimum(starts + width, samples - 1)]]
@@ -296,7 +319,7 @@ def against_quiet(
     """Sub-bands measured against the `quiet` samples, and those samples less any other event."""
     scores = standardise(values, quiet)
     if not np.isfinite(scores).any():
-        raise no_burst(0, threshold(1000))
+        raise no_burst()
     bands = sub_bands(scores, level_samples, quiet)
     calm = calm_samples(bands, quiet)
     if calm.sum() == quiet.sum():

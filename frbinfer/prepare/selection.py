@@ -37,8 +37,10 @@ class Selection:
     pixels: PixelMask | None = None  # the user's, where it changes with time
     notices: tuple[Notice, ...] = ()
     cover_ms: tuple[float, float] | None = None  # what a window of our choosing must hold
-    # Interference that reached every channel at once: spans of the file's samples.
-    undispersed: tuple[tuple[float, float], ...] = ()
+    # What the scanner found: when interference reached every channel at once, and whether the
+    # channels share a level that changes.
+    undispersed_ms: tuple[tuple[float, float], ...] = ()
+    common_level: bool = False
 
     @property
     def wanted(self) -> np.ndarray:
@@ -66,11 +68,11 @@ def select(
     if gain is not None:
         excluded[~(np.isfinite(gain) & (gain > 0))] = Cause.BANDPASS
     named = None if mask is None else read_mask(mask, spectrum)
-    notices = () if named is None else tuple(map(Notice.of, named.warnings))
+    notices = () if named is None else named.notices
     if named is not None:
         excluded[named.rows[spectrum.rows]] = Cause.MASK
     if band is not None:
-        low, high = sorted(plain_pair(band, "MHz", "--band"))
+        low, high = sorted(plain_pair(band, "MHz", Keyword("band")))
         excluded[(freq < low) | (freq > high)] = Cause.BAND
     if excluded.all():
         raise InputError(
@@ -124,7 +126,7 @@ def _times(
     first, last = -delay.max(), length - delay.min()
     cure = f"Give seconds from the file's start; it lasts {length / 1e3:g} s."
     if window is not None:
-        start, stop = (1e3 * edge for edge in plain_pair(window, "s", "--window"))
+        start, stop = (1e3 * edge for edge in plain_pair(window, "s", Keyword("window")))
         if stop - start < 4 * spectrum.sample_ms:
             raise InputError(
                 Keyword("window"), " holds under 4 samples. Give START:STOP further apart."
@@ -132,7 +134,7 @@ def _times(
         if stop <= first or start >= last:
             raise InputError(Keyword("window"), f" lies outside the file. {cure}")
         return None, (start, stop) if spectrum.cyclic else (max(start, first), min(stop, last))
-    seconds = spectrum.burst_time_s if time is None else plain(time, "s", "--time")
+    seconds = spectrum.burst_time_s if time is None else plain(time, "s", Keyword("time"))
     if seconds is not None and seconds > max(_EARLIEST_MJD, last / 1e3):
         seconds = _since_start(spectrum, seconds, first / 1e3, last / 1e3)
     if seconds is not None and not first <= 1e3 * seconds <= last:

@@ -12,21 +12,23 @@ _DECISIVE_SHARE = 0.03  # of the burst's, since no template fits a bright burst 
 _MATTERS = 0.4  # of a pulse's standard deviation: smearing this wide makes 9% of it
 
 
-def with_smearing(burst: PreparedBurst, smeared: bool | None) -> PreparedBurst:
+def with_smearing(burst: PreparedBurst, smeared: bool | None, jitter_ms: float) -> PreparedBurst:
     """Keep or drop the burst's smearing: as told, or else as the data suggest.
 
-    Where they cannot say it is kept, and marked as uncertain if the width depends on it.
+    Where they cannot say it is kept, and marked as uncertain if the width depends on it. The
+    blur of earlier whole-sample shifts, `jitter_ms`, always stays.
     """
-    sharp = replace(burst, native_smear_ms=0 * burst.native_smear_ms)
+    sharp = replace(burst, native_smear_ms=np.full_like(burst.native_smear_ms, jitter_ms))
+    inside = np.sqrt(np.maximum(burst.native_smear_ms**2 - jitter_ms**2, 0))
     if smeared is not None:
         return burst if smeared else sharp
-    if burst.native_smear_ms.max() < max(burst.native_sample_ms / 4, burst.width_ms / 8):
+    if inside.max() < max(burst.native_sample_ms / 4, burst.width_ms / 8):
         return burst
     (without, sigma_ms), (with_it, _) = _matches(sharp, burst)
     if abs(without - with_it) > max(_DECISIVE, _DECISIVE_SHARE * without):
         return sharp if without > with_it else burst
     weights = burst.row_power[burst.native_row] * burst.native_weight
-    smear_ms = float(np.average(burst.native_smear_ms, weights=weights))
+    smear_ms = float(np.average(inside, weights=weights))
     if smear_ms / np.sqrt(12) < _MATTERS * max(sigma_ms, burst.native_sample_ms / np.sqrt(12)):
         return burst
     notice = Notice(

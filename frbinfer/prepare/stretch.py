@@ -1,16 +1,23 @@
 """Read a dedispersed stretch of a recording, touching only what the sweep crosses."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.notices import Keyword, Notice
+from frbinfer.prepare.flat import mask_padding
+from frbinfer.prepare.statistics import moments, nan_median
 
 _GROUP_CHANNELS = 256
 _SKIM_CHANNELS, _SKIM_PIXELS = 2048, 2**20
 _STRETCH_PIXELS = 2**23
 _BLOCK_PIXELS = 2**24  # of the file, mapped at once
+_ROW_SHARE = 0.005  # a row's width over its frequency
+_FEWEST_ROWS = 64
+_PROBES, _PROBE_SAMPLES = 8, 128
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,7 @@ class Stretch:
     notices: tuple[Notice, ...] = ()
     causes: np.ndarray | None = None  # like `values`, once cleaned: each masked sample's `Cause`
     flash: Flash | None = None
+    common: np.ndarray | None = None  # like `values`: a level that the channels share
 
     @property
     def samples(self) -> int:
@@ -56,6 +64,22 @@ class Stretch:
     def edge(self, time_ms: float) -> int:
         """The sample boundary nearest to a time."""
         return round(time_ms / self.sample_ms - self.first / self.factor)
+
+
+def at_dm(spectrum: DynamicSpectrum, dm: float) -> DynamicSpectrum:
+    """The same recording, to be dedispersed to another DM. Its own must be known."""
+    removed = spectrum.dm if spectrum.dm_removed is None else spectrum.dm_removed
+    return replace(spectrum, dm=dm, dm_removed=removed)
+
+
+def shifted(rows: np.ndarray, starts: np.ndarray, samples: int, fill: float) -> np.ndarray:
+    """So many samples of each row from its own start, with `fill` beyond the ends."""
+    result = np.full((len(rows), samples), fill, rows.dtype)
+    for new, row, start in zip(result, rows, starts.tolist(), strict=True):
+        first, last = max(start, 0), min(start + samples, len(row))
+        if first < last:
+            new[first - start : last - start] = row[first:last]
+    return result
 
 
 def whole_shifts(spectrum: DynamicSpectrum) -> np.ndarray:
@@ -155,3 +179,69 @@ def skim_stretch(
         runs = np.lib.stride_tricks.sliding_window_view(means, samples, axis=1)
         values[group.start + channels] = runs[channels, own - own.min()]
     return Stretch(values, first, factor, factor * spectrum.sample_ms, moves * factor)
+
+
+def _channel_noise(
+    spectrum: DynamicSpectrum, first: int, last: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each channel's mean and noise, from a few short probes; NaN where it is dead."""
+    last = min(last + round(spectrum.delay_ms().max() / spectrum.sample_ms), spectrum.samples)
+    first = max(min(first, last - _PROBES * _PROBE_SAMPLES), 0)
+    length = min(_PROBE_SAMPLES, last - first)
+    starts = np.unique(np.linspace(first, last - length, _PROBES).astype(int)).tolist()
+    _, mean, variance = np.stack([moments(spectrum.block(s, s + length)) for s in starts], -1)
+    live = variance > 0
+    mean, variance = (nan_median(np.where(live, each, np.nan)) for each in (mean, variance))
+    return mean, np.sqrt(variance)
+
+
+def _row_channels(freq: np.ndarray, live: np.ndarray, most: int) -> list[np.ndarray]:
+    """The channels of each row. Rows are equal shares of their frequency, as bursts tend to be."""
+    channels = np.flatnonzero(live)
+    logs = np.log(freq[channels] / freq[channels[0]])
+    count = min(max(logs[-1] / _ROW_SHARE, _FEWEST_ROWS), most)
+    if len(channels) <= 1.5 * count:
+        return np.split(channels, len(channels))
+    slots = np.minimum(logs / logs[-1] * count, count - 1).astype(int)
+    return np.split(channels, np.flatnonzero(np.diff(slots)) + 1)
+
+
+def _row_sum(scores: np.ndarray) -> np.ndarray:
+    """The sum over channels, with unit variance however many are masked."""
+    total = scores.sum(0) / math.sqrt(len(scores))
+    gaps = np.flatnonzero(np.isnan(total))
+    count = np.isfinite(scores[:, gaps]).sum(0)
+    total[gaps] = np.nansum(scores[:, gaps], 0) / np.sqrt(np.where(count > 0, count, np.nan))
+    return total
+
+
+def read_rows(
+    spectrum: DynamicSpectrum,
+    wanted: np.ndarray,
+    first: int,
+    samples: int,
+    factor: int,
+    most: int,
+    mend: Callable[[Stretch], None] = lambda stretch: None,
+) -> tuple[np.ndarray, list[np.ndarray]] | None:
+    """A long stretch summed into about `most` rows or fewer, and the channels of each.
+
+    `mend` may change each part before it is summed. None if there is no noise to measure.
+    """
+    mean, sigma = _channel_noise(spectrum, first, first + samples * factor)
+    live = wanted & (sigma > 0)
+    if not live.any():
+        return None
+    groups = _row_channels(spectrum.freq_mhz, live, most)
+    sums = np.empty((len(groups), samples), np.float32)
+    step = math.ceil(samples / math.ceil(samples / longest_stretch(spectrum)))
+    for start in range(0, samples, step):
+        reader = skim_stretch if factor > 1 else read_stretch
+        stretch = reader(spectrum, first + start * factor, min(step, samples - start), factor, live)
+        stretch.values[:] -= mean[:, None].astype(stretch.values.dtype)
+        stretch.values[:] /= sigma[:, None].astype(stretch.values.dtype)
+        mend(stretch)
+        for row, channels in zip(sums, groups, strict=True):
+            row[start : start + step] = _row_sum(stretch.values[channels])
+    mask_padding(sums)
+    return (sums, groups) if np.isfinite(sums).any() else None

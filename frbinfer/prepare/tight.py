@@ -14,9 +14,11 @@ from scipy.special import chdtrc
 from frbinfer.prepare import search
 from frbinfer.prepare.search import Box, SubBands
 from frbinfer.prepare.statistics import common_excess, moments, nan_median, pooled_variance
+from frbinfer.prepare.stretch import Stretch
 from frbinfer.prepare.window import extent
 
 _SAMPLES_PER_DOF = 35 / 18  # second differences overlap, so each says less than a sample does
+_FILLING_SNR = 7.0  # above the usual threshold, since red noise cannot be measured in such a file
 _FAINT = 0.5  # of a sample's noise: a burst this faint adds no noise of its own
 
 
@@ -161,6 +163,30 @@ def measure_tight(values: np.ndarray, start: int, stop: int) -> TightBurst | Non
     return TightBurst(bands, box, start, stop, quiet, variance, fills)
 
 
+def filling_burst(cleaned: Stretch, start: int, stop: int) -> tuple[tuple[int, int] | None, bool]:
+    """A burst between two recorded samples that so fills its file that the scanner lost it.
+
+    Returns its best boxcar in recorded samples, or else whether the level drifts.
+    """
+    samples, scores = cleaned.samples, search.standardise(cleaned.values)
+    if samples > 10 * search.max_width(3 * samples, cleaned.sample_ms) or np.isnan(scores).all():
+        return None, False
+    start, stop = ((edge - cleaned.first) // cleaned.factor for edge in (start, stop))
+    bands = SubBands(*search.group_sums(scores), quiet=np.zeros(samples, bool))
+    seed = search.strongest(bands, samples // 3, max(start, 0), stop)[0]
+    found = measure_tight(cleaned.values, seed.start, seed.stop) if seed.snr else None
+    if found is None or 16 * found.box.width < samples:  # the scanner would have seen it
+        return None, False
+    box = found.box
+    best = search.strongest(found.bands, samples, box.start, box.stop)[0]
+    if best.snr < _FILLING_SNR or not start <= (box.start + box.stop) // 2 <= stop:
+        return None, False
+    if not (is_burst_like(found) and _has_one_peak(found)):
+        return None, True
+    first = cleaned.first + box.start * cleaned.factor
+    return (first, first + box.width * cleaned.factor), False
+
+
 def is_burst_like(burst: TightBurst) -> bool:
     """Whether it rises from a floor and falls back towards it, as a drifting baseline need not."""
     bands, box = burst.bands, burst.box
@@ -215,7 +241,7 @@ def _climbs(profile: list[np.ndarray], start: int) -> bool:
     return bool(_excess(sums, counts, late, early)[0] > 2 and min(steps) > -1)
 
 
-def has_one_peak(burst: TightBurst) -> bool:
+def _has_one_peak(burst: TightBurst) -> bool:
     """Whether the profile only rises and then only falls, within its noise."""
     sums, counts = (a[0] for a in _profile(burst.bands, 0, len(burst.bands.sums)))
     sums, counts = sums[counts > 0].astype(float), counts[counts > 0].astype(float)

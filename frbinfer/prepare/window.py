@@ -70,8 +70,10 @@ def _redness(
     return np.fmax(robust_sigma(total / np.sqrt(np.where(count > 0, count, np.nan))), 1)
 
 
-def extent(bands: SubBands, box: Box, components: bool = True) -> tuple[int, int]:
-    """The samples that hold the burst, with its wings and its other `components` in any band."""
+def extent(
+    bands: SubBands, box: Box, joins: Callable[[Box], bool] = lambda other: True
+) -> tuple[int, int]:
+    """The samples that hold the burst, with its wings and each nearby component that `joins` it."""
     choices = np.vstack([(box.low, box.high), band_choices(len(bands.sums))])
     sums, counts = over_bands(bands.sums, choices), over_bands(bands.counts, choices)
     start, stop = box.start, box.stop
@@ -87,13 +89,11 @@ def extent(bands: SubBands, box: Box, components: bool = True) -> tuple[int, int
         start, stop = start - before, stop + after
         if before or after:
             continue
-        if not components:
-            break
         reach = max(12 * box.width, stop - start, 24)
         rest = replace(bands, sums=bands.sums.copy(), counts=bands.counts.copy())
         rest.sums[:, start:stop] = rest.counts[:, start:stop] = 0
         other, trials = strongest(rest, 4 * box.width, start - reach, stop + reach)
-        if other.snr < threshold(trials):
+        if other.snr < threshold(trials) or not joins(other):
             break
         start, stop = min(start, other.start), max(stop, other.stop)
     return start, stop

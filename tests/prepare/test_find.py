@@ -62,6 +62,58 @@ def test_awkward_noise_hides_no_burst_and_makes_none(kind):
     assert found(data)["time"].to_numpy() == pytest.approx([2.0], abs=0.002)
 
 
+def shared_level(kind):
+    time_ms = 0.5 * np.arange(SAMPLES)
+    if kind == "diode":
+        return 12.0 * (time_ms % 1000 < 500) * (time_ms < 3000)
+    walk = noise(SAMPLES, 5).cumsum()
+    return 2 * walk / walk.std()
+
+
+@pytest.mark.parametrize("kind", ["wander", "diode"])
+def test_a_level_that_the_channels_share_hides_no_burst_and_is_not_fitted(kind):
+    bursts = [{"t0": 1400.0, "snr": 40, "spread": 200}, {"t0": 2500.0, "snr": 15, "sigma": 4.0}]
+    steady = recorded(bursts)  # the diode goes off in the middle of the first burst's sweep
+    data = steady + np.linspace(0.7, 1.3, len(FREQ))[:, None] * shared_level(kind)
+    assert found(data)["time"].to_numpy() == pytest.approx([1.4, 2.5], abs=0.003)
+    plain, mended = (
+        fi.prepare_burst(spectrum_of(each, dm=DM, dispersed=True), window=(1.39, 1.42))
+        for each in (steady, data)
+    )
+    assert "common-level" in [notice.code for notice in mended.notices]
+    assert mended.usable.mean() > 0.98
+    assert np.std((mended.data - plain.data)[mended.usable]) < 0.25
+    assert mended.noise == pytest.approx(plain.noise, rel=0.05)
+
+
+def test_a_burst_soon_after_another_in_another_band_is_its_own():
+    first = {"t0": 600.0, "snr": 30, "centre": 1240, "spread": 20, "sigma": 1.6}
+    second = {"t0": 640.0, "snr": 15, "centre": 1400, "spread": 25}
+    data = recorded([first, second])
+    table = found(data)
+    assert table["time"].to_numpy() == pytest.approx([0.6, 0.64], abs=0.001)
+    burst = fi.prepare_burst(
+        spectrum_of(data, dm=DM, dispersed=True, smearing=False), window=table["window"][0]
+    )
+    assert burst.time_ms[-1] < 625 and {notice.severity for notice in burst.notices} <= {"note"}
+    assert len(found(recorded([first, second | {"centre": 1240}]))) == 1
+
+
+def test_a_fit_takes_the_burst_before_stronger_narrow_interference():
+    data = recorded(BURSTS[:1])
+    data[20:23, 4400:4440] += 10
+    assert fi.prepare_burst(spectrum_of(data, dm=DM, dispersed=True)).peak_ms == pytest.approx(
+        400, abs=1
+    )
+
+
+def test_a_line_within_one_of_the_scanners_rows_is_still_fitted():
+    freq = np.linspace(1200, 1500, 1024)
+    data = noise((1024, 512)) + pulse(freq, 512, centre=1351, spread=0.7, snr=60)
+    burst = fi.prepare_burst(spectrum_of(data, freq))
+    assert burst.peak_ms == pytest.approx(128, abs=0.5) and burst.usable.all()
+
+
 def test_bursts_on_the_borders_of_pieces_are_found_once(monkeypatch):
     monkeypatch.setattr(finding, "_PIECE_SAMPLES", 2200)
     times = [795.0, 1863.0, 2932.0]
@@ -141,7 +193,7 @@ def test_preparing_one_burst_mentions_the_others():
 
 
 def test_with_a_time_only_the_surroundings_are_searched(monkeypatch):
-    monkeypatch.setattr(finding, "_GLANCE_PIXELS", len(FREQ) * 2800)  # 0.7 s on each side
+    monkeypatch.setattr("frbinfer.prepare.isolate._NEARBY_PIXELS", len(FREQ) * 1800)  # 0.45 s more
     burst = fi.prepare_burst(spectrum_of(recorded(), dm=DM, dispersed=True), time=1.9)
     assert any("another burst, at 1.300 s" in text for text in burst.warnings)
 

@@ -6,7 +6,7 @@ import pytest
 from frbinfer.prepare.inspection import examine
 from frbinfer.prepare.pipeline import prepare
 from frbinfer.prepare.search import NoBurstError
-from tests.recordings import interference, noise, observed, pulse, quantise, spectrum_of
+from tests.recordings import FREQ, interference, noise, observed, pulse, quantise, spectrum_of
 
 BAND = np.linspace(1200, 1500, 128)
 
@@ -127,14 +127,15 @@ def test_slow_undispersed_interference_gives_way_to_the_burst(sigma_ms, height, 
     data[:channels] += swell(2048, 700, sigma_ms, height)
     burst = prepare(recording(data))
     assert burst.peak_ms == pytest.approx(200, abs=1)
-    assert re.search(r"at 0\.(69|70)\d s, is stronger at DM 0", burst.warnings[0])
+    said = "all channels at once" if sigma_ms == 50 else r"at 0\.(69|70)\d s, is stronger at DM 0"
+    assert re.search(said, burst.warnings[0])
     assert "probably interference" in prepare(recording(data), clean=False).warnings[0]
 
 
 def test_an_undispersed_event_alone_is_refused_with_its_cause():
     with pytest.raises(NoBurstError, match=r"stronger at DM 0.*dedispersed already"):
         prepare(recording(noise((128, 2048)) + swell(2048, 500, 20, 10)))
-    with pytest.raises(NoBurstError, match=r"stronger at DM 0.*dedispersed already"):
+    with pytest.raises(NoBurstError, match="dedispersed already"):
         prepare(recording(observed(BAND, sigma=2)))
 
 
@@ -150,9 +151,25 @@ def test_skewed_noise_keeps_its_tail():
     found = examine(spectrum_of(power, BAND))
     assert np.isnan(found.cleaned.values).sum() <= 2
     assert not found.notices
-    for seed in range(5):
+
+
+@pytest.mark.parametrize(
+    ("kind", "size"), [("exponential", 1), ("standard_t", 3), ("poisson", 0.2)]
+)
+def test_noise_that_is_not_normal_holds_no_burst_and_hides_none(kind, size):
+    for seed, samples in enumerate([128, 128, 512, 1024]):
+        data = getattr(np.random.default_rng(seed), kind)(size, (64, samples))
         with pytest.raises(NoBurstError):
-            prepare(spectrum_of(np.random.default_rng(seed).exponential(size=(64, 2048))))
+            prepare(spectrum_of(data, dt=0.0025))
+    burst = prepare(spectrum_of(data / data.std() + pulse(FREQ, 1024, snr=12)))
+    assert burst.peak_ms == pytest.approx(256, abs=1)
+
+
+def test_skewed_noise_in_many_channels_is_no_broadband_spike():
+    freq = np.linspace(1200, 1500, 512)
+    power = np.random.default_rng(0).exponential(size=(512, 512)) + pulse(freq, 512, t0=85, dm=40)
+    found = examine(spectrum_of(power, freq, dm=40, dispersed=True, smearing=False))
+    assert "undispersed" not in found.masked_by()
 
 
 @pytest.mark.parametrize("bits", [1, 2, 8])

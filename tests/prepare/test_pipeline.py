@@ -207,6 +207,9 @@ def test_auto_smearing_sees_a_burst_narrower_than_the_smearing(smeared):
     assert prepare(spectrum).native_smear_ms == pytest.approx(widths * smeared)
     assert prepare(spectrum, smearing="on").native_smear_ms == pytest.approx(widths)
     assert not prepare(spectrum, smearing="off").native_smear_ms.any()
+    assert prepare(
+        replace(spectrum, jitter_ms=0.5), smearing="off"
+    ).native_smear_ms == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(

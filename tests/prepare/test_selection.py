@@ -41,6 +41,11 @@ def test_a_time_may_be_an_mjd():
         prepare(spectrum_of(data), time=mjd)
 
 
+def test_a_window_over_most_of_a_folded_turn_stays_where_it_is_put():
+    burst = prepare(spectrum_of(observed(t0=100), cyclic=True), window=(0.08, 0.48), time_factor=4)
+    assert burst.time_ms[[0, -1]] == pytest.approx([81.25, 479.25])
+
+
 def test_brief_cleaning_takes_flashes_and_no_whole_channel():
     data = observed()
     data[10] *= 10
