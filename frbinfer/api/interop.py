@@ -15,12 +15,16 @@ from frbinfer.errors import InputError, unknown_name
 from frbinfer.inference.joint import lights_within_ceilings, tied_fluences
 from frbinfer.inference.numpyro_model import as_numpyro_model
 from frbinfer.inference.posterior import Posterior
+from frbinfer.inference.prior_text import given_priors
 from frbinfer.models.batched import in_working_precision
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.common import FLUENCE
 from frbinfer.models.grid import Grid
 from frbinfer.models.noise import NOISE_PARAMETERS
+from frbinfer.models.parameter import numbered
 from frbinfer.models.propagation import propagate
+from frbinfer.models.separable import SUB_BURST_SLOPE
+from frbinfer.notices import Keyword
 from frbinfer.options import NOISE, STRUCTURE, fit_options, takes_options
 from frbinfer.results.gathering import gather
 from frbinfer.samplers.base import Draws, Evidence
@@ -117,7 +121,9 @@ def _values(posterior: Posterior, draws: Any) -> dict[str, np.ndarray]:
         elif name in draws:
             values[name] = _as_chains(draws, name) - priors.origins.get(name, 0.0)
         else:
-            raise InputError(f"The draws lack {name}. Give them, or fix it with priors=.")
+            raise InputError(
+                f"The draws lack {name}. Give them, or fix it with ", Keyword("priors"), "."
+            )
         if values[name].shape != values[posterior.names[0]].shape:
             raise InputError(f"{name} and {posterior.names[0]} differ in their number of draws.")
     return {name: values[name] for name in priors.free}
@@ -143,8 +149,7 @@ def from_draws(
         log_evidence: On the scale of `numpyro_model`, if the sampler gave one, for `compare`.
         log_evidence_error: Its standard error.
     """
-    started, chosen = time.perf_counter(), fit_options(from_draws, {"model": model, **options})
-    posterior = make_posterior(burst, chosen_model(chosen), priors, chosen)
+    started = time.perf_counter()
     diverged = np.zeros(1, bool)
     if hasattr(draws, "get_samples"):
         diverged = np.asarray(draws.get_extra_fields().get("diverging", diverged))
@@ -153,6 +158,16 @@ def from_draws(
         if "sample_stats" in draws and "diverging" in draws["sample_stats"]:
             diverged = draws["sample_stats"]["diverging"].to_numpy()
         draws = draws["posterior"]
+    # What a fit frees by default is in the model only if it was sampled, or is among the priors.
+    given = dict(given_priors(priors))
+    named = {name.removesuffix("_draw") for name in (*draws.keys(), *given)}
+    switches = {name: name in named for name in ("self_noise", "microstructure") if name in NOISE}
+    chosen = fit_options(from_draws, {"model": model, **switches, **options})
+    structure = chosen_model(chosen)
+    if SUB_BURST_SLOPE.name in structure.optional_names:
+        slopes = (numbered(SUB_BURST_SLOPE.name, n) for n in range(structure.components))
+        given |= {name: 0.0 for name in slopes if name not in named}
+    posterior = make_posterior(burst, structure, given, chosen)
     values = _values(posterior, draws)
     numbers = posterior.numbers_of({name: drawn.ravel() for name, drawn in values.items()})
     for name in np.array(posterior.names)[~np.isfinite(numbers).all(axis=0)]:

@@ -13,12 +13,14 @@ from jax import Array
 from frbinfer.devices import full_precision
 from frbinfer.inference.joint import assemble
 from frbinfer.inference.posterior import Posterior
+from frbinfer.models.microstructure import draw_modulation
 from frbinfer.models.noise import NoiseModel, Pixels, log_likelihood
 from frbinfer.models.parameter import ceilings
 
 
 class NoisyPixels(dist.Distribution):
-    """The (rows, samples) pixels about their mean, with gains and baselines integrated out.
+    """The (rows, samples) pixels about their mean, with gains, baselines and modulation
+    integrated out.
 
     As in `log_likelihood`, the density lacks a constant that all models of these pixels share.
     """
@@ -41,7 +43,7 @@ class NoisyPixels(dist.Distribution):
         super().__init__(event_shape=shape, validate_args=False)
 
     def _unpadded(self, plane: Any) -> Any:
-        return plane[: self.event_shape[0], : self.event_shape[1]]
+        return plane[..., : self.event_shape[0], : self.event_shape[1]]
 
     @full_precision
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
@@ -56,7 +58,7 @@ class NoisyPixels(dist.Distribution):
 
     @full_precision
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        keys, rows = jax.random.split(key, 3), self.event_shape[0]
+        keys, rows = jax.random.split(key, 4), self.event_shape[0]
         noise, values, by_row = self.noise, self.values, (*sample_shape, rows)
         variance = jnp.maximum(values.get("modulation", 0.0) ** 2, 1e-10)
         correlation = noise.correlation(values, self.pixels.freq[:rows])
@@ -65,15 +67,20 @@ class NoisyPixels(dist.Distribution):
         else:
             field = jax.random.normal(keys[0], by_row) @ jnp.linalg.cholesky(correlation).T
             gains = 1 + jnp.sqrt(variance) * field
-        mean = self._unpadded(self.padded_mean) / self.row_noise[:, None]
+        light = gains[..., None] * self._unpadded(self.padded_mean) / self.row_noise[:, None]
+        if noise.microstructure:
+            times, freqs = self.pixels.cells
+
+            def normal(shape: tuple[int, ...]) -> Array:
+                return jax.random.normal(keys[3], (*sample_shape, *shape))
+
+            light *= self._unpadded(draw_modulation(values, times, freqs, normal, jnp))
         law = dist.StudentT(values["tail_dof"]) if noise.heavy_tails else dist.Normal()
-        scatter = law.sample(keys[1], (*sample_shape, *self.event_shape)) * noise.scale(
-            values, mean
-        )
+        scatter = law.sample(keys[1], light.shape) * noise.scale(values, light)
         baselines = jax.random.normal(keys[2], by_row) / jnp.sqrt(
             self.pixels.off_pulse_count[:rows]
         )
-        whitened = gains[..., None] * mean + scatter + baselines[..., None]
+        whitened = light + scatter + baselines[..., None]
         return whitened * self.row_noise[:, None] * (self._unpadded(self.pixels.weight) > 0)
 
 
