@@ -34,7 +34,8 @@ def fitted_burst(number: int, seed: int, draws: int) -> Any:
     # One size of window lets every burst share compiled code.
     window = (recording.meta["truth"]["t0"] + np.array([-1.5, 4.5])) / 1e3
     burst = frbinfer.prepare_burst(recording, channels=16, time_factor=4, window=window)
-    return frbinfer.fit(burst, priors=KNOWN, gains="none", seed=seed, draws=draws, progress=False)
+    white: Any = {"gains": "none", "self_noise": False, "microstructure": False}
+    return frbinfer.fit(burst, priors=KNOWN, **white, seed=seed, draws=draws, progress=False)
 
 
 def comparison(fits: dict[str, Any], joint: Any, seed: int) -> dict[str, dict[str, Any]]:

@@ -22,6 +22,7 @@ from frbinfer.cli.batch import batch as command
 from tests.recordings import observed, spectrum_of
 
 QUICK = {"model": "gaussian", "quick": True, "report": False, "progress": False}
+QUICK |= {"self_noise": False, "microstructure": False}
 CENTRES = [1300.0 + 8 * n for n in range(8)]
 app = typer.Typer()
 app.command()(command)
@@ -125,6 +126,7 @@ def test_a_second_run_fits_only_what_an_interrupt_left(
             raise KeyboardInterrupt
 
     words = ["--manifest", manifest, "--out", tmp_path, "--model", "gaussian", "--quick"]
+    words += ["--no-self-noise", "--no-microstructure"]
     words = [*map(str, words), "--no-report", "--scheduler", two_workers.scheduler.address]
     with monkeypatch.context() as patch:
         patch.setattr(batch, "_outcome", interrupt)

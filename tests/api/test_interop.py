@@ -63,7 +63,7 @@ def test_the_numpyro_model_observes_the_pixels_and_predicts_them(gaussian_result
     burst, values = gaussian_result.burst, gaussian_result.best_values() | {"modulation": 0.1}
     for name, origin in gaussian_result.record.origins.items():
         values[f"{name}_draw"] = values.pop(name) - origin
-    model = fi.numpyro_model(burst, "gaussian")
+    model = fi.numpyro_model(burst, "gaussian", self_noise=False, microstructure=False)
 
     def observed():
         site = handlers.trace(handlers.substitute(model, values)).get_trace()["pixels"]
@@ -84,12 +84,28 @@ def test_the_numpyro_model_observes_the_pixels_and_predicts_them(gaussian_result
 
 
 @pytest.mark.slow
+def test_predicted_microstructure_keeps_the_bursts_mean_and_adds_to_its_scatter():
+    burst = small_burst("gaussian", snr=60)
+    fixed = burst.meta["truth"] | {"sub_burst_slope": 0, "microstructure": 0.4}
+    model = fi.numpyro_model(burst, "gaussian", fixed, gains="none", self_noise=False)
+    predict = Predictive(model, num_samples=300)
+    found = jax.jit(lambda key: predict(key, observed=False))(jax.random.key(0))
+    mean = np.asarray(found["model_pixels"][0])
+    bright = mean > 0.5 * mean.max()
+    ratios = np.asarray(found["pixels"])[:, bright] / mean[bright]
+    white = np.broadcast_to(burst.noise[:, None], mean.shape)[bright] / mean[bright]
+    assert ratios.mean() == pytest.approx(1, abs=0.06)
+    assert ratios.var() - np.mean(white**2) == pytest.approx(0.16, rel=0.3)
+
+
+@pytest.mark.slow
 def test_numpyros_own_draws_become_a_result():
     burst = small_burst("gaussian", {"scattering_time": 0.5})
     truth, free = burst.meta["truth"], ("center", "fluence", "t0")
     options = {"priors": {n: v for n, v in truth.items() if n not in free}, "gains": "none"}
+    options["priors"] |= {"sub_burst_slope": 0}
     start = {name: truth[name] for name in free[:2]} | {"t0_draw": truth["t0"] - burst.start_ms}
-    model = fi.numpyro_model(burst, "gaussian", **options)
+    model = fi.numpyro_model(burst, "gaussian", self_noise=False, microstructure=False, **options)
     kernel = NUTS(model, init_strategy=init_to_value(values=start))
     mcmc = MCMC(kernel, num_warmup=300, num_samples=2000, progress_bar=False)
     mcmc.run(jax.random.key(0))

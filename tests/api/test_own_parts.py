@@ -20,6 +20,8 @@ from tests.small import CUT, assert_recovered, small_burst, small_recording
 FILE = Path(own_parts.__file__)
 WINDOW = "{}:{}".format(*CUT["window"])
 FLAGS = ("--window", WINDOW, "--time-factor", 1, "--clean", "off", "--quick")
+FLAGS += ("--no-self-noise", "--no-microstructure")
+QUICK = {"quick": True, "progress": False, "self_noise": False, "microstructure": False}
 EXPLOSION = {"eps_out": 0.015, "gamma_max": 440, "duration": 4.0}
 # For each: its kind, the keyword and the flag that take it, and the truth.
 PARTS = {
@@ -41,7 +43,7 @@ def test_python_the_command_and_a_batch_all_recover_the_truth(name, run, no_clus
     file = tmp_path / "burst.fits"
     fi.write(small_recording(values=values | truth, snr=60, **options), file)
 
-    result = fi.fit(fi.prepare_burst(fi.read(file), **CUT), quick=True, progress=False, **options)
+    result = fi.fit(fi.read(file), **CUT, **QUICK, **options)
     assert_recovered(result, "fluence", *truth)
     assert result.verdict.passed
     expected = result.summary()["median"][list(truth)].tolist()
@@ -62,7 +64,7 @@ def test_parts_travel_to_a_batchs_worker_as_objects(tmp_path):
     options = {"model": own_parts.lorentzian, "effects": [own_parts.echo]}
     truth = PARTS["lorentzian"][3] | PARTS["echo"][3]
     fi.write(small_recording(values=truth, snr=60, **options), tmp_path / "a.fits")
-    options |= CUT | {"out": tmp_path / "out", "quick": True, "report": False, "progress": False}
+    options |= CUT | QUICK | {"out": tmp_path / "out", "report": False}
     table = fi.fit_batch([tmp_path / "a.fits"], workers=1, **options)
     assert table["status"][0] == "ok", table["error"][0]
     assert_recovered(fi.load(tmp_path / "out/a"), *truth)
@@ -81,9 +83,9 @@ def test_a_constant_outside_the_function_counts_as_it_is_at_each_fit():
 
     burst = small_burst("gaussian", {"center": 1280, "sigma_freq": 60})
     pivot, scale, settings = 1300.0, 1.0, {"shift": 0.0}
-    first = fi.fit(burst, line, quick=True, progress=False)
+    first = fi.fit(burst, line, gains="none", **QUICK)
     settings["shift"] = -100.0
-    second = fi.fit(burst, line, quick=True, progress=False)
+    second = fi.fit(burst, line, gains="none", **QUICK)
     rows = [each.record.parameters["offset"] for each in (first, second)]
     assert [row.median for row in rows] == pytest.approx([-20, 80], abs=15)
     assert (rows[0].unit, rows[0].symbol, rows[0].meaning) == (
@@ -138,7 +140,7 @@ def test_a_pulse_from_a_table_is_fitted_verified_and_saved_whole(tmp_path, draft
     depths = np.linspace(0, 4, 41)
     table = fi.theory.pulse_table(depths, 0.01 + depths * np.exp(-depths))
     burst = small_burst("stimulated", EXPLOSION, pulse=table)
-    result = fi.fit(burst, pulse=table, quick=True, verify=True, progress=False)
+    result = fi.fit(burst, pulse=table, verify=True, **QUICK)
     assert_recovered(result, "fluence", "duration")
     assert "rise" not in result.record.parameters
     assert 0 < result.record.verification["total"] < 40 * 0.05  # 5% of the S/N

@@ -131,6 +131,7 @@ def test_a_model_that_fails_does_not_lend_the_burst_its_width(tmp_path, no_clust
 
     fi.write(small_recording("gaussian", {"center": 1250, "sigma_freq": 40}), tmp_path / "a.fits")
     options = CUT | {"gains": "none", "quick": True, "report": False, "progress": False}
+    options |= {"self_noise": False, "microstructure": False}
     row = fi.fit_batch(
         [tmp_path / "a.fits"],
         out=tmp_path / "out",

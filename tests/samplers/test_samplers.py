@@ -18,6 +18,7 @@ from frbinfer.samplers.workers import start_workers
 from tests.samplers.targets import KnownTarget
 from tests.small import small_burst
 
+WHITE_NOISE = {"gains": "none", "self_noise": False, "microstructure": False}
 LOG_EVIDENCE = -7.0
 MODE = Mode(np.full(2, np.log(4)), LOG_EVIDENCE - 0.46, np.array([[1, 1], [1, 2]]) / 4)
 
@@ -64,8 +65,8 @@ def test_nuts_owns_up_to_modes_that_it_cannot_weigh():
         return jnp.exp(-(((freq_mhz - 1200 - jnp.abs(side)) / 60) ** 2) / 2)
 
     burst = small_burst(mirrored, {"side": 80})
-    fixed = {n: v for n, v in burst.meta["truth"].items() if n != "side"}
-    options = {"sampler": "nuts", "max_draws": 100, "gains": "none", "progress": False}
+    fixed = {n: v for n, v in burst.meta["truth"].items() if n != "side"} | {"sub_burst_slope": 0}
+    options = {"sampler": "nuts", "max_draws": 100, "progress": False, **WHITE_NOISE}
     result = fi.fit(burst, mirrored, fixed, **options)
     assert not result.converged and "modes-not-weighed" in [n.code for n in result.notices]
 
@@ -74,7 +75,8 @@ def test_nuts_owns_up_to_modes_that_it_cannot_weigh():
 def test_the_samplers_agree_on_a_burst(gaussian_result):
     burst = gaussian_result.burst
     fixed = {n: v for n, v in burst.meta["truth"].items() if n not in ("center", "fluence")}
-    options = {"gains": "none", "progress": False}
+    fixed |= {"sub_burst_slope": 0}
+    options = {"progress": False, **WHITE_NOISE}
     jump, *others = (fi.fit(burst, "gaussian", fixed, sampler=n, **options) for n in SAMPLERS)
     for other in others:
         assert other.converged and other.verdict.passed == jump.verdict.passed
