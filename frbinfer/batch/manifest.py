@@ -24,7 +24,6 @@ _KINDS = {
     option.column: option.kind
     for option in (burst_options.READING | burst_options.PREPARING | FIT_OPTIONS).values()
 }
-_KINDS["sefd"] = str  # a number or a file
 _UNITS = {"dm": DM_UNIT, "time": "s", "sample_time": "ms", "sefd": "Jy"}
 _WORDS = {"smearing", "clean", *(option.column for option in FIT_OPTIONS.values())} - {"start"}
 _CODE = ("model", "pulse", "effects")  # each may name a user's Python file
@@ -219,7 +218,8 @@ def read_manifest(path: str | Path, recording: str | Path | None = None) -> list
     """
     path = Path(path).expanduser()
     table = read_table(path, _known)
-    searched, entries = _candidates(table), []
+    searched = _candidates(table)
+    entries: list[Entry] = []
     for line, values in _rows(table, searched or _headed(table), headed=not searched):
         if recording and (searched or "file" not in values):
             file = Path(recording).expanduser()

@@ -9,7 +9,7 @@ import numpy as np
 
 from frbinfer.errors import InputError
 from frbinfer.io.axes import BACKWARDS, Stated, with_axes
-from frbinfer.io.options import ReadOptions
+from frbinfer.io.options import MissingOption, ReadOptions
 from frbinfer.io.samples import ArraySamples
 from frbinfer.io.spectrum import FREQ_LIMITS_MHZ, DynamicSpectrum
 from frbinfer.io.tables.cells import is_count, parse_number
@@ -96,6 +96,8 @@ def _without_corner(table: "Table") -> tuple["Table", str]:
     steps = np.diff(np.array(rest)[np.isfinite(rest)])
     if place < 0 or len(steps) < 2 or not ((steps > 0).all() or (steps < 0).all()):
         return table, ""
+    if table.lengths[1:].max(initial=0) < table.lengths[0]:  # it stands above no column
+        return replace(table, cells=table.cells.iloc[1:, :-1], lengths=table.lengths[1:]), ""
     cells = table.cells.copy()
     cells.iloc[0, : place + 1] = ""
     return replace(table, cells=cells), first[place]
@@ -134,9 +136,8 @@ def _from_grid(table: "Table", options: ReadOptions) -> DynamicSpectrum:
             f"A leading {'column' if axis else 'row'} was taken as frequencies, "
             f"{freq[0]:g} to {freq[-1]:g} MHz."
         )
-        stated = Stated(
-            freq, time_axis=axis, fields={"notices": (Notice("axis", "note", finding),)}
-        )
+        note = Notice("frequencies-from-table", "note", finding)
+        stated = Stated(freq, time_axis=axis, fields={"notices": (note,)})
     spectrum = with_axes({"I": values}, stated, options)
     assert isinstance(spectrum.source, ArraySamples)
     along_time = int(spectrum.source.time_first)
@@ -175,11 +176,8 @@ def _from_pixels(table: "Table", places: dict[str, int], options: ReadOptions) -
     """A line for each pixel: its frequency or channel, its time or sample, and its value."""
     table.check_fit()
     columns, scales = {}, {}
-    for kind in (
-        "MHz" if "MHz" in places else "channel",
-        "ms" if "ms" in places else "sample",
-        "Jy",
-    ):
+    axes = "MHz" if "MHz" in places else "channel", "ms" if "ms" in places else "sample"
+    for kind in (*axes, "Jy"):
         unit = kind if kind in ("MHz", "ms", "Jy") else ""
         heading = parse_heading("".join(table.headings[places[kind] : places[kind] + 1]))
         scales[kind] = heading.stated(unit)
@@ -192,24 +190,25 @@ def _from_pixels(table: "Table", places: dict[str, int], options: ReadOptions) -
 
 
 def _unheaded_pixels(table: "Table") -> dict[str, int]:
-    """The columns of a list of pixels, if the table has three and the first two make a grid."""
-    filled = table.cells.loc[:, (table.cells != "").any()] if table.cells.shape[1] < 5 else None
-    if filled is None or filled.shape[1] != 3 or len(filled) < 16:
+    """The columns of a list of pixels, if the first two of a few columns make a grid."""
+    cells = table.cells
+    filled = [place for place in cells.columns[:9] if any(cells[place])]
+    if not 3 <= len(filled) < 8 or cells.shape[1] > 8 or len(cells) < 16:
         return {}
-    first, second, last = filled.columns
-    size = filled[first].nunique() * filled[second].nunique()
-    if size > 2 * len(filled) or filled.duplicated([first, second]).any():
+    first, second, flux = filled[:3]
+    size = cells[first].nunique() * cells[second].nunique()
+    if size > 2 * len(cells) or cells.duplicated([first, second]).any():
         return {}
+    if places := _pixel_columns([*table.headings[:flux], "flux"]):
+        return places
     axes = {place: table.numbers(place, "MHz") for place in (first, second)}
-    bands = [
-        n for n, axis in axes.items() if axis.min() >= max(FREQ_LIMITS_MHZ[0], axis.max() / 10)
-    ]
-    if len(bands) != 1:
+    bands = [place for place, axis in axes.items() if axis.min() > abs(axis.max()) / 10]
+    if len(bands) != 1 or axes[bands[0]].min() < FREQ_LIMITS_MHZ[0]:
         raise InputError(
             "It has a line for each pixel, but which column is the frequency is not clear. Head "
             "them freq_mhz (or channel), time_ms (or sample) and flux."
         )
-    return {"MHz": bands[0], "ms": first + second - bands[0], "Jy": last}
+    return {"MHz": bands[0], "ms": first + second - bands[0], "Jy": flux}
 
 
 def _from_pdv(path: Path, polarisations: int, options: ReadOptions) -> DynamicSpectrum:
@@ -221,9 +220,8 @@ def _from_pdv(path: Path, polarisations: int, options: ReadOptions) -> DynamicSp
     state = (options.dataset or "").upper() if polarisations == 4 else ""
     if polarisations == 4 and state not in ("IQUV", "AABBCRCI"):
         cause = "pdv does not say what its four polarisations are. Give "
-        raise InputError(
-            cause, Keyword("dataset", "IQUV"), " or ", Keyword("dataset", "AABBCRCI"), "."
-        )
+        iquv, other = Keyword("dataset", "IQUV"), Keyword("dataset", "AABBCRCI")
+        raise MissingOption(cause, iquv, " or ", other, ".", dataset="IQUV")
     summed = lines[:, 3 : 3 + min(polarisations, 2)].sum(1)
     stokes = dict(zip(state, lines[:, 3:].T, strict=False)) if state == "IQUV" else {"I": summed}
     planes = {name: _gridded(lines[:, 1], lines[:, 2], each)[2] for name, each in stokes.items()}

@@ -11,7 +11,6 @@ from frbinfer.errors import InputError
 from frbinfer.notices import Piece
 
 DM_UNIT = "pc / cm3"
-MEGAHERTZ = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
 # Each unit by astropy's name for it, with its spellings in lower case and without punctuation.
 _SPELLINGS = {
     "Hz": "hz hertz",

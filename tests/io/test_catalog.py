@@ -72,6 +72,7 @@ def test_extent_agrees_with_a_dense_grid(slope, curvature, level):
         ('peak,fwhm,fwhm_err\n"1,250.0",0.125 GHz,0.0125', {}),
         ("peak,fwhm,snr\n1250(5),125,16", {"width_error": None}),
         ("peak,fwhm\n1250,125", {"width_error": 0.1}),
+        ("peak,fractional_width,error_up,error_down\n1250,0.1,0.01,0.01", {"width_error": None}),
         ("peak,fractional_width\n1250,0.1±0.01", {}),
         ("low,high,high_error\n1187.5,1312.5,+8.839/-8.839", {"edge_level": 0.5}),
         ("peak,bandwidth\n1250,227.827+/-22.7827", {"edge_level": 0.1}),

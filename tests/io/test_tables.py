@@ -66,6 +66,7 @@ def test_prose_in_comments_is_no_header(tmp_path):
 
 
 def test_what_only_looks_like_a_comment_is_kept(tmp_path):
+    assert rows(read_table(saved(tmp_path, "name,low\nB # 3,5\n"), known)) == [["B # 3", "5"]]
     assert len(read_table(saved(tmp_path, "name,low\n#1,5\n#2,6\n"), known).cells) == 2
     assert len(read_table(saved(tmp_path, "name,low\n#N/A,5\nb,6\n"), known).cells) == 2
     write_csv(pd.DataFrame({"name": ["#a", "b"], "low": [1, 2]}), tmp_path / "t.csv")

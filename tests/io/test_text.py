@@ -3,15 +3,14 @@ import pandas as pd
 import pytest
 
 from frbinfer.errors import InputError
-from frbinfer.io import textwaterfall
-from frbinfer.io.options import ReadOptions
+from frbinfer.io.read import read
 from frbinfer.io.textlist import read_columns
 
 ROWS = "1.5,2.5,-0.5,4\n0.5,1,7,2\n"
 LIST = "1390.5\n1380.5\n1370.5\n"
 FREQ, TIME = np.linspace(1400, 1330, 8), 0.25 * np.arange(12)
 DATA = np.random.default_rng(0).normal(size=(8, 12)).round(2)
-AXES = {"freq_ends": (1400, 1330), "sample_ms": 0.25, "time_axis": 1}
+AXES = {"freqs": "1400:1330", "sample_time": 0.25, "time_axis": 1}
 PIXELS = pd.DataFrame({"f": FREQ.repeat(12), "t": np.tile(TIME, 8), "flux": DATA.ravel()})
 
 
@@ -21,7 +20,7 @@ def saved(tmp_path, text):
 
 
 def waterfall(path, data=DATA, **options):
-    spectrum = textwaterfall.read(path, ReadOptions(**options))
+    spectrum = read(path, **options)
     np.testing.assert_allclose(spectrum.data, data[::-1], atol=1e-6)
     np.testing.assert_allclose(spectrum.freq_mhz, FREQ[::-1])
     assert spectrum.sample_ms == pytest.approx(0.25)
@@ -83,13 +82,25 @@ def test_an_empty_row_under_a_title_that_may_be_a_channel_is_asked_about(tmp_pat
 def test_a_corner_says_which_axis_is_which(tmp_path, corner, transposed):
     frame = pd.DataFrame(DATA, FREQ, TIME + 100)
     (frame.T if transposed else frame).to_csv(tmp_path / "t.csv", index_label=corner)
-    waterfall(tmp_path / "t.csv", sample_ms=0.25)
+    waterfall(tmp_path / "t.csv", sample_time=0.25)
+
+
+def test_a_labelled_row_of_times_is_a_title(tmp_path):
+    text = (
+        "time "
+        + " ".join(map(str, TIME))
+        + "\n"
+        + pd.DataFrame(DATA).to_csv(sep=" ", header=False, index=False)
+    )
+    waterfall(saved(tmp_path, text), **AXES)
 
 
 def test_a_line_for_each_pixel(tmp_path):
-    for order in (["f", "t", "flux"], ["t", "f", "flux"]):
+    for order in (["f", "t", "flux"], ["t", "f", "flux", "flux"]):
         np.savetxt(tmp_path / "t.txt", PIXELS[order])
-        assert waterfall(tmp_path / "t.txt", sample_ms=0.25).unit == ""
+        assert waterfall(tmp_path / "t.txt", sample_time=0.25).unit == ""
+    late = (PIXELS + np.array([0, 100, 0])).set_axis(["freq", "time_ms", "signal"], axis=1)
+    waterfall(saved(tmp_path, late.to_csv(index=False)))
     headed = (PIXELS * [1e-3, 1e-3, 1e3]).set_axis(["Freq (GHz)", "time_s", "flux [mJy]"], axis=1)
     headed[1:].sample(frac=1, random_state=0).to_csv(tmp_path / "t.csv", sep=";", decimal=",")
     holed = np.where(np.arange(96).reshape(8, 12), DATA, np.nan)
@@ -101,6 +112,7 @@ def test_a_line_for_each_pixel(tmp_path):
     [
         (PIXELS, True, "length of a sample"),
         (PIXELS + np.array([0, 100, 0]), False, "which column is the frequency"),
+        (PIXELS * [1e-3, 1, 1] + np.array([0, 100, 0]), False, "which column"),
         (PIXELS[PIXELS.t != 1], True, "unevenly"),
         (PIXELS.round({"t": 0}), True, "same frequency and time"),
     ],
@@ -123,7 +135,7 @@ def pdv(*planes, subints=1, headers=False):
 
 def test_psrchives_pdv(tmp_path):
     waterfall(saved(tmp_path, pdv(DATA)), **AXES)
-    waterfall(saved(tmp_path, pdv(DATA - 1, 0 * DATA + 1, headers=True)), sample_ms=0.25)
+    waterfall(saved(tmp_path, pdv(DATA - 1, 0 * DATA + 1, headers=True)), sample_time=0.25)
     path = saved(tmp_path, pdv(DATA, DATA, -DATA, -DATA))
     assert waterfall(path, dataset="IQUV", **AXES).source.stokes == tuple("IQUV")
     waterfall(path, 2 * DATA, dataset="AABBCRCI", **AXES)

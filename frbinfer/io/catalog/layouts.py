@@ -86,7 +86,16 @@ BLINKVERSE = Layout(
     },
     ("low", "high"),
 )
-LAYOUTS = (CHIME, ARECIBO, FAST, BLINKVERSE)
+SAVED = Layout(
+    "table of bursts saved by frbinfer",
+    {
+        "fractional_width": "fractional_width",
+        "fractional_width_error_up": "error_up",
+        "fractional_width_error_down": "error_down",
+    },
+    ("fractional_width", "fractional_width_error_up"),
+)
+LAYOUTS = (CHIME, ARECIBO, FAST, BLINKVERSE, SAVED)
 OWN_LAYOUT = Layout("table with named columns", {}, ())
 # In Blinkverse, the share of the maximum at which a row lists its edges depends on its paper.
 # Zhang et al. (2023, ApJ 955, 142) list a Gaussian's centre ± FWHM/2, and CHIME/FRB a tenth.

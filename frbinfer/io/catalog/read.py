@@ -16,11 +16,12 @@ from frbinfer.io.catalog.groups import read_groups
 from frbinfer.io.catalog.layouts import ARECIBO, BLINKVERSE, TELESCOPES, Layout, Telescope
 from frbinfer.io.catalog.spectra import DEFINITIONS, Spectra, read_spectra
 from frbinfer.io.catalog.widths import FWHM_PER_SIGMA, Extent
+from frbinfer.io.tables.cells import parse_number
 from frbinfer.io.tables.table import read_table
 from frbinfer.io.units import bare
-from frbinfer.notices import Keyword, Notice, messages
+from frbinfer.notices import Keyword, Notice
+from frbinfer.version import FORMAT_VERSION
 
-FORMAT_VERSION = 3
 NO_CENTRE = "the table gives no centre frequency"
 ERROR_TIMES_SNR = 1.6  # of ln(width): √2 for an ideal Gaussian, more with a band's edges
 _UNKNOWN_TELESCOPE = Telescope((np.nan, np.nan), 0.1, 8.0)
@@ -37,10 +38,6 @@ class Catalog(NamedTuple):
     shape: str  # the curve that the table fitted: "gaussian" or "running"
     notices: tuple[Notice, ...]
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return messages(self.notices, "command")
-
 
 def _definition(fields: Fields, given: Mapping[str, str]) -> str | None:
     """The field that holds the width. One that the user named comes first."""
@@ -53,7 +50,7 @@ def _telescope(name: str) -> Telescope:
     return TELESCOPES.get(word, _UNKNOWN_TELESCOPE)
 
 
-def _bands(fields: Fields, telescopes: np.ndarray, given: Bands) -> np.ndarray:
+def _bands(fields: Fields, telescopes: np.ndarray, given: Bands, needed: bool) -> np.ndarray:
     """The user's band for the row's telescope or for all, else the row's, else the telescope's."""
     chosen = {bare(name): band for name, band in given.items()}
     bands = np.stack([fields.numbers(field).value for field in ("band_low", "band_high")], axis=1)
@@ -66,7 +63,7 @@ def _bands(fields: Fields, telescopes: np.ndarray, given: Bands) -> np.ndarray:
         bands[wanted & np.isnan(bands[:, 0])] = _telescope(name).band
         reason = f"the band of {name or 'the telescope'} is not known"
         cure = ("Give ", Keyword("band"), " for it, in MHz.")
-        fields.ask(own & np.isnan(bands[:, 0]), reason, *cure, most=1 - 1e-9)
+        fields.ask(needed & own & np.isnan(bands[:, 0]), reason, *cure, most=1 - 1e-9)
     sensible = (bands[:, 0] > 0) & (1.02 * bands[:, 0] < bands[:, 1])
     fields.leave_out(~sensible, "its band is reversed or narrower than 2%")
     return np.where(sensible, bands.T, np.nan)
@@ -90,7 +87,7 @@ def _edge_levels(fields: Fields, layout: Layout, given: float | None) -> np.ndar
 
 def _leave_out_failures(fields: Fields) -> None:
     for version in set(fields.text("format_version")) - {""}:
-        if not re.fullmatch(rf"[0-{FORMAT_VERSION}]([.,]0*)?", version):
+        if not (cell := parse_number(version)) or cell.value > FORMAT_VERSION:
             raise InputError(
                 f"The table has format version {version[:20]}, and this frbinfer reads up to "
                 f"{FORMAT_VERSION}. Upgrade frbinfer."
@@ -156,12 +153,7 @@ def _width_columns(
     return {name: np.where(readable, values, np.nan) for name, values in numbers.items()} | {
         "band_limited": pd.Series(cut, dtype="boolean").where(readable),
         "upper_limit": readable & ~cut & (spectra.limit == "<"),
-        "level_unknown": False,
     }
-
-
-def at_narrowest_level(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows
 
 
 def _other_columns(fields: Fields) -> dict[str, Any]:
@@ -217,7 +209,7 @@ def read_catalog(
     telescope: str | None = None,
     pivot: float | None = None,
     edge_level: float | None = None,
-    width_error: float | None = 0.2,
+    width_error: float | None = None,
 ) -> Catalog:
     """Read a file, a pandas DataFrame or an astropy Table.
 
@@ -238,7 +230,7 @@ def read_catalog(
 
     telescopes = fields.text("telescope")
     telescopes[telescopes == ""] = telescope or ""
-    band = _bands(fields, telescopes, bands or {})
+    band = _bands(fields, telescopes, bands or {}, needed=bool(definition))
     if definition:
         spectra = read_spectra(fields, definition, band, _edge_levels(fields, layout, edge_level))
     else:

@@ -85,7 +85,7 @@ def from_numbers(values: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning
     frequencies = meaning.megahertz or in_band(known[:, None], spectrum).all()
     rows = could_be_rows(known, spectrum)
     weights = len(values) == spectrum.channels and not frequencies and (_repeat(known) or not rows)
-    if len(values) > 2 and (are_flags(values) or weights):
+    if (len(values) > 2 or list(values) == [1, 1]) and (are_flags(values) or weights):
         return from_marks(values, spectrum, meaning)
     if side_by_side and frequencies and not rows:
         raise InputError(

@@ -10,9 +10,9 @@ from frbinfer.io.masks.meaning import (
     SAY_WHICH,
     Form,
     Meaning,
-    are_flags,
     by_blanks,
     by_share,
+    form_of,
     trial,
 )
 from frbinfer.io.samples import ArraySamples
@@ -84,8 +84,7 @@ def from_marks(values: np.ndarray, spectrum: DynamicSpectrum, meaning: Meaning) 
         )
     # A square mask lies as the data do: as they were given, or else as `DynamicSpectrum.data`.
     plane = planes[-(isinstance(source, ArraySamples) and source.time_first)]
-    form: Form = "flags" if are_flags(plane) else "weights"
-    flags = ((plane > 0) != _keeps(plane > 0, form, spectrum, meaning)) | np.isnan(plane)
+    flags = (plane > 0) != _keeps(plane > 0, form_of(plane), spectrum, meaning)
     return with_pixels(PixelMask(flags, samples // flags.shape[1]))
 
 
@@ -160,5 +159,5 @@ def from_spans(
         return Mask(
             rows(True) ^ _keeps(rows(True), "bands" if bands.any() else "rows", spectrum, meaning)
         )
-    stays = _keeps(rows(flags > 0), "flags" if are_flags(flags) else "weights", spectrum, meaning)
-    return Mask(rows(((flags > 0) != stays) | np.isnan(flags)))
+    stays = _keeps(rows(flags > 0), form_of(flags), spectrum, meaning)
+    return Mask(rows((flags > 0) != stays))

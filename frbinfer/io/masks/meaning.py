@@ -87,6 +87,12 @@ def are_flags(values: np.ndarray) -> bool:
     return values.dtype == bool or bool(((values == 0) | (values == 1) | np.isnan(values)).all())
 
 
+def form_of(marks: np.ndarray) -> Form:
+    """Ones beside gaps, with no zeros, are weights."""
+    gaps = np.isnan(marks).any() and not (marks == 0).any()
+    return "flags" if are_flags(marks) and not gaps else "weights"
+
+
 def trial(source: Samples) -> tuple[slice, int, int]:
     """The rows and samples, in the middle of a recording, on which a mask is tried."""
     channels, samples = source.shape

@@ -39,7 +39,7 @@ def _is_pair(first: np.ndarray, second: np.ndarray, spectrum: DynamicSpectrum) -
     highest = 2 * max(spectrum.freq_mhz[-1], spectrum.channels)
     ascending = ((second >= first) & (second < highest)).all()
     two_rows = len(first) == 1 and could_be_rows(np.array([first, second]), spectrum)
-    return labelled or (first.max() > 1 and second.any() and (ascending or two_rows))
+    return labelled or bool(first.max() > 1 and second.any() and (ascending or two_rows))
 
 
 def _from_lines(table: Table, spectrum: DynamicSpectrum, meaning: Meaning) -> Mask:

@@ -20,6 +20,7 @@ MAX_WORKBOOK_BYTES = 2**26  # unpacked
 TOO_MANY_CELLS = "The table is over the limit of 33 million cells. Delete far cells, or split it."
 _COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(#|```)", re.IGNORECASE)
 _REMARK = re.compile(r"\s+#(?= |$)|(?<=\d) *#(?=[a-zA-Z][a-z])")
+_NO_WORDS = re.compile(r"(?:[\W\d]|(?<=\d)e|[mg]hz|nan)*", re.IGNORECASE)
 _BRACKET_AFTER_WORD = re.compile(r"(?<=\S) +([(\[][^()\[\]]*[)\]])")
 _LONE_EMPTY_CELL = re.compile(r'(?m)^""$(?!\n[^\W\d])')  # as pandas writes it, above no heading
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
@@ -127,10 +128,12 @@ def _prepared(line: str, separator: str) -> str:
         line = "#" + line.lstrip("# \t").replace('"', "")
     elif "#" in line and '"' not in line:
         before = _REMARK.split(line)[0]
-        line = before if separator == " " or not re.search("[A-Za-z]{4}", before) else line
+        line = before if separator == " " or _NO_WORDS.fullmatch(before) else line
     if separator != " ":
         return line
-    line = re.sub(r"\t|\xa0(?!\d{3}\b)", " ", line).strip()
+    line = re.sub(r"\xa0(?!\d{3}\b)", " ", line.replace("\t", " ")).strip()
+    if ")" not in line and "]" not in line:
+        return line
     return _BRACKET_AFTER_WORD.sub(lambda found: found[1].replace(" ", "\xa0"), line)
 
 
@@ -158,6 +161,8 @@ def _file_readings(path: Path) -> list[Reading]:
     if start.startswith(b"SIMPLE  =") or b"<VOTABLE" in start:
         return [_astropy_file(path, path, "votable" if b"<VOTABLE" in start else "fits")]
     text, encoding = read_encoded(path)
+    if max(map(text.count, "\t;|,\n")) > MAX_CELLS:
+        raise InputError(TOO_MANY_CELLS)
     lines = _LONE_EMPTY_CELL.sub("nan", text).split("\n")
     if "%ECSV" in text[:20] or "Byte-by-byte Description" in text:
         return [_astropy_file(path, lines, "ascii.ecsv" if "%ECSV" in text[:20] else "ascii.cds")]

@@ -110,10 +110,8 @@ def _holds_text(row: Row) -> bool:
 def _tally(row: Row) -> tuple[int, int]:
     """How many of a row's first cells hold values, and how many hold other words."""
     filled = [cell for cell in row.cells[:_FIRST_CELLS] if cell]
-    values = sum(
-        bool(parse_number(cell)) or (len(cell) > 1 and parse_flag(cell) is not None)
-        for cell in filled
-    )
+    possible = (cell for cell in filled if cell.lower() not in ("f", "t"))  # those are headings
+    values = sum(bool(parse_number(cell)) or parse_flag(cell) is not None for cell in possible)
     return values, len(filled) - values
 
 
@@ -121,7 +119,7 @@ def _is_data(row: Row, last: Row) -> bool:
     """Whether a row is like the table's last, but for a slip, and so no title or header."""
     (values, words), (usual_values, usual_words) = _tally(row), _tally(last)
     text = " ".join(row.cells[:_FIRST_CELLS]).strip()
-    unworded = re.match(r"[\[(+-]*\.?\d", text) and not re.search(r"[^\W\d]{4}", text)
+    unworded = re.match(r"[\[( +-]*\.?\d", text) and not re.search(r"[^\W\d]{4}", text)
     alike = words <= usual_words + 1 and values > max(1, usual_values / 2)
     return not row.comment and (not words or bool(unworded) or alike)
 
