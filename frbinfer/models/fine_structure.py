@@ -23,9 +23,10 @@ _LIMIT_FALL = 4.5  # in ln likelihood, from the best strength to the limit
 _TYPICAL_STRENGTH = 0.3
 _DARK_SHARE = 0.02  # of the cells that a lit pixel gets, which a dark one gets
 _MOST_SERIES = 64
+_BLURRED = 1.05  # the width of `_envelope` over the burst's
 _USUAL_SELF_NOISE = 0.02  # where the channels' width is not known
 # Above each S/N: the cells along an axis, and the smooth functions of them that make patches.
-_DETAIL = ((0, 16, 5), (45, 28, 8))
+_DETAIL = ((0, 16, 5), (45, 32, 8))
 
 
 class Cells(NamedTuple):
@@ -109,51 +110,52 @@ def _cells(place: np.ndarray, snr: np.ndarray, count: int, smooth: int) -> Cells
     )
 
 
-def _strongest(series: np.ndarray, shape: np.ndarray, place: np.ndarray, longest: float) -> float:
-    """The limit on the modulation of (count, cells) series with unit noise and a like `shape`.
+def _smooth(curve: np.ndarray) -> np.ndarray:
+    """A curve without its fine structure. A Gaussian keeps its width and its height."""
+    blurred = gaussian_filter1d(curve, fwhm(curve) / 3, mode="nearest")
+    sharpened = (blurred / blurred.max()) ** ((fwhm(blurred) * _BLURRED / fwhm(curve)) ** 2)
+    return sharpened * curve.sum() / sharpened.sum()
+
+
+def _strongest(
+    series: np.ndarray, shape: np.ndarray, place: np.ndarray, cells: Cells, longest: float
+) -> float:
+    """The limit on the modulation of (count, pixels) series with unit noise and a like `shape`.
 
     Each series loses all that a smooth envelope could draw, and what is left is set against
     modulation of each length. Sharp edges only raise the limit.
     """
-    shape = shape / np.linalg.norm(shape)
+    used, shape = cells.members.any(axis=0), shape / np.linalg.norm(shape)
+    binning = cells.members[: len(place), used] / np.sqrt(cells.members[:, used].sum(axis=0))
     offset = place - shape**2 @ place
     powers = np.vander(offset / (np.sqrt(shape**2 @ offset**2) + 1e-30), _ENVELOPE_TERMS)
-    rough = np.linalg.svd(shape[:, None] * powers)[0][:, _ENVELOPE_TERMS:]
-    trials = np.geomspace(LEAST_LIMIT / 100, MOST_STRENGTH, 120)
-    brightness, fits = np.maximum(series @ shape, 0)[:, None], []
+    rough = np.linalg.svd(binning.T @ (shape[:, None] * powers))[0][:, _ENVELOPE_TERMS:]
+    brightness, left = np.maximum(series @ shape, 0)[:, None], series @ binning @ rough
+    lit, apart = (shape @ binning)[:, None] * rough, cells.place[used, None] - cells.place[used]
+    trials, fits = np.geomspace(LEAST_LIMIT / 100, MOST_STRENGTH, 120), []
     for length in longest / np.array([1, 2, 4, 16]):
-        kernel = np.exp2(-(((place[:, None] - place) / length) ** 2)) * np.outer(shape, shape)
-        spectrum, axes = np.linalg.eigh(rough.T @ kernel @ rough)
+        spectrum, axes = np.linalg.eigh(lit.T @ np.exp2(-((apart / length) ** 2)) @ lit)
         variance = 1 + trials[:, None, None] ** 2 * brightness**2 * np.maximum(spectrum, 0)
-        fit = -((series @ rough @ axes) ** 2 / variance + np.log(variance)).sum(axis=(1, 2)) / 2
-        fits.append(fit)
+        fits.append(-((left @ axes) ** 2 / variance + np.log(variance)).sum(axis=(1, 2)) / 2)
     allowed = (np.array(fits) > np.max(fits) - _LIMIT_FALL).any(axis=0)
     return float(max(trials[allowed].max(), LEAST_LIMIT))
 
 
 def _extent(
-    burst: PreparedBurst,
     envelope: np.ndarray,
-    noise: np.ndarray,
+    shape: np.ndarray,
     planes: list[np.ndarray],
     place: np.ndarray,
+    detail: list[int],
     least: float,
 ) -> Extent:
-    """Along the last axis. `noise` is each pixel's, and `planes` hold series over their noise."""
-    count, smooth = [sizes for least, *sizes in _DETAIL if burst.snr >= least][-1]
-    curve = envelope.sum(axis=0)
-    size = fwhm(curve) / 1.05  # less the blur
-    cells = _cells(place, np.linalg.norm(envelope, axis=0), count, smooth)
+    """Along the last axis. `planes` hold series of about that `shape`, over their noise."""
+    size = fwhm(envelope.sum(axis=0)) / _BLURRED
+    cells = _cells(place, np.linalg.norm(envelope, axis=0), *detail)
     pixel = float(np.median(np.diff(place))) if len(place) > 1 else 1.0
-    if size < least:
-        return Extent(cells, pixel, size * pixel, LEAST_LIMIT)
-    members = cells.members[: len(place)]
-    used = members.any(axis=0)
-    binning = members[:, used] / np.sqrt(members[:, used].sum(axis=0))
-    shape = gaussian_filter1d(np.linalg.norm(envelope / noise, axis=0), size / 6) @ binning
     longest = LONGEST_SHARE * size * pixel
-    limits = [_strongest(each @ binning, shape, cells.place[used], longest) for each in planes]
-    return Extent(cells, pixel, size * pixel, max(limits))
+    limits = [_strongest(each, shape, place, cells, longest) for each in planes if size >= least]
+    return Extent(cells, pixel, size * pixel, max(limits, default=LEAST_LIMIT))
 
 
 def _scintles(snr: np.ndarray, noise: np.ndarray, size: float) -> np.ndarray:
@@ -173,13 +175,16 @@ def fine_structure(burst: PreparedBurst) -> FineStructure:
     whitened = np.where(burst.usable, burst.data, 0) / burst.noise[:, None]
     envelope = _envelope(whitened, burst.usable, burst.width_ms / burst.sample_ms)
     whitened = np.where(burst.usable, whitened, envelope)
-    noise = 1 + radiometer_share(burst) * envelope
-    even = whitened / noise
-    profile, spectrum = envelope.sum(axis=0), envelope.sum(axis=1)
-    bands = np.array_split(np.arange(len(whitened)), min(len(whitened), _MOST_SERIES))
+    profile, spectrum = _smooth(envelope.sum(axis=0)), _smooth(envelope.sum(axis=1))
+    smooth = np.outer(spectrum, profile) / profile.sum()
+    noise = 1 + radiometer_share(burst) * smooth
+    even, smooth = whitened / noise, smooth / noise
+    bands = np.array_split(np.arange(len(even)), min(len(even), _MOST_SERIES))
     by_band = np.array([even[rows].sum(axis=0) / np.sqrt(len(rows)) for rows in bands])
-    summed = spectrum[None] @ even / np.linalg.norm(spectrum)
-    fluences = np.array([even @ profile, whitened @ profile]) / np.linalg.norm(profile)
-    time = _extent(burst, envelope, noise, [by_band, summed], burst.time_ms, _LEAST_SAMPLES)
-    freq = _extent(burst, envelope.T, noise.T, [fluences[:1]], burst.freq_mhz, _LEAST_ROWS)
-    return FineStructure(time, freq, _scintles(fluences[1], burst.noise, freq.fwhm / freq.pixel))
+    across, along = spectrum / np.linalg.norm(spectrum), profile / np.linalg.norm(profile)
+    detail = [sizes for least, *sizes in _DETAIL if burst.snr >= least][-1]
+    planes = [by_band, across[None] @ even]
+    time = _extent(envelope, across @ smooth, planes, burst.time_ms, detail, _LEAST_SAMPLES)
+    planes = [along[None] @ even.T]
+    freq = _extent(envelope.T, smooth @ along, planes, burst.freq_mhz, detail, _LEAST_ROWS)
+    return FineStructure(time, freq, _scintles(whitened @ along, burst.noise, freq.fwhm / freq.pixel))

@@ -37,10 +37,14 @@ def correlations(values: Values, times: Cells, freqs: Cells, xp: Any = jnp) -> t
     return in_time, in_freq
 
 
-def _functions(cells: Cells, kernel: Array, basis: Array) -> Array:
-    """The (pixels, count) functions whose sum is a field's mean, given its parts along `basis`."""
+def _functions(cells: Cells, kernel: Array) -> Array:
+    """(pixels, cells) functions whose sum, with normal coefficients, has this correlation.
+
+    The first few give the field's mean for its parts along as many of the smoothest `cells` waves.
+    """
+    basis = jnp.hstack([cells.smooth, cells.others])
     along = kernel @ basis
-    root = _cholesky(basis.T @ along + _JITTER * np.eye(basis.shape[1]))
+    root = _cholesky(basis.T @ along + _JITTER * np.eye(len(basis)))
     return cells.members @ solve_triangular(root, along.T, lower=True).T
 
 
@@ -48,8 +52,7 @@ class Field(NamedTuple):
     """The modulation. A term is a pair of (rows, a) and (samples, b) functions."""
 
     terms: tuple[tuple[Array, Array], ...]
-    fine_patches: Array  # (rows, samples) the variance that the terms leave out
-    fine_scintles: Any  # (rows,) likewise
+    unresolved: Array  # (rows, samples) the variance of the patches that the terms leave out
 
     def _split(self, flat: Array) -> list[Array]:
         """Each term's (..., a, b) part of (..., coefficients)."""
@@ -77,6 +80,8 @@ class Field(NamedTuple):
 
         def block(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
             a, b, c, d = (each.shape[1] for each in (*first, *second))
+            if b * d == 1:
+                return (first[0].T * (weight @ (first[1] * second[1])[:, 0])) @ second[0]
             summed = _pairs(first[0], second[0]).T @ weight
             if a * c == 1:
                 return (first[1].T * summed) @ second[1]
@@ -100,19 +105,18 @@ def _pairs(first: Array, second: Array) -> Array:
 def make_field(values: Values, times: Cells, freqs: Cells, gains: Any) -> Field:
     """The modulation of a burst whose rows already have about these (rows, 1) `gains`."""
     in_time, in_freq = correlations(values, times, freqs)
-    stripes = _functions(times, in_time, jnp.hstack([times.smooth, times.others]))
-    by_time, by_row = stripes[:, : times.smooth.shape[1]], _functions(freqs, in_freq, freqs.smooth)
+    stripes, scintles = _functions(times, in_time), _functions(freqs, in_freq)
+    by_time, by_row = stripes[:, : times.smooth.shape[1]], scintles[:, : freqs.smooth.shape[1]]
     variance, share = values["microstructure"] ** 2, values["stripe_share"]
     patchy, striped = variance * (1 - share) + 1e-30, variance * share + 1e-30
     terms = [
         (jnp.sqrt(patchy) * by_row, by_time),
         (jnp.full((len(by_row), 1), jnp.sqrt(striped)), stripes),
     ]
-    depth, held = values.get("scintle_depth", 0.0), (by_row * by_row).sum(axis=1)
     if "scintle_depth" in values:
-        terms.append((depth * by_row / gains, jnp.ones((len(stripes), 1))))
-    fine = jnp.maximum(1 - jnp.outer(held, (by_time * by_time).sum(axis=1)), 0)
-    return Field(tuple(terms), patchy * fine, depth**2 * jnp.maximum(1 - held, 0))
+        terms.append((values["scintle_depth"] * scintles / gains, jnp.ones((len(stripes), 1))))
+    held = jnp.outer((by_row * by_row).sum(axis=1), (by_time * by_time).sum(axis=1))
+    return Field(tuple(terms), patchy * jnp.maximum(1 - held, 0))
 
 
 class Modulation(NamedTuple):

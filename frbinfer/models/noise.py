@@ -240,10 +240,7 @@ def integrated(noise: NoiseModel, values: Values, mean: Array, pixels: Pixels) -
     variance, unknown = noise.scale(values, light) ** 2, 0.0
     if noise.microstructure:
         field = make_field(values, pixels.cells[0], pixels.cells[1], scintles)
-        variance, of_gains = (
-            variance + field.fine_patches * light**2,
-            of_gains + field.fine_scintles,
-        )
+        variance += field.unresolved * light**2
         precision = pixels.usable / variance
         if noise.heavy_tails:
             dof, usual = values["tail_dof"], variance + (values["microstructure"] * light) ** 2
