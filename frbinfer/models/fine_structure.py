@@ -25,8 +25,8 @@ _DARK_SHARE = 0.02  # of the cells that a lit pixel gets, which a dark one gets
 _MOST_SERIES = 64
 _BLURRED = 1.05  # the width of `_envelope` over the burst's
 _USUAL_SELF_NOISE = 0.02  # where the channels' width is not known
-# Above each S/N: the cells along an axis, and the smooth functions of them that make patches.
-_DETAIL = ((0, 16, 5), (45, 32, 8))
+# Above each S/N: the cells of time and of frequency, each with its numbers of smoother waves.
+_DETAIL = ((0, (16, 4), (16, 2, 5)), (45, (24, 6), (32, 4, 10)))
 
 
 class Cells(NamedTuple):
@@ -34,8 +34,7 @@ class Cells(NamedTuple):
 
     members: Any  # (padded pixels, cells), 1 where a pixel belongs
     place: Any  # (cells,) ms or MHz
-    smooth: Any  # (cells, few) orthonormal functions, the smoothest first
-    others: Any  # (cells, the rest) which complete them
+    waves: tuple[Any, ...]  # groups of (cells, some) orthonormal functions, the smoothest first
 
 
 class Extent(NamedTuple):
@@ -87,7 +86,7 @@ def _envelope(whitened: np.ndarray, usable: np.ndarray, boxcar: float) -> np.nda
     return envelope
 
 
-def _cells(place: np.ndarray, snr: np.ndarray, count: int, smooth: int) -> Cells:
+def _cells(place: np.ndarray, snr: np.ndarray, count: int, *groups: int) -> Cells:
     """`snr` is the burst's in each pixel of the axis."""
     visible = _TYPICAL_STRENGTH * snr * np.sqrt(LONGEST_SHARE * fwhm(snr))
     need = visible / np.hypot(1, visible)
@@ -105,8 +104,7 @@ def _cells(place: np.ndarray, snr: np.ndarray, count: int, smooth: int) -> Cells
     return Cells(
         np.pad(members, ((0, padded_size(len(place)) - len(place)), (0, spare))),
         np.pad((need * place) @ members / mass - place[0], (0, spare)),
-        basis[:, :smooth],
-        basis[:, smooth:],
+        tuple(np.hsplit(basis, groups)),
     )
 
 
@@ -146,7 +144,7 @@ def _extent(
     shape: np.ndarray,
     planes: list[np.ndarray],
     place: np.ndarray,
-    detail: list[int],
+    detail: tuple[int, ...],
     least: float,
 ) -> Extent:
     """Along the last axis. `planes` hold series of about that `shape`, over their noise."""
@@ -182,9 +180,9 @@ def fine_structure(burst: PreparedBurst) -> FineStructure:
     bands = np.array_split(np.arange(len(even)), min(len(even), _MOST_SERIES))
     by_band = np.array([even[rows].sum(axis=0) / np.sqrt(len(rows)) for rows in bands])
     across, along = spectrum / np.linalg.norm(spectrum), profile / np.linalg.norm(profile)
-    detail = [sizes for least, *sizes in _DETAIL if burst.snr >= least][-1]
+    in_time, in_freq = [sizes for least, *sizes in _DETAIL if burst.snr >= least][-1]
     planes = [by_band, across[None] @ even]
-    time = _extent(envelope, across @ smooth, planes, burst.time_ms, detail, _LEAST_SAMPLES)
+    time = _extent(envelope, across @ smooth, planes, burst.time_ms, in_time, _LEAST_SAMPLES)
     planes = [along[None] @ even.T]
-    freq = _extent(envelope.T, smooth @ along, planes, burst.freq_mhz, detail, _LEAST_ROWS)
+    freq = _extent(envelope.T, smooth @ along, planes, burst.freq_mhz, in_freq, _LEAST_ROWS)
     return FineStructure(time, freq, _scintles(whitened @ along, burst.noise, freq.fwhm / freq.pixel))

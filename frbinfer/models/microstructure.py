@@ -37,14 +37,14 @@ def correlations(values: Values, times: Cells, freqs: Cells, xp: Any = jnp) -> t
     return in_time, in_freq
 
 
-def _functions(cells: Cells, kernel: Array) -> Array:
-    """(pixels, cells) functions whose sum, with normal coefficients, has this correlation.
+def _functions(cells: Cells, kernel: Array, groups: int | None = None) -> Array:
+    """(pixels, waves) functions whose sum, with normal coefficients, has this correlation.
 
-    The first few give the field's mean for its parts along as many of the smoothest `cells` waves.
+    The first few give the field's mean, if its parts along as many of the waves are known.
     """
-    basis = jnp.hstack([cells.smooth, cells.others])
+    basis = jnp.hstack(cells.waves[:groups])
     along = kernel @ basis
-    root = _cholesky(basis.T @ along + _JITTER * np.eye(len(basis)))
+    root = _cholesky(basis.T @ along + _JITTER * np.eye(basis.shape[1]))
     return cells.members @ solve_triangular(root, along.T, lower=True).T
 
 
@@ -52,7 +52,7 @@ class Field(NamedTuple):
     """The modulation. A term is a pair of (rows, a) and (samples, b) functions."""
 
     terms: tuple[tuple[Array, Array], ...]
-    unresolved: Array  # (rows, samples) the variance of the patches that the terms leave out
+    unresolved: Array  # (rows, samples) the variance that the terms leave out
 
     def _split(self, flat: Array) -> list[Array]:
         """Each term's (..., a, b) part of (..., coefficients)."""
@@ -83,8 +83,6 @@ class Field(NamedTuple):
             if b * d == 1:
                 return (first[0].T * (weight @ (first[1] * second[1])[:, 0])) @ second[0]
             summed = _pairs(first[0], second[0]).T @ weight
-            if a * c == 1:
-                return (first[1].T * summed) @ second[1]
             summed = (summed @ _pairs(first[1], second[1])).reshape(a, c, b, d)
             return summed.transpose(0, 2, 1, 3).reshape(a * b, c * d)
 
@@ -104,19 +102,17 @@ def _pairs(first: Array, second: Array) -> Array:
 
 def make_field(values: Values, times: Cells, freqs: Cells, gains: Any) -> Field:
     """The modulation of a burst whose rows already have about these (rows, 1) `gains`."""
-    in_time, in_freq = correlations(values, times, freqs)
-    stripes, scintles = _functions(times, in_time), _functions(freqs, in_freq)
-    by_time, by_row = stripes[:, : times.smooth.shape[1]], scintles[:, : freqs.smooth.shape[1]]
-    variance, share = values["microstructure"] ** 2, values["stripe_share"]
-    patchy, striped = variance * (1 - share) + 1e-30, variance * share + 1e-30
-    terms = [
-        (jnp.sqrt(patchy) * by_row, by_time),
-        (jnp.full((len(by_row), 1), jnp.sqrt(striped)), stripes),
-    ]
+    (in_time, in_freq), share = correlations(values, times, freqs), values["stripe_share"]
+    by_time, strength = _functions(times, in_time), values["microstructure"]
+    by_row = strength * _functions(freqs, share + (1 - share) * in_freq, 2)
+    # Broad patches may be as brief as a cell, but narrow ones are followed only if they last.
+    broad, slow = freqs.waves[0].shape[1], times.waves[0].shape[1]
+    terms = [(by_row[:, :broad], by_time), (by_row[:, broad:], by_time[:, :slow])]
+    held = sum(jnp.outer((a * a).sum(axis=1), (b * b).sum(axis=1)) for a, b in terms)
     if "scintle_depth" in values:
-        terms.append((values["scintle_depth"] * scintles / gains, jnp.ones((len(stripes), 1))))
-    held = jnp.outer((by_row * by_row).sum(axis=1), (by_time * by_time).sum(axis=1))
-    return Field(tuple(terms), patchy * jnp.maximum(1 - held, 0))
+        scintles = values["scintle_depth"] * _functions(freqs, in_freq) / gains
+        terms.append((scintles, jnp.ones((len(by_time), 1))))
+    return Field(tuple(terms), jnp.maximum(strength**2 - held, 0))
 
 
 class Modulation(NamedTuple):

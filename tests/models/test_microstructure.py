@@ -29,12 +29,12 @@ VALUES = {
 }
 
 
-def cells(place, smooth):
+def cells(place, *groups):
     waves = np.cos(
         np.pi * np.outer(np.arange(len(place)) + 0.5, np.arange(len(place))) / len(place)
     )
     basis = waves / np.linalg.norm(waves, axis=0)
-    return Cells(np.eye(len(place)), place, basis[:, :smooth], basis[:, smooth:])
+    return Cells(np.eye(len(place)), place, tuple(np.hsplit(basis, groups)))
 
 
 def kernel(place, half_width):
@@ -76,10 +76,10 @@ def log_density(model, data, used, covariance):
     return law.logpdf(data[used]) - used.sum() * stats.norm.logpdf(1)
 
 
-def ours(gains, model, data, used, smooth=(SAMPLES, ROWS)):
+def ours(gains, model, data, used, smooth=(SAMPLES, 2, ROWS)):
     noise = NoiseModel(gains, self_noise=True, microstructure=True)
     model, data, used = (np.reshape(x, (ROWS, SAMPLES)) * 1.0 for x in (model, data, used))
-    both = cells(TIME, smooth[0]), cells(FREQ, smooth[1])
+    both = cells(TIME, smooth[0]), cells(FREQ, *smooth[1:])
     pixels = Pixels(data * used, used, used, np.full(ROWS, OFF_PULSE), FREQ, cells=both)
 
     @jax.jit
@@ -106,7 +106,7 @@ def test_the_likelihood_matches_a_dense_covariance(gains):
 def test_few_functions_keep_the_error_of_the_brightness():
     model, data, used, covariance = dense("none")
     factors = np.array([0.9, 1.0, 1.1])
-    few = [ours("none", factor * model, data, used, (6, 4))[0] for factor in factors]
+    few = [ours("none", factor * model, data, used, (4, 2, 4))[0] for factor in factors]
     every = [ours("none", factor * model, data, used)[0] for factor in factors]
     assert every[1] == pytest.approx(log_density(model, data, used, covariance), abs=0.05)
     assert np.diff(few, 2) == pytest.approx(np.diff(every, 2), rel=0.25)
