@@ -87,11 +87,14 @@ def with_masks(spectrum: DynamicSpectrum, entries: list[Entry]) -> DynamicSpectr
         if entry.shape == () or (entry.dtype == bool and not entry.lengths):  # NumPy's `nomask`
             continue
         marks = _marks(entry, source.shape, spectrum.source.time_first)
-        keeps = None if marks is None else _keeps(entry, spectrum.source, marks)
-        if marks is None or keeps is None:
-            cause = "which way it is meant is not clear" if marks else "it does not fit the data"
-            finding = f"The file's {entry.name!r} was not applied: {cause}."
-            notes.append(Notice("stored-mask-unused", "doubt", finding, SAY_WHICH))
+        unused = f"The file's {entry.name!r} was not applied:"
+        if marks is None:
+            notes.append(
+                Notice("stored-mask-misfit", "note", f"{unused} it does not fit the data.")
+            )
+        elif (keeps := _keeps(entry, spectrum.source, marks)) is None:
+            finding = f"{unused} it may mark the good data or the bad."
+            notes.append(Notice("stored-mask-unclear", "doubt", finding, SAY_WHICH))
         else:
             source = _Masked(source, marks, keeps)
     return replace(spectrum, source=source, notices=(*spectrum.notices, *notes))
