@@ -1,9 +1,11 @@
 """Set each measure beside an independent one, on real bursts.
 
     python scripts/measure_peers.py BURSTS --peer-python PYTHON --dm-phase DIR --ephemeris BSP
+    python scripts/measure_peers.py BURSTS --peer-python PYTHON --frbgui DIR
 
-PYTHON has pint-pulsar and Matplotlib, DIR holds DM_phase.py (GPL), and BSP is a JPL ephemeris
-such as de421.bsp in the skyfield-data package. The peers run in that Python, and download nothing.
+Each option adds its comparison. PYTHON has pint-pulsar, Matplotlib, pandas and tqdm. The folders
+hold DM_phase.py (GPL) and frbgui's driftrate.py, and BSP is a JPL ephemeris such as de421.bsp in
+the skyfield-data package. The peers run in that Python, and download nothing.
 """
 
 import argparse
@@ -27,6 +29,20 @@ from DM_phase import get_dm
 arrays = np.load(given["file"])
 trials = np.linspace(-5, 5, 201)
 found = get_dm(arrays["data"], trials, given["sample_s"], arrays["freq"], no_plots=True)
+print(json.dumps([float(each) for each in found[:2]]))
+"""
+_FRBGUI = """
+import matplotlib; matplotlib.use("agg")
+import numpy as np
+sys.path.insert(0, given["folder"])
+import driftrate
+file = np.load(given["file"])
+data, freq, step = file["wfall"][:, 480:750], file["dfs"], 1e3 * float(file["dt"])
+live = data.std(1) > 1e-6
+data = np.where(live[:, None], data - file["wfall"][:, :400].mean(1, keepdims=True), 0)
+axes = float(freq[0]), float(freq[1] - freq[0]), step
+data = driftrate.dedisperse(data, given["dm_offset"], *axes)
+found = driftrate.processBurst(data, axes[1], step, axes[0], verbose=False)
 print(json.dumps([float(each) for each in found[:2]]))
 """
 _PINT = """
@@ -71,6 +87,18 @@ def structure_dms(given: argparse.Namespace) -> None:
         )
 
 
+def drift_rates(given: argparse.Namespace) -> None:
+    """At the file's own DM, and at two lower ones, where the burst is more tilted."""
+    path = given.bursts / "frb20121102a_b6_arecibo_frbgui.npz"
+    burst = fi.prepare_burst(fi.read(path))
+    for dm in (burst.dm, 560.5, 558.0):
+        ours = in_time(burst, dm - burst.dm)["acf_drift_rate"]
+        facts = {"file": str(path), "folder": given.frbgui, "dm_offset": dm - burst.dm}
+        rate, error = ask_peer(given.peer_python, _FRBGUI, **facts)
+        shown = ours.value and f"{ours.value:.0f} ({ours.low:.0f} to {ours.high:.0f}) MHz/ms"
+        print(f"B6 at DM {dm:g}: {shown or ours.note}; frbgui {rate:.0f} +/- {error:.0f}")
+
+
 def b58(given: argparse.Namespace) -> None:
     """The paper takes 27 K over 10 K/Jy for the SEFD."""
     path = given.bursts / "frb20121102a_b58_arecibo.fil"
@@ -96,12 +124,17 @@ def b58(given: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("bursts", type=Path)
-    for name in ("--peer-python", "--dm-phase", "--ephemeris"):
-        parser.add_argument(name, required=True)
+    parser.add_argument("--peer-python", required=True)
+    for name in ("--dm-phase", "--frbgui", "--ephemeris"):
+        parser.add_argument(name)
     given = parser.parse_args()
     fi.use_compilation_cache()
-    structure_dms(given)
-    b58(given)
+    if given.dm_phase:
+        structure_dms(given)
+    if given.frbgui:
+        drift_rates(given)
+    if given.ephemeris:
+        b58(given)
 
 
 if __name__ == "__main__":

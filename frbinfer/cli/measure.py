@@ -33,7 +33,7 @@ def _print_table(found: "Measures") -> None:
 def measure(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder written by a fit.")],
     as_json: options.Json = False,
-    sefd: Annotated[float | None, reading_option("sefd")] = None,
+    sefd: Annotated[str | None, reading_option("sefd")] = None,
     polarisations: Annotated[int | None, reading_option("polarisations")] = None,
     position: Annotated[str | None, reading_option("position")] = None,
     site: Annotated[str | None, reading_option("site")] = None,

@@ -19,7 +19,12 @@ _DAY_MS = 86_400_000
 _SUN_GM_OVER_C3_S = 4.925490947e-6
 _ORIGIN = {True: "as given", False: "from the file's header"}
 _NO_START = Missing(
-    "The recording gives no start time.", ("Fit a file whose header holds an MJD.",)
+    "The recording gives no start time, or no frequency at which it holds.",
+    (
+        "Fit a file whose header holds an MJD. Dedispersed data may need ",
+        Keyword("aligned_at"),
+        ".",
+    ),
 )
 _AS_RECORDED = ("Fit the recording as it was made.",)
 NO_DM = Missing("The DM that was removed is not known.", ("Fit again with ", Keyword("dm"), "."))

@@ -15,6 +15,9 @@ from frbinfer.measure.stokes import Stokes
 from frbinfer.measure.value import QUANTILES
 
 LIGHT_SPEED = 299.792458  # m MHz
+DETECTION = 5.0  # ln of the odds against no polarisation
+MISFIT = 2.0  # χ² per degree of freedom, above which the angles stray
+_ENTANGLED = 0.3  # of a signal at some RM, that shows at RM 0
 _STRETCH_SNR, _MOST_STRETCHES = 10.0, 16
 _FRACTION_VARIANCE = 0.5  # the prior variance of Q/I and of U/I, as the channels record them
 # The priors of the leakage in data that are well, roughly or not calibrated, and their weights.
@@ -46,10 +49,12 @@ def _followed(model: np.ndarray, data: np.ndarray, axis: int) -> np.ndarray:
     return model * np.maximum(1 + spread * match / (1 + spread * power), 0.01)
 
 
-def _leaked(match: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _leaked(
+    match: np.ndarray, precision: np.ndarray, priors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(trials, 3) under each prior of the leakage: its log odds, its best value and precision."""
-    match, precision = match[:, None], np.maximum(precision, 0)[:, None] + _LEAKAGE**-2
-    odds = np.abs(match) ** 2 / (2 * precision) - np.log(precision * _LEAKAGE**2)
+    match, precision = match[:, None], np.maximum(precision, 0)[:, None] + priors**-2
+    odds = np.abs(match) ** 2 / (2 * precision) - np.log(precision * priors**2)
     return odds + np.log(_LEAKAGE_WEIGHTS), match / precision, precision
 
 
@@ -65,7 +70,8 @@ def _centres(stokes: Stokes) -> np.ndarray:
 class Rotation:
     """Matched sums of Q + iU in each channel and stretch, and what they give at any RM."""
 
-    def __init__(self, stokes: Stokes) -> None:
+    def __init__(self, stokes: Stokes, leaky: bool = True) -> None:
+        self._leakage = _LEAKAGE if leaky else _LEAKAGE[[0, 0, 0]]
         # Scintles and microstructure that the model lacks would pass for leakage.
         light = _followed(_followed(stokes.model, stokes.planes["I"], 1), stokes.planes["I"], 0)
         self.variance = (stokes.variance["Q"] + stokes.variance["U"]) / 2
@@ -104,14 +110,14 @@ class Rotation:
             odds = (np.abs(data) ** 2 / (2 * precision) - np.log1p(known)).sum(1) - np.log(2)
             match = self.sums.sum() - (overlap.conj() * data / precision).sum(1)
             left = self.power.sum() - (np.abs(overlap) ** 2 / precision).sum(1)
-            leaked, *leakage = _leaked(match, left)
+            leaked, *leakage = _leaked(match, left, self._leakage)
             found.append((odds[:, None] + leaked, *leakage))
         odds, leakage, precision = map(np.hstack, zip(*found, strict=True))
         return odds, leakage, precision
 
     def _alone(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`_leaked` for a burst with no polarisation of its own."""
-        return _leaked(self.sums.sum()[None], self.power.sum()[None])
+        return _leaked(self.sums.sum()[None], self.power.sum()[None], self._leakage)
 
     def _log_odds(self, *matches: np.ndarray) -> np.ndarray:
         """ln of the odds of each RM against no polarisation. Both sides may have leakage."""
@@ -195,3 +201,19 @@ class Rotation:
         peaks.sort(key=lambda peak: -peak.log_odds)
         fraction = np.sqrt(squared / self.power.sum())
         return Scan(rm, fraction, float(max(logsumexp(odds), peaks[0].log_odds)), peaks)
+
+
+def search(stokes: Stokes) -> tuple[Rotation, Scan]:
+    """The RMs that fit, with leakage set apart wherever the data can show it.
+
+    Near RM 0 leakage can imitate any other fault of calibration, at the cost of the RM. There it is
+    believed only if it leaves the angles on the Faraday law.
+    """
+    rotation = Rotation(stokes)
+    scan = rotation.scan()
+    rm = scan.peaks[0].rm
+    entangled = abs(rotation.response(np.array([rm]))[0] @ rotation.weight) > _ENTANGLED
+    if entangled and scan.log_odds > DETECTION and rotation.misfit(rm)[0] > MISFIT:
+        rotation = Rotation(stokes, leaky=False)
+        scan = rotation.scan()
+    return rotation, scan

@@ -195,7 +195,7 @@ def test_a_released_result_gives_what_it_can():
 def test_a_result_of_the_second_format_keeps_its_measures():
     folder = Path(__file__).parents[1] / "saved" / "format-2"
     then = json.loads((folder / "measures.json").read_text())
-    now = fi.load(folder / "fit").measure()
+    now = fi.load(folder / "batch" / "first").measure()
     old = then["structure_dm"]
     assert old["low"] < now["structure_dm"]["uncorrected"] < old["high"]
     assert then.keys() <= now.keys()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frbinfer.measure.faraday import LIGHT_SPEED, Rotation, Scan
+from frbinfer.measure.faraday import DETECTION, LIGHT_SPEED, MISFIT, Rotation, Scan, search
 from frbinfer.measure.stokes import (
     Stokes,
     circular_fraction,
@@ -16,7 +16,6 @@ from frbinfer.measure.stokes import (
 from frbinfer.models.ensemble import Ensemble
 from frbinfer.notices import Notice, messages
 
-_DETECTION = 5.0  # ln of the odds against no polarisation
 _RIVAL = 3.0  # ln of the odds that the best RM needs against the next
 _ANGLE_SNR = 3.0
 _MOST_STRAY = 0.45  # radians of Q + iU, rms, about the Faraday law
@@ -105,7 +104,7 @@ def _linear(stokes: Stokes, rotation: Rotation, rm: float) -> _Linear:
 def _why_no_rm(scan: Scan, rotation: Rotation, stray: float, most: str) -> str:
     """Empty if the data show one RM."""
     best, *others = scan.peaks
-    if scan.log_odds <= _DETECTION:
+    if scan.log_odds <= DETECTION:
         leakage, error = rotation.leakage(None)
         at_zero = (
             f" Q and U hold {abs(leakage):.0%} of I at RM 0, as a telescope's leakage does, and "
@@ -150,7 +149,7 @@ def _notices(misfit: float, leakage: complex, leakage_error: float) -> tuple[Not
             "telescope's leakage, and is left out of the RM and the linear fraction."
         )
         notices.append(Notice("polarisation-leakage", "note", finding))
-    if misfit > 2:
+    if misfit > MISFIT:
         finding = (
             f"The angles scatter {misfit**0.5:.1f} times more about the Faraday law than the noise "
             "explains, and the errors of the RM and the linear fraction are widened to match."
@@ -170,8 +169,7 @@ def _shown_trials(scan: Scan) -> np.ndarray:
 
 def fit_polarisation(stokes: Stokes) -> Polarisation:
     """The polarisation of a burst whose data hold Stokes Q and U."""
-    rotation = Rotation(stokes)
-    scan = rotation.scan()
+    rotation, scan = search(stokes)
     rm, rm_error, _ = scan.peaks[0]
     (misfit, stray), linear = rotation.misfit(rm), _linear(stokes, rotation, rm)
     rm_error *= misfit**0.5
@@ -179,7 +177,7 @@ def fit_polarisation(stokes: Stokes) -> Polarisation:
     error = float(np.sqrt(misfit * linear.share**2 @ linear.error**2 + linear.common_error**2))
     refusal = _why_no_rm(scan, rotation, stray * (misfit > 3), f"{fraction:.0%} ± {error:.0%}")
     sentence = refusal or _sentence(rm, rm_error, fraction, error)
-    leakage, leakage_error = rotation.leakage(rm if scan.log_odds > _DETECTION else None)
+    leakage, leakage_error = rotation.leakage(rm if scan.log_odds > DETECTION else None)
 
     circular, circular_error, in_time = None, None, (None, None)
     if "V" in stokes.planes and stokes.planes["V"].any():

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 import frbinfer as fi
 from frbinfer.measure.faraday import Rotation
@@ -114,3 +115,15 @@ def test_the_fast_search_against_sums_over_channels():
     trials, fast = rotation._transformed()
     for quick, slow in zip(fast, rotation._matches(trials[::7]), strict=True):
         np.testing.assert_allclose(quick[::7], slow, atol=0.02 * np.abs(slow).max())
+
+
+def test_the_published_rm_of_a_burst_whose_u_leaks_into_v(shared):
+    """Ryder et al. (2023) give 215 ± 2 rad/m² for FRB 20220610A."""
+    stem = shared / "bursts" / "frb20220610a_askap"
+    others = {name: f"{stem}_stokes_{name.lower()}.npy" for name in "QU"}
+    axes = {"freqs": f"{stem}_freq_mhz.npy", "sample_time": 0.05}
+    burst = fi.prepare_burst(fi.read(f"{stem}_stokes_i.npy", stokes=others, **axes))
+    smooth = gaussian_filter(burst.data / burst.noise[:, None], 1.5)
+    found = fit_polarisation(stokes_of(burst, smooth * (smooth > 0.03 * smooth.max())))
+    assert found.rm == pytest.approx(215, abs=3 * found.rm_error) and found.rm_error < 8
+    assert [each.code for each in found.notices] == ["angles-scatter"]
