@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from frbinfer.errors import InputError
-from frbinfer.models.common import DISTANCE, DM, FLUENCE, REDSHIFT, T0
+from frbinfer.models.common import DISTANCE, DM, FLUENCE, REDSHIFT, T0, UNSETTLED
 from frbinfer.models.effects.scattering import SCATTERING
 from frbinfer.models.grid import Grid, make_grid
 from frbinfer.models.light import Light
@@ -67,6 +67,7 @@ class BurstModel:
             [DISTANCE] if any(p.prior is REDSHIFT.prior for p in own) else [REDSHIFT, DISTANCE]
         )
         on_the_way = [p for effect in (*self.effects, SCATTERING) for p in effect.parameters]
+        on_the_way += UNSETTLED.values()
         return (*own, *distant, *on_the_way, replace(DM, shared=self.shared_dm), T0, FLUENCE)
 
     @property
@@ -123,11 +124,14 @@ class BurstModel:
         return replace(self, emitter=self.theory.finer()) if self.theory else self
 
     def suited_to(self, burst: PreparedBurst) -> "BurstModel":
-        """This model with bins of time that are fine enough for the burst."""
-        return self.finer() if self.theory and burst.snr > self.theory.fine_bins_snr else self
+        """This model with what the recording leaves open, and with time bins fine enough for it."""
+        left_open = [p.name for key, p in UNSETTLED.items() if key in burst.meta]
+        model = self.serving([*self.extras, *left_open])
+        return model.finer() if self.theory and burst.snr > self.theory.fine_bins_snr else model
 
     def grid(self, burst: PreparedBurst, **options: Any) -> Grid:
-        return make_grid(burst, **options, **({"padding": _EFFECT_PADDING} if self.effects else {}))
+        padding = {"padding": _EFFECT_PADDING} if self.effects else {}
+        return make_grid(burst, unsmeared="smeared_share" in self.extras, **options, **padding)
 
     def spelled(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """A user's values or priors under this model's names, which may come in any letter case."""
