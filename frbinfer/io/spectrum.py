@@ -1,7 +1,7 @@
 """A recording: intensity by frequency and time, with what is known about it."""
 
 from collections.abc import Mapping
-from dataclasses import InitVar, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -47,12 +47,9 @@ class DynamicSpectrum:
     cyclic: bool = False  # the time axis is one turn of a folded profile
     notices: tuple[Notice, ...] = ()  # bare sentences count as doubts
     meta: Mapping[str, Any] = field(default_factory=dict)  # JSON-ready
-    warnings: InitVar[tuple[str, ...]] = ()
 
-    def __post_init__(self, warnings: tuple[str, ...]) -> None:
-        notices = tuple(map(Notice.of, self.notices))
-        added = (Notice.of(each) for each in warnings if each not in messages(notices))
-        object.__setattr__(self, "notices", (*notices, *added))
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notices", tuple(map(Notice.of, self.notices)))
         check_size(*self.source.shape)
         freq = np.array(self.row_freq_mhz, float)
         freq.flags.writeable = False
@@ -135,6 +132,11 @@ class DynamicSpectrum:
         from frbinfer.plotting.recordings import recording_figure
 
         return recording_figure(self, axes, cmap)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The message of each of `notices`."""
+        return messages(self.notices)
 
     @property
     def channels(self) -> int:
@@ -224,9 +226,6 @@ class DynamicSpectrum:
         left = 0.0 if self.dm is None else abs(self.dm - self.dm_coherent)
         inside = 2e3 * self.dm_constant * left * self.width_mhz / self.freq_mhz**3
         return np.hypot(inside, self.jitter_ms)
-
-
-DynamicSpectrum.warnings = property(lambda self: messages(self.notices))  # type: ignore
 
 
 def check_sample_time(sample_ms: float) -> None:
