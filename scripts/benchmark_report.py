@@ -29,8 +29,8 @@ def main(folder: str) -> None:
     export = timed("importing the report", lambda: import_module("frbinfer.report.export"))
     for label in ("figure and page", "the same again"):
         files = timed(label, lambda: export.report_files(result))
-    for label in ("findings", "the same again"):
-        timed(label, lambda: ensemble.model.emitter.findings(ensemble))
+    for label in ("findings", "the same again") if ensemble.model.theory else ():
+        timed(label, lambda: ensemble.model.theory.findings(ensemble))
     print(f"report.html has {len(files['report.html']) / 1e3:.0f} kB")
 
 

@@ -50,7 +50,7 @@ def mark_clipped(axes: Any, time: Any, freq_mhz: Any, clipped: np.ndarray | None
     if clipped is None or not clipped.any():
         return None
     rows, samples = np.nonzero(clipped)
-    size = np.clip(50 * axes.bbox.width / axes.figure.dpi / clipped.shape[1], 1.2, 3)
+    size = np.clip(50 * axes.bbox.width / axes.figure.dpi / clipped.shape[1], 1.5, 3)
     style = {"color": CLIPPED_COLOUR, "ms": size, "mew": 0, "label": "Clipped pixels"}
     return axes.plot(time[samples], freq_mhz[rows], "o", **style)[0]
 

@@ -9,15 +9,6 @@ from frbinfer.plotting.labels import printable
 _MOST_NAMED = 40
 _BAND = ["band_low_mhz", "band_high_mhz"]
 _COLUMNS = ["name", "passed", "converged", "peak_mhz", "fwhm_mhz", "snr", *_BAND]
-    "name",
-    "passed",
-    "converged",
-    "peak_mhz",
-    "fwhm_mhz",
-    "snr",
-    "band_low_mhz",
-    "band_high_mhz",
-]
 
 
 def batch_figure(table: pd.DataFrame) -> Figure:

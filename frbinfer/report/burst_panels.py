@@ -47,7 +47,7 @@ def expected_range(result: Fit, weight: np.ndarray, axis: int) -> np.ndarray | N
     if not result.record.trusted:
         return None
     ensemble, sums, rng = result.ensemble, [], np.random.default_rng(0)
-    clipped = (weight * ensemble.best_mean * ~ensemble.burst.usable).sum(axis)
+    clipped = (weight * result.burst.data * ~ensemble.burst.usable).sum(axis)  # kept as recorded
     for trial in trials(ensemble, *ensemble.predictions(_BAND_DRAWS), _REPLICAS_EACH, rng):
         sums.append((trial.pixels[1:] * (weight * result.burst.noise[:, None])).sum(axis + 1))
     return clipped + np.quantile(np.concatenate(sums), [0.025, 0.975], axis=0) if sums else None

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import LogFormatterSciNotation
 
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.plotting.densities import Span, draw_density, draw_regions
@@ -56,6 +57,8 @@ def _set_axis(axes: Any, which: str, span: Span, label: str | None, points: floa
     axis = getattr(axes, f"{which}axis")
     if label:
         axis.set_label_text(label, fontsize=points)
+        if span.log and not 1e-4 < span.low < span.high < 1e5:
+            axis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
     else:
         axis.set_visible(False)
 

@@ -42,12 +42,15 @@ def spectra_figure(explanation: Answer) -> Figure:
         drawn = np.einsum("dcrs,rs->dr", band_draws(result), weights)
         low, middle, high = np.nanquantile(drawn, [0.025, 0.5, 0.975], axis=0)
         outcome, tone = _OUTCOMES[fits[name]["passed"]]
+        if not result.record.trusted:
+            outcome, tone = f"{outcome} (provisional)", "doubt"
+        axes.axhline(0, color="0.7", lw=0.6, zorder=0)
         axes.errorbar(burst.freq_mhz, data, np.sqrt(variance), fmt=".k", ms=3, lw=0.5)
         axes.fill_between(burst.freq_mhz, low, high, color=TONES[tone], alpha=0.3, lw=0)
         if (expected := expected_range(result, weights, 1)) is not None:
             axes.fill_between(burst.freq_mhz, *expected, color=TONES[tone], alpha=0.12, lw=0)
         axes.plot(burst.freq_mhz, middle, color=TONES[tone])
-        axes.set_title(f"{_TITLES.get(name, name)}: {outcome}", color=TONES[tone], fontsize=11)
+        axes.set_title(f"{_TITLES.get(name, name)}: {outcome}", color=TONES[tone], fontsize=10)
         axes.locator_params(axis="x", nbins=4)
     for axes in panels[len(fits) :]:
         axes.remove()

@@ -100,7 +100,9 @@ def journal_figure(result: Fit, width: Any, cmap: Any) -> Figure:
     across = inches(width)
     points = 7 if across < 5 else 8
     panels = BurstPanels(result, cmap, pen=0.55 if across < 5 else 0.8)
-    figure = Figure(figsize=(across, 2.7 + 0.27 * across), dpi=PRINT_DPI, layout="constrained")
+    verdict = wrapped_verdict(result.verdict, across, points + 1)
+    height = 2.7 + 0.27 * across + 0.14 * verdict["text"].count("\n")
+    figure = Figure(figsize=(across, height), dpi=PRINT_DPI, layout="constrained")
     figure.get_layout_engine().set(w_pad=0.025, h_pad=0.025, wspace=0, hspace=0)  # type: ignore[union-attr, call-arg]
     grid = figure.add_gridspec(3, 4, height_ratios=[1, 1.5, 0.06])
     profile, row = figure.add_subplot(grid[0, :]), [figure.add_subplot(grid[1, 0])]
@@ -114,9 +116,8 @@ def journal_figure(result: Fit, width: Any, cmap: Any) -> Figure:
     profile.set_xlim(row[0].get_xlim())
     row[3].set_ylim(band)
     if across < 5:
-        row[3].xaxis.label.set_text(
-            row[3].get_xlabel().replace(" (", "\n(").replace("data units", "arb.")
-        )
+        for label in (row[3].xaxis.label, profile.yaxis.label):
+            label.set_text(label.get_text().replace(" (", "\n(").replace("data units", "arb."))
     for axes, title in zip(row, ("Data", "Model", "Residual", "Spectrum"), strict=True):
         axes.set_title(title, fontsize=points, pad=3)
         axes.locator_params(axis="x", nbins=3 if across < 5 else 5)
@@ -140,7 +141,7 @@ def journal_figure(result: Fit, width: Any, cmap: Any) -> Figure:
         pad=3,
         parse_math=False,
     )
-    figure.suptitle("").set(**wrapped_verdict(result.verdict, across, points + 1))
+    figure.suptitle("").set(**verdict)
     return figure
 
 

@@ -5,12 +5,14 @@ python -m scripts.manual.notebook docs/tutorial.md
 
 import re
 import sys
+import tempfile
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from traitlets.config import Config
 
 _CODE = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 # The page's pictures and printouts stand for what the notebook's cells show of themselves.
@@ -36,7 +38,10 @@ def run_notebook(page: Path, folder: Path) -> list[str]:
         return [f"{path.name} is out of date. Run: python -m scripts.manual.notebook {page}"]
     notebook = nbformat.read(path, as_version=4)
     try:
-        NotebookClient(notebook, resources={"metadata": {"path": str(folder)}}).execute()
+        with tempfile.TemporaryDirectory() as private:  # for the kernel's sockets
+            config = Config({"KernelManager": {"transport": "ipc", "ip": f"{private}/kernel"}})
+            place = {"metadata": {"path": str(folder)}}
+            NotebookClient(notebook, config=config, resources=place).execute()
     except CellExecutionError as error:
         return [f"{path.name} failed.\n{error}"]
     finally:

@@ -74,6 +74,7 @@ def test_the_corner_plot_is_in_the_parameters_own_units(result):
     assert inner.contains_points(points.T).mean() == pytest.approx(0.68, abs=0.06)
 
 
+@pytest.mark.slow
 def test_the_residual_is_the_likelihoods_and_clipped_pixels_are_marked(gaussian_result):
     burst, mean = gaussian_result.burst, 20 * best_mean(gaussian_result)
     data = observed(burst, mean * np.random.default_rng(1).gamma(4, 1 / 4, (len(mean), 1)))
@@ -93,3 +94,10 @@ def test_the_residual_is_the_likelihoods_and_clipped_pixels_are_marked(gaussian_
     spectrum = panels["spectrum"]
     expected, points = spectrum.collections[1].get_paths()[0], spectrum.lines[-1].get_xydata()
     assert expected.contains_points(points[1:-1]).mean() > 0.85
+
+
+def test_a_batch_draws_each_fitted_burst_and_names_all():
+    batch = fi.load(Path(__file__).parents[1] / "saved/format-2/batch")
+    spectra, snr = batch.plot().axes
+    assert [label.get_text() for label in spectra.get_yticklabels()] == list(batch.table["name"])
+    assert list(snr.lines[0].get_xdata()) == list(batch.table["snr"].dropna())

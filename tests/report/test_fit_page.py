@@ -94,6 +94,6 @@ def test_the_overview_leaves_out_masked_pixels_and_keeps_titles_clear(gaussian_r
 def test_pulse_bands_are_those_of_the_explosion(stimulated_result):
     explosion = frbinfer.theory.Explosion(rise=0.2, gamma_max=400)
     ensemble = edited(stimulated_result, draws=dict(explosion.values), flux_tied=True).ensemble
-    power, gamma = ensemble.model.emitter.curves(ensemble)
+    power, gamma = ensemble.model.theory.curves(ensemble)
     assert np.allclose(power.draws, explosion.power(power.x).value, atol=1e43)
     assert np.allclose(gamma.draws, explosion.lorentz_factor(gamma.x), rtol=1e-3)
