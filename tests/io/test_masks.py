@@ -217,6 +217,7 @@ def test_a_doubtful_mask_is_refused(folder, mask, message):
 
 
 def test_an_empty_mask_gets_a_note(folder):
+    assert rows_of("") == rows_of([]) == []
     for text in ("channel\n", "channel,flag\n", "", "# none today\n"):
         assert read_mask(saved(folder, text), DESCENDING).notices[0].code == "mask-empty"
 

@@ -17,7 +17,7 @@ from frbinfer.io.masks.meaning import (
 )
 from frbinfer.io.samples import ArraySamples
 from frbinfer.io.spectrum import DynamicSpectrum
-from frbinfer.notices import Keyword, Notice, messages
+from frbinfer.notices import Keyword, Notice
 
 FORMS = "Write rows as 3,10-14 (from 0, in the file's order) and bands as LOW:HIGH in MHz."
 
@@ -43,10 +43,6 @@ class Mask:
     rows: np.ndarray  # (rows,), True where masked throughout
     pixels: PixelMask | None = None
     notices: tuple[Notice, ...] = ()
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return messages(self.notices)
 
 
 def with_pixels(pixels: PixelMask, notices: tuple[Notice, ...] = ()) -> Mask:
