@@ -32,7 +32,7 @@ class Table:
     cells: pd.DataFrame  # by line, as an editor or a spreadsheet numbers them
     lengths: np.ndarray  # how many cells each row had, before empty ones were added
     titles: list[Row]  # all that stands above the cells
-    blank: list[int]  # the lines of empty cells, which are not among the rows
+    blank: list[int]  # the lines of empty cells or of dashes, which are not among the rows
     separator: str  # of text
     notices: tuple[Notice, ...]
 
@@ -244,7 +244,7 @@ def read_table(source: Any, recognised: Recogniser = lambda headings: 0) -> Tabl
         pd.DataFrame(cells, [row.line for row in body], dtype=object),
         lengths,
         list(filter(_holds_text, rows[:start])),
-        [row.line for row in rows if not any(row.cells)],
+        [row.line for row in rows if not _holds_text(row)],
         separator,
         (*reading.notices, *[note] * bool(gone)),
     )
