@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from frbinfer.errors import InputError
+from frbinfer.errors import InputError, unknown_name
 from frbinfer.io import psrfits
 from frbinfer.io.fitsfile import column, first_header, last, number, open_fits
 from frbinfer.io.options import MissingOption, ReadOptions
 from frbinfer.io.period import period_and_epoch
+from frbinfer.io.polarisation import NAMES
 from frbinfer.io.spectrum import DynamicSpectrum, with_notices
 from frbinfer.io.subint import Subint, in_janskys, observation, whole, with_true_products
 from frbinfer.io.sweep import better_aligned, removed_inside
@@ -119,6 +120,15 @@ def _unrotated(spectrum: DynamicSpectrum, shifted_dm: float) -> DynamicSpectrum:
         row_start_ms=late_ms - top_ms,
         start_mjd=spectrum.start_mjd and spectrum.start_mjd + top_ms / 864e5,
     )
+
+
+def _named(dataset: str | None) -> set[str]:
+    """How the user says that the archive was dedispersed, what its products are, or both."""
+    named, known = set((dataset or "").replace(",", " ").split()), (*_ALIGNMENTS, *NAMES)
+    for name in named:
+        if name not in known and name.upper() not in known:
+            raise unknown_name("dataset", name, known)
+    return named
 
 
 def _born_dedispersed(hdus: Any) -> bool:
@@ -230,7 +240,7 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         samples_of = partial(
             _Folded, bins=bins, factor=1e-3 if calibrated else 1.0, timeline=timeline
         )
-        named = {*(options.dataset or "").replace(",", " ").split()}
+        named = _named(options.dataset)
         products = min(named.difference(_ALIGNMENTS), default=None)
         subint, relabelled = with_true_products(subint, products, samples_of)
         fields["notices"] += relabelled

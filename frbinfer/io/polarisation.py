@@ -8,6 +8,7 @@ from frbinfer.errors import InputError
 from frbinfer.io.samples import Samples
 from frbinfer.notices import Keyword
 
+NAMES = ("AABB", "AABBCRCI", "IQUV")  # that a user may give
 _TOTAL = {"I": {0: 1, 1: 1}}
 # The weight of each product. Cross products follow the PSR/IEEE convention, uncalibrated.
 _RECIPES: dict[str, dict[str, dict[int, int]]] = {

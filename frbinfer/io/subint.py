@@ -163,7 +163,7 @@ def with_true_products(
     subint: Subint, chosen: str | None, samples_of: Callable[[Subint], Samples]
 ) -> tuple[Subint, tuple[Notice, ...]]:
     """The products that the user names, else those that their levels show, else POL_TYPE's."""
-    if chosen is not None:
+    if chosen is not None and subint.polarisations > 1:
         return replace(subint, products=named_products(chosen, subint.polarisations)), ()
     if subint.polarisations < 4 or subint.products not in ("IQUV", "AABBCRCI"):
         return subint, ()

@@ -70,6 +70,8 @@ def test_where_nothing_tells_rotation_from_shifting_the_user_can(tmp_path):
     path = archive(tmp_path / "a", rotated(data, DELAY), [1])
     with pytest.raises(InputError, match='dataset="rotated" if by pam -D'):
         read(path)
+    with pytest.raises(InputError, match="Did you mean 'rotated'"):
+        read(path, dataset="rotate")
     np.testing.assert_allclose(read(path, dataset="rotated").data, data, atol=1e-3)
     assert read(path, dataset="shifted").dm_removed == DM
 
@@ -126,6 +128,11 @@ def test_gated_turns_have_gaps_between_them(tmp_path):
     spectrum = read(path)
     assert (spectrum.sample_ms, spectrum.samples) == (0.5, 640)
     np.testing.assert_allclose(spectrum.block(512, 640), SWEPT[:, 128:256], atol=1e-3)
+
+
+def test_an_absurdly_narrow_gate_is_refused(tmp_path):
+    with pytest.raises(InputError, match="limit is 10000 times"):
+        read(r.write_folded(tmp_path / "a", SWEPT, FREQ, NBIN_PRD=2**30))
 
 
 POLYCO = {"REF_MJD": [60000.0], "REF_PHS": [7.25], "REF_F0": [10.0], "COEFF": [[0, 0.06]]}

@@ -177,7 +177,13 @@ def test_beaming_fades_an_unsaturated_burst_and_spares_a_saturated_one():
 
 @pytest.mark.parametrize(
     "change",
-    [{"gain": np.nan}, {"gain": 1e6}, {"pulse": Triangle(2.0, 1.0)}, {"alpha_fall": 1.0}],
+    [
+        {"gain": np.nan},
+        {"gain": 1e6},
+        {"pulse": Triangle(2.0, 1.0)},
+        {"alpha_fall": 1.0},
+        {"gain": 1e4, "anisotropy": 30.0},
+    ],
 )
 def test_impossible_sources_are_refused(change):
     with pytest.raises(InputError, match="kinetic solver"):
@@ -191,6 +197,16 @@ def test_mistyped_names_and_unsorted_edges_are_refused():
         solved("standard").log_spectrum(W, 0.1, by="time")
     with pytest.raises(InputError, match="must increase"):
         solved("standard").emission(W, [1.0, 0.5])
+
+
+def test_loops_compile_where_no_folder_can_keep_them(monkeypatch):
+    from frbinfer.physics.kinetic import kernels
+
+    def unwritable(_):
+        raise PermissionError
+
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", unwritable)
+    assert kernels._compiled(lambda x: 2 * x)(3) == 6
 
 
 def test_importing_the_solver_does_not_import_numba():
