@@ -11,15 +11,18 @@ from frbinfer.cli import options
 _COLUMNS = ("Fit", "ln evidence", "Behind by", "LOO", "Behind by", "Max k", "Note")
 
 
-def _check_lines(found: dict[str, Any]) -> list[str]:
-    lines = [found["sentence"], ""]
-    for each in found["checks"].values():
-        lines.append(f"{'ok  ' if each['passed'] else 'FAIL'}  {each['sentence']}")
-    if found["skipped"]:
-        lines.append(f"These pixels cannot serve: {', '.join(found['skipped'])}.")
-    parts = [found[name] for name in ("front", "polarisation", "sensitivity") if found[name]]
-    warnings = dict.fromkeys(text for part in (found, *parts) for text in part["warnings"])
-    return [*lines, "", *(part["sentence"] for part in parts), *(f"Warning: {w}" for w in warnings)]
+def _check_lines(checked: Any) -> list[str]:
+    from frbinfer.cli.printing import notice_lines
+
+    lines = [checked.sentence, ""]
+    lines += [f"{'ok  ' if c.passed else 'FAIL'}  {c.sentence}" for c in checked.checks.values()]
+    if checked.predictive.skipped:
+        lines.append(f"These pixels do not allow: {', '.join(checked.predictive.skipped)}.")
+    front, polarisation = checked.front, checked.polarisation
+    lines += ["", *(part.sentence for part in (front, polarisation, checked.sensitivity) if part)]
+    if front and not checked.passed:
+        lines.append("The model fails its checks, so nothing about the front is a finding.")
+    return lines + notice_lines([*checked.notices, *(polarisation.notices if polarisation else ())])
 
 
 def check(
@@ -47,7 +50,7 @@ def check(
         print(json.dumps(checked.as_dict(), indent=2))
         return
     console = plain_console()
-    for line in (*_check_lines(checked.as_dict()), *(f"Wrote {path}" for path in written)):
+    for line in (*_check_lines(checked), *(f"Wrote {path}" for path in written)):
         console.print(line, soft_wrap=True)
 
 

@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from frbinfer.models.noise import NOISE_PARAMETERS
+from frbinfer.models.noise_parameters import NOISE_PARAMETERS
 from frbinfer.notices import Notice, worded
 from frbinfer.report.numbers import interval_text, limit_text, true_values
 from frbinfer.report.wording import findings, references

@@ -145,7 +145,7 @@ def new_folder(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
 
 
 @contextmanager
-def sole_writer(folder: Path, *refusal: Piece) -> Iterator[bool]:
+def sole_writer(folder: Path, *refusal: Piece) -> Iterator[None]:
     """Make `folder` and hold its lock, or raise `refusal` if another process holds it."""
     from filelock import FileLock, Timeout
 
@@ -157,6 +157,6 @@ def sole_writer(folder: Path, *refusal: Piece) -> Iterator[bool]:
         except Timeout:
             raise InputError(*refusal) from None
     try:
-        yield True
+        yield
     finally:
         lock.release()

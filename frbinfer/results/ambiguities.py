@@ -49,7 +49,7 @@ def qualified(
     noted, notes = dict(rows), _drift_notes(ensemble, rows)
     redshift = rows.get("redshift")
     for name, parameter in ensemble.model.parameters.items():
-        if getattr(parameter, "at_source", False) and redshift:
+        if parameter.at_source and redshift:
             row = rows[name]
             label = labels.at_source(row.label, row.prior_share, redshift.label, own_redshift)
             noted[name] = row if label == row.label else replace(row, label=label, limit=None)

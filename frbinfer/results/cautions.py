@@ -7,7 +7,6 @@ import numpy as np
 from frbinfer.models.ensemble import Ensemble
 from frbinfer.notices import Keyword, Notice
 
-_STRONG_MODULATION = 0.5
 _UNDISPERSED = 0.2  # of the DM that was given
 
 
@@ -48,11 +47,5 @@ def fit_notices(ensemble: Ensemble, band_shares: np.ndarray) -> Iterator[Notice]
             f"{in_wing:.0%} of the posterior puts the band in the spectrum's far wing, where the "
             "model is rough and fluence is overstated.",
             ("Check the fit with ", Keyword("verify", True), "."),
-        )
-    if np.quantile(ensemble.draws.get("modulation", 0.0), 0.1) > _STRONG_MODULATION:
-        yield Notice(
-            "strong-channel-gains",
-            "doubt",
-            "The channel gains are strong: the burst scintillates, or the spectrum is wrong.",
         )
     yield from _dm_notices(ensemble)

@@ -11,7 +11,6 @@ import xarray as xr
 
 from frbinfer.errors import InputError
 from frbinfer.models.ensemble import Ensemble
-from frbinfer.models.noise import NoiseModel
 from frbinfer.models.registry import restored
 from frbinfer.notices import Keyword, Notice, messages
 from frbinfer.prepare.prepared import PreparedBurst
@@ -19,12 +18,12 @@ from frbinfer.prepare.storage import from_dataset
 from frbinfer.results import stored, views
 from frbinfer.results.checks.assessment import Assessment, predictive_checks
 from frbinfer.results.checks.predictive import Checks
-from frbinfer.results.migration import read_record
+from frbinfer.results.migration import noise_model, read_record
 from frbinfer.results.record import Record, Verdict
 from frbinfer.results.verdict import verdict_on
-from frbinfer.saving import FORMAT_VERSION
 from frbinfer.saving.container import Folder, Saved
 from frbinfer.saving.files import check_version
+from frbinfer.version import FORMAT_VERSION
 
 _COLUMNS = ["median", "low", "high", "unit", "r_hat", "ess", "label", "limit"]
 _FOR_PAGES = ["meaning", "symbol", "headline"]
@@ -72,7 +71,7 @@ class Fit(Saved):
             return self._live
         record, draws = self.record, self.group_draws("posterior")
         best = int(np.nanargmax(self.idata["sample_stats"]["total_log_likelihood"].to_numpy()))
-        rest = NoiseModel(**record.settings["noise"]), self.burst, draws, best, record.flux_tied
+        rest = noise_model(record.settings["noise"]), self.burst, draws, best, record.flux_tied
         if record.settings["model"]["built_in"]:
             return Ensemble(restored(record.settings["model"]), *rest)
         if stored.GROUP not in self.idata:
@@ -100,9 +99,9 @@ class Fit(Saved):
         idata.attrs = idata.attrs | {"format_version": FORMAT_VERSION, "record": record.to_json()}
         return self._sharing(self, idata)
 
-    def with_notices(self, *notices: Notice | str, **fields: Any) -> Self:
+    def with_notices(self, *notices: Notice, **fields: Any) -> Self:
         """A copy with further notices and other `fields` of the record, and the verdict on that."""
-        everything = dict.fromkeys([*self.notices, *map(Notice.of, notices)])
+        everything = dict.fromkeys([*self.notices, *notices])
         record = replace(self.record, notices=tuple(everything), **fields)
         return self.amended(replace(record, verdict=self._judged(record)))
 

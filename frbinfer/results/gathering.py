@@ -1,4 +1,4 @@
-"""From a sampler's draws to a Result, with its labels, its findings and its verdict."""
+"""From a sampler's draws to a Fit, with its labels, its findings and its verdict."""
 
 import time
 from collections.abc import Collection, Mapping
@@ -18,7 +18,6 @@ from frbinfer.inference.priors import draw_priors
 from frbinfer.models.common import FLUENCE
 from frbinfer.models.ensemble import Ensemble
 from frbinfer.models.grid import SCATTERING_FREQ_MHZ, middle_frequency
-from frbinfer.models.noise import project
 from frbinfer.models.prior import CappedLogNormal
 from frbinfer.models.registry import model_settings
 from frbinfer.notices import Keyword, Notice
@@ -27,12 +26,11 @@ from frbinfer.results import labels
 from frbinfer.results.ambiguities import qualified
 from frbinfer.results.angles import at_the_wrap
 from frbinfer.results.cautions import fit_notices
+from frbinfer.results.fit import Fit
 from frbinfer.results.record import ModeRow, Record, Reference, Row
-from frbinfer.results.result import Result
 from frbinfer.samplers.base import Draws
 from frbinfer.samplers.diagnostics import mean_error
-from frbinfer.saving import FORMAT_VERSION
-from frbinfer.version import __version__
+from frbinfer.version import FORMAT_VERSION, __version__
 
 Arrays = Mapping[str, np.ndarray]
 _PRIOR_DRAWS = 2000
@@ -148,16 +146,12 @@ def _modes(draws: Draws, quantities: Arrays, rows: Mapping[str, Row]) -> tuple[M
     )
 
 
-def _notices_of(source: Any) -> list[Notice]:
-    return [*map(Notice.of, (*getattr(source, "warnings", ()), *source.notices))]
-
-
 def _sampler_notices(draws: Draws) -> list[Notice]:
     if not (draws.diagnostics and draws.diagnostics.failures):
-        return _notices_of(draws)
+        return list(draws.notices)
     finding = f"Not converged: {'; '.join(draws.diagnostics.failures)}. Do not quote these numbers."
     cure = "Raise ", Keyword("max_draws"), ", fix a parameter, or give ", Keyword("start"), "."
-    return [Notice("not-converged", "failure", finding, cure), *_notices_of(draws)]
+    return [Notice("not-converged", "failure", finding, cure), *draws.notices]
 
 
 def gather(
@@ -166,7 +160,7 @@ def gather(
     rng: np.random.Generator,
     settings: Mapping[str, Any],
     started: float,
-) -> Result:
+) -> Fit:
     """`settings` say how the draws were made, and `started` is when, by `time.perf_counter`."""
     burst, model, priors = posterior.burst, posterior.model, posterior.priors
     shape, found = draws.table.shape[:2], posterior.read(draws.table)
@@ -175,11 +169,6 @@ def gather(
     best = int(np.nanargmax(found.log_likelihood))
     ensemble = Ensemble(model, posterior.noise, burst, values, best, priors.flux_tied)
 
-    usable = ensemble.burst.usable
-    template = ensemble.template
-    residual = ensemble.burst.data / burst.noise[:, None] - template.model
-    chi2 = float(project(residual, template.model, usable, template.off_pulse_count).rr.sum())
-    dof = int(usable.sum()) - len(set(posterior.names) - set(posterior.noise.names))
     theory, diagnostics, evidence = model.theory, draws.diagnostics, draws.evidence
     findings, theory_notices = theory.findings(ensemble) if theory else ({}, ())
     rows, notes = _noted_rows(posterior, ensemble, quantities, found.numbers, prior, draws)
@@ -200,8 +189,8 @@ def gather(
         else {"chains": shape[0], "draws": shape[1], "divergent_share": diagnostics.divergent_share}
         | dict(draws.details),
         search=dict(draws.search) or None,
-        chi2=chi2,
-        dof=dof,
+        chi2=ensemble.residual.chi2,
+        dof=ensemble.residual.dof,
         parameters=rows,
         reference=Reference(
             burst.ref_freq_mhz,
@@ -230,7 +219,7 @@ def gather(
         "observed_data": xr.Dataset({"intensity": (("channel", "sample"), burst.data)}),
         "burst": to_dataset(burst),
     }
-    result = Result(xr.DataTree.from_dict(groups), ensemble=ensemble)
+    result = Fit(xr.DataTree.from_dict(groups), ensemble=ensemble)
     verdict = result.verdict
     statements = () if verdict.passed is False else record.statements
     seconds = time.perf_counter() - started

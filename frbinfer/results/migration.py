@@ -1,13 +1,17 @@
-"""Brings the record of a result of an earlier format up to date, in memory."""
+"""Opens fits of earlier formats: their records, and the likelihood that format 1 was made with."""
 
 import json
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
 from frbinfer.inference.prior_text import describe_distribution
-from frbinfer.models.noise import NoiseModel
+from frbinfer.models.gains import Gains
+from frbinfer.models.noise import NoiseModel, Projections
 from frbinfer.models.parameter import Setting, component_of
 from frbinfer.models.registry import restored
 from frbinfer.notices import Notice
@@ -15,7 +19,26 @@ from frbinfer.prepare.storage import from_dataset
 from frbinfer.results import labels
 from frbinfer.results.record import Record
 from frbinfer.results.verdict import what_was_tested
-from frbinfer.saving import FORMAT_VERSION
+from frbinfer.version import FORMAT_VERSION
+
+
+@dataclass(frozen=True)
+class NormalGains(NoiseModel):
+    """The noise of format 1, whose independent channel gains were normal and could be negative."""
+
+    def integrate_gains(self, variance: Any, correlation: Any, sums: Projections) -> Gains:
+        if correlation is not None:
+            return super().integrate_gains(variance, correlation, sums)
+        pull = sums.rm / (1 + variance * sums.mm)
+        best = variance * pull
+        partial = best * (1 - 1 / (1 + jnp.sqrt(1 + variance * sums.mm)))
+        return Gains(best, best * pull, jnp.log1p(variance * sums.mm) / 2, partial)
+
+
+def noise_model(settings: Mapping[str, Any]) -> NoiseModel:
+    """The noise model that a record's settings describe."""
+    fields = dict(settings)
+    return (NoiseModel if fields.pop("positive_gains", True) else NormalGains)(**fields)
 
 
 def _same(described: dict[str, Any], saved: dict[str, Any]) -> bool:
@@ -31,7 +54,7 @@ def _from_format_1(entries: dict[str, Any], idata: xr.DataTree) -> None:
     settings["noise"] |= {"positive_gains": False}
     settings["sampler"] = "jump"
     model, burst = restored(settings["model"]), from_dataset(idata["burst"])
-    known = model.parameters | NoiseModel(**settings["noise"]).parameters | model.derived_parameters
+    known = model.parameters | noise_model(settings["noise"]).parameters | model.derived_parameters
 
     for name, prior in entries["priors"].items():
         prior["default"] = prior["link"] != "plain"  # users' priors have no link
@@ -50,7 +73,7 @@ def _from_format_1(entries: dict[str, Any], idata: xr.DataTree) -> None:
             label = labels.label_of(draws, prior, row["prior_share"], (far, far))
         row |= labels.labelled(name, known[name], label, draws)
     rows = entries["parameters"]
-    for name in (name for name in rows if getattr(known[name], "at_source", False)):
+    for name in (name for name in rows if known[name].at_source):
         own = not entries["priors"].get("redshift", {}).get("default", True)
         row, redshift = rows[name], rows["redshift"]["label"]
         label = labels.at_source(row["label"], row["prior_share"], redshift, own)

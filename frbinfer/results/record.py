@@ -7,7 +7,7 @@ from typing import Any
 
 from frbinfer.io.native import to_json
 from frbinfer.notices import Notice, Words, messages, worded, words_from_json, words_to_json
-from frbinfer.saving import FORMAT_VERSION
+from frbinfer.version import FORMAT_VERSION
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def outcome_in_words(record: Record, checks: Checks) -> str:
     """How a fit fared in its checks, and for one that fails, in what way."""
     tested, count = what_was_tested(record.settings, record.engine), len(checks.checks)
     subject = _opening(tested) if record.trusted else f"Provisional: {tested}"
-    faults, untested = getattr(checks, "faults", ()), getattr(checks, "untested", ())
+    faults, untested = checks.faults, checks.untested
     if not checks.passed:
         failed = [check.title for check in checks.checks.values() if not check.passed]
         how = f": {_listed(faults, ', and ')}" if faults else ""
@@ -77,12 +77,13 @@ def verdict_on(record: Record, checks: Checks | str) -> Verdict:
     """`checks` may be the reason why they could not be run."""
     tested = what_was_tested(record.settings, record.engine)
     subject, severities = _opening(tested), {notice.severity for notice in record.notices}
+    passed: bool | None = None
+    faults: tuple[str, ...] = ()
+    untested: tuple[str, ...] = ()
     if isinstance(checks, str):
-        passed, faults, untested = None, (), ()
         sentence = f"{subject} could not be checked, so it neither passes nor fails. {checks}"
     else:
-        passed = checks.passed
-        faults, untested = getattr(checks, "faults", ()), getattr(checks, "untested", ())
+        passed, faults, untested = checks.passed, checks.faults, checks.untested
         sentence = outcome_in_words(record, checks)
 
     def verdict(headline: str, tone: str, cure: Words = ()) -> Verdict:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from frbinfer.errors import InputError
 from frbinfer.io.csvfile import unguard
-from frbinfer.saving import FORMAT_VERSION
+from frbinfer.version import FORMAT_VERSION
 
 
 def check_version(version: Any, subject: object) -> None:
@@ -41,7 +41,9 @@ def read_json(path: Path) -> dict[str, Any]:
 def read_csv(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
     """The columns named in `text` are never read as numbers."""
     with _reading(path):
-        table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""])
+        table = pd.read_csv(
+            path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""]
+        )
     for version in set(table.get("format_version", [None])):
         check_version(version, path)
     for column in table.select_dtypes(exclude=["number", "bool"]):

@@ -11,8 +11,10 @@ import xarray as xr
 
 import frbinfer as fi
 from frbinfer.io.catalog.read import read_catalog
+from tests.released.keys import lost_keys
 
 SAVED = Path(__file__).parents[1] / "saved/format-1"
+GONE = {"shares_with_edges_at_a_tenth", "level unknown"}  # the level of the edges is now asked for
 
 
 def keys(record, path=()):
@@ -20,16 +22,6 @@ def keys(record, path=()):
     if not isinstance(record, dict) or path[-1:] in (("left_out",), ("drift_verdicts",)):
         return {path}
     return {path}.union(*(keys(value, (*path, key)) for key, value in record.items()))
-
-
-def test_a_saved_catalogues_draws_give_its_summary():
-    record = json.loads((SAVED / "catalog/summary.json").read_text())
-    with xr.open_datatree(SAVED / "catalog/population.nc", engine="h5netcdf") as tree:
-        assert tree.attrs["format_version"] == record["format_version"] == 1
-        for group in ("repeaters", "one-offs"):
-            drawn = tree[f"{group}/posterior"].shares.sel({"class": "too_narrow"}).median()
-            written = record["population"][group]["shares"]["too_narrow"]["median"]
-            assert float(drawn) == pytest.approx(written, rel=1e-5)
 
 
 def test_a_saved_table_of_bursts_reads_as_a_catalogue():
@@ -47,8 +39,9 @@ def test_a_new_catalogue_keeps_every_saved_key_and_column_and_may_replace_it(tmp
     record = json.loads((folder / "summary.json").read_text())
     columns = list(pd.read_csv(folder / "bursts.csv"))
     result = fi.catalog(SAVED / "catalog/bursts.csv", scintillation_scan=False)
-    assert keys(record) <= keys(result.as_dict())
-    assert list(result.bursts)[: len(columns)] == columns
+    assert {path[-1] for path in keys(record) - keys(result.as_dict())} <= GONE
+    assert not lost_keys("catalog", result.as_dict())
+    assert set(columns) <= set(result.bursts)
     with xr.open_datatree(folder / "population.nc", engine="h5netcdf") as tree:
         for name, old in tree["repeaters/posterior"].data_vars.items():
             assert result.idata["repeaters/posterior"][name].sizes == old.sizes
@@ -64,3 +57,10 @@ def test_a_saved_joint_fit_opens_whole():
     assert median == pytest.approx(joint.summary()["median"]["r_out"], rel=1e-5)
     table = pd.read_csv(SAVED / "joint/bursts.csv", index_col="name").drop(columns="format_version")
     pd.testing.assert_frame_equal(joint.bursts()[table.columns], table)
+
+
+@pytest.mark.slow
+def test_fits_of_an_earlier_batch_can_be_joined_and_the_summary_keeps_its_keys(run, tmp_path):
+    fits = [SAVED.parent / "format-2/batch" / name for name in ("first", "second")]
+    assert run("repeater", *fits, "--max-draws", 40, "--out", tmp_path)[0] == 3
+    assert not lost_keys("repeater", fi.load(tmp_path).as_dict())

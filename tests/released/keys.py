@@ -8,7 +8,8 @@ from pathlib import Path
 
 GROUPS = {"verdict", "reference", "search", "front", "sensitivity", "freedoms", "structure_dm"}
 ROWS = {"parameters", "modes", "checks", "ranking", "components", "fits", "bursts"}
-REMOVED = {"parameters.*.prior_dominated"}  # on purpose; docs/upgrading.md gives the step
+# Removed on purpose; docs/upgrading.md gives the steps.
+REMOVED = {"parameters.*.prior_dominated", "shares_with_edges_at_a_tenth"}
 
 
 def keys(output):

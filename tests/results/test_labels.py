@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 import frbinfer as fi
 from frbinfer.models.common import DM
-from frbinfer.models.noise import NOISE_PARAMETERS
+from frbinfer.models.noise_parameters import NOISE_PARAMETERS
 from frbinfer.results import labels
 from tests.small import small_burst
 
@@ -80,7 +80,6 @@ def test_a_fit_lists_what_was_measured_first_and_has_one_label_for_each(stimulat
     assert stimulated_result.check().sensitivity.table()["label"].to_dict() == dict(table["label"])
 
 
-@pytest.mark.xfail(reason="No parameter is marked as one at the source yet")
 def test_without_a_redshift_only_the_observed_duration_is_measured(stimulated_result):
     first_release = fi.load(Path(__file__).parents[1] / "saved/format-1/stimulated")
     for result in (stimulated_result, first_release):

@@ -16,6 +16,8 @@ KINDS = {
     "format-2/explanation": "explanation",
     "format-1/joint": "joint fit",
     "format-2/joint": "joint fit",
+    "format-1/catalog": "catalogue result",
+    "format-2/catalog": "catalogue result",
 }
 
 
@@ -60,6 +62,26 @@ def test_an_explanation_opens_with_its_fits_and_spares_a_users_file_among_them(t
     (folder / "sharp/mine.tex").write_text("")
     with pytest.raises(fi.InputError, match=r"sharp.mine\.tex"):
         why.save(folder, overwrite=True)
+
+
+@pytest.mark.parametrize("name", ["format-1/catalog", "format-2/catalog"])
+def test_a_catalogues_result_opens_with_its_table_and_its_draws(name):
+    result = fi.load(SAVED / name)
+    written = pd.read_csv(SAVED / name / "bursts.csv").replace("'=Café", "=Café")
+    as_text = [table.to_csv(float_format="%.12g") for table in (result.bursts[[*written]], written)]
+    assert as_text[0] == as_text[1]
+    drawn = result.idata["repeaters/posterior"].shares.sel({"class": "too_narrow"}).median()
+    assert float(drawn) == pytest.approx(result.summary()["median"]["repeaters", "too_narrow"])
+
+
+def test_a_batch_opens_with_its_table_and_its_fits():
+    batch, written = (
+        fi.load(SAVED / "format-2/batch"),
+        pd.read_csv(SAVED / "format-2/batch/results.csv"),
+    )
+    pd.testing.assert_frame_equal(batch.table[written.columns], written, check_dtype=False)
+    assert list(batch.table["status"]) == ["ok", "ok", "failed"] and "mostly_prior" in batch.table
+    assert batch["second"].summary()["median"]["gain"] == pytest.approx(written["gain"][1])
 
 
 def test_saved_measures_open_whole():

@@ -17,24 +17,18 @@ from tests.small import CUT, small_recording
 
 @pytest.fixture(scope="module")
 def failed(stimulated_result):
-    """The theory's fit of a burst and its echo, which one explosion cannot make."""
-    burst = stimulated_result.burst
-    data = burst.data + np.roll(stimulated_result.ensemble.best_mean, burst.data.shape[1] // 3, 1)
-    return fi.fit(replace(burst, data=data), quick=True, progress=False)
-
-
-def test_a_model_that_fails_states_no_findings(failed):
-    assert failed.verdict.passed is False and not failed.check().passed
-    assert "fails its checks" in repr(failed) and failed.record.statements == ()
-
-
-def test_channel_gains_cannot_draw_a_narrow_line_for_the_theory(stimulated_result):
+    """The theory's fit of a narrow line, which neither it nor the noise terms can draw."""
     burst = stimulated_result.burst
     line = np.exp(-(((burst.freq_mhz[:, None] - 1300) / 3.3) ** 2) / 2)
     line = line * np.exp(-(((burst.time_ms - burst.peak_ms) / 0.7) ** 2) / 2)
     data = np.random.default_rng(0).normal(60 * line / np.linalg.norm(line))
-    result = fi.fit(replace(burst, data=data * burst.noise[:, None]), quick=True, progress=False)
-    assert result.verdict.passed is False
+    return fi.fit(replace(burst, data=data * burst.noise[:, None]), quick=True, progress=False)
+
+
+def test_a_model_that_fails_states_no_findings(failed):
+    assert failed.verdict.passed is False and not failed.check().passed
+    assert failed.verdict.faults[0] in failed.verdict.sentence
+    assert "fails its checks" in repr(failed) and failed.record.statements == ()
 
 
 @pytest.mark.parametrize("fixture", ["failed", "stimulated_result"])
@@ -103,7 +97,6 @@ def test_every_verdict_names_the_freedom_the_components_and_the_effects(
         assert outcome == "fails" or "does not describe" not in text
 
 
-@pytest.mark.xfail(reason="The checks give no faults yet")
 def test_a_verdict_says_how_a_model_fails_and_what_went_untested(clean):
     checks = clean.check().predictive
     faults = "the burst is narrower than the model", "it drifts faster"

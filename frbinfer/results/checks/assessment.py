@@ -14,7 +14,7 @@ from frbinfer.results.checks.predictive import Check, Checks, run_checks
 from frbinfer.results.checks.sensitivity import Sensitivity, prior_sensitivity
 from frbinfer.results.record import Record
 from frbinfer.results.verdict import MORE_DRAWS, outcome_in_words
-from frbinfer.saving import FORMAT_VERSION
+from frbinfer.version import FORMAT_VERSION
 
 
 def trust_notices(record: Record) -> tuple[Notice, ...]:
@@ -79,7 +79,7 @@ class Assessment:
         theory = self._ensemble.model.theory
         front = theory and theory.front(self._ensemble)
         failed = () if self.passed else ("The model fails its checks, so this is no finding.",)
-        doubts = messages(self.notices, "command") + failed
+        doubts = (*(notice.finding for notice in self.notices), *failed)
         return front and replace(front, warnings=doubts)
 
     @cached_property
@@ -90,7 +90,7 @@ class Assessment:
     @cached_property
     def sensitivity(self) -> Sensitivity | None:
         """How far each parameter follows the priors; None for a quick fit."""
-        doubts = messages(self.notices, "command")
+        doubts = tuple(notice.finding for notice in self.notices)
         return prior_sensitivity(self._idata, self._record, doubts)
 
     def table(self) -> pd.DataFrame:
