@@ -175,7 +175,7 @@ def _run(
         console=console,
         transient=True,
         refresh_per_second=2,
-        disable=not (console.is_terminal or console.is_jupyter),
+        disable=console.is_jupyter or not console.is_terminal,
     )
     task = bar.add_task("starting", total=len(entries), completed=len(rows))
 

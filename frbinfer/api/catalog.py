@@ -123,8 +123,9 @@ class CatalogResult(Saved):
 
     def _repr_html_(self) -> str:
         title, tone = wording.headline(self._record)
+        sentences = (*self.warnings, *wording.findings(self._record, "python"))
         return notebook_html(
-            title, tone=tone, sentences=self.warnings, figure=self.plot(), table=self.summary()
+            title, tone=tone, sentences=sentences, figure=self.plot(), table=self.summary()
         )
 
 

@@ -18,8 +18,8 @@ from frbinfer.plotting.notebook import notebook_html
 from frbinfer.repeaters.inputs import MOST_BURSTS, read_singles
 from frbinfer.repeaters.joint import fit_jointly
 from frbinfer.results.fit import Fit
-from frbinfer.saving import FORMAT_VERSION
 from frbinfer.saving.container import Folder, Saved
+from frbinfer.version import FORMAT_VERSION
 
 Given = Fit | str | Path
 

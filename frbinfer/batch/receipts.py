@@ -18,9 +18,8 @@ from frbinfer.models.fingerprints import UNKNOWN, digest, prior_fingerprint
 from frbinfer.models.parts import Effect, Emitter, Pulse
 from frbinfer.models.registry import find_part
 from frbinfer.options import OPTIONS
-from frbinfer.saving import FORMAT_VERSION
 from frbinfer.saving.container import check_version
-from frbinfer.version import __version__
+from frbinfer.version import FORMAT_VERSION, __version__
 
 RECEIPT_FILE = "batch.json"
 _RESULT_FILES = ("posterior.nc", "summary.json")

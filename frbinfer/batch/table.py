@@ -15,7 +15,7 @@ from frbinfer.io.csvfile import write_csv
 from frbinfer.measure.value import by_name
 from frbinfer.models.parameter import numbered
 from frbinfer.notices import Keyword, messages
-from frbinfer.saving import FORMAT_VERSION
+from frbinfer.version import FORMAT_VERSION
 
 if TYPE_CHECKING:
     from frbinfer.results.fit import Fit

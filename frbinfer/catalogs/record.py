@@ -16,7 +16,7 @@ from frbinfer.catalogs.needs import NEEDS
 from frbinfer.catalogs.verdicts import VERDICTS
 from frbinfer.io.catalog.read import Catalog
 from frbinfer.notices import Keyword, Notice, messages
-from frbinfer.saving import FORMAT_VERSION
+from frbinfer.version import FORMAT_VERSION
 
 # A population is called too narrow if its share is surely above this. Nothing can show it is 0.
 NOTABLE_SHARE = 0.02

@@ -28,8 +28,7 @@ from frbinfer.results import labels
 from frbinfer.samplers.base import Progress, Request
 from frbinfer.samplers.diagnostics import diagnose
 from frbinfer.samplers.workers import start_workers
-from frbinfer.saving import FORMAT_VERSION
-from frbinfer.version import __version__
+from frbinfer.version import FORMAT_VERSION, __version__
 
 Arrays = dict[str, np.ndarray]
 _PRIOR_DRAWS = 4000

@@ -105,6 +105,13 @@ def test_objects_count_by_their_values(refits):
         assert seen == [True, False, True], name
 
 
+def test_the_command_reuses_what_python_fitted(refits, run):
+    assert refits(model="gaussian", dm=300)
+    words = ("--manifest", "list.csv", "--out", "out", "--model", "gaussian", "--dm", 300)
+    status, _, said = run("batch", *words)
+    assert status == 0 and "Done already: 1" in said
+
+
 def test_other_code_makes_the_result_again_but_only_when_asked(refits, monkeypatch):
     for power in (1, 2):
         Path("mine.py").write_text(CODE.format(power))

@@ -53,7 +53,7 @@ def test_a_quick_look_is_close_and_claims_no_convergence(monkeypatch):
         KnownTarget, "terms", lambda self, x: Terms(self.table(x), (x - MODE.point) @ root)
     )
     draws = sample("jump", [MODE._replace(covariance=0.75 * MODE.covariance)], quick=True)
-    assert draws.diagnostics is None and "Approximate" in draws.notices[0].finding
+    assert draws.diagnostics is None and draws.notices[0].code == "quick-fit"
     assert draws.evidence.value == pytest.approx(LOG_EVIDENCE, abs=0.05)
     assert np.cov(draws.table[0, :, 1:].T) == pytest.approx(MODE.covariance, rel=0.25)
 
