@@ -21,7 +21,7 @@ def cautions(
 ) -> tuple[Notice, ...]:
     """Every notice, given by what factor the noise varies if the channels' gains are not known."""
     return (
-        *spectrum.notices,
+        *(notice for notice in spectrum.notices if notice.code != "stored-mask-unclear"),
         *cut.cleaned.notices,
         *_edge_notices(spectrum, chosen, cut),
         *_event_notices(cut),
@@ -113,10 +113,16 @@ def _gain_notices(noise_range: float) -> list[Notice]:
         return []
     finding = (
         f"The noise varies by a factor of {noise_range:.1f} across the band. If the gain does too, "
-        "it shapes the spectrum."
+        "it shapes the spectrum, and the fit's errors allow for that."
     )
-    cure = "Give the gains with ", Keyword("bandpass"), ", or ", Keyword("bandpass", "noise"), "."
-    return [Notice("bandpass-unknown", "doubt", finding, cure)]
+    cure = (
+        "For smaller errors, give the gains with ",
+        Keyword("bandpass"),
+        ", or ",
+        Keyword("bandpass", "noise"),
+        ".",
+    )
+    return [Notice("bandpass-unknown", "note", finding, cure)]
 
 
 def _clipping_notices(clipped: np.ndarray | None) -> list[Notice]:

@@ -151,7 +151,7 @@ def _in_the_open(
     raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, start: int, stop: int
 ) -> _Burst:
     """Measure a burst against the samples on both sides, and follow any drift in them."""
-    core = start, stop
+    core, index = (start, stop), np.arange(raw.samples)
     # What lies outside the user's window is no part of the burst.
     first, last = map(raw.edge, chosen.window_ms) if chosen.window_ms else (0, raw.samples)
     widest = search.max_width(raw.samples, raw.sample_ms)
@@ -161,8 +161,10 @@ def _in_the_open(
         guarded = np.flatnonzero(~clear)
         cleaned = clean(raw, spectrum, chosen, slice(guarded[0], guarded[-1] + 1))
         bands, quiet = search.against_quiet(cleaned.values, clear, 30 * (stop - start) + 256)
-        plain = replace(bands, skewness=0.0)  # the S/N that is reported is the usual one
-        box = search.refine(bands, search.strongest(plain, widest, *core)[0])
+        # The S/N that is reported is the usual one, of what the window holds.
+        seen = quiet | ((index >= first) & (index < last))
+        plain = replace(bands, sums=bands.sums * seen, counts=bands.counts * seen, skewness=0.0)
+        box = search.refine(plain, search.strongest(plain, widest, *core)[0])
         reach = extent(bands, box, lambda other: other.stop > first and other.start < last)
         start, stop = _leave_quiet(bands, *reach)
         if start >= guarded[0] and stop <= guarded[-1] + 1:

@@ -19,6 +19,7 @@ MIN_SNR = 7.0
 MIN_SAMPLES = 8
 MAX_TRIAL_DMS = 4000
 _PIECE_SAMPLES = 2**16
+_MOST_LENGTHS = 100  # of the recording, for a sweep
 _PASSES = 4  # each after masking interference that may have hidden a burst
 _UNAVERAGED_PIXELS = 2**28  # a larger recording is averaged, but to no more than...
 _COARSEST_MS = 0.35
@@ -138,6 +139,11 @@ def find_bursts(
     with threadpool_limits(1, "blas"):
         for index, (reading, offsets) in enumerate(readings):
             span = recorded_span(reading, chosen.wanted)
+            if span[1] - span[0] > max(_MOST_LENGTHS * spectrum.samples, 2**20):
+                raise InputError(
+                    f"The sweep lasts over the limit of {_MOST_LENGTHS} times the recording. ",
+                    *("Check ", Keyword("dm"), " and the frequencies."),
+                )
             if chosen.window_ms is not None:
                 margin = max(2 * search.MAX_WIDTH_MS / spectrum.sample_ms, 256)
                 first, last = (edge / spectrum.sample_ms for edge in chosen.window_ms)

@@ -24,9 +24,15 @@ _TILTS = np.geomspace(1e-4, 8, 100)
 _SURE = 6.5  # the significance that is enough, whatever the threshold
 _OTHER_BAND_WIDTHS = 4  # beyond this gap, light in another band is another burst
 
-# Why a candidate may be no burst. It is one or two samples in all channels of a file stored
-# aligned; it lies in a row or two; it is long, and shows no sweep; it is clearly stronger at DM 0.
-Fault = Literal["", "spike", "narrow", "unswept", "undispersed"]
+# Why a candidate may be no burst.
+Fault = Literal[
+    "",
+    "spike",  # one or two samples, equal in all channels of a file that is stored aligned
+    "flash",  # masked for lying in one row
+    "narrow",  # in a row or two
+    "unswept",  # too long, or too narrow in frequency, to pass without showing its sweep
+    "undispersed",  # clearly stronger at DM 0
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +160,8 @@ def _significance(piece: Piece, cut: _Cutout, box: Box) -> float:
     starts = cut.starts[rows] + box.start * cut.step
     own = shifted(piece.scores[rows], starts, box.width * cut.step, np.nan)
     count, top, stride = np.isfinite(own).sum(), np.nanmax(own), len(scores) // 2**15 | 1
-    bulk, tail = scores[::stride][scores[::stride] < 3], np.sort(scores[scores >= 3])
+    bulk = scores[::stride][scores[::stride] < 3]
+    tail = np.sort(np.append(scores[scores >= 3], piece.flashes))  # heavy tails make flashes
     values, index = np.unique(np.minimum(np.append(bulk, tail), top).round(2), return_inverse=True)
     weights = np.bincount(index, np.append(np.full(len(bulk), stride), np.ones(len(tail))))
     pixels, below = weights.sum(), values.astype(float) - values[-1]
@@ -221,7 +228,7 @@ def _candidate(piece: Piece, box: Box, origin: float = 0, step: int = 1) -> Foun
 
 def flash(piece: Piece, box: Box) -> FoundBurst:
     """The candidate for a flash in one row."""
-    return replace(_candidate(piece, box), fault="narrow")
+    return replace(_candidate(piece, box), fault="flash")
 
 
 def _accepted(piece: Piece, cut: _Cutout, box: Box, origin: int, found: FoundBurst) -> FoundBurst:

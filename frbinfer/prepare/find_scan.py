@@ -1,7 +1,7 @@
 """One piece of a long recording, reduced to a few rows and screened for anything bright."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -34,6 +34,7 @@ class Piece:
     skewness: float  # of a pixel's noise, with its outliers clipped
     on_common_level: bool  # whether a level that the channels share was taken out
     stored_aligned: bool  # whether the file holds next to no sweep
+    flashes: list[float] = field(default_factory=list)  # the pixels masked as such
 
     def time_ms(self, edge: float) -> float:
         """When a sample begins, from the file's start."""
@@ -135,6 +136,7 @@ def mask_interference(piece: Piece) -> search.Box | None:
     scores[interference.undispersed_spikes(scores, piece.lags, slack, None)] = np.nan
     flashes = interference.lone_pixels(scores, piece.skewness, None)
     strongest = interference.strongest_flash(scores, flashes)[0]
+    piece.flashes.extend(scores[flashes & (scores > 0)].tolist())
     scores[flashes] = np.nan
     return strongest
 

@@ -22,7 +22,7 @@ from frbinfer.prepare.tight import filling_burst
 NEAR_MS = (20.0, 250.0)  # how far from the given time to look, first and at most
 _QUICK_SAMPLES, _NEARBY_PIXELS = 2**14, 2**26
 _SURE_SNR = 8.0
-_MOST_TRIED = _MOST_NAMED = 8
+_MOST_TRIED, _MOST_NAMED = 24, 8
 _IF_DEDISPERSED = (
     " If the data were dedispersed already, give ",
     Keyword("dedispersed", True),
@@ -83,6 +83,16 @@ def _samples(found: FoundBurst, spectrum: DynamicSpectrum) -> Span:
     return start, start + max(round(found.width_ms / spectrum.sample_ms), 1)
 
 
+def _within(found: list[FoundBurst], start_ms: float, stop_ms: float) -> list[FoundBurst]:
+    """The candidates centred between two times; or else the parts of bursts that reach there."""
+    parts = []
+    for each in found:
+        begin, end = max(each.span_ms[0], start_ms), min(each.span_ms[1], stop_ms)
+        if begin < end and each.fault != "undispersed":
+            parts.append(replace(each, time_ms=(begin + end) / 2, width_ms=end - begin))
+    return [each for each in found if start_ms <= each.time_ms <= stop_ms] or parts
+
+
 def _ranked(found: list[FoundBurst], chosen: Selection) -> list[FoundBurst]:
     """Strongest first. What may be interference gives way to a burst that shows its sweep."""
     sure = any(each.shows_sweep and not each.fault and each.snr > _SURE_SNR for each in found)
@@ -114,7 +124,7 @@ def _is_a_flash(
     own = (spectrum.freq_mhz >= found.band_mhz[0]) & (spectrum.freq_mhz <= found.band_mhz[1])
     left = search.standardise(near.values)[own, 256:-256]
     least = min(_SURE_SNR, 0.7 * found.snr) * np.sqrt(np.isfinite(left).sum())
-    if own.sum() > 1 and np.nansum(left) > least:
+    if (own.sum() > 1 or found.fault != "flash") and np.nansum(left) > least:
         return False
     if near.flash is not None and not any(hint.code == "flash-masked" for hint in hints):
         hints.append(near.flash.notice())
@@ -126,7 +136,8 @@ def _cut_out_best(
 ) -> Cut | None:
     """The best candidate that stands up to a closer look, with stronger interference masked."""
     for best in _ranked(found, chosen)[:_MOST_TRIED]:
-        if best.fault == "narrow" and chosen.clean and _is_a_flash(spectrum, chosen, best, hints):
+        doubted = chosen.clean and best.fault in ("flash", "narrow")
+        if doubted and _is_a_flash(spectrum, chosen, best, hints):
             continue
         stronger = [e for e in found if e.fault == "undispersed" and e.snr > best.snr]
         spans = tuple(each.span_ms for each in stronger if chosen.clean)
@@ -159,8 +170,8 @@ def _searches(
             needed = _needed(spectrum, (max(start, near[0]), min(stop, near[1])), factor)
             if (start, stop) == spans[0]:
                 found = found + scan(spectrum, chosen, region, factor, needed)
-            inside = (each for each in found if start <= each.time_ms / spectrum.sample_ms <= stop)
-            yield found, [each for each in inside if each.significance >= needed]
+            real = [each for each in found if each.significance >= needed]
+            yield found, _within(real, start * spectrum.sample_ms, stop * spectrum.sample_ms)
 
 
 def _needed(spectrum: DynamicSpectrum, span: Span, factor: int) -> float:
@@ -176,12 +187,9 @@ def isolate(spectrum: DynamicSpectrum, chosen: Selection) -> Cut:
     for found, candidates in _searches(spectrum, chosen, spans, margin):
         if cut := _cut_out_best(spectrum, chosen, candidates, hints):
             return _with_other_bursts(cut, bursts_among(found, spectrum), spectrum)
-    near, interference = (
-        _round(spectrum, chosen, spans[-1], margin),
-        [each for each in candidates if each.fault == "undispersed"],
-    )
-    if interference:
+    if interference := [each for each in candidates if each.fault == "undispersed"]:
         raise search.no_burst(*hints, _undispersed(interference), more=_IF_DEDISPERSED)
+    near = _round(spectrum, chosen, spans[-1], margin)
     factor = _averaging(spectrum, near, longest_stretch(spectrum), 0.5)
     if (near[1] - near[0]) // factor <= longest_stretch(spectrum):
         span, drifts = filling_burst(_cleaned_round(spectrum, chosen, near, factor), *spans[-1])

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.notices import Keyword
 from frbinfer.prepare.average import Rows, average_channels, average_samples, group_channels
 from frbinfer.prepare.cautions import cautions
 from frbinfer.prepare.clipping import clipped_pixels
@@ -27,6 +28,7 @@ from frbinfer.prepare.tight import TightBurst
 from frbinfer.prepare.window import Window
 
 _ROWS, _FEWEST_ROWS, _PIXELS = 64, 16, 2**16
+MAX_FIT_PIXELS = 2**22
 _EVEN_NOISE = 1.25  # a range of noise across the band that leaves the spectrum's shape safe
 # What each burst was made from. An edited or loaded burst is another object, and has no entry.
 _ORIGINS: WeakKeyDictionary[PreparedBurst, tuple[DynamicSpectrum, Selection]] = WeakKeyDictionary()
@@ -137,6 +139,13 @@ def assemble(
     affordable = _ROWS if chosen.time_factor else max(_PIXELS // window.samples, _FEWEST_ROWS)
     most = chosen.rows or min(_ROWS, affordable)
     rows = group_channels(freq, spectrum.width_mhz, variance / gain**2, most)
+    if (rows.row[-1] + 1) * window.samples > MAX_FIT_PIXELS:
+        raise InputError(
+            f"{rows.row[-1] + 1} channels of {window.samples} samples are over the limit of "
+            f"{MAX_FIT_PIXELS} pixels to fit. Give fewer ",
+            Keyword("channels"),
+            ".",
+        )
     used, sigma = rows.channels, np.sqrt(variance[rows.channels])
     calibration = (
         spectrum.unit or "sefd_jy" in spectrum.meta or chosen.flatten or chosen.gain is not None

@@ -67,6 +67,11 @@ def select(
     gain = None if bandpass is None or flatten else _gain(bandpass, len(freq))[spectrum.rows]
     if gain is not None:
         excluded[~(np.isfinite(gain) & (gain > 0))] = Cause.BANDPASS
+    for unclear in (
+        n for n in spectrum.notices if n.code == "stored-mask-unclear" and mask is None
+    ):
+        without = " Or give ", Keyword("mask", ""), " to go without."
+        raise InputError(f"{unclear.finding} ", *unclear.cure, *without)
     named = None if mask is None else read_mask(mask, spectrum)
     notices = () if named is None else named.notices
     if named is not None:

@@ -33,11 +33,15 @@ def with_smearing(burst: PreparedBurst, smeared: bool | None, jitter_ms: float) 
         return burst
     notice = Notice(
         "smearing-unknown",
-        "doubt",
-        f"Channels are taken to smear the burst by {smear_ms:.2g} ms, which makes its fitted width "
-        "smaller. Neither the file nor the data say whether they do.",
+        "note",
+        f"Neither the file nor the data say whether channels smear the burst by {smear_ms:.2g} ms. "
+        "The fit's errors allow for both.",
         (
-            *("Give ", Keyword("smearing", "off"), " if the data were dedispersed coherently, "),
+            *(
+                "For smaller errors, give ",
+                Keyword("smearing", "off"),
+                " if the data were dedispersed coherently, ",
+            ),
             *("or before channels were averaged; otherwise ", Keyword("smearing", "on"), "."),
         ),
     )

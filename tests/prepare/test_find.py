@@ -184,6 +184,11 @@ def test_bad_options_are_refused(options, words):
         found(noise((len(FREQ), 600)), **options)
 
 
+def test_a_sweep_far_longer_than_the_recording_is_refused():
+    with pytest.raises(fi.InputError, match="100 times the recording"):
+        fi.find(spectrum_of(noise((len(FREQ), 600)), FREQ / 20, dm=5000, dispersed=True))
+
+
 def test_preparing_one_burst_mentions_the_others():
     spectrum = spectrum_of(recorded(), dm=DM, dispersed=True)
     (warning,) = [text for text in fi.prepare_burst(spectrum).warnings if "find" in text]

@@ -147,6 +147,19 @@ def test_window_holds_a_second_component_in_another_band():
     assert burst.time_ms[-1] > 284
 
 
+def test_a_window_may_choose_the_fainter_component_alone():
+    data = observed(snr=100) + pulse(FREQ, 1024, t0=276, snr=20)
+    burst = prepare(spectrum_of(data), window=(0.268, 0.3))
+    assert burst.peak_ms == pytest.approx(276, abs=0.5) and burst.snr == pytest.approx(18, rel=0.2)
+    assert [notice.code for notice in burst.notices] == ["other-event"]
+
+
+def test_too_many_pixels_are_refused(monkeypatch):
+    monkeypatch.setattr("frbinfer.prepare.pipeline.MAX_FIT_PIXELS", 1000)
+    with pytest.raises(InputError, match=r"limit of 1000 pixels to fit\. Give fewer channels="):
+        prepare(spectrum_of(observed()))
+
+
 def test_time_picks_among_bursts_and_the_other_stays_out_of_the_baseline():
     spectrum = spectrum_of(observed(t0=100, snr=300) + pulse(FREQ, 1024, t0=400, snr=20))
     assert prepare(spectrum).peak_ms == pytest.approx(100, abs=0.5)
