@@ -242,7 +242,7 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
         )
         named = _named(options.dataset)
         products = min(named.difference(_ALIGNMENTS), default=None)
-        subint, relabelled = with_true_products(subint, products, samples_of)
+        subint, relabelled = with_true_products(hdus, subint, products, samples_of)
         fields["notices"] += relabelled
         spectrum = DynamicSpectrum(
             samples_of(subint),

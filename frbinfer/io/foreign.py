@@ -51,4 +51,4 @@ def recognise(path: Path, head: bytes) -> bool:
 
 def refuse(path: Path, options: ReadOptions) -> DynamicSpectrum:
     with path.open("rb") as file:
-        raise InputError(_advice(path, file.read(2**14)))
+        raise InputError(_advice(path, file.read(2**14)) or "The format is not known.")

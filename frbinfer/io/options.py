@@ -74,10 +74,10 @@ def number_columns(path: str | Path, frequencies: bool = False) -> np.ndarray:
     try:
         table = np.array(np.load(path, mmap_mode="r"), float).squeeze()
         table = table.reshape(-1, 1) if table.ndim < 2 else table
-        counts = np.flatnonzero([*map(is_count, table.T)]) if table.shape[1:] == (2,) else []
     except Exception as error:
         raise InputError(f"{path} is not an array of numbers. Save it again.") from error
-    return np.delete(table, counts[:1], axis=1)
+    counts = [*map(is_count, table.T)] if table.shape[1:] == (2,) else [False]
+    return np.delete(table, np.flatnonzero(counts)[:1], axis=1)
 
 
 def read_list(path: str | Path, frequencies: bool = False) -> np.ndarray:

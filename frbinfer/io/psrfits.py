@@ -166,7 +166,7 @@ def read(path: Path, options: ReadOptions) -> DynamicSpectrum:
                 zero=abs(number(header, "ZERO_OFF", 0.0)),  # some writers give the term to add
             )
 
-        subint, relabelled = with_true_products(subint, options.dataset, samples_of)
+        subint, relabelled = with_true_products(hdus, subint, options.dataset, samples_of)
         fields["notices"] += relabelled
         freq = options.freqs(subint.channels, subint.cell(0, "DAT_FREQ"))
         spectrum = DynamicSpectrum(samples_of(subint), freq, sample_ms, **fields)

@@ -145,13 +145,17 @@ def _is_by_your(primary: Any) -> bool:
     return bool(primary.get("PROJID") == "Awesome_Project")
 
 
+def _feed_corrected(hdus: Any) -> bool:
+    """Whether PSRCHIVE has corrected the products for the feed's hand and angle."""
+    return bool(last(hdus, "HISTORY", "FD_CORR") or last(hdus, "HISTORY", "FA_CORR"))
+
+
 def _negated(hdus: Any, circular: bool, descending: bool) -> str:
     """The signs that PSRCHIVE's calibration would correct, unless HISTORY says that it has."""
     primary = hdus[0].header
     if _is_by_your(primary):
         return ""
-    feed_done = last(hdus, "HISTORY", "FD_CORR") or last(hdus, "HISTORY", "FA_CORR")
-    exchanged = number(primary, "FD_HAND") == -1 and not feed_done
+    exchanged = number(primary, "FD_HAND") == -1 and not _feed_corrected(hdus)
     reversed_phase = number(primary, "BE_PHASE") == -1 and not last(hdus, "HISTORY", "BE_CORR")
     lower_sideband = descending and number(primary, "BE_DCC") == 0
     # Exchanging A and B negates AA − BB and Im(A*B). Each conjugation negates the latter again.
@@ -160,11 +164,19 @@ def _negated(hdus: Any, circular: bool, descending: bool) -> str:
 
 
 def with_true_products(
-    subint: Subint, chosen: str | None, samples_of: Callable[[Subint], Samples]
+    hdus: Any, subint: Subint, chosen: str | None, samples_of: Callable[[Subint], Samples]
 ) -> tuple[Subint, tuple[Notice, ...]]:
     """The products that the user names, else those that their levels show, else POL_TYPE's."""
     if chosen is not None and subint.polarisations > 1:
         return replace(subint, products=named_products(chosen, subint.polarisations)), ()
+    if subint.products == "AABBCRCI" and subint.circular and _feed_corrected(hdus):
+        finding = (
+            "The products of a circular feed have been calibrated, and the file does not say in "
+            "which basis they now are. Only Stokes I was read."
+        )
+        convert = "For Q, U and V, convert the file to Stokes parameters with pam -S."
+        unknown = Notice("basis-unknown", "note", finding, (convert,))
+        return replace(subint, products="AABB"), (unknown,)
     if subint.polarisations < 4 or subint.products not in ("IQUV", "AABBCRCI"):
         return subint, ()
     seen = products_by_level(samples_of(replace(subint, products="IQUV", negated="")))

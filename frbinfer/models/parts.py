@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -77,27 +76,3 @@ class Emitter(Part):
     def derived(self, values: Values) -> dict[str, np.ndarray]:
         """The `derived_parameters`, from NumPy arrays."""
         return {}
-
-    # Until their callers use `theory` and `BurstModel.parts`:
-
-    def settings(self) -> Any:
-        return self.theory.settings() if self.theory else {}
-
-    def parts(self) -> Any:
-        return self.theory.parts() if self.theory else (self,)
-
-    def log_fluence(self, values: Values, light: Light) -> Any:
-        return self.theory.log_fluence(values, light)
-
-    def solved_light(self, values: Values, grid: Grid) -> Any:
-        return self.theory.solved_light(values, grid)
-
-    def outside_range(self, values: Values) -> Any:
-        return self.theory.outside_range(values) if self.theory else {}
-
-    def findings(self, ensemble: Any) -> Any:
-        entries, notices = self.theory.findings(ensemble) if self.theory else ({}, ())
-        return SimpleNamespace(entries=entries, warnings=[n.worded("command") for n in notices])
-
-    def curves(self, ensemble: Any) -> Any:
-        return self.theory.curves(ensemble) if self.theory else []

@@ -4,6 +4,7 @@ import io
 import os
 import shutil
 import subprocess
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -123,3 +124,27 @@ def test_the_advice_for_a_timer_archive_works(shared, tmp_path):
     np.testing.assert_allclose(
         added.data, printed_values(tmp_path, "a.added")[0, ::-1], rtol=1e-4, atol=1e-4
     )
+
+
+@pytest.mark.parametrize(("hand", "phase", "corrected"), list(product((1, -1), (1, -1), (1, 0))))
+def test_signs_agree_with_psrchives_own_corrections(tmp_path, hand, phase, corrected):
+    stored = np.rint(100 * r.noise((1, 4, 8, 32))).astype("i2")
+    cells = {"TSUBINT": ("1D", [0.016]), "PERIOD": ("1D", [0.016]), "OFFS_SUB": ("1D", [0.0])}
+    cells |= {"DAT_WTS": ("8E", np.ones((1, 8))), "DATA": ("1024I", stored, "(32,8,4)")}
+    cells |= {"DAT_SCL": ("32E", np.ones((1, 32))), "DAT_OFFS": ("32E", np.zeros((1, 32)))}
+    cards = {"NPOL": 4, "POL_TYPE": "AABBCRCI", "NBIN": 32, "NBITS": 1, "CHAN_BW": -4.0, "DM": 0.0}
+    primary = {"FD_POLN": "LIN", "FD_HAND": hand, "BE_PHASE": phase, "BE_DCC": corrected}
+    primary |= {"HDRVER": "6.1", "TELESCOP": "Parkes", "OBSFREQ": 1214.0, "OBSBW": -32.0}
+    primary |= {"RA": "05:31:58", "DEC": "-33:08:52", "COORD_MD": "J2000", "FD_SANG": 45.0}
+    primary |= {"BACKEND": "test", "FRONTEND": "test", "SRC_NAME": "test", "FD_MODE": "FA"}
+    r.psrfits_hdus("PSR", cells, FREQ[7::-1], cards, primary).writeto(tmp_path / "raw")
+    (tmp_path / "steps").write_text("cal backend\ncal frontend\n")
+    run(tmp_path, "psrsh -e done steps raw")
+    ours, theirs = (
+        [read(tmp_path / name).block(0, 32, stokes=s).ravel() for s in "QUV"]
+        for name in ("raw", "raw.done")
+    )
+    np.testing.assert_allclose(ours[2], theirs[2], atol=0.1)
+    linear, wanted = (q + 1j * u for q, u, _ in (ours, theirs))
+    turn = np.vdot(linear, wanted)  # the feed's and the sky's angles, which we leave in
+    np.testing.assert_allclose(linear * turn / abs(turn), wanted, atol=0.1)

@@ -93,6 +93,19 @@ def test_the_levels_overrule_a_false_label_and_the_user_overrules_both(tmp_path,
     np.testing.assert_allclose(read(path, dataset="IQUV").data, stored[0], atol=1e-5)
 
 
+@pytest.mark.parametrize(("feed", "stokes"), [("LIN", "IQUV"), ("CIRC", "I")])
+def test_what_psrchive_has_calibrated_is_not_corrected_again(tmp_path, feed, stokes):
+    values = noise((4, 8, 128)).astype(np.float32)
+    path = write_psrfits(tmp_path / "a", values, FREQ[:8])
+    with fits.open(path, mode="update") as hdus:
+        hdus[0].header.update(FD_POLN=feed, FD_HAND=-1, BE_PHASE=-1)
+        done = [fits.Column(name, "I", array=[0, 1]) for name in ("FD_CORR", "BE_CORR")]
+        hdus.append(fits.BinTableHDU.from_columns(done, name="HISTORY"))
+    assert read(path).stokes == tuple(stokes)
+    as_named = read(path, dataset="AABBCRCI").block(0, 128, stokes="Q" if feed == "LIN" else "V")
+    np.testing.assert_array_equal(as_named, values[0] - values[1])
+
+
 def test_a_large_q_from_unequal_gains_does_not_overrule_the_label(tmp_path):
     aa, bb, cr, ci = detected(voltages((16, 128, 50), 0), 0.4 * voltages((16, 128, 50), 1))
     stokes = np.array([aa + bb, aa - bb, 2 * cr, 2 * ci])
