@@ -86,7 +86,8 @@ class Rotation:
         squared = (LIGHT_SPEED / _centres(stokes)) ** 2
         self.reference = float(self.weight @ squared)
         self.offset = squared - self.reference
-        self.across = 2 * squared * stokes.width_mhz / stokes.freq_mhz  # λ² across each channel
+        # λ² across each channel. One channel alone may have no known width.
+        self.across = 2 * squared * np.maximum(stokes.width_mhz / stokes.freq_mhz, 1e-9)
         self.resolved = np.pi / 2 / (self.weight @ self.across)  # the angle turns by 90° in one
 
     def response(self, rm: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from frbinfer.notices import Notice, messages
 _RIVAL = 3.0  # ln of the odds that the best RM needs against the next
 _ANGLE_SNR = 3.0
 _MOST_STRAY = 0.45  # radians of Q + iU, rms, about the Faraday law
+_LEAST_CHANNELS = 6  # with fewer, the angle could turn unseen between them
 _SHOWN_TRIALS = 4001
 _IN_TIME = ("time_ms", "angle", "angle_error", "fraction", "fraction_error")
 
@@ -114,6 +115,8 @@ def _why_no_rm(scan: Scan, rotation: Rotation, stray: float, most: str) -> str:
             f"No linear polarisation is detected for any RM within ±{scan.rm[-1]:.0f} rad/m², "
             f"where the theory predicts 100%; the likeliest has {most}."
         ) + at_zero * bool(abs(leakage) > 5 * error)
+    if np.sum(rotation.weight > rotation.weight.max() / 100) < _LEAST_CHANNELS:
+        return f"The burst is polarised, but an RM needs it in at least {_LEAST_CHANNELS} channels."
     if stray > _MOST_STRAY:
         return (
             "The burst is polarised, but its angle follows no one RM. The calibration may be "

@@ -110,6 +110,13 @@ def test_a_result_with_only_its_rows_gives_no_alias(rm):
     assert found.rm is not None or rm > 2000
 
 
+@pytest.mark.parametrize("rows", [1, 3])
+def test_a_few_channels_give_no_rm(rows):
+    burst, model = recorded(100, 1.0, rows=rows)
+    found = fit_polarisation(stokes_of(replace(burst, detail=None), model))
+    assert found.rm is None and "channels" in found.sentence
+
+
 def test_the_fast_search_against_sums_over_channels():
     rotation = Rotation(stokes_of(*recorded(5000, 0.7)))
     trials, fast = rotation._transformed()
@@ -117,13 +124,13 @@ def test_the_fast_search_against_sums_over_channels():
         np.testing.assert_allclose(quick[::7], slow, atol=0.02 * np.abs(slow).max())
 
 
-def test_the_published_rm_of_a_burst_whose_u_leaks_into_v(shared):
-    """Ryder et al. (2023) give 215 ± 2 rad/m² for FRB 20220610A."""
+def test_the_rm_of_a_burst_whose_u_leaks_into_v(shared):
+    """The tutorial of ILEX finds 218 ± 4 rad/m² for FRB 20220610A."""
     stem = shared / "bursts" / "frb20220610a_askap"
     others = {name: f"{stem}_stokes_{name.lower()}.npy" for name in "QU"}
     axes = {"freqs": f"{stem}_freq_mhz.npy", "sample_time": 0.05}
     burst = fi.prepare_burst(fi.read(f"{stem}_stokes_i.npy", stokes=others, **axes))
     smooth = gaussian_filter(burst.data / burst.noise[:, None], 1.5)
     found = fit_polarisation(stokes_of(burst, smooth * (smooth > 0.03 * smooth.max())))
-    assert found.rm == pytest.approx(215, abs=3 * found.rm_error) and found.rm_error < 8
+    assert found.rm == pytest.approx(218, abs=2 * found.rm_error) and found.rm_error < 8
     assert [each.code for each in found.notices] == ["angles-scatter"]
