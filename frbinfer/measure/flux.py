@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frbinfer.measure.components import RESOLVED_PIXELS, Component, row_delay_ms, row_widths
+from frbinfer.measure.noise import own_share, own_variance
 from frbinfer.measure.shapes import band_profile, hump
 from frbinfer.measure.value import Kind, Measurement, Missing, from_draws, unresolved
 from frbinfer.notices import Keyword, Notice
@@ -159,7 +160,9 @@ def check_plain_sum(
     modelled = np.einsum("nrs,rs,r->n", sum(each.pixels for each in components), weights, scale)
     summed = np.sum(burst.data * weights * scale[:, None])
     baseline = 0.0 if burst.baseline_error is None else burst.baseline_error
-    variance = burst.noise**2 * (weights**2).sum(1) + (baseline * weights.sum(1)) ** 2
+    snr = burst.data / burst.noise[:, None]
+    own = own_variance(own_share(snr, burst.width_mhz[:, None], burst.sample_ms, burst))
+    variance = burst.noise**2 * (own * weights**2).sum(1) + (baseline * weights.sum(1)) ** 2
     error = np.sqrt(variance @ scale**2)
     if abs(summed - np.median(modelled)) < 3 * np.hypot(error, modelled.std()):
         return []
