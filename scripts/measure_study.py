@@ -146,15 +146,17 @@ def faraday(condition: str, rng: Random) -> Outcome:
 
 
 def steps(condition: str, rng: Random) -> Outcome:
-    """Two sub-bursts that drift at -10 to -60 MHz/ms. Quick fits."""
+    """Two sub-bursts that drift at -10 to -60 MHz/ms, at a known DM. Quick fits."""
     scene, gap, rate = _scene(32, 0.2, 512, condition, rng), rng.uniform(2, 3), -rng.uniform(10, 60)
     parts = [
         (rng.uniform(0.6, 1), 1350 + rate * gap * n, rng.uniform(50, 70), 45 + gap * n, 0.4)
         for n in range(2)
     ]
-    recording = scene.record(scene.light(parts, dm=rng.uniform(-1, 1)), scene.snr(25, 80))
+    recording = scene.record(scene.light(parts, _slope(scene, parts[0])), scene.snr(25, 80))
     burst = fi.prepare_burst(recording, window=(0.0410, 0.0538), time_factor=1)
-    result = fi.fit(burst, "gaussian", components=2, quick=True, threads=1, progress=False)
+    result = fi.fit(
+        burst, "gaussian", {"dm": DM}, components=2, quick=True, threads=1, progress=False
+    )
     return _outcome(result.measure(), drift_rate=rate)
 
 

@@ -23,7 +23,7 @@ from frbinfer.models.ensemble import Draws, Ensemble
 from frbinfer.notices import Keyword, Notice, Words
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.prepare.radiometer import jansky_per_unit
-from frbinfer.saving import FORMAT_VERSION
+from frbinfer.version import FORMAT_VERSION
 
 _DRAWS, _FEWEST_DRAWS, _MOST_PIXELS = 512, 64, 2**23
 Entries = dict[str, Measurement | Missing]
@@ -41,7 +41,8 @@ def _components(ensemble: Ensemble) -> tuple[Draws, list[Component]]:
         own = ensemble.model.component(values, index)
         columns = {name: draws[:, None] for name, draws in own.items()}
         scattering = np.asarray(scattering_at(columns, ensemble.prepared.freq_mhz), float)
-        components.append(Component(pixels[finite, index].astype(float), own["dm"], scattering))
+        light, slope = pixels[finite, index].astype(float), own.get("sub_burst_slope")
+        components.append(Component(light, own["dm"], scattering, slope))
     return values, components
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frbinfer.measure.shapes import Hump, band_profile, hump
-from frbinfer.measure.value import Kind, Measurement, from_draws, unresolved
+from frbinfer.measure.value import Kind, Measurement, from_accounts, from_draws, unresolved
 from frbinfer.notices import Keyword
 from frbinfer.prepare.prepared import PreparedBurst
 
@@ -20,14 +20,29 @@ class Component:
     pixels: np.ndarray  # (draws, rows, samples), in the burst's unit
     dm_offset: np.ndarray  # (draws,) its DM less the one that was removed
     scattering_ms: np.ndarray  # (draws, rows)
+    slope: np.ndarray | None = None  # (draws,) in ms/MHz, where the fit allows for drift
 
     def spectrum(self, burst: PreparedBurst) -> Hump:
         return hump(burst.freq_mhz, self.pixels.sum(2))
 
-    def profile(self, burst: PreparedBurst) -> Hump:
-        """Averaged over the band, at its own DM."""
+    def delays(self, burst: PreparedBurst) -> list[np.ndarray]:
+        """Each row's (draws, rows) delay at its own DM: the likeliest account, then any other.
+
+        Drift that the data cannot tell from DM tilts every draw one way or the other, and either
+        way blurs the profile. Such a tilt is taken out, and kept only as the second account.
+        """
         delay = row_delay_ms(burst, self.dm_offset)
-        return band_profile(self.pixels, row_widths(burst), delay, burst.time_ms)
+        if self.slope is None or abs(np.median(self.slope)) >= 2 * self.slope.std():
+            return [delay]
+        middle = np.median(self.spectrum(burst).peak)
+        return [delay + np.outer(self.slope, burst.freq_mhz - middle), delay]
+
+    def profiles(self, burst: PreparedBurst) -> list[Hump]:
+        """Averaged over the band, for each of `delays`."""
+        shares = row_widths(burst)
+        return [
+            band_profile(self.pixels, shares, each, burst.time_ms) for each in self.delays(burst)
+        ]
 
     def snr(self, burst: PreparedBurst) -> float:
         scores = self.pixels * (burst.usable / burst.noise[:, None])
@@ -78,14 +93,14 @@ def _bandwidth(spectrum: Hump, burst: PreparedBurst) -> Measurement:
     return from_draws(spectrum.width, "MHz")
 
 
-def _width(profile: Hump, burst: PreparedBurst) -> Measurement:
-    if profile.is_cut:
-        return from_draws(profile.width, "ms", "lower limit", "The window cuts the profile.")
-    smear_ms = float(np.median(burst.native_smear_ms))
-    if np.median(profile.width) < max(RESOLVED_PIXELS * burst.sample_ms, 1.5 * smear_ms):
+def _width(profiles: list[Hump], burst: PreparedBurst) -> Measurement:
+    widths, smear_ms = [each.width for each in profiles], float(np.median(burst.native_smear_ms))
+    if profiles[0].is_cut:
+        return from_accounts(widths, "ms", "lower limit", "The window cuts the profile.")
+    if np.median(widths[0]) < max(RESOLVED_PIXELS * burst.sample_ms, 1.5 * smear_ms):
         note = "Sampling or dispersion smearing makes much of this width."
-        return from_draws(profile.width, "ms", "upper limit", note)
-    return from_draws(profile.width, "ms")
+        return from_accounts(widths, "ms", "upper limit", note)
+    return from_accounts(widths, "ms")
 
 
 def describe_component(component: Component, burst: PreparedBurst) -> dict[str, Measurement]:
@@ -95,7 +110,7 @@ def describe_component(component: Component, burst: PreparedBurst) -> dict[str, 
         return {
             name: unresolved(unit, "The component is too faint.") for name, unit in units.items()
         }
-    spectrum, shape = component.spectrum(burst), {"width": _width(component.profile(burst), burst)}
+    spectrum, shape = component.spectrum(burst), {"width": _width(component.profiles(burst), burst)}
     if len(burst.freq_mhz) < 3:
         no_spectrum = unresolved("MHz", "A spectrum needs at least 3 channels.")
         return {"center": no_spectrum, "bandwidth": no_spectrum, **shape}

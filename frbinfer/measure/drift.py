@@ -31,7 +31,7 @@ def _centre_time(component: Component, burst: PreparedBurst, dm_offset: np.ndarr
 
 def _one_burst(components: Sequence[Component], burst: PreparedBurst) -> list[Component]:
     """The brightest run of components with no long silence between one and the next."""
-    profiles = [each.profile(burst) for each in components]
+    profiles = [each.profiles(burst)[0] for each in components]
     peak, width = np.array([(np.median(each.peak), np.median(each.width)) for each in profiles]).T
     order = peak.argsort()
     apart = np.diff(peak[order]) > _SEPARATE * (width[order][1:] + width[order][:-1]) / 2
@@ -57,7 +57,10 @@ def drift_rate(components: Sequence[Component], burst: PreparedBurst) -> Measure
     time -= time.mean(0)
     low, middle, high = np.quantile(np.ptp(time, axis=0), QUANTILES)
     if middle <= 1.5 * (high - low) + burst.sample_ms / 10:
-        return unresolved(UNIT, "The components are not clearly apart in time.")
+        note = "Within the errors of their times and of the DM, the components may coincide."
+        return unresolved(
+            UNIT, note, ("Fix dm in the fit, if you know it.",) * bool(np.ptp(dm_offset))
+        )
     note = "Between the components' centres, at the fitted DM."
     if len(kept) < len(components):
         note += (

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frbinfer.measure.components import RESOLVED_PIXELS, Component, row_delay_ms, row_widths
+from frbinfer.measure.components import RESOLVED_PIXELS, Component, row_widths
 from frbinfer.measure.noise import own_share, own_variance
 from frbinfer.measure.shapes import band_profile, hump
-from frbinfer.measure.value import Kind, Measurement, Missing, from_draws, unresolved
+from frbinfer.measure.value import Kind, Measurement, Missing, from_accounts, from_draws, unresolved
 from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare.prepared import PreparedBurst
 
@@ -118,13 +118,11 @@ def fluxes(
 ) -> dict[str, Measurement | Missing]:
     """The values in `FLUXES` and `ENERGIES`. `scale` puts each row in Jy."""
     pixels_jy = sum(each.pixels for each in components) * scale[:, None]
-    delay_ms = row_delay_ms(burst, max(components, key=lambda each: each.snr(burst)).dm_offset)
+    delays = max(components, key=lambda each: each.snr(burst)).delays(burst)
     freq, shares = burst.freq_mhz, row_widths(burst)
     spectra = pixels_jy.sum(2) * burst.sample_ms
-    spectrum, profile = (
-        hump(freq, spectra),
-        band_profile(pixels_jy, shares, delay_ms, burst.time_ms),
-    )
+    profiles = [band_profile(pixels_jy, shares, each, burst.time_ms) for each in delays]
+    spectrum, profile = hump(freq, spectra), profiles[0]
     cut = "The window cuts the burst." * (max(profile.ends) > _LOST_IN_TIME)
     band = f"the fitted channels, {freq[0]:.0f} to {freq[-1]:.0f} MHz"
     kind, why = _limit(cut)
@@ -146,7 +144,7 @@ def fluxes(
         "The burst is not resolved in time." * bool(np.median(profile.width) < blur_ms)
     )
     note = f"The peak of the mean over {band}, in pixels of {burst.sample_ms:.3g} ms.{why}"
-    found["peak_flux"] = from_draws(profile.height, "Jy", kind, note)
+    found["peak_flux"] = from_accounts([each.height for each in profiles], "Jy", kind, note)
     if distance is None:
         return found | dict.fromkeys(ENERGIES, NO_DISTANCE)
     return found | _energies(spectra, _beyond_band(components, scale, burst), burst, distance, cut)

@@ -1,6 +1,6 @@
 """One measured value: its 68% interval, and how far it can be believed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -46,6 +46,15 @@ def from_draws(
     """The median and the central 68% of draws."""
     low, median, high = np.quantile(draws, QUANTILES).tolist()
     return Measurement(median, low, high, unit, kind, note, facts)
+
+
+def from_accounts(
+    draws: Sequence[np.ndarray], unit: str, kind: Kind = "measured", note: str = ""
+) -> Measurement:
+    """The first account's median, with an interval that also reaches each other's."""
+    low, median, high = np.quantile(draws[0], QUANTILES).tolist()
+    others = np.median(draws, axis=1).tolist()
+    return Measurement(median, min(low, *others), max(high, *others), unit, kind, note)
 
 
 def unresolved(unit: str, note: str, cure: Words = ()) -> Measurement:

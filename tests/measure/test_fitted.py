@@ -47,6 +47,14 @@ def test_a_components_shape_is_given_at_its_own_dm(burst):
     assert found["width"].value == pytest.approx(FWHM * 1.5, rel=0.003)
 
 
+def test_drift_that_cannot_be_told_from_dm_does_not_blur_the_width(burst):
+    dm = np.linspace(-40, 40, 21)  # each draw makes up for its DM with a slope
+    slope = -dm * np.interp(1330, FREQ, np.gradient(sweep_ms(burst), FREQ))
+    unsure = replace(blob(burst, draws=21), dm_offset=dm, slope=slope)
+    width = describe_component(unsure, burst)["width"]
+    assert width.value == pytest.approx(FWHM * 1.5, rel=0.005) and width.high > 1.2 * width.value
+
+
 def test_shapes_that_the_band_or_the_sampling_hide_are_limits(burst):
     found = describe_component(blob(burst, centre=1190, long=0.25), burst)
     assert [each.kind for each in found.values()] == ["upper limit", "lower limit", "upper limit"]
