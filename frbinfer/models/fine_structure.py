@@ -20,7 +20,8 @@ _LEAST_SAMPLES, _LEAST_ROWS = 1.5, 3.0
 _WEAK_SCINTILLATION = 0.3
 _ENVELOPE_TERMS = 5  # brightness, place, width, skew and wings
 _LIMIT_FALL = 4.5  # in ln likelihood, from the best strength to the limit
-_TYPICAL_STRENGTH = 0.3
+_TYPICAL_STRENGTH = 0.3  # stronger modulation must show in the data, and not just be possible
+_SHOWN = 3.0  # in ln likelihood, over no modulation
 _DARK_SHARE = 0.02  # of the cells that a lit pixel gets, which a dark one gets
 _MOST_SERIES = 64
 _BLURRED = 1.05  # the width of `_envelope` over the burst's
@@ -136,7 +137,8 @@ def _strongest(
         variance = 1 + trials[:, None, None] ** 2 * brightness**2 * np.maximum(spectrum, 0)
         fits.append(-((left @ axes) ** 2 / variance + np.log(variance)).sum(axis=(1, 2)) / 2)
     allowed = (np.array(fits) > np.max(fits) - _LIMIT_FALL).any(axis=0)
-    return float(max(trials[allowed].max(), LEAST_LIMIT))
+    shown = np.max(fits) > np.max(fits, axis=0)[0] + _SHOWN
+    return float(np.clip(trials[allowed].max(), LEAST_LIMIT, MOST_STRENGTH if shown else _TYPICAL_STRENGTH))
 
 
 def _extent(

@@ -26,15 +26,19 @@ def correlation(lag: Any, roughness: Any, xp: Any = jnp) -> Any:
     return (1 - roughness) * xp.exp2(-lag * lag) + roughness * xp.exp2(-abs(lag))
 
 
-def correlations(values: Values, times: Cells, freqs: Cells, xp: Any = jnp) -> tuple[Any, Any]:
-    """Between the cells of time, and between those of frequency."""
-    in_time, in_freq = (
-        correlation(
-            (c.place[:, None] - c.place) / values[name], values["microstructure_roughness"], xp
-        )
-        for c, name in ((times, "microstructure_time"), (freqs, "microstructure_width"))
+def correlations(values: Values, times: Cells, freqs: Cells, xp: Any = jnp) -> tuple[Any, ...]:
+    """The microstructure's between the cells of time and of frequency, and the scintles'."""
+
+    def between(cells: Cells, half_width: Any) -> Any:
+        lag = (cells.place[:, None] - cells.place) / half_width
+        return correlation(lag, values["microstructure_roughness"], xp)
+
+    share, patches = values["stripe_share"], between(freqs, values["microstructure_width"])
+    return (
+        between(times, values["microstructure_time"]),
+        share + (1 - share) * patches,
+        between(freqs, values["scintle_width"]) if "scintle_depth" in values else patches,
     )
-    return in_time, in_freq
 
 
 def _functions(cells: Cells, kernel: Array, groups: int | None = None) -> Array:
@@ -100,17 +104,16 @@ def _pairs(first: Array, second: Array) -> Array:
     return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
 
 
-def make_field(values: Values, times: Cells, freqs: Cells, gains: Any) -> Field:
-    """The modulation of a burst whose rows already have about these (rows, 1) `gains`."""
-    (in_time, in_freq), share = correlations(values, times, freqs), values["stripe_share"]
+def make_field(values: Values, times: Cells, freqs: Cells) -> Field:
+    in_time, in_freq, of_scintles = correlations(values, times, freqs)
     by_time, strength = _functions(times, in_time), values["microstructure"]
-    by_row = strength * _functions(freqs, share + (1 - share) * in_freq, 2)
+    by_row = strength * _functions(freqs, in_freq, 2)
     # Broad patches may be as brief as a cell, but narrow ones are followed only if they last.
     broad, slow = freqs.waves[0].shape[1], times.waves[0].shape[1]
     terms = [(by_row[:, :broad], by_time), (by_row[:, broad:], by_time[:, :slow])]
     held = sum(jnp.outer((a * a).sum(axis=1), (b * b).sum(axis=1)) for a, b in terms)
     if "scintle_depth" in values:
-        scintles = values["scintle_depth"] * _functions(freqs, in_freq) / gains
+        scintles = values["scintle_depth"] * _functions(freqs, of_scintles)
         terms.append((scintles, jnp.ones((len(by_time), 1))))
     return Field(tuple(terms), jnp.maximum(strength**2 - held, 0))
 
@@ -120,15 +123,12 @@ class Modulation(NamedTuple):
 
     field: Field
     coefficients: Array  # the most probable
+    added: Array  # (rows, samples) the light that they add
     root: Array  # of their precision
-    weight: Array  # (rows, samples)
-    # Each row's slopes along the functions `by_time`, which `left_out` needs.
+    # For `left_out`: the pixels' weights, and each row's slopes along the functions `by_time`.
+    weight: Array
     pull: Array
     absorbed: tuple[tuple[Array, Array], ...]
-
-    @property
-    def pixels(self) -> Array:
-        return self.field.in_rows(self.coefficients) @ self.field.by_time.T
 
     @property
     def volumes(self) -> Array:
@@ -156,32 +156,43 @@ class Modulation(NamedTuple):
 
 def integrate(
     field: Field,
-    light: Array,
     model: Array,
+    scintles: Any,
     residual: Array,
     precision: Array,
     sums: Any,
     gain_covariance: Callable[[Array], Array],
 ) -> Modulation:
-    """Solve for a field that multiplies `light`, beside each row's baseline and gain.
+    """Solve for a field that multiplies the model, beside each row's baseline and gain.
 
     `sums` are the rows' projections. `gain_covariance` multiplies (rows, any) by the covariance
-    that the gains would have without the field.
+    that the gains would have without the field. Within a row the field is stronger by the factor
+    `scintles`, as (rows, 1). Its mean over the row is not, since that factor comes from the data
+    and would then explain them for nothing.
     """
-    lit, by_time = precision * light, field.by_time
+    light, by_time = scintles * model, field.by_time
+    lit = precision * light
     level, gain, pull = ((lit * each) @ by_time for each in (1.0, model, residual))
     by_baseline = level / sums.baseline_precision[:, None]
     gain -= by_baseline * sums.m_sum[:, None]
-    pull -= by_baseline * sums.r_sum[:, None] + gain * gain_covariance(sums.rm[:, None])
+    surplus, overlap = (1 - 1 / scintles) / (sums.mm[:, None] + 1e-12), sums.rm[:, None]
+    pull -= by_baseline * sums.r_sum[:, None]
+    pull -= gain * (surplus * overlap + gain_covariance(overlap) / scintles)
+
+    def by_gain(slopes: Array) -> Array:
+        return surplus * (1 + 1 / scintles) * slopes + gain_covariance(slopes / scintles) / scintles
+
     levels, gains = field.from_rows(level), field.from_rows(gain)
-    taken = jnp.vstack([levels / sums.baseline_precision[:, None], gain_covariance(gains)])
+    taken = jnp.vstack([levels / sums.baseline_precision[:, None], by_gain(gains)])
     products = field.products(lit * light)
     # The second term outweighs the rounding error of the difference.
     diagonal = 1 + 8 * jnp.finfo(products.dtype).eps * jnp.diag(products)
     root = _cholesky(products - jnp.vstack([levels, gains]).T @ taken + jnp.diag(diagonal))
     coefficients = cho_solve((root, True), field.from_rows(pull).sum(axis=0))
-    absorbed = (level, by_baseline), (gain, gain_covariance(gain))
-    return Modulation(field, coefficients, root, lit * light, pull, absorbed)
+    own = field.in_rows(coefficients)
+    added = light * (own @ by_time.T) - model * surplus * (gain * own).sum(axis=1, keepdims=True)
+    absorbed = (level, by_baseline), (gain, by_gain(gain))
+    return Modulation(field, coefficients, added, root, lit * light, pull, absorbed)
 
 
 def draw_modulation(
@@ -191,18 +202,17 @@ def draw_modulation(
 
     `normal` gives independent normal numbers whose shape ends as it is told.
     """
-    in_time, in_freq = (
+    in_time, in_freq, of_scintles = (
         xp.linalg.cholesky(kernel + _JITTER * xp.eye(len(kernel)))
         for kernel in correlations(values, times, freqs, xp)
     )
     # With the channels' own gains, scintles are no stronger than one screen makes them.
     room = (1 + MOST_MODULATION**2) / (1 + values.get("modulation", 0.0) ** 2)
     deep = xp.log(xp.clip(1 + values.get("scintle_depth", 0.0) ** 2, 1, xp.maximum(room, 1)))
-    strong, share = xp.log1p(values["microstructure"] ** 2), values["stripe_share"]
-    numbers = normal((1 + len(in_freq), 1 + len(in_time)))
-    stripes, by_row = numbers[..., :1, 1:], in_freq @ numbers[..., 1:, :]
-    varying = (share**0.5 * stripes + (1 - share) ** 0.5 * by_row[..., 1:]) @ in_time.T
-    logs = strong**0.5 * varying + deep**0.5 * by_row[..., :1] - (strong + deep) / 2
+    strong = xp.log1p(values["microstructure"] ** 2)
+    numbers = normal((len(in_freq), 1 + len(in_time)))
+    varying, steady = in_freq @ numbers[..., 1:] @ in_time.T, of_scintles @ numbers[..., :1]
+    logs = strong**0.5 * varying + deep**0.5 * steady - (strong + deep) / 2
     return xp.exp(logs)[..., freqs.members.argmax(axis=1), :][..., times.members.argmax(axis=1)]
 
 
@@ -213,16 +223,11 @@ def summed_covariances(
 
     `light` is (rows, samples), in units of the noise.
     """
-    in_time, in_freq = correlations(values, times, freqs, np)
+    in_time, in_freq, of_scintles = correlations(values, times, freqs, np)
     power = freqs.members[: len(light)].T @ light**2 @ times.members[: light.shape[1]] + 1e-30
     by_time, by_freq = power.sum(axis=0) / power.sum(), power.sum(axis=1) / power.sum()
-    share, depth = values["stripe_share"], values.get("scintle_depth", 0.0)
-
-    def covariance(of_time: Any, of_freq: Any) -> np.ndarray:
-        varying = values["microstructure"] ** 2 * of_time * (share + (1 - share) * of_freq)
-        return varying + depth**2 * of_freq
-
+    strong, deep = values["microstructure"] ** 2, values.get("scintle_depth", 0.0) ** 2
     return (
-        covariance(in_time, by_freq @ in_freq @ by_freq),
-        covariance(by_time @ in_time @ by_time, in_freq),
+        strong * in_time * (by_freq @ in_freq @ by_freq),
+        strong * in_freq * (by_time @ in_time @ by_time) + deep * of_scintles,
     )

@@ -69,13 +69,13 @@ class NoiseModel:
             *GAINS[self.gains],
             *["self_noise"] * self.self_noise,
             *_MICROSTRUCTURE * self.microstructure,
-            *["scintle_depth"] * (self.microstructure and self.gains == "independent"),
+            *["scintle_depth", "scintle_width"] * (self.microstructure and self.gains == "independent"),
             *["tail_dof"] * self.heavy_tails,
         )
 
     @property
     def parameters(self) -> dict[str, Parameter]:
-        wide = {"modulation": UNBOUNDED_GAINS} if self.gains == "correlated" else {}
+        wide = UNBOUNDED_GAINS if self.gains == "correlated" else {}
         return {name: NOISE_PARAMETERS[name] for name in self.names} | wide
 
     def correlation(self, values: Values, freq: Any) -> Any:
@@ -239,7 +239,7 @@ def integrated(noise: NoiseModel, values: Values, mean: Array, pixels: Pixels) -
     light = scintles * model
     variance, unknown = noise.scale(values, light) ** 2, 0.0
     if noise.microstructure:
-        field = make_field(values, pixels.cells[0], pixels.cells[1], scintles)
+        field = make_field(values, pixels.cells[0], pixels.cells[1])
         variance += field.unresolved * light**2
         precision = pixels.usable / variance
         if noise.heavy_tails:
@@ -247,8 +247,8 @@ def integrated(noise: NoiseModel, values: Values, mean: Array, pixels: Pixels) -
             precision *= (dof + 1) / (dof + (pixels.data - light) ** 2 / usual)
         sums = project(residual, model, precision, count)
         covariance = partial(laws.posterior_covariance, of_gains, correlation, sums.mm)
-        modulation = integrate(field, light, model, residual, precision, sums, covariance)
-        residual -= light * modulation.pixels
+        modulation = integrate(field, model, scintles, residual, precision, sums, covariance)
+        residual -= modulation.added
         unknown = light**2 * field.variance(jnp.diag(modulation.root) ** -2)
         extra = [modulation.coefficients, jnp.sqrt(jnp.abs(1 + 2 * modulation.volumes))]
 

@@ -43,17 +43,19 @@ def _half_width(axis: str) -> Callable[[Setting], Prior]:
     return prior
 
 
+def _scintle_width(prior: Callable[[Setting], Prior]) -> Parameter:
+    meaning = "half-width of the scintles' correlation"
+    return Parameter("scintle_width", "MHz", meaning, symbol=r"\Delta\nu_\mathrm{g}", prior=prior)
+
+
 # Gains that may draw the spectrum leave no trace that could limit them, so only physics does.
-UNBOUNDED_GAINS = _channel_gains(lambda _: MOST_MODULATION)
+UNBOUNDED_GAINS = by_name(
+    _channel_gains(lambda _: MOST_MODULATION),
+    _scintle_width(lambda setting: log_normal(0.015 * middle_frequency(setting.burst), 1.0)),
+)
 NOISE_PARAMETERS = by_name(
     _channel_gains(modulation_limit),
-    Parameter(
-        "scintle_width",
-        "MHz",
-        "bandwidth over which gains are correlated",
-        symbol=r"\Delta\nu_\mathrm{g}",
-        prior=lambda setting: log_normal(0.015 * middle_frequency(setting.burst), 1.0),
-    ),
+    _scintle_width(_half_width("freq")),
     Parameter(
         "self_noise",
         "",
@@ -88,7 +90,7 @@ NOISE_PARAMETERS = by_name(
     Parameter(
         "microstructure_width",
         "MHz",
-        "half-width of the patches' and wide scintles' correlation in frequency",
+        "half-width of the patches' correlation in frequency",
         symbol=r"\Delta\nu_\mu",
         prior=_half_width("freq"),
     ),

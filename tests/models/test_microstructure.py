@@ -45,7 +45,7 @@ def kernel(place, half_width):
 def modulation_covariance(depth):
     in_freq, in_time = kernel(FREQ, 14.0), kernel(TIME, 0.17)
     varying = 0.09 * np.kron(0.4 + 0.6 * in_freq, in_time)
-    return varying + depth**2 * np.kron(in_freq, np.ones_like(in_time))
+    return varying + depth**2 * np.kron(kernel(FREQ, 15.0), np.ones_like(in_time))
 
 
 def dense(gains):
@@ -76,11 +76,11 @@ def log_density(model, data, used, covariance):
     return law.logpdf(data[used]) - used.sum() * stats.norm.logpdf(1)
 
 
-def ours(gains, model, data, used, smooth=(SAMPLES, 2, ROWS)):
+def ours(gains, model, data, used, smooth=(SAMPLES, 2, ROWS), scintles=1.0):
     noise = NoiseModel(gains, self_noise=True, microstructure=True)
     model, data, used = (np.reshape(x, (ROWS, SAMPLES)) * 1.0 for x in (model, data, used))
     both = cells(TIME, smooth[0]), cells(FREQ, *smooth[1:])
-    pixels = Pixels(data * used, used, used, np.full(ROWS, OFF_PULSE), FREQ, cells=both)
+    pixels = Pixels(data * used, used, used, np.full(ROWS, OFF_PULSE), FREQ, None, both, scintles)
 
     @jax.jit
     def find(values, model, pixels):
@@ -100,6 +100,22 @@ def test_the_likelihood_matches_a_dense_covariance(gains):
         others = [used & (np.arange(model.size) // SAMPLES != row) for row in range(ROWS)]
         given = [whole - log_density(model, data, each, covariance) for each in others]
         assert np.asarray(by_row) == pytest.approx(given, abs=0.05)
+
+
+@pytest.mark.slow
+def test_strong_scintles_scale_the_structure_within_a_row_but_not_its_mean():
+    model, data, used, covariance = dense("independent")
+    rows, scintles = np.arange(model.size) // SAMPLES, np.linspace(0.3, 2.5, ROWS)
+    light, relative = scintles[rows] * model, modulation_covariance(0.2)
+    variance = (1 + 0.05 * (np.hypot(light, 0.1) - 0.1)) ** 2
+    same_row = (rows[:, None] == rows) * np.outer(used, used)
+    noise = np.diag(variance) + same_row / OFF_PULSE
+    weights = np.linalg.solve(noise, model * used) * model
+    row_mean = same_row * weights / ((same_row @ weights)[:, None] + 1e-30)
+    design = np.diag(light) - (light - model)[:, None] * row_mean
+    covariance = noise + design @ relative @ design.T + 9e-4 * same_row * np.outer(model, model)
+    found, _ = ours("independent", model, data, used, scintles=scintles[:, None])
+    assert found == pytest.approx(log_density(model, data, used, covariance), abs=0.1)
 
 
 @pytest.mark.slow
