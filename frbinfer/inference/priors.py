@@ -16,6 +16,7 @@ from frbinfer.errors import InputError, unknown_name
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.common import FLUENCE
 from frbinfer.models.noise import NoiseModel
+from frbinfer.models.noise_parameters import unseen_scales
 from frbinfer.models.parameter import Parameter, Setting, ceilings, check_ceilings, component_of
 from frbinfer.models.prior import CEILING_SHARE, Prior, sample
 from frbinfer.prepare.prepared import PreparedBurst
@@ -92,6 +93,8 @@ def resolve_priors(
             known = dict.fromkeys([*parameters, *model.optional_names])
             raise unknown_name(f"{model.name} parameter", name, known)
     chosen = {name: v for name, v in given.items() if not (isinstance(v, str) and v == FREE)}
+    if noise.microstructure:
+        chosen |= {name: v for name, v in unseen_scales(burst).items() if name not in given}
     origins = {name: p.origin(burst) for name, p in parameters.items() if p.origin}
 
     free, fixed = {}, {}

@@ -14,7 +14,10 @@ from frbinfer.models.grid import padded_size
 from frbinfer.prepare.prepared import PreparedBurst
 
 LONGEST_SHARE = 0.25  # of the burst's FWHM: the most that a correlation's half-width may be
-MOST_STRENGTH, LEAST_LIMIT = 1.0, 0.05
+LEAST_LIMIT = 0.05
+# One screen modulates by at most 1. Stronger microstructure than this could draw a second burst.
+_MOST_MICROSTRUCTURE, _MOST_SCINTLES = 0.6, 1.0
+FAINT_SNR = 45.0  # a fainter burst shows little of its microstructure's scales
 # In a FWHM. Finer structure averages out within a sample, or passes for the channels' own gains.
 _LEAST_SAMPLES, _LEAST_ROWS = 1.5, 3.0
 _WEAK_SCINTILLATION = 0.3
@@ -27,7 +30,7 @@ _MOST_SERIES = 64
 _BLURRED = 1.05  # the width of `_envelope` over the burst's
 _USUAL_SELF_NOISE = 0.02  # where the channels' width is not known
 # Above each S/N: the cells of time and of frequency, each with its numbers of smoother waves.
-_DETAIL = ((0, (16, 4), (16, 2, 5)), (45, (24, 6), (32, 4, 10)))
+_DETAIL = ((0, (16, 4), (16, 2, 5)), (FAINT_SNR, (24, 6), (32, 4, 10)))
 
 
 class Cells(NamedTuple):
@@ -131,14 +134,14 @@ def _strongest(
     rough = np.linalg.svd(binning.T @ (shape[:, None] * powers))[0][:, _ENVELOPE_TERMS:]
     brightness, left = np.maximum(series @ shape, 0)[:, None], series @ binning @ rough
     lit, apart = (shape @ binning)[:, None] * rough, cells.place[used, None] - cells.place[used]
-    trials, fits = np.geomspace(LEAST_LIMIT / 100, MOST_STRENGTH, 120), []
+    trials, fits = np.geomspace(LEAST_LIMIT / 100, 1, 120), []
     for length in longest / np.array([1, 2, 4, 16]):
         spectrum, axes = np.linalg.eigh(lit.T @ np.exp2(-((apart / length) ** 2)) @ lit)
         variance = 1 + trials[:, None, None] ** 2 * brightness**2 * np.maximum(spectrum, 0)
         fits.append(-((left @ axes) ** 2 / variance + np.log(variance)).sum(axis=(1, 2)) / 2)
     allowed = (np.array(fits) > np.max(fits) - _LIMIT_FALL).any(axis=0)
     shown = np.max(fits) > np.max(fits, axis=0)[0] + _SHOWN
-    return float(np.clip(trials[allowed].max(), LEAST_LIMIT, MOST_STRENGTH if shown else _TYPICAL_STRENGTH))
+    return float(np.clip(trials[allowed].max(), LEAST_LIMIT, 1 if shown else _TYPICAL_STRENGTH))
 
 
 def _extent(
@@ -148,6 +151,7 @@ def _extent(
     place: np.ndarray,
     detail: tuple[int, ...],
     least: float,
+    most: float,
 ) -> Extent:
     """Along the last axis. `planes` hold series of about that `shape`, over their noise."""
     size = fwhm(envelope.sum(axis=0)) / _BLURRED
@@ -155,7 +159,7 @@ def _extent(
     pixel = float(np.median(np.diff(place))) if len(place) > 1 else 1.0
     longest = LONGEST_SHARE * size * pixel
     limits = [_strongest(each, shape, place, cells, longest) for each in planes if size >= least]
-    return Extent(cells, pixel, size * pixel, max(limits, default=LEAST_LIMIT))
+    return Extent(cells, pixel, size * pixel, min(max(limits, default=LEAST_LIMIT), most))
 
 
 def _scintles(snr: np.ndarray, noise: np.ndarray, size: float) -> np.ndarray:
@@ -184,7 +188,19 @@ def fine_structure(burst: PreparedBurst) -> FineStructure:
     across, along = spectrum / np.linalg.norm(spectrum), profile / np.linalg.norm(profile)
     in_time, in_freq = [sizes for least, *sizes in _DETAIL if burst.snr >= least][-1]
     planes = [by_band, across[None] @ even]
-    time = _extent(envelope, across @ smooth, planes, burst.time_ms, in_time, _LEAST_SAMPLES)
+    time = _extent(
+        envelope,
+        across @ smooth,
+        planes,
+        burst.time_ms,
+        in_time,
+        _LEAST_SAMPLES,
+        _MOST_MICROSTRUCTURE,
+    )
     planes = [along[None] @ even.T]
-    freq = _extent(envelope.T, smooth @ along, planes, burst.freq_mhz, in_freq, _LEAST_ROWS)
-    return FineStructure(time, freq, _scintles(whitened @ along, burst.noise, freq.fwhm / freq.pixel))
+    freq = _extent(
+        envelope.T, smooth @ along, planes, burst.freq_mhz, in_freq, _LEAST_ROWS, _MOST_SCINTLES
+    )
+    return FineStructure(
+        time, freq, _scintles(whitened @ along, burst.noise, freq.fwhm / freq.pixel)
+    )

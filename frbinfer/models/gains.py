@@ -89,14 +89,6 @@ def gamma_gains(variance: Any, overlap: Array, power: Array) -> Gains:
     return Gains(excess, costs, jnp.log1p(from_data) / 2 - correction, partial)
 
 
-def normal_gains(variance: Any, overlap: Array, power: Array) -> Gains:
-    """Independent normal gains, exactly. Results of format 1 were fitted with these."""
-    pull = overlap / (1 + variance * power)
-    best = variance * pull
-    partial = best * (1 - 1 / (1 + jnp.sqrt(1 + variance * power)))
-    return Gains(best, best * pull, jnp.log1p(variance * power) / 2, partial)
-
-
 def lorentzian(freq: Any, half_width: Any) -> Any:
     """The correlation between the gains at each pair of frequencies."""
     # The small white part keeps factorisations stable in single precision.

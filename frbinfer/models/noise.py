@@ -55,7 +55,6 @@ class NoiseModel:
     gains: str = "independent"
     self_noise: bool = False
     heavy_tails: bool = False
-    positive_gains: bool = True  # False in results of format 1
     microstructure: bool = False
 
     def __post_init__(self) -> None:
@@ -69,7 +68,8 @@ class NoiseModel:
             *GAINS[self.gains],
             *["self_noise"] * self.self_noise,
             *_MICROSTRUCTURE * self.microstructure,
-            *["scintle_depth", "scintle_width"] * (self.microstructure and self.gains == "independent"),
+            *["scintle_depth", "scintle_width"]
+            * (self.microstructure and self.gains == "independent"),
             *["tail_dof"] * self.heavy_tails,
         )
 
@@ -92,8 +92,7 @@ class NoiseModel:
     def integrate_gains(self, variance: Any, correlation: Any, sums: Projections) -> laws.Gains:
         if correlation is not None:
             return laws.correlated_gains(variance * correlation, sums.rm, sums.mm)
-        positive = self.positive_gains and self.gains != "none"
-        return (laws.gamma_gains if positive else laws.normal_gains)(variance, sums.rm, sums.mm)
+        return laws.gamma_gains(variance, sums.rm, sums.mm)
 
 
 def gain_variance(values: Values) -> Any:

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpyro.distributions as dist
 
-from frbinfer.models.fine_structure import fine_structure, radiometer_share
+from frbinfer.models.fine_structure import FAINT_SNR, fine_structure, radiometer_share
 from frbinfer.models.gains import MOST_MODULATION, modulation_limit
 from frbinfer.models.grid import middle_frequency
 from frbinfer.models.parameter import Parameter, Setting, by_name
 from frbinfer.models.prior import CappedLogNormal, Prior, log_normal, normal
+from frbinfer.prepare.prepared import PreparedBurst
 
+_LEAST_GUESS = 0.03  # a search that starts from less would not feel the modulation
 _SHORTEST = 0.4  # pixels; a correlation as short as this is as good as none
 
 
@@ -26,7 +28,7 @@ def _strength(
         prior=lambda setting: Prior(CappedLogNormal(log(median), sigma, limit(setting.burst))),
         standard=0.0,
         may_be_zero=True,
-        guess=lambda hints: hints.about(log(median), 0.2),
+        guess=lambda hints: hints.about(log(max(median, _LEAST_GUESS)), 0.2),
     )
 
 
@@ -41,6 +43,19 @@ def _half_width(axis: str) -> Callable[[Setting], Prior]:
         return Prior(dist.LogUniform(shortest, extent.longest, validate_args=False))
 
     return prior
+
+
+def unseen_scales(burst: PreparedBurst) -> dict[str, float]:
+    """Typical values for those of the microstructure's parameters that this burst cannot show."""
+    if burst.snr >= FAINT_SNR:
+        return {}
+    time, freq, _ = fine_structure(burst)
+    return {
+        "stripe_share": 0.5,
+        "microstructure_time": time.longest / 2,
+        "microstructure_width": freq.longest / 2,
+        "microstructure_roughness": 0.25,
+    }
 
 
 def _scintle_width(prior: Callable[[Setting], Prior]) -> Parameter:
@@ -69,7 +84,7 @@ NOISE_PARAMETERS = by_name(
         "microstructure",
         "fractional strength of the microstructure",
         r"m_\mu",
-        *(0.03, 2.3, lambda burst: fine_structure(burst).time.strongest),
+        *(0.003, 3.0, lambda burst: fine_structure(burst).time.strongest),
     ),
     Parameter(
         "stripe_share",
@@ -107,7 +122,7 @@ NOISE_PARAMETERS = by_name(
         "scintle_depth",
         "fractional strength of scintles wider than a channel",
         r"m_\mathrm{s}",
-        *(0.01, 2.3, lambda burst: fine_structure(burst).freq.strongest),
+        *(0.001, 3.0, lambda burst: fine_structure(burst).freq.strongest),
     ),
     Parameter(
         "tail_dof",

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import log_ndtr, logsumexp
 
 from frbinfer.models.noise import NoiseModel, Pixels, log_likelihood
+from frbinfer.results.migration import NormalGains
 
 ROWS, SAMPLES, OFF_PULSE = 5, 24, 40.0
 FREQ = 1000 + 10.0 * np.arange(ROWS)
@@ -42,7 +43,7 @@ def test_normal_noise_matches_a_dense_covariance(case, gains, self_noise):
         np.diag(scale**2) + same_row / OFF_PULSE + 0.16 * correlation * np.outer(mean, mean)
     )
     expected = stats.multivariate_normal(mean, covariance).logpdf(pixels.data[used])
-    noise = NoiseModel(gains, self_noise, positive_gains=False)
+    noise = NormalGains(gains, self_noise)
     assert ours(noise, model, pixels) == pytest.approx(expected, abs=0.02)
 
 
@@ -59,7 +60,9 @@ def test_heavy_tails_match_quadrature(case, positive):
         left = seen[used] - gain[..., None] * mean[used] - baseline[..., None]
         expected += logsumexp(prior + stats.t.logpdf(left, 6).sum(axis=-1)) + np.log(0.02 * 0.04)
     found = ours(
-        NoiseModel(heavy_tails=True, positive_gains=positive), model, pixels._replace(data=data)
+        (NoiseModel if positive else NormalGains)(heavy_tails=True),
+        model,
+        pixels._replace(data=data),
     )
     assert found == pytest.approx(expected, abs=0.5)
 
@@ -106,7 +109,7 @@ def test_a_gain_cannot_turn_a_dip_into_a_burst(case):
     dips = pixels._replace(data=-pixels.data)
     nothing = ours(NoiseModel(), 0 * model, dips, modulation=1.0)
     assert ours(NoiseModel(), model, dips, modulation=1.0) < nothing
-    assert ours(NoiseModel(positive_gains=False), model, dips, modulation=1.0) > nothing + 100
+    assert ours(NormalGains(), model, dips, modulation=1.0) > nothing + 100
 
 
 @pytest.mark.parametrize(

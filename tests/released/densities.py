@@ -11,8 +11,8 @@ from numpyro.infer.util import log_density
 import frbinfer as fi
 from frbinfer.inference.numpyro_model import as_numpyro_model
 from frbinfer.inference.posterior import Posterior
-from frbinfer.models.noise import NoiseModel
 from frbinfer.models.registry import make_model
+from frbinfer.results.migration import NormalGains
 
 COMMON = {"scattering_time": 0.09, "dm_draw": -0.02, "t0_draw": 16.5, "fluence": 10.0}
 GAUSSIAN = COMMON | {"center": 573.0, "sigma_freq": 49.0, "sigma_time": 1.9}
@@ -50,7 +50,7 @@ def densities(case):
     burst = replace(burst, unit="Jy" if case == "calibrated" else "")
     if case == "gains":  # new fits have another law, but results of format 1 keep this one
         noise, priors = (
-            NoiseModel(positive_gains=False),
+            NormalGains(),
             {"modulation": dist.LogNormal(log(0.15), 1.2)},
         )
         model = as_numpyro_model(Posterior(burst, make_model(**options), noise, priors))

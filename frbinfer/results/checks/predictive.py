@@ -15,8 +15,8 @@ from frbinfer.results.checks.residuals import Residuals
 
 FALSE_ALARM_RATE = 0.05  # of the verdict
 _DRAWS, _REPLICAS_EACH = 64, 16
-# Modulation this strong over half of a burst's FWHM could have drawn that shape.
-_DRAWING = 0.25
+# Modulation that puts this contrast between a burst's core and its flanks could draw its shape.
+_DRAWING = 0.2
 _MOST_PIXELS = 512
 
 
@@ -73,6 +73,11 @@ _WORDINGS = {
         "unevenness of the channel gains",
         "",
         "The light is gathered in fewer channels than scintillation of the model could give",
+    ),
+    "profile_unevenness": _Wording(
+        "unevenness of the profile",
+        "",
+        "The light comes in peaks that microstructure cannot explain",
     ),
     "faint_channels": _Wording(
         "misfit in faint channels",
@@ -206,11 +211,13 @@ def untested(ensemble: Ensemble) -> tuple[str, ...]:
         ("spectrum", burst.freq_mhz, power.sum(axis=1), sizes.freq),
         ("profile", burst.time_ms, power.sum(axis=0), sizes.time),
     ):
-        apart = np.abs(place - place[light.argmax()])
-        near = np.flatnonzero(apart <= max(extent.fwhm / 4, extent.pixel))
+        apart = np.abs(place - place[light.argmax()]) / max(extent.fwhm, 2 * extent.pixel)
+        near = np.flatnonzero(apart <= 0.75)
         near = near[spread_evenly(len(near), _MOST_PIXELS)]
-        unbounded = axis == "spectrum" and ensemble.noise.gains == "correlated"
-        if unbounded or ensemble.modulation_covariance(axis, near).mean() > _DRAWING**2:
+        core = apart[near] <= 0.25
+        contrast = core / max(core.sum(), 1) - ~core / max((~core).sum(), 1)
+        drawn = contrast @ ensemble.modulation_covariance(axis, near) @ contrast > _DRAWING**2
+        if drawn or (axis == "spectrum" and ensemble.noise.gains == "correlated"):
             found.append(axis)
     return tuple(found)
 

@@ -76,10 +76,10 @@ def gain_smoothness(
     return averaged(smooth) - averaged([share * covariance for share in _FITTED_GAINS])
 
 
-def gain_unevenness(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """The share of the light that would have to change channels to follow the model's spectrum.
+def unevenness(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The share of the light that would have to move, to follow the model's spectrum or profile.
 
-    Both are (count, channels) in σ. Only light that stands clear of the noise counts, or a faint
+    Both are (count, channels or samples) in σ. Only light that stands clear of the noise counts, or a faint
     model's replicas would look uneven. Full scintillation gives up to 0.4, and one lit channel 1.
     """
     # Channels count as far as they can show their gain, so that faint ones add little noise.
@@ -116,6 +116,8 @@ class Residuals:
         self._time_runs, time_scales = _blocks(profile, _PATCH_BLOCKS)
         self._row_runs, row_scales = _blocks(template.snr, _PATCH_BLOCKS)
         self._patch_scales = np.where(row_scales[:, None] == time_scales, time_scales, -1).ravel()
+        self._microstructure = ensemble.noise.microstructure
+        self._sum_noise = np.sqrt(self._row_weight**2 @ self._usable + 1e-12)
         self._lit = np.sort(np.argsort(template.snr)[-_MOST_ROWS:])
         self._covariance = ensemble.modulation_covariance("spectrum", self._lit)
 
@@ -136,6 +138,8 @@ class Residuals:
             "expected": np.broadcast_to(snr, along.rm.shape),
             "scores": np.asarray(along.rm / norm / np.sqrt(1 + trial.gain_variance * snr**2)),
             "chi2": np.asarray(sums.rr - gains * sums.rm).sum(axis=1, dtype=float),
+            "summed": self._row_weight @ trial.pixels / self._sum_noise,
+            "summed_model": np.tile(self._row_weight @ model / self._sum_noise, (len(residual), 1)),
             "profile": self._row_weight @ residual @ self._profile_runs.T,
             "patches": (self._row_runs @ residual @ self._time_runs.T).reshape(len(residual), -1),
         }
@@ -152,9 +156,11 @@ class Residuals:
                 rows,
                 self._covariance,
             )
-            found["gain_unevenness"] = gain_unevenness(
+            found["gain_unevenness"] = unevenness(
                 sums["excess"] + sums["expected"], sums["expected"]
             )
+        if self._microstructure:
+            found["profile_unevenness"] = unevenness(sums["summed"], sums["summed_model"])
         faint = template.fluence < _FAINT * template.fluence.max()
         if faint.any():
             found["faint_channels"] = strongest_run(sums["scores"], faint)
