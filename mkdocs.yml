@@ -44,8 +44,11 @@ nav:
   - tutorial.md
   - One burst:
       - reading.md
+      - text-files.md
+      - looking.md
       - preparing.md
       - fitting.md
+      - noise.md
       - priors.md
       - results.md
       - measuring.md

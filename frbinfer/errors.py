@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from frbinfer.keywords import for_caller
 from frbinfer.notices import Interface, Piece, worded
 
 
@@ -20,7 +19,7 @@ class InputError(ValueError):
         return worded(self.args, interface)
 
     def __str__(self) -> str:
-        return for_caller(self.worded("python"))
+        return self.worded("python")
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:

@@ -1,5 +1,6 @@
 """What frbinfer tells its users, as data that each interface words for itself."""
 
+import json
 import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
@@ -14,6 +15,11 @@ _BY_KEY = {"priors": "--set {}={}", "columns": "--column {}={}"}
 _OPPOSITES = {"shared_dm": "separate-dm"}
 
 
+def _literal(value: Any) -> str:
+    text = isinstance(value, str | Mapping)
+    return json.dumps(value, ensure_ascii=False) if text else str(value)
+
+
 @dataclass(frozen=True)
 class Keyword:
     """An option by its Python name, with a value if one is meant. True or False sets a switch."""
@@ -24,7 +30,7 @@ class Keyword:
     def worded(self, interface: Interface) -> str:
         name, value = self.name, self.value
         if interface == "python":
-            return f"{name}=" + ("" if value is None else repr(value).replace("'", '"'))
+            return f"{name}=" + ("" if value is None else _literal(value))
         flag = _FLAGS.get(name, name.replace("_", "-"))
         if isinstance(value, Mapping):
             each = _BY_KEY.get(name, f"--{flag}-{{}} {{}}")

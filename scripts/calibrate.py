@@ -1,4 +1,4 @@
-"""Fits simulated bursts with the default pipeline, and reports how far its answers can be trusted.
+"""Fits simulated bursts in white noise, and reports how far its answers can be trusted.
 
     python scripts/calibrate.py [STUDY ...]          run what is missing, then report
     python scripts/calibrate.py --report [STUDY ...] only report
@@ -38,8 +38,10 @@ def _outcome(case: Case, threads: int | None) -> dict[str, Any]:
         return {"skipped": "too faint" if burst.snr < SNR_RANGE[0] else "too bright"}
     true_model = burst.meta["model"]
     models = ("stimulated", "gaussian") if case.judged else (true_model,)
+    # These bursts have white noise. bright_study.py has those that add to it.
+    options = case.fitting | {"self_noise": False, "microstructure": False}
     results = {
-        model: fi.fit(burst, model, case.priors, threads=threads, progress=False, **case.fitting)
+        model: fi.fit(burst, model, case.priors, threads=threads, progress=False, **options)
         for model in models
     }
     own = results[true_model]
@@ -50,7 +52,7 @@ def _outcome(case: Case, threads: int | None) -> dict[str, Any]:
         "warnings": own.warnings,
         "sampler": own.as_dict()["sampler"],
         "saturated_probability": own.saturated_probability,
-        "mostly_prior": own.summary().query("prior_dominated").index.tolist(),
+        "set_by_priors": own.summary().query("label == 'set by priors'").index.tolist(),
         "scores": score_fit(own),
     }
     if case.judged:

@@ -42,12 +42,6 @@ def compilation_cache(common_folder):
     frbinfer.use_compilation_cache()
 
 
-@pytest.fixture(autouse=True)
-def python_caller(monkeypatch):
-    """A command switches its whole process to flags in messages. Switch back after each test."""
-    monkeypatch.setattr("frbinfer.keywords.command_line", False)
-
-
 @pytest.fixture
 def run(monkeypatch, capsys):
     """Runs the frbinfer command in this process, and gives its status, output and errors."""
@@ -55,8 +49,7 @@ def run(monkeypatch, capsys):
 
     def call(*arguments):
         monkeypatch.setattr("sys.argv", ["frbinfer", *map(str, arguments)])
-        with monkeypatch.context() as patch, pytest.raises(SystemExit) as stopped:
-            patch.setattr("frbinfer.keywords.command_line", False)
+        with pytest.raises(SystemExit) as stopped:
             main()
         return stopped.value.code, *capsys.readouterr()
 

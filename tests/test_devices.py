@@ -54,7 +54,6 @@ def test_the_numpyro_model_has_full_products():
 def test_commands_take_gpu_memory_as_needed_unless_told(monkeypatch, chosen, expected):
     monkeypatch.setattr(os, "environ", dict(chosen))
     monkeypatch.setattr(sys, "argv", ["frbinfer", "--help"])
-    monkeypatch.setattr("frbinfer.keywords.command_line", False)
     with pytest.raises(SystemExit):
         main()
     assert os.environ[PREALLOCATE] == expected

@@ -6,7 +6,6 @@ import sys
 
 import typer
 
-from frbinfer import keywords
 from frbinfer.cli.batch import batch
 from frbinfer.cli.catalog import catalog
 from frbinfer.cli.check import check, compare
@@ -46,7 +45,6 @@ app.command()(repeater)
 
 def main() -> None:
     """Run a command. Exit status: 0 done, 2 bad input, 3 finished but not converged."""
-    keywords.command_line = True
     share_gpu_memory()
     gc.set_threshold(50_000)  # imports make many objects, and next to no garbage
     atexit.register(gc.freeze)  # and there is no need to collect any on the way out

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from frbinfer.api.result import Result
 from frbinfer.inference.priors import draw_priors, resolve_priors
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.models.batched import over_draws
@@ -20,7 +21,6 @@ from frbinfer.models.noise import NoiseModel, Pixels, log_likelihood, make_pixel
 from frbinfer.models.propagation import propagate, render
 from frbinfer.models.simulate import blank_burst
 from frbinfer.models.telescopes import Telescope
-from frbinfer.results.result import Result
 
 RANKED_DRAWS = 199
 _DM = 500.0
@@ -63,7 +63,7 @@ def draw_burst(
     )
 
 
-def _default_log_likelihood(model: BurstModel, values: Any, grid: Grid, pixels: Pixels) -> Any:
+def _plain_log_likelihood(model: BurstModel, values: Any, grid: Grid, pixels: Pixels) -> Any:
     return log_likelihood(NoiseModel(), values, render(model, values, grid), pixels)
 
 
@@ -72,15 +72,14 @@ def score_fit(fitted: Result) -> dict[str, dict[str, Any]]:
 
     For each quantity: the truth's `rank` among RANKED_DRAWS draws, whether the central 68% and
     95% intervals hold it, and `shrinkage`, the 68% interval's width over the prior's (of the
-    logarithm, for positive quantities). The log likelihood is that of the default noise model.
+    logarithm, for positive quantities). The log likelihood has no microstructure.
     """
-    truth = dict(fitted.burst.meta["truth"])
-    truth.setdefault("modulation", 0.0)
+    truth = {"modulation": 0.0, "sub_burst_slope": 0.0} | fitted.burst.meta["truth"]
     origins, ensemble = fitted.record.origins, fitted.ensemble
     inner = {n: np.array([truth[n] - origins.get(n, 0.0)]) for n in ensemble.draws}
     pixels = make_pixels(fitted.burst)
     truth["log_likelihood"] = over_draws(
-        _default_log_likelihood, ensemble.model, inner, ensemble.grid, pixels, batch=1
+        _plain_log_likelihood, ensemble.model, inner, ensemble.grid, pixels, batch=1
     )[0]
     truth |= ensemble.model.derived(truth)
     draws = {str(n): v.to_numpy().ravel() for n, v in fitted.idata["posterior"].data_vars.items()}

@@ -65,7 +65,7 @@ def _resolved_front(outcome: dict[str, Any]) -> list[str]:
     for name in ("eps_out", "gamma_max", "nu0"):
         score = outcome["scores"][name]
         numbers = (f"{score[key]:.3g}" for key in ("truth", "median"))
-        shrunk, leaning = f"{score['shrinkage']:.2g}", name in outcome["mostly_prior"]
+        shrunk, leaning = f"{score['shrinkage']:.2g}", name in outcome["set_by_priors"]
         lines.append(_row(f"`{name}`", *numbers, score["inside_95"], shrunk, leaning))
     return lines
 

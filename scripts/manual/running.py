@@ -14,9 +14,9 @@ from typing import Any
 
 import typer.main
 
-from frbinfer import keywords
 from frbinfer.cli.main import app, main
 from scripts.manual.blocks import Block, blocks_of
+from scripts.manual.notebook import run_notebook
 from scripts.manual.recordings import STAND_INS
 
 
@@ -45,7 +45,7 @@ def _run_command(line: str) -> None:
         except SystemExit as stop:
             status = stop.code
         finally:
-            sys.argv, keywords.command_line = before, False
+            sys.argv = before
     if status:
         raise RuntimeError(f"Exit status {status} from: {line}")
 
@@ -77,6 +77,8 @@ def run_page(page: Path, folder: Path, verbose: bool = False) -> list[str]:
     for name, write in STAND_INS.items():
         if any(name in block.code for block in blocks) and not (folder / name).exists():
             write(folder / name)
+    if page.with_suffix(".ipynb").exists():  # it runs the page's Python, which so runs only once
+        failures, blocks = run_notebook(page, folder), [each for each in blocks if not each.runs]
     for block in blocks:
         place, output, started = f"{page.name}:{block.line}", io.StringIO(), time.process_time()
         with (

@@ -13,6 +13,7 @@ import frbinfer as fi
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.search import find_modes
 from frbinfer.inference.templates import TemplateBank
+from frbinfer.models.fine_structure import fine_structure, radiometer_share
 from frbinfer.models.gains import modulation_limit
 from frbinfer.models.noise import NoiseModel, integrated, make_pixels
 from frbinfer.models.registry import make_model
@@ -21,7 +22,7 @@ from frbinfer.samplers.workers import start_workers
 
 @pytest.fixture(scope="module")
 def posterior(stimulated_result):
-    return Posterior(stimulated_result.burst, make_model(), NoiseModel(), {})
+    return Posterior(stimulated_result.burst, make_model(), stimulated_result.ensemble.noise, {})
 
 
 @pytest.fixture
@@ -59,6 +60,9 @@ def test_without_the_likelihood_the_stated_priors_come_back(stimulated_result, n
         assert_follows(draws[name], stats.lognorm(sigma, scale=median).cdf)
     uncapped = stats.lognorm(1.2, scale=0.15).cdf
     assert_follows(draws["modulation"], lambda m: uncapped(m) / uncapped(modulation_limit(burst)))
+    assert_follows(draws["self_noise"], stats.lognorm(1.2, scale=radiometer_share(burst)).cdf)
+    uncapped, limit = stats.lognorm(3, scale=0.003).cdf, fine_structure(burst).time.strongest
+    assert_follows(draws["microstructure"], lambda m: uncapped(m) / uncapped(limit))
     share = draws["rise"] / (0.95 * draws["duration"])
     assert_follows(np.log(share / (1 - share)), stats.norm(-3, 2.5).cdf)
     window = burst.data.shape[1] * burst.sample_ms
@@ -83,7 +87,7 @@ def test_users_priors_come_back_too(gaussian_result, no_likelihood):
     assert_follows(draws["dm"], stats.truncnorm(-0.5, np.inf, 500, 2).cdf)
     assert_follows(draws["sigma_time"], stats.gamma(3, scale=0.25).cdf)
     assert fitted.record.log_evidence == pytest.approx(0, abs=0.06)  # the priors integrate to 1
-    assert all(row.prior_dominated for row in fitted.record.parameters.values())
+    assert all(row.label in ("set by priors", "fixed") for row in fitted.record.parameters.values())
 
 
 @pytest.fixture(scope="module")
@@ -114,7 +118,7 @@ def test_gradients_match_finite_differences_and_single_precision_is_enough(poste
     near = rng.multivariate_normal(mode.point, mode.covariance / 4, 8)
     single = heights(posterior, near)
     with jax.enable_x64():
-        exact = Posterior(posterior.burst, make_model(), NoiseModel(), {})
+        exact = Posterior(posterior.burst, make_model(), posterior.noise, {})
         assert single == pytest.approx(heights(exact, near), abs=0.02)
         gradient_at = jax.jit(jax.grad(exact.potential))
         for point in (*near, *draw_templates(exact, rng, 8)):

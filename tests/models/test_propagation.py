@@ -215,3 +215,14 @@ def test_a_gaussian_far_from_the_band_lights_only_its_nearest_edge():
             expected -= np.exp(norm.logsf(far / sigma) - norm.logsf(400 / sigma))
             found = pixels(burst, GAUSSIAN, values).sum(axis=1)
             assert found / found[edge] == pytest.approx(expected / expected[edge], abs=2e-3)
+
+
+def test_smearing_and_a_bandpass_that_are_not_known_become_parameters():
+    smeared, sharp = (window(smearing=on, dm=30.0) for on in (True, False))
+    log_gain = np.linspace(-0.5, 0.5, 32)
+    unknown = replace(smeared, meta={"smearing_uncertain_ms": 2.0, "bandpass_log_gain": log_gain})
+    model = GAUSSIAN.suited_to(unknown)
+    for share, index, burst in ((1.0, 0.0, smeared), (0.0, 1.0, sharp)):
+        found = pixels(unknown, model, VALUES | {"smeared_share": share, "bandpass_index": index})
+        expected = pixels(burst, GAUSSIAN, VALUES) * np.exp(index * log_gain)[:, None]
+        assert np.abs(found - expected).max() < 0.002 * expected.max()

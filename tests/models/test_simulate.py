@@ -73,3 +73,15 @@ def test_scintillation_has_the_asked_strength():
 def test_bad_settings_name_their_cause(telescope, snr, values, words):
     with pytest.raises(fi.InputError, match=words):
         fi.simulate(telescope, snr, values=values)
+
+
+def test_a_simulation_can_add_microstructure_and_the_bursts_own_noise():
+    smooth, rough, noisy = (
+        np.asarray(fi.simulate("fast", 3000, "gaussian", **options).data, float)
+        for options in ({}, {"microstructure": 0.3}, {"self_noise": True})
+    )
+    core = smooth > smooth.max() / 4
+    assert np.std(np.log(rough[core] / smooth[core])) == pytest.approx(0.3, rel=0.35)
+    voltages = 2 * 500e6 / 128 * 49.152e-6  # two polarisations of one pixel
+    added = (noisy - smooth)[core] / smooth[core]
+    assert added.std() == pytest.approx(voltages**-0.5, rel=0.05)

@@ -64,6 +64,7 @@ def test_broad_scintles_pass_under_correlated_gains(gaussian_result):
     )
     draws = {"modulation": 0.5, "scintle_width": 30.0}
     assert not failures(gaussian_result, mean, draws=draws, noise={"gains": "correlated"})
+    assert edited(gaussian_result, noise={"gains": "correlated"}).verdict.untested == ("spectrum",)
     assert "gain_smoothness" in failures(gaussian_result, mean, draws=draws)
 
 
@@ -86,7 +87,7 @@ def test_each_fault_trips_its_check(gaussian_result):
 
 
 def test_replicas_have_the_noise_of_the_likelihood(gaussian_result):
-    draws = {"self_noise": 0.2, "tail_dof": 8.0, "modulation": 0.0}
+    draws = {"self_noise": 0.2, "tail_dof": 8.0, "modulation": 0.0, "microstructure": 0.0}
     fitted = edited(gaussian_result, draws=draws, noise={"self_noise": True, "heavy_tails": True})
     ensemble = fitted.ensemble
     trial = next(trials(ensemble, *ensemble.predictions(2), 200, np.random.default_rng(0)))

@@ -13,6 +13,13 @@ from tests.edited import edited
 def test_the_log_prior_is_that_of_the_logarithms(gaussian_result):
     values, expected = gaussian_result.ensemble.values(), 0
     for name, prior in gaussian_result.record.priors.items():
+        if prior["distribution"] == "LogUniform":  # its number is stretched near both ends
+            low, high = np.log([prior["low"], prior["high"]])
+            bend = min((high - low) / 4, 1)
+            gaps = np.array([np.log(values[name]) - low, high - np.log(values[name])]) / bend
+            stretch = np.prod(-np.expm1(-gaps), axis=0) / -np.expm1((low - high) / bend)
+            expected += np.log(stretch / (high - low))
+            continue
         number = values[name] if prior["distribution"] == "Normal" else np.log(values[name])
         expected += norm.logpdf(number, prior["loc"], prior["scale"])
         if prior["distribution"] == "CappedLogNormal":  # its number is stretched near the cap
@@ -30,8 +37,7 @@ def test_a_narrow_prior_shows(prior_width, sensitive):
 
 def test_what_the_data_cannot_see_is_flagged(stimulated_result):
     found = stimulated_result.check().sensitivity
-    diagnosis = found.table()["diagnosis"]
-    assert diagnosis["fluence"] == "set by the data" != diagnosis["mu"]
+    assert found.table().loc["fluence", "label"] == "measured"
     assert found.parameters["mu"]["prior"] > THRESHOLD > found.parameters["fluence"]["prior"]
     assert found.parameters["mu"]["label"] == "set by priors" and "fluence" not in found.sentence
     assert edited(stimulated_result, approximate=True).check().sensitivity is None
