@@ -1,6 +1,5 @@
 """The export command."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,19 +37,19 @@ def export(
 ) -> None:
     """Write a fit's table, figure or report, or a batch's table, for a paper."""
     from frbinfer.api.cache import use_compilation_cache
-    from frbinfer.batch.table import TABLE_FILE
+    from frbinfer.api.result import Result
     from frbinfer.report.export import export_batch, refuse_others
-    from frbinfer.results.result import POSTERIOR_FILE, load
+    from frbinfer.saving.kinds import kind_of
 
     use_compilation_cache()
     given: dict[str, Any] = {"figure": figure, "width": width, "cmap": cmap, "columns": columns}
     given |= {"sefd": sefd, "polarisations": polarisations, "position": position, "site": site}
     given |= {"redshift": redshift, "distance": distance}
     given = {name: value for name, value in given.items() if value is not None}
-    if os.path.isfile(folder / TABLE_FILE) and not os.path.isfile(folder / POSTERIOR_FILE):
+    if kind_of(folder) == "batch":
         chosen = given if table == "parameters" else given | {"table": table}
         refuse_others(chosen, ["columns"], "a batch, whose measures were made with its fits")
         export_batch(folder, out, columns=columns, overwrite=overwrite)
     else:
-        load(folder).export(out, table, overwrite=overwrite, **given)
+        Result.load(folder).export(out, table, overwrite=overwrite, **given)
     typer.echo(f"Wrote {out}")

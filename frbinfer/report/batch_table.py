@@ -18,7 +18,7 @@ from frbinfer.report.latex import latex_prose, latex_symbol, latex_table, latex_
 from frbinfer.results.fit import Fit
 from frbinfer.results.record import Record
 from frbinfer.results.verdict import what_was_tested
-from frbinfer.saving import FORMAT_VERSION
+from frbinfer.version import FORMAT_VERSION
 
 _MEASURES_AS = {"fluence_fitted_band": "fluence"}  # as results.csv heads them
 _SHAPES = ("peak_freq", "bandwidth", "fwhm")  # a line for each component

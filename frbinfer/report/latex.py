@@ -6,8 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from frbinfer.plotting.labels import printable
-from frbinfer.saving import FORMAT_VERSION
-from frbinfer.version import __version__
+from frbinfer.version import FORMAT_VERSION, __version__
 
 _ROWS_ON_A_PAGE = 36
 _SMALL_GREEK = (

@@ -7,8 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from frbinfer.notices import Notice
 from frbinfer.plotting.figure import png_uri
-from frbinfer.saving import FORMAT_VERSION
-from frbinfer.version import __version__
+from frbinfer.version import FORMAT_VERSION, __version__
 
 
 @cache

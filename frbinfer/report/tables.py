@@ -23,8 +23,7 @@ from frbinfer.report.latex import (
 from frbinfer.report.wording import notice_heading, references
 from frbinfer.results.fit import Fit
 from frbinfer.results.record import Record, Verdict
-from frbinfer.saving import FORMAT_VERSION
-from frbinfer.version import __version__
+from frbinfer.version import FORMAT_VERSION, __version__
 
 TABLES = ("parameters", "measures", "checks", "validity", "energetics")
 _VALUE_HEADINGS = "Quantity", "Symbol", "Value", "Unit", "Note"

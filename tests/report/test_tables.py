@@ -15,7 +15,7 @@ from frbinfer.batch.table import failed_row, fitted_row, measured_cells, results
 from frbinfer.cli.main import app
 from frbinfer.report.latex import error_math
 from frbinfer.results.verdict import verdict_on
-from frbinfer.saving import FORMAT_VERSION
+from frbinfer.version import FORMAT_VERSION
 from tests.edited import edited
 
 SAVED = Path(__file__).parents[1] / "saved/format-1"
