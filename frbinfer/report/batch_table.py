@@ -166,12 +166,12 @@ def _verdict(bursts: Sequence[Burst]) -> str:
     models = dict.fromkeys(what_was_tested(each.settings, each.engine) for each in records)
     counts = Counter(burst.doubt for burst in bursts)
     passed = counts.pop("", 0)
-    subject = "T" + " or ".join(models)[1:]
+    tested = f"The fits are of {' or '.join(models)}."
     if "quick fit" in counts and not passed:
-        return f"{subject} in quick, approximate fits: do not quote these numbers."
+        return f"Quick, approximate fits: do not quote these numbers. {tested}"
     others = "; ".join(f"{doubt}: {count}" for doubt, count in counts.items())
     share = f"{passed} of {len(bursts)} burst{'s' * (len(bursts) > 1)}"
-    return f"{subject} passes its checks for {share}{f' ({others})' * bool(others)}."
+    return f"The model passes its checks for {share}{f' ({others})' * bool(others)}. {tested}"
 
 
 def batch_latex(folder: Path, names: Sequence[str] | None) -> str:

@@ -103,22 +103,21 @@ class BurstPanels:
                     linewidths=1.2 * self._pen,
                 )
 
-    def profile(self, axes: Any, legend_size: float | str = "small") -> None:
-        """The mean over the band, with each channel weighted by its precision."""
+    def profile(self, axes: Any, legend: bool = True) -> dict[str, Any]:
+        """The mean over the band, with each channel weighted by its precision.
+
+        Returns what a legend needs, by label.
+        """
         precision = self.burst.usable / self._noise**2
         weight = precision / np.maximum(precision.sum(axis=0), 1e-300)
         handles, middle = self._sum(axes, weight, 0, self._time, False)
         axes.set_xlabel(TIME_LABEL)
         axes.set_ylabel(f"Intensity ({self.burst.unit or 'data units'})", parse_math=False)
         side = "upper right" if np.nanargmax(middle) < 0.6 * len(middle) else "upper left"
-        axes.legend(
-            handles.values(),
-            handles,
-            loc=side,
-            frameon=False,
-            labelspacing=0.2,
-            fontsize=legend_size,
-        )
+        if legend:
+            style = {"frameon": False, "labelspacing": 0.2, "fontsize": "small"}
+            axes.legend(handles.values(), handles, loc=side, **style)
+        return handles
 
     def spectrum(self, axes: Any, upright: bool = False) -> None:
         """The sum over the part of the window that holds the burst, to keep the noise down."""

@@ -101,7 +101,7 @@ def journal_figure(result: Fit, width: Any, cmap: Any) -> Figure:
     points = 7 if across < 5 else 8
     panels = BurstPanels(result, cmap, pen=0.55 if across < 5 else 0.8)
     verdict = wrapped_verdict(result.verdict, across, points + 1)
-    height = 2.7 + 0.27 * across + 0.14 * verdict["text"].count("\n")
+    height = 3 + 0.27 * across + 0.14 * verdict["text"].count("\n")
     figure = Figure(figsize=(across, height), dpi=PRINT_DPI, layout="constrained")
     figure.get_layout_engine().set(w_pad=0.025, h_pad=0.025, wspace=0, hspace=0)  # type: ignore[union-attr, call-arg]
     grid = figure.add_gridspec(3, 4, height_ratios=[1, 1.5, 0.06])
@@ -111,7 +111,16 @@ def journal_figure(result: Fit, width: Any, cmap: Any) -> Figure:
         panels.waterfall(axes, which) for axes, which in zip(row[:3], WATERFALLS, strict=False)
     ]
     band = row[0].get_ylim()
-    panels.profile(profile, points - 1)
+    handles = panels.profile(profile, legend=False)
+    style: dict[str, Any] = {"frameon": False, "fontsize": points - 1, "columnspacing": 0.8}
+    figure.legend(
+        handles.values(),
+        handles,
+        loc="outside lower center",
+        ncols=3 if across < 5 else 6,
+        handlelength=1.3,
+        **style,
+    )
     panels.spectrum(row[3], upright=True)
     profile.set_xlim(row[0].get_xlim())
     row[3].set_ylim(band)

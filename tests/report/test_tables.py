@@ -135,8 +135,8 @@ def test_a_batch_has_each_bursts_verdict_before_its_numbers(batch, tmp_path):
     columns = ["--columns", "structure_dm,peak_freq,bandwidth"]
     assert CliRunner().invoke(app, [*arguments, *columns]).exit_code == 0
     text = (tmp_path / "all.tex").read_text("utf-8")
-    models = "The gaussian model (1 component) or the gaussian model (2 components)"
-    assert rf"\caption{{{models} passes its checks for 42 of 44 bursts" in text
+    assert r"\caption{The model passes its checks for 42 of 44 bursts" in text
+    assert "of the gaussian model (1 component) or the gaussian model (2 components)." in text
     dm, peak, limit, none = r"$560.00\pm0.50$", r"$1400.00\pm0.50$", "${>}199.5$", r"$\cdots$"
     assert rows_of(text)[2:7] == [
         [r"=a\_1\%", "passes", dm, peak, limit],
