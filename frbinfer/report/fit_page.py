@@ -21,6 +21,7 @@ from frbinfer.report.rerun import python_call
 from frbinfer.report.tables import to_latex, validity_entries
 from frbinfer.report.wording import by_label, findings, references
 from frbinfer.results.checks.assessment import Assessment
+from frbinfer.results.checks.predictive import Checks
 from frbinfer.results.fit import Fit
 from frbinfer.samplers import diagnostics
 
@@ -50,6 +51,14 @@ def _assessed(result: Fit) -> tuple[Assessment | None, str]:
         return None, str(error)
 
 
+def _full_figures(result: Fit, checks: Checks | None, truth: dict[str, float]) -> dict[str, Any]:
+    """These take most of the page's time, so a quick fit goes without."""
+    corner = corner_figure(result)
+    corner.set_dpi(_CORNER_DPI)
+    priors = priors_figure(result, result.record.parameters, truth)
+    return {"priors": priors, "corner": corner, "checks": checks and checks_figure(checks)}
+
+
 def fit_page(result: Fit, overview_png: bytes) -> bytes:
     """The whole page, around the picture that is also saved as fit.png."""
     record, ensemble, truth = result.record, result.ensemble, true_values(result)
@@ -58,8 +67,6 @@ def fit_page(result: Fit, overview_png: bytes) -> bytes:
     failed = result.verdict.passed is False
     theory = ensemble.model.theory
     curves = theory.curves(ensemble) if theory and not failed else []
-    corner = corner_figure(result)
-    corner.set_dpi(_CORNER_DPI)
     return render_page(
         "report.html",
         name=burst_name(result.burst),
@@ -77,12 +84,10 @@ def fit_page(result: Fit, overview_png: bytes) -> bytes:
         simulated=bool(truth),
         parameters=_parameter_rows(result, truth),
         latex=to_latex(result, "parameters"),
-        priors=priors_figure(result, record.parameters, truth),
-        corner=corner,
+        figures={} if record.approximate else _full_figures(result, checks, truth),
         curves=curves and curves_figure(curves),
         assessment=assessment,
         trouble=trouble,
-        checks=checks and checks_figure(checks),
         validity=[] if failed else validity_entries(record),
         trace=trace_figure(result) if record.sampler else None,
         limits=diagnostics,

@@ -122,6 +122,6 @@ def legend(cells: Collection[str]) -> list[str]:
     """A note for each mark that some cell bears."""
     text = " ".join(cells)
     notes = [f"$^{{{mark}}}${words}" for mark, words in _MARKS.values() if f"^{{{mark}}}" in text]
-    if re.search(r"\d\(\d+\)", text):
+    if re.search(r"\d\((\d+\)|\^)", text):
         notes.append("Round brackets hold the error of the last digits.")
     return notes

@@ -63,3 +63,8 @@ def test_units_and_greek():
 def test_a_saved_symbol_can_only_be_a_symbol():
     assert is_symbol(r"{\nu_\mathrm{c}}^{(2)}")
     assert not any(map(is_symbol, ["", r"\input{x}", "^^5cinput", "a}{", "a$b", "a%", "{a"]))
+
+
+def test_uneven_errors_of_an_mjd_are_those_of_its_last_digits():
+    mjd = 60000.00256119997
+    assert error_math(mjd, mjd - 1.3e-9, mjd + 6.8e-10) == "60000.00256119997(^{+68}_{-130})"
