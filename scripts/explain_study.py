@@ -3,6 +3,7 @@
 freedoms  Solver-made bursts from each freedom's priors: is `needs` ever above the truth?
 narrow    Solver-made bursts 0.10 to 0.12 wide: is `needs` "beamed"?
 lines     Gaussian lines 0.5% to 4% wide: is `needs` null, and does the default fit fail?
+peaks     The worked example with two peaks in one explosion: is `needs` "sample"?
 scintles  The worked example under unresolved scintles: does the default fit still pass?
 
 The two rivals, which have no say in `needs`, are not fitted.
@@ -102,6 +103,12 @@ def narrow(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
                 return _solved(model, own, rng), {"width": width}
 
 
+def two_peaks(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
+    values = {"eps_out": 0.015, "gamma_max": 450.0, "duration": 6.0, "rise": 0.4}
+    values |= {"peak2_time": rng.uniform(0.5, 0.7), "peak2_height": rng.uniform(0.6, 0.9)}
+    return _solved(make_model(pulse="two-peaks"), values, rng), {"truth": "sample"}
+
+
 def line(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
     width, centre = 0.005 * 8 ** rng.random(), rng.uniform(1250, 1650)
     values = {"center": centre, "sigma_freq": width * centre / np.sqrt(8 * np.log(2))}
@@ -125,6 +132,7 @@ STUDIES: dict[str, list[Maker]] = {
     "narrow": [narrow] * 10,
     "lines": [line] * 20,
     "scintles": [scintillated] * 20,
+    "peaks": [two_peaks] * 5,
 }
 
 

@@ -77,8 +77,9 @@ def _fitters(fitter: Fitter, pixels: PreparedBurst) -> dict[str, Fitter]:
     gaussian = replace(options, model="gaussian", pulse=None)
     simple = first_model(gaussian)
     common = {*simple.names, *simple.optional_names, *NOISE_PARAMETERS} - {"scintle_width"}
-    rival = {n: value for n, value in given.items() if base_name(n) != SUB_BURST_SLOPE.name}
-    theory = {name: value for name, value in rival.items() if name != "scintle_width"}
+    known = {n: value for n, value in given.items() if base_name(n) != SUB_BURST_SLOPE.name}
+    theory = {name: value for name, value in known.items() if name != "scintle_width"}
+    rival = {name: value for name, value in known.items() if name != "scintle_depth"}
     choices = {name: (replace(options, freedom=name), theory) for name in FREEDOMS} | {
         SCINTILLATION: (
             replace(options, freedom="paper", gains="correlated"),
@@ -109,7 +110,10 @@ def _best_shape(fitter: Fitter, pixels: PreparedBurst, most: int) -> Searched:
             if not leaves_light(best):
                 return best
             richer = fitter.with_options(**shape).search(pixels)
-            if richer.log_evidence > max(fewer.log_evidence + STRONG_EVIDENCE, best.log_evidence):
+            rise, tried = richer.log_evidence - fewer.log_evidence, shape.get("pulse")
+            tried = tried.replace("-", " ") if tried else f"{count} explosions"
+            fitter.progress(f"With {tried} the ln evidence changes by {rise:+.1f}.")
+            if rise > STRONG_EVIDENCE and richer.log_evidence > best.log_evidence:
                 best = richer
     return best
 

@@ -146,4 +146,3 @@ class Answer:
         return f"<{self.sentence}>"
 
 
-Explanation = Answer  # the name that report/explanation_page.py imports

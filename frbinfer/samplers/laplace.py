@@ -127,7 +127,7 @@ def _notices(density: Density, walks: list[np.ndarray]) -> tuple[Notice, ...]:
     if unmixed := [
         n for n, x in main.items() if np.corrcoef(x.argsort().argsort())[0, 1] > _UNMIXED
     ]:
-        finding = f"The quick fit's errors are unreliable, and may be too small, for {', '.join(unmixed)}."
+        finding = f"The quick fit's errors may be much too small for {', '.join(unmixed)}."
         notices.append(Notice("quick-errors-too-small", "doubt", finding))
     # Modes on one ridge are no second solution: their walkers mingle.
     if differing := [
