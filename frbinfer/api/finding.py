@@ -17,7 +17,7 @@ from frbinfer.io.csvfile import write_csv
 from frbinfer.io.read import read, source_paths
 from frbinfer.io.spectrum import MAX_DM, DynamicSpectrum
 from frbinfer.io.units import DM_UNIT, plain, plain_array
-from frbinfer.notices import Keyword
+from frbinfer.notices import Keyword, messages
 from frbinfer.prepare.find import MIN_SNR, find_bursts
 from frbinfer.prepare.find_scan import TRIGGER_SNR
 from frbinfer.prepare.selection import select
@@ -134,7 +134,8 @@ def find(
         chosen = select(spectrum, **choices)
         bursts = find_bursts(spectrum, chosen, dm_range=span, min_snr=least, progress=show)
     table = found_table(bursts, spectrum, parts, handed_on, folder)
-    table.attrs["warnings"] = spectrum.warnings
+    notices = *spectrum.notices, *chosen.notices
+    table.attrs = {"warnings": messages(notices), "notices": [each.as_dict() for each in notices]}
     if out is not None:
         from frbinfer.report.thumbnails import thumbnail_sheet
 

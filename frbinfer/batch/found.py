@@ -15,8 +15,8 @@ from frbinfer.errors import InputError
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare.find_judge import FoundBurst
 from frbinfer.prepare.isolate import NEAR_MS
+from frbinfer.version import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 COLUMNS = ("name", "file", "time", "dm", "snr", "width_ms", "freq_low_mhz", "freq_high_mhz")
 NO_SWEEP = "Dispersion is too slight here to rule out interference."
 _CLEAR_WIDTHS = 32  # of the burst, to be read on each side of it

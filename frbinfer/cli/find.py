@@ -53,7 +53,7 @@ def find(
         typer.echo(line.rstrip())
     if len(table) > _PRINTED:
         typer.echo(f"... and {len(table) - _PRINTED} more")
-    for warning in table.attrs["warnings"]:
-        typer.echo(f"Warning: {warning}")
+    for notice in table.attrs["notices"]:
+        typer.echo(f"{'Note' if notice['severity'] == 'note' else 'Warning'}: {notice['message']}")
     found = f"Found {len(table) or 'no'} burst{'s' * (len(table) != 1)}."
     typer.echo(f"{found} Wrote {out} and {finding.sheet_path(out)}" if out else found)

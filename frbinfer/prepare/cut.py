@@ -13,7 +13,13 @@ from frbinfer.prepare.causes import Cause
 from frbinfer.prepare.clean import clean, without_channels
 from frbinfer.prepare.common import common_level
 from frbinfer.prepare.selection import Selection
-from frbinfer.prepare.stretch import Stretch, longest_stretch, read_stretch, recorded_span
+from frbinfer.prepare.stretch import (
+    Stretch,
+    longest_stretch,
+    read_stretch,
+    recorded_span,
+    recording_lags,
+)
 from frbinfer.prepare.tight import TightBurst, is_burst_like, measure_tight, stepping_channels
 from frbinfer.prepare.window import (
     MAX_WINDOW_SAMPLES,
@@ -65,7 +71,6 @@ class Cut:
     quiet: np.ndarray  # the samples that give baseline and noise
     others: np.ndarray  # the samples round other events
     pulse: int  # the width of the main pulse, at most the boxcar's
-    channels: tuple[int, int]  # those of the boxcar, the last excluded
     tight: TightBurst | None = None  # if the burst takes up much of the recording
 
     def warned(self, notice: Notice) -> "Cut":
@@ -119,7 +124,8 @@ def _read(
     if chosen.window_ms is not None:  # so that the window's edge is that of a sample
         begin += (round(chosen.window_ms[0] / spectrum.sample_ms) - begin) % factor
     raw = read_stretch(spectrum, begin, samples, factor, chosen.wanted)
-    if not chosen.common_level:
+    # A burst that lasts for much of its sweep is itself common to the channels.
+    if not chosen.common_level or 4 * width > np.ptp(recording_lags(spectrum, raw.shifts)):
         return raw
     burst = found[0] - width, found[1] + 2 * width
     common = common_level(spectrum, chosen.wanted, begin, samples, factor, burst)
@@ -203,28 +209,16 @@ def _if_tight(raw: Stretch, spectrum: DynamicSpectrum, chosen: Selection, burst:
     return _Burst(cleaned, tight.bands, tight.box, *span, quiet, others, notices, tight)
 
 
-def _reach(raw: Stretch, chosen: Selection, burst: _Burst, pulse: int) -> tuple[int, int]:
-    """The samples in which light may lie that is too faint to show."""
-    start, stop = burst.start, burst.stop
-    if pulse * raw.sample_ms <= _FRONT_MS and burst.box.snr >= _FRONT_SNR:
-        body = min(_BODY_MS / raw.sample_ms, _BODY_PIXELS * max(pulse // 4, 1), raw.samples / 2)
-        stop = max(stop, start + int(body))
-    if chosen.cover_ms is not None:
-        first, last = map(raw.edge, chosen.cover_ms)
-        start, stop = min(start, first), max(stop, last)
-    return max(start, 0), min(stop, raw.samples)
-
-
 def _window(raw: Stretch, chosen: Selection, burst: _Burst, pulse: int) -> Window:
     factor = None if chosen.time_factor is None else chosen.time_factor // raw.factor
     if chosen.window_ms is not None:
         begin, end = map(raw.edge, chosen.window_ms)
         return given_window(burst.box, pulse, begin, end, factor)
     window = choose_window(burst.box, pulse, burst.start, burst.stop, factor)
-    start, stop = _reach(raw, chosen, burst, pulse)
-    if start < min(window.start, burst.start) or stop > max(window.stop, burst.stop):
-        span = min(start, window.start), max(stop, window.stop)
-        window = given_window(burst.box, pulse, *span, factor)
+    if pulse * raw.sample_ms <= _FRONT_MS and burst.box.snr >= _FRONT_SNR:
+        body = min(_BODY_MS / raw.sample_ms, _BODY_PIXELS * max(pulse // 4, 1), raw.samples / 2)
+        if (stop := min(burst.start + int(body), raw.samples)) > window.stop:
+            window = given_window(burst.box, pulse, window.start, stop, factor)
     if burst.tight is None or (burst.others >= window.stop).any():
         return window
     # What follows the burst may hold its tail, so it is fitted and not taken for baseline.
@@ -259,9 +253,8 @@ def _measure(
     if outside.sum() >= max((window.stop - window.start) / 2, 16):
         quiet = outside
     cleaned = replace(burst.cleaned, notices=(*burst.cleaned.notices, *burst.notices))
-    channels = int(burst.bands.edges[box.low]), int(burst.bands.edges[box.high])
     span = burst.start, burst.stop
-    return Cut(raw, cleaned, box, *span, window, quiet, burst.others, pulse, channels, burst.tight)
+    return Cut(raw, cleaned, box, *span, window, quiet, burst.others, pulse, burst.tight)
 
 
 def cut_out(spectrum: DynamicSpectrum, chosen: Selection, start: int, stop: int) -> Cut:
@@ -270,8 +263,8 @@ def cut_out(spectrum: DynamicSpectrum, chosen: Selection, start: int, stop: int)
     It is read again if it proves much narrower or longer than it seemed.
     """
     length = 32.0 * (chosen.time_factor or 1)
-    if span := chosen.window_ms or chosen.cover_ms:
-        length = (span[1] - span[0]) / spectrum.sample_ms
+    if chosen.window_ms is not None:
+        length = (chosen.window_ms[1] - chosen.window_ms[0]) / spectrum.sample_ms
     first, last = recorded_span(spectrum, chosen.wanted)
     found, pulse = (start, stop), stop - start
     for _ in range(3):

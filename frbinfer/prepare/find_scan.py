@@ -98,10 +98,12 @@ def read_piece(
     (sums, groups), freq, sample_ms = read, spectrum.freq_mhz, factor * spectrum.sample_ms
     scores, skewness = interference.robust_scores(sums, np.isfinite(sums).any(0))
     level_samples, shifts = 6 * search.max_width(samples, sample_ms), whole_shifts(spectrum)
-    scores -= search.running_level(scores, level_samples)
     lags = recording_lags(spectrum, shifts) / factor
     lags = np.array([round(lags[group].mean()) for group in groups])
+    # A slow level needs no more than the running one, beside which a wide burst alone makes a dip.
     may_share = chosen.clean and common is None and not spectrum.cyclic
+    may_share = may_share and shares_a_level(scores, lags, sample_ms)
+    scores -= search.running_level(scores, level_samples)
     if may_share and shares_a_level(scores, lags, sample_ms):
         common = common_level(spectrum, chosen.wanted, first, samples, factor)
         if common is not None:

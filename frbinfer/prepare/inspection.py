@@ -16,8 +16,7 @@ from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.prepare.search import NoBurstError
 from frbinfer.prepare.selection import select
 from frbinfer.prepare.stretch import Stretch, longest_stretch, read_stretch
-
-FORMAT_VERSION = 1
+from frbinfer.version import FORMAT_VERSION
 
 
 @dataclass(frozen=True, eq=False)

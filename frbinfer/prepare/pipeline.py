@@ -89,28 +89,19 @@ def _prepared(spectrum: DynamicSpectrum, chosen: Selection) -> PreparedBurst:
     return burst
 
 
-def prepare_again(
-    burst: PreparedBurst, *, dm: float | None = None, cover_ms: tuple[float, float] | None = None
-) -> PreparedBurst | None:
-    """The same burst of the same recording, with every choice of the user's kept.
+def prepare_again(burst: PreparedBurst, *, dm: float) -> PreparedBurst | None:
+    """The same burst of the same recording at another DM, with every choice of the user's kept.
 
-    It is dedispersed to the total `dm`, and its window, unless the user set that, holds `cover_ms`.
     None if the recording is not at hand, or the burst cannot be prepared so.
     """
-    if burst not in _ORIGINS or (dm is not None and burst.dm is None):
+    if burst not in _ORIGINS or burst.dm is None:
         return None
-    (spectrum, chosen), peak_ms = _ORIGINS[burst], burst.peak_ms
+    spectrum, chosen = _ORIGINS[burst]
+    sweep = np.average(burst.freq_mhz**-2.0, weights=burst.row_power) - burst.ref_freq_mhz**-2
+    peak_ms = burst.peak_ms - 1e3 * burst.dm_constant * (dm - burst.dm) * sweep
+    chosen = chosen if chosen.window_ms else replace(chosen, time_ms=peak_ms)
     try:
-        if dm is not None and burst.dm is not None:
-            spectrum = at_dm(spectrum, dm)
-            sweep = (
-                np.average(burst.freq_mhz**-2.0, weights=burst.row_power) - burst.ref_freq_mhz**-2
-            )
-            peak_ms -= 1e3 * burst.dm_constant * (dm - burst.dm) * sweep
-        time_ms = None if chosen.window_ms else peak_ms
-        return _prepared(
-            spectrum, replace(chosen, time_ms=time_ms, cover_ms=cover_ms or chosen.cover_ms)
-        )
+        return _prepared(at_dm(spectrum, dm), chosen)
     except InputError:
         return None
 

@@ -236,7 +236,7 @@ def boxcars(bands: SubBands, widest: int) -> Iterator[tuple[int, int, np.ndarray
                 skew = bands.skewness / np.sqrt(np.maximum(count, 1))
                 snr = 6 / skew * (np.cbrt(1 + skew * snr / 2) - 1) + skew / 6
             if starts >= _LEAST_BOXCARS * length:
-                every = max(length, starts // 1024)
+                every = max(length, starts // (512 if steady else 1024))
                 sample = np.where(total[:, ::every] != 0, snr[:, ::every], np.nan)
                 if busy is None:
                     scale = np.fmax(robust_sigma(sample) * (1 - 1.2 * sample.shape[1] ** -0.5), 1)

@@ -36,7 +36,6 @@ class Selection:
     judge_channels: bool  # whether cleaning may take whole channels
     pixels: PixelMask | None = None  # the user's, where it changes with time
     notices: tuple[Notice, ...] = ()
-    cover_ms: tuple[float, float] | None = None  # what a window of our choosing must hold
     # What the scanner found: when interference reached every channel at once, and whether the
     # channels share a level that changes.
     undispersed_ms: tuple[tuple[float, float], ...] = ()

@@ -10,8 +10,8 @@ from frbinfer.errors import InputError
 from frbinfer.io.native import to_json
 from frbinfer.notices import Notice
 from frbinfer.prepare.prepared import Detail, PreparedBurst
+from frbinfer.version import FORMAT_VERSION
 
-FORMAT_VERSION = 2  # 1 had sentences under "warnings" in place of notices
 _PIXELS = ("channel", "sample")
 _DIMS = {
     "data": _PIXELS,
@@ -57,6 +57,7 @@ def from_dataset(dataset: Any) -> PreparedBurst:
     if dataset.attrs["format_version"] > FORMAT_VERSION:
         raise InputError("The data were saved by a newer frbinfer. Upgrade frbinfer.")
     values = json.loads(dataset.attrs["settings"])
+    # Format 1 had sentences in place of notices.
     notices = values.pop("notices" if dataset.attrs["format_version"] > 1 else "warnings")
     values["notices"] = tuple(map(Notice.of, notices))
     arrays = {str(name): array.to_numpy() for name, array in dataset.data_vars.items()}

@@ -86,6 +86,13 @@ def test_a_level_that_the_channels_share_hides_no_burst_and_is_not_fitted(kind):
     assert mended.noise == pytest.approx(plain.noise, rel=0.05)
 
 
+@pytest.mark.parametrize(("sigma", "snr"), [(30, 100), (100, 1000)])
+def test_a_burst_as_long_as_its_sweep_is_not_taken_for_a_shared_level(sigma, snr):
+    signal = pulse(FREQ, SAMPLES, dm=60, sigma=sigma, spread=np.inf, snr=snr)
+    burst = fi.prepare_burst(spectrum_of(signal + noise(signal.shape), dm=60, dispersed=True))
+    assert burst.data.sum() * burst.sample_ms == pytest.approx(0.5 * signal.sum(), rel=0.1)
+
+
 def test_a_burst_soon_after_another_in_another_band_is_its_own():
     first = {"t0": 600.0, "snr": 30, "centre": 1240, "spread": 20, "sigma": 1.6}
     second = {"t0": 640.0, "snr": 15, "centre": 1400, "spread": 25}

@@ -277,14 +277,6 @@ def test_a_burst_is_prepared_again_at_another_dm_with_the_users_choices(disperse
     assert prepare_again(replace(first, data=2 * first.data), dm=60) is None
 
 
-def test_only_a_window_of_our_choosing_is_widened():
-    spectrum = spectrum_of(observed())
-    wider = prepare_again(prepare(spectrum), cover_ms=(250, 350))
-    assert wider.time_ms[0] < 250 and wider.time_ms[-1] > 349 and wider.sample_ms == 0.5
-    given = prepare(spectrum, window=(0.24, 0.28))
-    assert prepare_again(given, cover_ms=(250, 350)).time_ms == pytest.approx(given.time_ms)
-
-
 def test_a_window_starts_on_its_sample_after_averaging_on_the_way(monkeypatch):
     monkeypatch.setattr("frbinfer.prepare.stretch._STRETCH_PIXELS", 2**15)
     spectrum = spectrum_of(observed(samples=4096, sigma=15, snr=100))
