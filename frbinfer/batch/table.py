@@ -131,10 +131,10 @@ def results_table(entries: Iterable[Entry], rows: Mapping[str, Mapping[str, Any]
             | {"folder": entry.folder if row["status"] == "ok" else None}
         )
     table = pd.DataFrame(records)
-    table["repeater"] = _repeats(table, np.array(named))
+    table = table.copy().assign(repeater=_repeats(table, np.array(named)))
     rest = [name for name in table if name not in (*_FIRST, *_MEASURED, *_LAST)]
     table = table.astype({"dof": "Int64"} if "dof" in table else {})
-    return table.reindex(columns=[*_FIRST, *_MEASURED, *rest, *_LAST])
+    return table.reindex(columns=[*_FIRST, *_MEASURED, *rest, *_LAST]).copy()  # in one block
 
 
 def check_table(folder: Path) -> None:
