@@ -11,14 +11,14 @@ from frbinfer.notices import Notice
 
 _NEAR_AN_END = 0.5  # how close the 95% interval comes to it, in standard deviations
 _GATHERED = 0.5  # the least length of the mean of unit vectors at the draws' angles
-_SAME = 0.01  # of the change from an end to the middle
+_SAME = 0.01  # of the change over part of a turn
 _FEW = 0.025
 
 
 def _is_periodic(ensemble: Ensemble, name: str, low: float, high: float) -> bool:
-    """Whether the two ends of a range give the same burst, and values between them another."""
+    """Whether a step by the prior's whole range gives the same burst, and a shorter one another."""
     values = ensemble.take([ensemble.best] * 4)
-    values[name] = low + (high - low) * np.array([1e-6, 1 - 1e-6, 0.3, 0.5])
+    values[name] = low + (high - low) * np.array([0.1, 1.1, 0.4, 0.6])
     first, last, *between = ensemble.render(values)
     change = max(np.linalg.norm(pixels - first) for pixels in between)
     return bool(np.linalg.norm(last - first) < _SAME * change)

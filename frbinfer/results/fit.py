@@ -16,11 +16,11 @@ from frbinfer.notices import Keyword, Notice, messages
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.prepare.storage import from_dataset
 from frbinfer.results import stored, views
-from frbinfer.results.checks.assessment import Assessment, predictive_checks
-from frbinfer.results.checks.predictive import Checks
+from frbinfer.results.checks.assessment import Assessment
+from frbinfer.results.checks.predictive import Checks, run_checks
 from frbinfer.results.migration import noise_model, read_record
 from frbinfer.results.record import Record, Verdict
-from frbinfer.results.verdict import verdict_on
+from frbinfer.results.verdict import verdict_on, what_was_tested
 from frbinfer.saving.container import Folder, Saved
 from frbinfer.saving.files import check_version
 from frbinfer.version import FORMAT_VERSION
@@ -158,7 +158,7 @@ class Fit(Saved):
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(Keyword("seed", seed), " is impossible. Give a whole number ≥ 0.")
         if seed not in self._checks:
-            self._checks[seed] = predictive_checks(self.ensemble, seed)
+            self._checks[seed] = run_checks(self.ensemble, seed)
         return Assessment(self.ensemble, self.idata, self.record, self._checks[seed])
 
     def measure(
@@ -228,6 +228,12 @@ class Fit(Saved):
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
-        passed = self.record.verdict.passed if self.record.verdict else None
-        outcome = {True: ", passes its checks", False: ", fails its checks", None: ""}
-        return f"<frbinfer.Result: {self.model}, {state}{outcome[passed]}>"
+        tested, verdict = (
+            what_was_tested(self.record.settings, self.record.engine),
+            self.record.verdict,
+        )
+        outcome = ""
+        if verdict and verdict.passed is not None:
+            outcome = f", {'passes' if verdict.passed else 'fails'} its checks"
+            outcome += "".join(f", {name} untested" for name in verdict.untested if verdict.passed)
+        return f"<frbinfer.Result: {tested}, {state}{outcome}>"

@@ -10,7 +10,7 @@ import xarray as xr
 from frbinfer.models.ensemble import Ensemble
 from frbinfer.notices import Keyword, Notice, messages
 from frbinfer.results.checks.polarisation import Polarisation, measure_polarisation
-from frbinfer.results.checks.predictive import Check, Checks, run_checks
+from frbinfer.results.checks.predictive import Check, Checks
 from frbinfer.results.checks.sensitivity import Sensitivity, prior_sensitivity
 from frbinfer.results.record import Record
 from frbinfer.results.verdict import MORE_DRAWS, outcome_in_words
@@ -27,11 +27,6 @@ def trust_notices(record: Record) -> tuple[Notice, ...]:
         finding = "The fit did not converge, so do not quote this outcome."
         return (Notice("not-converged", "failure", finding, MORE_DRAWS),)
     return ()
-
-
-def predictive_checks(ensemble: Ensemble, seed: int) -> Checks:
-    """The same seed gives the same outcome."""
-    return run_checks(ensemble, seed)
 
 
 class Assessment:
