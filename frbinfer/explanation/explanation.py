@@ -144,5 +144,3 @@ class Answer:
 
     def __repr__(self) -> str:
         return f"<{self.sentence}>"
-
-

@@ -5,6 +5,7 @@ import numpy as np
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare.causes import Cause
+from frbinfer.prepare.clipping import Clipping
 from frbinfer.prepare.cut import Cut
 from frbinfer.prepare.selection import Selection
 from frbinfer.prepare.window import is_resolved
@@ -17,7 +18,7 @@ def cautions(
     chosen: Selection,
     cut: Cut,
     noise_range: float,
-    clipped: np.ndarray | None,
+    clipping: Clipping | None,
 ) -> tuple[Notice, ...]:
     """Every notice, given by what factor the noise varies if the channels' gains are not known."""
     return (
@@ -27,7 +28,7 @@ def cautions(
         *_event_notices(cut),
         *_masking_notices(chosen, cut),
         *_resolution_notices(chosen, cut),
-        *_clipping_notices(clipped),
+        *_clipping_notices(clipping),
         *_gain_notices(noise_range),
     )
 
@@ -125,14 +126,19 @@ def _gain_notices(noise_range: float) -> list[Notice]:
     return [Notice("bandpass-unknown", "note", finding, cure)]
 
 
-def _clipping_notices(clipped: np.ndarray | None) -> list[Notice]:
-    if clipped is None:
+def _clipping_notices(clipping: Clipping | None) -> list[Notice]:
+    if clipping is None:
         return []
-    effect = (
-        f" in {clipped.sum()} pixels, which count only as lower limits. Its peak and fluence then "
-        "rest on the model's shape."
-        if clipped.any()
-        else ", so it will seem fainter and wider than it is."
-    )
-    finding = f"The burst reaches the digitiser's highest level{effect}"
+    reached, limits = np.count_nonzero(clipping.share), clipping.limits.sum()
+    finding = "The burst reaches the digitiser's highest level"
+    if not reached:
+        finding += ", so it will seem fainter and wider than it is."
+    elif limits:
+        finding += (
+            f" in {reached} pixels. {limits} of them count only as lower limits, so its peak and "
+            "fluence rest on the model's shape."
+        )
+    else:
+        finding += f" in a few samples of {reached} pixels. What they lost has been made good."
+        return [Notice("clipped", "note", finding)]
     return [Notice("clipped", "doubt", finding, (_MORE_BITS,))]

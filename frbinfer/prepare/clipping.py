@@ -1,7 +1,9 @@
 """Find the samples that the digitiser cut off at its highest level."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.special import bdtrc
+from scipy.special import bdtrc, ndtri
 
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.prepare.average import Rows
@@ -10,6 +12,28 @@ from frbinfer.prepare.stretch import longest_stretch, read_stretch
 
 _CHANCE = 1e-3
 _LEVELS = 8  # under the highest, which say how often it should come up
+
+
+class Clipping(NamedTuple):
+    """Both are (rows, samples)."""
+
+    share: np.ndarray  # of a pixel's samples that were clipped
+    samples: np.ndarray  # in a pixel
+
+    @property
+    def limits(self) -> np.ndarray:
+        """The pixels whose mean is above the highest level, and so is not known."""
+        return self.share > 0.5
+
+    @property
+    def lost(self) -> np.ndarray:
+        """What to add to each pixel, in its σ, to give its mean or the lower limit on that.
+
+        The share of normal samples beyond a level says how far beyond it they would have reached.
+        """
+        share = np.minimum(self.share, 1 - self.share)
+        z = ndtri(np.maximum(share, 1e-12))
+        return np.sqrt(self.samples) * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) + share * z)
 
 
 def _piles_up(values: np.ndarray, chance: float) -> bool:
@@ -50,7 +74,7 @@ def _recorded(
     return np.where(np.isnan(values).repeat(stretch.factor, axis=1), np.nan, recorded)
 
 
-def clipped_pixels(spectrum: DynamicSpectrum, cut: Cut, rows: Rows) -> np.ndarray | None:
+def clipped_pixels(spectrum: DynamicSpectrum, cut: Cut, rows: Rows) -> Clipping | None:
     """Which of the window's pixels hold clipped samples; None if the burst is not clipped.
 
     With so few bits that noise itself reaches the highest level, only pixels that hold more
@@ -66,8 +90,7 @@ def clipped_pixels(spectrum: DynamicSpectrum, cut: Cut, rows: Rows) -> np.ndarra
     ceiling = np.fmax(_ceilings(burst), _ceilings(burst[:, core]))[:, None]
     if np.isnan(ceiling).all():
         return None
-    wanted &= np.isfinite(ceiling[:, 0])
-    row = rows.row[wanted[rows.channels]]
+    row = rows.row
 
     def counts(start: int, stop: int) -> np.ndarray:
         """How many samples are at the ceiling, and how many there are: (2, rows, samples)."""
@@ -88,4 +111,5 @@ def clipped_pixels(spectrum: DynamicSpectrum, cut: Cut, rows: Rows) -> np.ndarra
     quiet = cut.quiet[first : first + min(most, 1024)]
     by_chance, among = counts(first, first + len(quiet))[:, :, quiet].sum((1, 2))
     usual = by_chance / max(among, 1)
-    return (hits > 0) & ((usual * held < 0.02) | (bdtrc(hits - 1, held, usual) < _CHANCE))
+    beyond_chance = (usual * held < 0.02) | (bdtrc(hits - 1, held, usual) < _CHANCE)
+    return Clipping(np.where(beyond_chance, hits / np.maximum(held, 1), 0), held)

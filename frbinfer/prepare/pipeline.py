@@ -152,12 +152,14 @@ def assemble(
     flat = _pixels(stretch.values, mean, gain, rows, window, cut.quiet, sampled, cut.tight)
     noise = np.sqrt(white * np.where(flat.excess > 0, flat.excess, 1))  # few counts may give 0
     usable = np.isfinite(flat.data)
-    clipped = clipped_pixels(spectrum, cut, rows)
-    clipped = None if clipped is None else clipped & usable
+    data, clipped = np.nan_to_num(flat.data), np.zeros_like(usable)
+    if clipping := clipped_pixels(spectrum, cut, rows):
+        clipping = clipping._replace(share=clipping.share * usable)
+        data, clipped = data + noise[:, None] * clipping.lost, clipping.limits
     centre = rows.total(rows.weight * freq[used])
     spread = rows.total(rows.weight * (freq[used] - centre[rows.row]) ** 2)
     burst = PreparedBurst(
-        data=np.nan_to_num(flat.data),
+        data=data,
         usable=usable,
         noise=noise,
         off_pulse=flat.off_pulse,
@@ -182,7 +184,7 @@ def assemble(
             name: np.where(usable, _polarised(spectrum, cut, name, gain, rows, white), 0)
             for name in spectrum.stokes[1:]
         },
-        notices=cautions(spectrum, chosen, cut, noise_range, clipped),
+        notices=cautions(spectrum, chosen, cut, noise_range, clipping),
         meta={
             **spectrum.meta,
             "start_mjd": spectrum.start_mjd,
@@ -195,7 +197,7 @@ def assemble(
             ),
         },
         baseline_error=noise * np.sqrt(flat.baseline_share),
-        clipped=clipped if clipped is not None and clipped.any() else None,
+        clipped=clipped if clipped.any() else None,
         detail=fine_detail(spectrum, cut, used, mean, variance, gain),
     )
     return with_smearing(calibrated(burst), chosen.smearing, spectrum.jitter_ms), used

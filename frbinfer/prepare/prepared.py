@@ -77,7 +77,7 @@ class PreparedBurst:
     # (channels,) standard deviation of the baseline taken from each row, common to its samples
     baseline_error: np.ndarray | None = None
     native_freq_mhz: np.ndarray | None = None  # the centre of each recorded channel that was used
-    # (channels, samples), bool: True where a pixel holds samples that the digitiser clipped, so
+    # (channels, samples), bool: True where the digitiser clipped most of a pixel's samples, so
     # that its value is only a lower limit. Never True where not usable. None if there are none.
     clipped: np.ndarray | None = None
     detail: Detail | None = None

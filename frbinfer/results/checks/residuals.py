@@ -79,8 +79,9 @@ def gain_smoothness(
 def unevenness(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """The share of the light that would have to move, to follow the model's spectrum or profile.
 
-    Both are (count, channels or samples) in σ. Only light that stands clear of the noise counts, or a faint
-    model's replicas would look uneven. Full scintillation gives up to 0.4, and one lit channel 1.
+    Both are (count, channels or samples) in σ. Only light that stands clear of the noise counts,
+    or a faint model's replicas would look uneven. Full scintillation gives up to 0.4, and one lit
+    channel 1.
     """
     # Channels count as far as they can show their gain, so that faint ones add little noise.
     weights = expected**2 / (1 + expected**2)
