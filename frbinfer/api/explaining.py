@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpyro.distributions as dist
 
-from frbinfer.api.fitter import Burst, Fitter, first_model
+from frbinfer.api.fitter import AnyBurst, Fitter, first_model
 from frbinfer.api.fitting import PREPARING, Priors, fitter_for, prepared, take_preparing
 from frbinfer.api.result import Result
 from frbinfer.errors import InputError
@@ -188,7 +188,7 @@ class _Ladder:
 
 
 def fit_ladder(
-    burst: Burst,
+    burst: AnyBurst,
     priors: Priors,
     options: Mapping[str, Any],
     threads: int | None,
@@ -222,7 +222,7 @@ def fit_ladder(
 
 @takes_options(*EXPLAINING, also=PREPARING, components="auto")
 def explain(
-    burst: Burst,
+    burst: AnyBurst,
     priors: Priors = None,
     *,
     out: str | Path | None = None,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from frbinfer.api.progress import progress_line
-from frbinfer.batch.found import Part, found_table
+from frbinfer.batch.found import FilePart, found_table
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.atomic import check_file, new_file
 from frbinfer.io.csvfile import write_csv
@@ -58,13 +58,13 @@ def _dm_range(given: Any, dm: float | None) -> tuple[float, float] | None:
     return float(numbers.min()), float(numbers.max())
 
 
-def _parts(recording: Any, whole: DynamicSpectrum, reading: dict[str, Any]) -> list[Part]:
+def _parts(recording: Any, whole: DynamicSpectrum, reading: dict[str, Any]) -> list[FilePart]:
     paths = [path.absolute() for path in source_paths(recording)]
     if len(paths) < 2:
-        return [Part(paths[0] if paths else Path(whole.meta.get("file", "")), 0.0)]
+        return [FilePart(paths[0] if paths else Path(whole.meta.get("file", "")), 0.0)]
     layout = {name: value for name, value in reading.items() if name != "stokes"}
     days = [(read(path, **layout).start_mjd or 0) - (whole.start_mjd or 0) for path in paths]
-    parts = [Part(path, 86_400_000 * day) for path, day in zip(paths, days, strict=True)]
+    parts = [FilePart(path, 86_400_000 * day) for path, day in zip(paths, days, strict=True)]
     return sorted(parts, key=lambda part: part.start_ms)
 
 

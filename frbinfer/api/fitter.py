@@ -32,7 +32,7 @@ from frbinfer.results.gathering import gather
 from frbinfer.samplers.base import Progress, Request
 from frbinfer.samplers.workers import Workers
 
-Burst = DynamicSpectrum | PreparedBurst
+AnyBurst = DynamicSpectrum | PreparedBurst
 _MOST_DEDISPERSIONS = 2
 _DM_MOVED = Notice(
     "dm-moved",
@@ -148,7 +148,7 @@ class Fitter:
         return self._searched(best.posterior, start) if start else best
 
     def search_recording(
-        self, burst: Burst, pixels: PreparedBurst, preparing: Mapping[str, Any]
+        self, burst: AnyBurst, pixels: PreparedBurst, preparing: Mapping[str, Any]
     ) -> Searched:
         """Search the `pixels` of a burst, and dedisperse again if the DM moves far.
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 
-from frbinfer.api.fitter import Burst, Fitter, chosen_model, first_model, posterior_of, verified
+from frbinfer.api.fitter import AnyBurst, Fitter, chosen_model, first_model, posterior_of, verified
 from frbinfer.api.progress import progress_line
 from frbinfer.api.result import Result
 from frbinfer.errors import InputError, unknown_name
@@ -39,7 +39,7 @@ def take_preparing(options: dict[str, Any]) -> dict[str, Any]:
     return {each.name: options.pop(each.name) for each in PREPARING if each.name in options}
 
 
-def prepared(burst: Burst, **preparing: Any) -> PreparedBurst:
+def prepared(burst: AnyBurst, **preparing: Any) -> PreparedBurst:
     if isinstance(burst, DynamicSpectrum):
         return prepare(burst, **preparing)
     if not isinstance(burst, PreparedBurst):
@@ -53,7 +53,7 @@ def prepared(burst: Burst, **preparing: Any) -> PreparedBurst:
 
 
 def make_posterior(
-    burst: Burst, model: BurstModel, priors: Priors, options: FitOptions
+    burst: AnyBurst, model: BurstModel, priors: Priors, options: FitOptions
 ) -> Posterior:
     return posterior_of(prepared(burst), model, given_priors(priors), options)
 
@@ -73,7 +73,7 @@ def fitter_for(
 
 @takes_options(*OPTIONS, also=PREPARING)
 def fit(
-    burst: Burst,
+    burst: AnyBurst,
     model: Any = "stimulated",
     priors: Priors = None,
     *,

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from frbinfer.api.fitting import Burst, Priors, chosen_model, make_posterior, prepared
+from frbinfer.api.fitting import AnyBurst, Priors, chosen_model, make_posterior, prepared
 from frbinfer.api.result import Result
 from frbinfer.devices import precise_jit
 from frbinfer.errors import InputError, unknown_name
@@ -36,7 +36,7 @@ _LEAST_DRAWS = 32
 
 @takes_options(*STRUCTURE, *NOISE)
 def numpyro_model(
-    burst: Burst, model: Any = "stimulated", priors: Priors = None, **options: Any
+    burst: AnyBurst, model: Any = "stimulated", priors: Priors = None, **options: Any
 ) -> Callable[..., None]:
     """The posterior that `fit` samples, as a NumPyro model that needs no arguments.
 
@@ -61,7 +61,7 @@ _compiled_pixels = precise_jit(_pixels, static_argnums=(0, 1))
 
 @takes_options(*STRUCTURE)
 def forward(
-    burst: Burst, model: Any = "stimulated", **options: Any
+    burst: AnyBurst, model: Any = "stimulated", **options: Any
 ) -> Callable[[Mapping[str, Any]], jax.Array]:
     """A JAX function from a dict of values to the model's (channels, samples) pixels.
 
@@ -77,7 +77,7 @@ def forward(
     grid, (rows, samples) = in_working_precision(structure.grid(pixels)), pixels.data.shape
 
     def model_pixels(values: Mapping[str, Any]) -> jax.Array:
-        model, inner = structure.serving(values), {}
+        model, inner = structure.with_parameters(values), {}
         ignored = {*model.derived_parameters, *NOISE_PARAMETERS}
         for name in values.keys() - model.parameters.keys() - ignored:
             raise unknown_name(
@@ -131,7 +131,7 @@ def _values(posterior: Posterior, draws: Any) -> dict[str, np.ndarray]:
 
 @takes_options(*STRUCTURE, *NOISE)
 def from_draws(
-    burst: Burst,
+    burst: AnyBurst,
     model: Any,
     draws: Any,
     priors: Priors = None,

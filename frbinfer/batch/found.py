@@ -24,7 +24,7 @@ _JOINED_WIDTHS = 16  # a fit takes what is this near for a component
 
 
 @dataclass(frozen=True)
-class Part:
+class FilePart:
     """One file of an observation, and when it starts (ms from the start of the first)."""
 
     path: Path
@@ -47,7 +47,9 @@ def _pattern(paths: Sequence[Path]) -> str | None:
     return None
 
 
-def _source(parts: Sequence[Part], burst: FoundBurst, sweep_ms: float) -> tuple[str, float, str]:
+def _source(
+    parts: Sequence[FilePart], burst: FoundBurst, sweep_ms: float
+) -> tuple[str, float, str]:
     """The file or files that hold a burst, when the first starts (ms), and a note if it is cut."""
     starts = [part.start_ms for part in parts]
     reach = _CLEAR_WIDTHS * burst.width_ms
@@ -92,7 +94,7 @@ def _from_folder(path: str, folder: Path | None) -> str:
 def found_table(
     bursts: Sequence[FoundBurst],
     spectrum: DynamicSpectrum,
-    parts: Sequence[Part],
+    parts: Sequence[FilePart],
     options: Mapping[str, Any],
     folder: Path | None,
 ) -> pd.DataFrame:

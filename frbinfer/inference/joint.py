@@ -35,7 +35,7 @@ class Structure(NamedTuple):
         return name == self.model.emitter.flux_scale and not self.flux_tied
 
 
-class Burst(NamedTuple):
+class Assembled(NamedTuple):
     """A burst built from one draw of the priors."""
 
     values: dict[str, Any]
@@ -73,7 +73,7 @@ def assemble(
     fixed: Mapping[str, Any],
     grid: Grid,
     source: Source,
-) -> Burst:
+) -> Assembled:
     """Take each free parameter from `source`, after those that it depends on, and render them."""
     model, parameters, values = structure.model, structure.parameters, dict(fixed)
 
@@ -95,4 +95,4 @@ def assemble(
         take(name, lights)
     if structure.flux_tied:
         values |= tied_fluences(model, values, lights)
-    return Burst(values, lights, propagate(model, lights, values, grid), barrier)
+    return Assembled(values, lights, propagate(model, lights, values, grid), barrier)

@@ -131,7 +131,11 @@ class Posterior:
                 "One channel holds no spectrum and no dispersion to fit. Give two or more."
             )
         self._given, given = given, model.spelled(given)
-        self.burst, self.noise, self.model = burst, noise, model.serving(given).suited_to(burst)
+        self.burst, self.noise, self.model = (
+            burst,
+            noise,
+            model.with_parameters(given).suited_to(burst),
+        )
         self.priors = priors = resolve_priors(self.model, noise, burst, given)
         self.names = tuple(priors.free)
         self.structure = Structure(self.model, noise, self.names, priors.flux_tied)
@@ -182,7 +186,7 @@ class Posterior:
 
     @property
     def prior_points(self) -> np.ndarray:
-        points = self.settled(self.prior_numbers[:1000], shifted=False).points
+        points = self.evaluated(self.prior_numbers[:1000], shifted=False).points
         return points[np.isfinite(points).all(axis=1)]
 
     @property
@@ -243,7 +247,7 @@ class Posterior:
         numbers, points = table[:, -2 * size : -size], table[:, -size:]
         return Evaluation(density, likelihood, points, numbers, values, overlap, power, share)
 
-    def settled(
+    def evaluated(
         self, entries: np.ndarray, shifted: Any = True, low: Any = -np.inf, high: Any = np.inf
     ) -> Evaluation:
         """Everything at entries that are coordinates where `shifted`, and elsewhere numbers.

@@ -83,7 +83,7 @@ def _after_partners(free: Mapping[str, Prior]) -> dict[str, Prior]:
 def resolve_priors(
     model: BurstModel, noise: NoiseModel, burst: PreparedBurst, given: Mapping[str, Any]
 ) -> PriorSet:
-    """Join the user's choices to the defaults. `model` must be `serving` the given names.
+    """Join the user's choices to the defaults. `model` must have the given parameters.
 
     A number fixes a parameter, a distribution replaces its prior, and "free" asks for the default.
     """

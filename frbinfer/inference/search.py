@@ -100,7 +100,7 @@ class _Search:
 
     def _scored(self, shifted: np.ndarray, entries: np.ndarray) -> np.ndarray:
         """The templates' points at their best amplitudes, with their scores as a last column."""
-        found, brighter = self.bank.settled(entries, shifted), self.bank.brighter
+        found, brighter = self.bank.evaluated(entries, shifted), self.bank.brighter
         with np.errstate(all="ignore"):
             ratio = (
                 np.clip(found.overlap / found.power, 1e-4, 1e6) if brighter.any() else np.ones(1)
@@ -136,21 +136,21 @@ class _Search:
         numbers = self.posterior.numbers_of(values)
         numbers = numbers[np.isfinite(numbers).all(axis=1)]
         if numbers.size:
-            self.from_points(self.posterior.settled(numbers, False).points)
+            self.from_points(self.posterior.evaluated(numbers, False).points)
 
     def from_start(self, start: Mapping[str, float]) -> None:
         """Climb from a user's values. The rest are the best mode's, or else the priors' middle."""
         posterior, priors = self.posterior, self.posterior.priors
         given = {n: v - priors.origins.get(n, 0.0) for n, v in start.items() if n in priors.free}
-        middle = posterior.settled(posterior.prior_middle[None], False).values
-        found = posterior.settled(highest(self.modes).point[None]).values
+        middle = posterior.evaluated(posterior.prior_middle[None], False).values
+        found = posterior.evaluated(highest(self.modes).point[None]).values
         values = {n: np.append(found[n], middle[n]) for n in found}
         values |= {name: np.full(2, value) for name, value in given.items()}
         self._from_values(values)
 
     def _reordered(self, best: Mode) -> None:
         """Climb from a mode with each pair of neighbouring components in the other order."""
-        model, values = self.posterior.model, self.posterior.settled(best.point[None]).values
+        model, values = self.posterior.model, self.posterior.evaluated(best.point[None]).values
         swapped = {name: np.repeat(value, model.components - 1) for name, value in values.items()}
         for n in range(model.components - 1):
             for name in (name for name in model.own_names if name != "t0"):
@@ -269,7 +269,7 @@ def sample_until_no_higher(
 
 def describe_point(posterior: Posterior, point: np.ndarray) -> str:
     """The headline quantities at a point, with their units."""
-    values = posterior.reported(posterior.settled(point[None]).values)
+    values = posterior.reported(posterior.evaluated(point[None]).values)
     known = posterior.priors.parameters | posterior.model.derived_parameters
     shown = [name for name, parameter in known.items() if parameter.headline]
     return ", ".join(f"{n} {values[n][0]:.5g} {known[n].unit}".strip() for n in shown)

@@ -20,7 +20,7 @@ _KICK_SIZES = (0.5, 1.2)  # the least and most, in units of the posterior's scal
 
 
 class Templates(NamedTuple):
-    """Entries for `Posterior.settled`, and the kind of burst that each one is."""
+    """Entries for `Posterior.evaluated`, and the kind of burst that each one is."""
 
     entries: np.ndarray
     shifted: np.ndarray
@@ -107,7 +107,7 @@ class TemplateBank:
         telling = [n for n, name in enumerate(names) if posterior.priors.parameters[name].cells]
         if telling:
             kept[np.arange(count), rng.choice(telling, count)] = False
-        own = np.where(fresh.shifted, point, posterior.settled(point[None]).numbers)
+        own = np.where(fresh.shifted, point, posterior.evaluated(point[None]).numbers)
         entries = np.where(kept, own, fresh.entries)
         return Templates(entries, fresh.shifted, self._cells(entries, fresh.entries, 0))
 
@@ -119,9 +119,9 @@ class TemplateBank:
         moves = rng.uniform(*_KICK_SIZES, (count, 1)) * rng.standard_normal((count, len(point)))
         return Templates(point + reach * moves, np.ones(len(point), bool), np.arange(count))
 
-    def settled(self, entries: np.ndarray, shifted: np.ndarray) -> Evaluation:
+    def evaluated(self, entries: np.ndarray, shifted: np.ndarray) -> Evaluation:
         """The posterior at templates, once they are within the user's priors."""
-        return self.posterior.settled(entries, shifted, *self._limits)
+        return self.posterior.evaluated(entries, shifted, *self._limits)
 
     def _cells(self, entries: np.ndarray, usual: np.ndarray, partition: Any) -> np.ndarray:
         """The kind of each entry, among kinds that hold equal shares of the `usual` ones."""

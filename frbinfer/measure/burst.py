@@ -19,7 +19,7 @@ from frbinfer.measure.value import Measurement, Missing
 from frbinfer.models.common import DISTANCE, REDSHIFT
 from frbinfer.models.cosmology import log_distance_mpc, redshift_at
 from frbinfer.models.effects.scattering import scattering_at
-from frbinfer.models.ensemble import Draws, Ensemble
+from frbinfer.models.ensemble import Ensemble, ParameterDraws
 from frbinfer.notices import Keyword, Notice, Words
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.prepare.radiometer import jansky_per_unit
@@ -29,7 +29,7 @@ _DRAWS, _FEWEST_DRAWS, _MOST_PIXELS = 512, 64, 2**23
 Entries = dict[str, Measurement | Missing]
 
 
-def _components(ensemble: Ensemble) -> tuple[Draws, list[Component]]:
+def _components(ensemble: Ensemble) -> tuple[ParameterDraws, list[Component]]:
     """Draws that give a finite model, and each component at those."""
     size = ensemble.model.components * ensemble.prepared.data.size
     values, pixels = ensemble.predictions(int(np.clip(_MOST_PIXELS // size, _FEWEST_DRAWS, _DRAWS)))
@@ -47,7 +47,7 @@ def _components(ensemble: Ensemble) -> tuple[Draws, list[Component]]:
 
 
 def _distance(
-    values: Draws, own_priors: Collection[str], redshift: Any, distance: Any
+    values: ParameterDraws, own_priors: Collection[str], redshift: Any, distance: Any
 ) -> flux.Distance | None:
     """As given here, or else as given to the fit. Either of the two gives the other.
 

@@ -114,7 +114,7 @@ class BurstModel:
     def lights(self, values: Mapping[str, Any], grid: Grid) -> list[Light]:
         return [self.emitter.light(self.component(values, n), grid) for n in range(self.components)]
 
-    def serving(self, names: Iterable[str]) -> "BurstModel":
+    def with_parameters(self, names: Iterable[str]) -> "BurstModel":
         """This model with the optional parameters among `names`."""
         wanted = {base_name(name) for name in names}
         return replace(self, extras=tuple(name for name in self.optional_names if name in wanted))
@@ -126,7 +126,7 @@ class BurstModel:
     def suited_to(self, burst: PreparedBurst) -> "BurstModel":
         """This model with what the recording leaves open, and with time bins fine enough for it."""
         left_open = [p.name for key, p in UNSETTLED.items() if key in burst.meta]
-        model = self.serving([*self.extras, *left_open])
+        model = self.with_parameters([*self.extras, *left_open])
         return model.finer() if self.theory and burst.snr > self.theory.fine_bins_snr else model
 
     def grid(self, burst: PreparedBurst, **options: Any) -> Grid:

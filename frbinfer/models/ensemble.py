@@ -27,7 +27,7 @@ from frbinfer.models.noise import (
 from frbinfer.models.propagation import render, render_components
 from frbinfer.prepare.prepared import PreparedBurst
 
-Draws = dict[str, np.ndarray]
+ParameterDraws = dict[str, np.ndarray]
 _DARK_ROW = 1e-3  # of the brightest row's fluence; fainter rows take the band's profile
 
 
@@ -89,7 +89,7 @@ class Ensemble:
     model: BurstModel
     noise: NoiseModel
     prepared: PreparedBurst
-    draws: Draws
+    draws: ParameterDraws
     best: int = 0  # the draw of highest likelihood
     flux_tied: bool = False  # whether the fluence follows from the model and the distance
 
@@ -117,11 +117,11 @@ class Ensemble:
     def size(self) -> int:
         return len(self.draws["t0"])
 
-    def values(self, count: int | None = None) -> Draws:
+    def values(self, count: int | None = None) -> ParameterDraws:
         """That many draws, evenly spread."""
         return self.take(spread_evenly(self.size, count))
 
-    def take(self, indices: Any) -> Draws:
+    def take(self, indices: Any) -> ParameterDraws:
         return {name: draws[indices] for name, draws in self.draws.items()}
 
     def render(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -130,7 +130,7 @@ class Ensemble:
         inputs = {name: values[name] for name in self.model.names}
         return over_draws(render_components, self.model, inputs, self.grid)[..., :rows, :samples]
 
-    def predictions(self, count: int) -> tuple[Draws, np.ndarray]:
+    def predictions(self, count: int) -> tuple[ParameterDraws, np.ndarray]:
         """Up to `count` draws, with what `render` gives for them."""
         values = self.values(count)
         return values, self.render(values)

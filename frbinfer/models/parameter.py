@@ -27,7 +27,7 @@ class Hints(NamedTuple):
     """Where one component might lie, by the data alone. Arrays have an entry for each trial."""
 
     rng: np.random.Generator
-    lot: np.ndarray  # uniform from 0 to 1; all parameters see it, so that guesses can agree
+    quantile: np.ndarray  # uniform from 0 to 1; all parameters see it, so that guesses can agree
     time: np.ndarray  # ms from the first sample
     gap: np.ndarray  # ms since the component before
     width: np.ndarray  # ms, as a boxcar's

@@ -170,5 +170,5 @@ def restored(settings: Mapping[str, Any]) -> BurstModel:
         )
     except KeyError as error:
         raise InputError(f"This result needs {error}, which is not built in. Upgrade.") from error
-    model = model.serving(settings["extras"])
+    model = model.with_parameters(settings["extras"])
     return model.finer() if settings["fine_bins"] else model

@@ -139,7 +139,7 @@ def simulate_burst(
         given.setdefault(
             "microstructure", _USUAL_MICROSTRUCTURE if microstructure is True else microstructure
         )
-    model, freq = model.serving(given).finer(), telescope.freq_mhz
+    model, freq = model.with_parameters(given).finer(), telescope.freq_mhz
     emitter, truth = model.emitter, complete_values(model, given, telescope)
     whole = blank_burst(telescope, truth["dm"])
     grid = in_working_precision(model.grid(whole, highest_mode=4))

@@ -27,7 +27,7 @@ _DRIFT_MARK = r"$^{\S}$"
 _DRIFT_NOTE = "In so narrow a band, drift cannot be told from DM; the error does not allow for it."
 
 
-class Burst(NamedTuple):
+class BatchRow(NamedTuple):
     """One row of results.csv, without its empty cells, and the record of its fit."""
 
     cells: dict[str, Any]
@@ -59,7 +59,7 @@ def _typed(heading: str, text: str) -> Any:
     return text
 
 
-def _read_bursts(folder: Path) -> list[Burst]:
+def _read_bursts(folder: Path) -> list[BatchRow]:
     path, bursts = folder / TABLE_FILE, []
     try:
         table = pd.read_csv(path, dtype=str, na_filter=False)  # float() keeps every digit of an MJD
@@ -71,15 +71,15 @@ def _read_bursts(folder: Path) -> list[Burst]:
         cells = {str(key): _typed(str(key), text) for key, text in row.items() if text}
         if cells.get("status") == "ok" and "folder" in cells:
             record, passed = _fit_in(folder / unguard(cells["folder"]))
-            bursts.append(Burst(cells, record, quoting.doubt_about(record, passed)))
+            bursts.append(BatchRow(cells, record, quoting.doubt_about(record, passed)))
         else:
-            bursts.append(Burst(cells, None, "not fitted"))
+            bursts.append(BatchRow(cells, None, "not fitted"))
     if not any(burst.record for burst in bursts):
         raise InputError(f"No burst in {path} has been fitted. Run the batch again.")
     return bursts
 
 
-def _quoted_measure(burst: Burst, heading: str, measure: quoting.Measure) -> str:
+def _quoted_measure(burst: BatchRow, heading: str, measure: quoting.Measure) -> str:
     endings = {"value": "", "low": "_low_68", "high": "_high_68", "kind": "_kind"}
     entry = {key: burst.cells.get(heading + ending) for key, ending in endings.items()}
     if entry["value"] is not None and not all(
@@ -89,7 +89,7 @@ def _quoted_measure(burst: Burst, heading: str, measure: quoting.Measure) -> str
     return quoting.quote_measure(entry, bool(burst.doubt) and measure.needs_model)
 
 
-def _measure_column(name: str, bursts: Sequence[Burst]) -> Column:
+def _measure_column(name: str, bursts: Sequence[BatchRow]) -> Column:
     key = _SHAPE_KEYS.get(name) or _MEASURES_AS.get(name, name)
     measure, lines = quoting.MEASURES[key], []
     for burst in bursts:
@@ -104,7 +104,7 @@ def _measure_column(name: str, bursts: Sequence[Burst]) -> Column:
     return Column(f"${measure.symbol}$", latex_unit(measure.unit), latex_prose(meaning), lines)
 
 
-def _parameter_column(name: str, bursts: Sequence[Burst]) -> Column:
+def _parameter_column(name: str, bursts: Sequence[BatchRow]) -> Column:
     known, lines = [b.record.parameters for b in bursts if b.record], []
     rows = [parameters[name] for parameters in known if name in parameters]
     if len({row.unit for row in rows}) > 1:
@@ -131,7 +131,7 @@ def _parameter_column(name: str, bursts: Sequence[Burst]) -> Column:
     return Column(symbol, unit, latex_prose(meaning), lines)
 
 
-def _column(name: str, bursts: Sequence[Burst]) -> Column:
+def _column(name: str, bursts: Sequence[BatchRow]) -> Column:
     shapes = _SHAPE_KEYS.values()
     measures = [n for n in quoting.MEASURES if n not in (*shapes, *_MEASURES_AS.values())]
     measures += [*_MEASURES_AS, *_SHAPES]
@@ -147,7 +147,7 @@ def _column(name: str, bursts: Sequence[Burst]) -> Column:
     return Column("S/N", "", "", lines)
 
 
-def _usual_columns(bursts: Sequence[Burst]) -> list[str]:
+def _usual_columns(bursts: Sequence[BatchRow]) -> list[str]:
     """What most papers tabulate and this batch has, as far as a page's width allows."""
     fitted = [burst for burst in bursts if burst.record]
 
@@ -161,7 +161,7 @@ def _usual_columns(bursts: Sequence[Burst]) -> list[str]:
     return [*[time] * bool(held(time)), "snr", "dm", *_SHAPES, *fluence]
 
 
-def _verdict(bursts: Sequence[Burst]) -> str:
+def _verdict(bursts: Sequence[BatchRow]) -> str:
     records = [burst.record for burst in bursts if burst.record]
     models = dict.fromkeys(what_was_tested(each.settings, each.engine) for each in records)
     counts = Counter(burst.doubt for burst in bursts)

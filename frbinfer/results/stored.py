@@ -10,7 +10,7 @@ import xarray as xr
 
 from frbinfer.errors import InputError
 from frbinfer.models.burst_model import BurstModel
-from frbinfer.models.ensemble import Draws, Ensemble, spread_evenly
+from frbinfer.models.ensemble import Ensemble, ParameterDraws, spread_evenly
 from frbinfer.models.noise import NOISE_PARAMETERS
 from frbinfer.models.parameter import ANY, Parameter, base_name
 from frbinfer.models.parts import Emitter
@@ -38,7 +38,9 @@ def absent_model(record: Record) -> BurstModel:
         for name in names
         if base_name(name) == name and name not in common
     )
-    return BurstModel(_Absent(record.model, own), bare.components, bare.shared_dm).serving(names)
+    return BurstModel(_Absent(record.model, own), bare.components, bare.shared_dm).with_parameters(
+        names
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class StoredEnsemble(Ensemble):
             "result.burst with it again."
         )
 
-    def predictions(self, count: int) -> tuple[Draws, np.ndarray]:
+    def predictions(self, count: int) -> tuple[ParameterDraws, np.ndarray]:
         chosen = spread_evenly(self.saved.sizes["kept"], count)
         pixels = self.saved["pixels"].to_numpy()[chosen].astype(float)
         return self.take(self.saved["kept"].to_numpy()[chosen]), pixels

@@ -12,7 +12,7 @@ from jax import Array
 
 from frbinfer.physics.emission import Source
 from frbinfer.physics.emulator import estimate, network
-from frbinfer.physics.emulator.burst import ONSET_FEATURES, UNBEAMED, Burst
+from frbinfer.physics.emulator.burst import ONSET_FEATURES, UNBEAMED, ScaledBurst
 from frbinfer.physics.emulator.layout import Layout
 from frbinfer.physics.emulator.network import Estimate, Network
 
@@ -44,7 +44,7 @@ def filled(source: Source) -> Source:
 
 @quickly_compiled
 def _front(source: Source) -> tuple[Array, Array]:
-    burst = Burst.of(source, None)
+    burst = ScaledBurst.of(source, None)
     return burst.features[-ONSET_FEATURES - 1 : -1], jnp.exp(burst.log_arrival)
 
 
@@ -66,7 +66,7 @@ def onset_loss(net: Network, rows: tuple[Array, Array], _: Array) -> Array:
 
 @quickly_compiled
 def _estimates(source: Source, onset_network: Network, at: Array) -> Any:
-    burst = Burst.of(source, onset_network)
+    burst = ScaledBurst.of(source, onset_network)
     whole, halved = Layout.of(burst), Layout.of(burst, 2)
     bins = [(layout.edges, estimate.binned(burst, layout)) for layout in (whole, halved)]
     return bins, whole.covered, estimate.instantaneous(burst, whole, at)

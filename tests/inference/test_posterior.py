@@ -38,7 +38,7 @@ def no_likelihood(monkeypatch):
 
 def draw_templates(posterior, rng, count):
     bank = TemplateBank(posterior)
-    return bank.settled(*bank.draw(rng, count)[:2]).points
+    return bank.evaluated(*bank.draw(rng, count)[:2]).points
 
 
 def heights(posterior, points):
@@ -213,5 +213,5 @@ def test_impossible_priors_name_their_cause(gaussian_result, given, words):
 
 def test_freeing_a_slope_keeps_the_engine_that_was_asked_for():
     for engine in ("emulator", "closed-form"):
-        model = make_model(engine=engine).serving({"alpha_seed": "free"})
+        model = make_model(engine=engine).with_parameters({"alpha_seed": "free"})
         assert model.emitter.engine == engine and "alpha_seed" in model.names

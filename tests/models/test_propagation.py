@@ -171,7 +171,7 @@ def plain_gaussian(freq, time):
 def test_a_sub_bursts_slope_tilts_it_about_its_centre(slope):
     burst, values = window(), UNSCATTERED | {"sub_burst_slope": slope}
     expected = integrated(burst, lambda f, t: plain_gaussian(f, t - slope * (f - 1250)), 2.0)
-    found = pixels(burst, GAUSSIAN.serving(values), values)
+    found = pixels(burst, GAUSSIAN.with_parameters(values), values)
     assert np.abs(found - expected).max() < 0.006 * expected.max()
 
 

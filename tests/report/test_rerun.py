@@ -14,7 +14,7 @@ from tests.edited import edited
 
 
 def described(model, burst, given):
-    found = priors.resolve_priors(model.serving(given), NoiseModel(), burst, given)
+    found = priors.resolve_priors(model.with_parameters(given), NoiseModel(), burst, given)
     return {
         "priors": prior_records(found),
         "fixed": {n: value + found.origins.get(n, 0) for n, value in found.fixed.items()},
@@ -51,7 +51,7 @@ def test_the_script_asks_for_the_same_fit(gaussian_result, monkeypatch, model, g
     burst = edited(gaussian_result, burst={"unit": "Jy"}).burst
     record = described(model, burst, given)
     settings = gaussian_result.as_dict()["settings"] | {
-        "model": model_settings(model.serving(given))
+        "model": model_settings(model.with_parameters(given))
     }
     further = {"settings": settings, "engine": model.emitter.engine}
     fitted = edited(gaussian_result, burst={"unit": "Jy"}, **further, **record)

@@ -38,7 +38,7 @@ def log_peak_above_band(hints: Hints) -> np.ndarray:
 
     For those this is ln of the peak's frequency over the burst's, and for the others 0.
     """
-    return np.where(hints.lot < 0.25, 1 + 7 * hints.lot, 0)
+    return np.where(hints.quantile < 0.25, 1 + 7 * hints.quantile, 0)
 
 
 def _duration_guess(hints: Hints) -> np.ndarray:

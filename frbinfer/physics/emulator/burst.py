@@ -32,7 +32,7 @@ def log_lit(log_beaming: Array, log_g2: Array) -> Array:
     return -jnp.logaddexp(0.0, -8 * log_beaming - 4 * log_g2)
 
 
-class Burst(NamedTuple):
+class ScaledBurst(NamedTuple):
     source: Source
     waves: Waves
     alpha_seed: Array
@@ -52,7 +52,7 @@ class Burst(NamedTuple):
     features: Array  # what the networks are told of the whole burst, and then of its front
 
     @classmethod
-    def of(cls, source: Source, onset_network: Network | None) -> "Burst":
+    def of(cls, source: Source, onset_network: Network | None) -> "ScaledBurst":
         """Without a network, the onset is the arrival of the first of the most amplified rays."""
         standard = khz.STANDARD_SLOPE, khz.STANDARD_SLOPE, 0.0, 0.0, UNBEAMED
         given = *source.waves, source.alpha_seed, source.beaming
@@ -80,7 +80,7 @@ ONSET_FEATURES = 15  # the last of a burst's features, less the very last, which
 
 
 def _scalars(onset_network: Network | None, inputs: Array) -> Array:
-    """The numbers of `Burst` end to end, along the first axis."""
+    """The numbers of `ScaledBurst` end to end, along the first axis."""
     log_rise, log_fall, log_gain, log_beaming, log_reach, log_per_gain, peak, seed, slope = inputs[
         :9
     ]
@@ -102,9 +102,9 @@ def _scalars(onset_network: Network | None, inputs: Array) -> Array:
     if onset_network is not None:
         lateness = 5 * jnp.tanh(onset_network(jnp.moveaxis(features, 0, -1))[..., 0] / 5)
 
-    settled = 2 * jnp.exp(log_arrival) + 4
-    knee = soft_max(rise, settled)
-    overrun = settled / (knee + rise) * settled**3 / (knee**2 + rise**2)  # knee − rise
+    steady = 2 * jnp.exp(log_arrival) + 4
+    knee = soft_max(rise, steady)
+    overrun = steady / (knee + rise) * steady**3 / (knee**2 + rise**2)  # knee − rise
     overrun = overrun / (1 + 2 * overrun / fall)
     knee, decay = rise + overrun, fall - overrun
     start = knee / (rise + fall)

@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.nn import sigmoid
 
 from frbinfer.physics.directions import gauss_nodes
-from frbinfer.physics.emulator.burst import SPEED, Burst, log_g2, log_lit
+from frbinfer.physics.emulator.burst import SPEED, ScaledBurst, log_g2, log_lit
 from frbinfer.physics.emulator.layout import Layout
 from frbinfer.physics.emulator.network import PARAMETERS, Estimate
 from frbinfer.physics.emulator.soft import by_differences, soft_min, soft_ramp
@@ -43,7 +43,7 @@ class _Rays(NamedTuple):
     log_kept: Array  # ln of the share of the exponent that those two leave
 
     @classmethod
-    def at(cls, burst: Burst, time: Array, depth: Array, delay: Array) -> "_Rays":
+    def at(cls, burst: ScaledBurst, time: Array, depth: Array, delay: Array) -> "_Rays":
         distances = burst.reach * np.array([0.6, 1.8, 0]) + np.array([0, 0, 1 / INNER_RADIUS - 1])
         back = distances[:, None, None] * delay + 1e-3 * depth  # the least keeps rounding small
         logs = log_g2(burst.source, jnp.concatenate([depth[None], depth**2 / (depth + back)]))
@@ -71,14 +71,14 @@ def _advected(inputs: Array) -> Array:
     return jnp.stack([slant, shift, log_kept])
 
 
-def _binned_rays(burst: Burst, layout: Layout) -> tuple[_Rays, Array]:
+def _binned_rays(burst: ScaledBurst, layout: Layout) -> tuple[_Rays, Array]:
     """The rays at Gauss nodes in each bin, and the bins' widths."""
     edges = jnp.stack(layout)
     firsts, steps = edges[..., :-1].reshape(3, 1, -1), jnp.diff(edges).reshape(3, 1, -1)
     return _Rays.at(burst, *(firsts + steps * _NODES[:, None])), steps[0, 0]
 
 
-def _upstream(burst: Burst, rays: _Rays, widths: Array) -> Array:
+def _upstream(burst: ScaledBurst, rays: _Rays, widths: Array) -> Array:
     """What lies ahead of each row, and has drawn on its kHz waves.
 
     It is ln σ/S at the three nodes; ln of the factor by which other exponents ahead change that;
@@ -119,7 +119,7 @@ def _band(inputs: Array) -> Array:
     )
 
 
-def _estimate(burst: Burst, rays: _Rays, upstream: Array, width: Array) -> Estimate:
+def _estimate(burst: ScaledBurst, rays: _Rays, upstream: Array, width: Array) -> Estimate:
     """The mean spectrum over each row's nodes, as two rows of rows."""
     # Without advection, e^(−G) grows in step with the seed column.
     exponent = burst.exponent * jnp.exp(rays.log_kept)
@@ -184,14 +184,14 @@ def _estimate(burst: Burst, rays: _Rays, upstream: Array, width: Array) -> Estim
     )
 
 
-def binned(burst: Burst, layout: Layout) -> Estimate:
+def binned(burst: ScaledBurst, layout: Layout) -> Estimate:
     """The fluence in each bin, as two rows of them."""
     rays, widths = _binned_rays(burst, layout)
     estimate = _estimate(burst, rays, _upstream(burst, rays, widths), widths)
     return estimate._replace(log_height=estimate.log_height + jnp.log(widths).reshape(2, -1))
 
 
-def instantaneous(burst: Burst, layout: Layout, at: Array) -> Estimate:
+def instantaneous(burst: ScaledBurst, layout: Layout, at: Array) -> Estimate:
     """Spectra at the depths ``at[0]`` and at the arrival times ``at[1]``."""
     rays, widths = _binned_rays(burst, layout)
     times, depths = layout.times.ravel(), lax.cummax(layout.depths.ravel())

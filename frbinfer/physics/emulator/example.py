@@ -84,9 +84,9 @@ def _scalars(logs: Array) -> Array:
     depth = soft_max(depth, soft_min(caustic, early_rise))
     risen = soft_min(1.0, LEADING_POWER + depth / early_rise)
     onset = depth + speed / jnp.sqrt(risen)
-    settled = 2.5 * onset + 0.5
-    knee = soft_max(rise, settled)
-    overrun = settled / (knee + rise) * settled**3 / (knee**2 + rise**2)  # knee − rise
+    steady = 2.5 * onset + 0.5
+    knee = soft_max(rise, steady)
+    overrun = steady / (knee + rise) * steady**3 / (knee**2 + rise**2)  # knee − rise
     decay = fall / (1 + overrun / fall)
 
     start = knee / (decay + knee)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbinfer.physics.emulator.burst import MARGIN, SPEED, UNFOLLOWED, Burst, log_g2
+from frbinfer.physics.emulator.burst import MARGIN, SPEED, UNFOLLOWED, ScaledBurst, log_g2
 from frbinfer.physics.emulator.soft import by_differences, soft_ramp
 
 HALF = 32
@@ -27,7 +27,7 @@ class Layout(NamedTuple):
     delays: Array  # roughly, SPEED/g² at those depths
 
     @classmethod
-    def of(cls, burst: Burst, split: int = 1) -> "Layout":
+    def of(cls, burst: ScaledBurst, split: int = 1) -> "Layout":
         """``split`` is the number of parts into which each bin is cut."""
         cells = _depths(burst, np.linspace(0, 1, _CELLS + 1))
         places = _spread(burst, cells, split * HALF)
@@ -56,14 +56,14 @@ class Layout(NamedTuple):
         return jnp.array([[edges[0, 0], edges[1, -1]] for edges in (self.depths, self.times)])
 
 
-def _depths(burst: Burst, places: Any) -> Array:
+def _depths(burst: ScaledBurst, places: Any) -> Array:
     """Depths at places from 0 to 1 along each half: even in their logarithm, then in a logit."""
     grown = burst.start * jnp.exp(burst.spans[:, None] * (places - _EARLY))
     done = (grown - burst.start) / (1 + grown / (1 + MARGIN))
     return jnp.where(_EARLY, grown * (burst.knee + burst.decay), burst.knee + done * burst.decay)
 
 
-def _spread(burst: Burst, depths: Array, bins: int) -> Array:
+def _spread(burst: ScaledBurst, depths: Array, bins: int) -> Array:
     """Places from 0 to 1 along each half, at even steps of a density of bins."""
     logs, widths = log_g2(burst.source, depths), jnp.diff(depths) / (burst.knee + burst.decay)
     g, behind = jnp.exp((logs[:, 1:] + logs[:, :-1]) / 4), np.tri(_CELLS)

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from frbinfer.errors import unknown_name
 from frbinfer.physics.emission import Emission, Source
 from frbinfer.physics.emulator import estimate, example, network
-from frbinfer.physics.emulator.burst import Burst
+from frbinfer.physics.emulator.burst import ScaledBurst
 from frbinfer.physics.emulator.layout import Layout
 from frbinfer.physics.emulator.ranges import outside_range
 from frbinfer.physics.emulator.weights import shipped
@@ -27,8 +27,8 @@ _AXES = ("depth", "arrival")
 _LOG_SHAPE = {GENERAL: (-30.0, 9.0), EXAMPLE: (-30.0, 3.5)}
 
 
-def _layout(source: Source, split: int = 1) -> tuple[Burst, Layout]:
-    burst = Burst.of(source, shipped(GENERAL, "onset"))
+def _layout(source: Source, split: int = 1) -> tuple[ScaledBurst, Layout]:
+    burst = ScaledBurst.of(source, shipped(GENERAL, "onset"))
     return burst, Layout.of(burst, split)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frbinfer.models.ensemble import Draws, Ensemble
+from frbinfer.models.ensemble import Ensemble, ParameterDraws
 from frbinfer.models.gains import draw_gains
 from frbinfer.models.microstructure import draw_modulation
 from frbinfer.models.noise import gain_variance
@@ -23,7 +23,11 @@ class Trial(NamedTuple):
 
 
 def trials(
-    ensemble: Ensemble, values: Draws, components: np.ndarray, each: int, rng: np.random.Generator
+    ensemble: Ensemble,
+    values: ParameterDraws,
+    components: np.ndarray,
+    each: int,
+    rng: np.random.Generator,
 ) -> Iterator[Trial]:
     """`each` replicas of every finite one of some predictions, with fresh baselines and noise.
 
