@@ -158,7 +158,8 @@ def fit_options(function: Callable[..., Any], given: Mapping[str, Any]) -> FitOp
     for name in given:
         if name not in known:
             raise unknown_name(f"keyword of {function.__name__}:", name, known)
-    defaults = {name: known[name].default for name in OPTIONS if name in known}
+    taken = (known[name] for name in OPTIONS if name in known)
+    defaults = {each.name: each.default for each in taken if each.default is not each.empty}
     return FitOptions(**{**defaults, **given})
 
 

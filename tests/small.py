@@ -16,11 +16,11 @@ def small_burst(model, values=None, snr=40, **options):
     return fi.prepare_burst(small_recording(model, values, snr, **options), **CUT)
 
 
-def assert_recovered(result, *names, sigmas=4):
+def assert_recovered(result, *names, sigmas=4, **derived):
     """The fit leaves only noise, and the truth lies within its errors."""
-    record, truth = result.record, result.burst.meta["truth"]
+    record, truth = result.record, result.burst.meta["truth"] | derived
     assert record.chi2 < record.dof + 4 * (2 * record.dof) ** 0.5
-    for name in names:
+    for name in (*names, *derived):
         row = record.parameters[name]
         error = max(row.high_68 - row.median, row.median - row.low_68)
         assert abs(row.median - truth[name]) < sigmas * error, (name, truth[name], row)

@@ -13,23 +13,28 @@ from frbinfer.cli.main import app
 # Classes that users get from a function, and never import.
 _RETURNED = {
     "Verdict": "frbinfer.results.record",
-    "Assessment": "frbinfer.results.checks.assessment",
-    "Explanation": "frbinfer.explanation.explanation",
+    "Notice": "frbinfer.notices",
+    "CheckResult": "frbinfer.api.result_checks",
+    "Explanation": "frbinfer.api.explaining",
+    "BatchResult": "frbinfer.api.batch",
+    "Page": "frbinfer.api.looking",
     "Comparison": "frbinfer.results.comparison.ranking",
     "CatalogResult": "frbinfer.api.catalog",
     "RepeaterResult": "frbinfer.api.repeater",
 }
 _NOT_PUBLIC = {
-    "Result": ("record", "ensemble", "amended", "group_draws"),
-    "Assessment": ("run", "of", "predictive"),
+    "Result": ("record", "ensemble", "amended", "group_draws", "with_notices"),
+    "CheckResult": ("run", "predictive"),
 }
+_NEVER_PUBLIC = ("of", "kind", "contents", "from_folder")
 
 
 def _entry(path: str, whole_path: bool = True) -> str:
-    hidden = _NOT_PUBLIC.get(path.rpartition(".")[2], ())
+    hidden = (*_NOT_PUBLIC.get(path.rpartition(".")[2], ()), *_NEVER_PUBLIC)
     options = {
         "filters": ["!^_", *(f"!^{name}$" for name in hidden)],
         "show_root_full_path": whole_path,
+        "inherited_members": True,
     }
     return f"::: {path}\n    options: {json.dumps(options)}\n"
 

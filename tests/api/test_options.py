@@ -47,10 +47,12 @@ def test_the_theory_fits_its_own_burst(pulse, draft_solver):
     }
     if not options["quick"]:
         assert result.converged and result.verdict.passed
-        assert_recovered(result, "gain", "nu_f0", "observed_duration", "plateau", sigmas=3)
+        true = fi.theory.Explosion(**EXPLOSION)
+        derived = {"gain": float(true.gain), "nu_f0": true.nu_f0.to_value("MHz")}
+        assert_recovered(result, "plateau", sigmas=3, observed_duration=4.0, **derived)
     if "verify" in fitting:
-        # The closed form lacks advection, which costs it a small part of an S/N of 40.
-        assert 0.1 < record.verification["total"] < 0.25 * 40
+        # The closed form lacks advection, which hardly matters to a long, unsaturated pulse.
+        assert 0 < record.verification["total"] < 1
 
 
 @pytest.mark.parametrize(

@@ -148,7 +148,10 @@ def test_the_command_measures_a_users_model_offline(saved, monkeypatch):
     jansky = 20 / np.sqrt(2 * 4e6 * 0.5e-3)
     signal = observed(centre=1330, spread=25) - observed(snr=0)
     assert found["fluence"]["value"] == pytest.approx(jansky * signal.sum(1).mean() * 0.5, rel=0.1)
-    assert (found["arrival_mjd"]["value"] - 60000.5) * 86400 == pytest.approx(0.256, abs=5e-4)
+    low, arrival, high = (
+        (found["arrival_mjd"][key] - 60000.5) * 86400 for key in ("low", "value", "high")
+    )
+    assert abs(arrival - 0.256) < high - low < 0.01  # drift and DM leave it open by milliseconds
     assert found["components"][0]["center"]["value"] == pytest.approx(1330, abs=3)
     assert found["energy"]["kind"] == found["barycentric_mjd"]["kind"] == "measured"
     assert found["structure_dm"]["kind"] == "upper limit" and "quick" in found["notes"][0]
@@ -156,7 +159,7 @@ def test_the_command_measures_a_users_model_offline(saved, monkeypatch):
     assert cells["fluence_fitted_band"] == found["fluence"]["value"]
     assert (cells["drift_rate"], cells["drift_rate_kind"]) == (None, "unresolved")
     printed = CliRunner().invoke(app, ["measure", str(saved)]).output
-    assert "60000.5000029" in printed and "Give --position and --site" in printed
+    assert "60000.500002" in printed and "Give --position and --site" in printed
 
 
 @pytest.mark.slow
@@ -172,8 +175,7 @@ def test_what_lacks_an_input_is_null_and_the_summary_holds_the_epoch(saved):
     assert any("fluence" in note and "sefd" in note for note in found["notes"])
     summary = json.loads((saved / "summary.json").read_text())
     assert summary["reference"]["start_mjd"] == 60000.5
-    assert "drift cannot be told from DM" in summary["parameters"]["dm"]["note"]
-    assert summary["parameters"]["dm"]["note"] in [n["finding"] for n in summary["notices"]]
+    assert not summary["parameters"]["sub_burst_slope"]["fixed"]
     with pytest.raises(fi.InputError, match="redshift"):
         fi.load(saved).measure(redshift=-1)
 

@@ -125,6 +125,7 @@ def _population_findings(record: dict[str, Any], interface: Interface) -> list[s
 
 
 def _level_findings(record: dict[str, Any]) -> list[str]:
+    """Results before format 3 could hold rows whose edges were at an unknown level."""
     if not (narrower := record.get("shares_with_edges_at_a_tenth")):
         return []
     return [
