@@ -12,6 +12,7 @@ from typing import Any
 from frbinfer.batch.manifest import LABELS, Entry
 from frbinfer.errors import InputError
 from frbinfer.inference.prior_text import describe_distribution
+from frbinfer.io.burst_options import PREPARING, READING
 from frbinfer.io.masks.read import split_mask
 from frbinfer.io.read import source_paths
 from frbinfer.models.fingerprints import UNKNOWN, digest, prior_fingerprint
@@ -57,6 +58,8 @@ def _described(value: Any, seen: dict[str, str]) -> Any:
         return {str(key): _described(each, seen) for key, each in value.items()}
     if type(value) in (list, tuple):
         return [_described(each, seen) for each in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
     if value is None or isinstance(value, int | float):
         return value
     if hasattr(value, "log_prob"):
@@ -101,7 +104,8 @@ def code_of(options: Mapping[str, Any]) -> dict[str, list[str]]:
 
 def make_receipt(entry: Entry, code: Mapping[str, list[str]]) -> dict[str, Any]:
     """All that decides a burst's result, as JSON would give it back."""
-    options = {name: option.default for name, option in OPTIONS.items()} | dict(entry.options)
+    known = OPTIONS | READING | PREPARING
+    options = {"set": {}, **{name: each.default for name, each in known.items()}, **entry.options}
     plain = {name: value for name, value in options.items() if name not in (*LABELS, *_CODE)}
     seen: dict[str, str] = {}
     request = {"version": __version__, **_described({"file": entry.file, **plain}, seen)}

@@ -40,13 +40,13 @@ class DynamicSpectrum:
     smearing: bool | None = None  # whether channels hold dispersion smearing; None if not known
     channel_mhz: float | None = None  # channel width, if it is not the spacing
     row_start_ms: np.ndarray | None = None  # where channels do not start together
-    jitter_ms: float = 0.0  # the span of unknown offsets that whole-sample shifts left in channels
     unit: str = ""  # "Jy" if calibrated
     start_mjd: float | None = None
     burst_time_s: float | None = None  # roughly where the burst is, in the top channel
     cyclic: bool = False  # the time axis is one turn of a folded profile
     notices: tuple[Notice, ...] = ()  # bare sentences count as doubts
     meta: Mapping[str, Any] = field(default_factory=dict)  # JSON-ready
+    jitter_ms: float = 0.0  # the span of unknown offsets that whole-sample shifts left in channels
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notices", tuple(map(Notice.of, self.notices)))

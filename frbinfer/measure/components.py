@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from frbinfer.io.catalog.widths import FWHM_PER_SIGMA
 from frbinfer.measure.shapes import Hump, band_profile, hump
 from frbinfer.measure.value import Kind, Measurement, from_accounts, from_draws, unresolved
 from frbinfer.notices import Keyword
@@ -90,7 +91,9 @@ def _bandwidth(spectrum: Hump, burst: PreparedBurst) -> Measurement:
         note = "The spectrum is under two rows wide."
         limit = from_draws(spectrum.width, "MHz", "upper limit", note)
         return replace(limit, cure=("Raise ", Keyword("channels"), " if the recording has more."))
-    return from_draws(spectrum.width, "MHz")
+    # A row's own width adds a twelfth of its square to the variance.
+    blur = FWHM_PER_SIGMA**2 / 12 * np.median(burst.width_mhz) ** 2
+    return from_draws(np.sqrt(np.maximum(spectrum.width**2 - blur, 0)), "MHz")
 
 
 def _width(profiles: list[Hump], burst: PreparedBurst) -> Measurement:

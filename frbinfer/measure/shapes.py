@@ -29,7 +29,7 @@ class Hump:
 
 
 def hump(place: np.ndarray, curves: np.ndarray) -> Hump:
-    """From (draws, points) at ascending places. Peaks are exact for Gaussians."""
+    """From (draws, points) at ascending places. Peaks and widths are exact for Gaussians."""
     draws, last = np.arange(len(curves)), len(place) - 1
     top = curves.argmax(1)
     peak, height = place[top].astype(float), np.maximum(curves[draws, top], 1e-300)
@@ -44,11 +44,13 @@ def hump(place: np.ndarray, curves: np.ndarray) -> Hump:
     peak[inner] += np.where(lift < 0.1, shift, 0)
     height[inner] *= np.exp(np.where(lift < 0.1, lift, 0))
     level = curves / height[:, None]
+    # A Gaussian's distance from its peak. Held to 2, it puts a sharp edge between its two points.
+    half_widths = np.sqrt(-np.log2(np.clip(level, 1 / 16, 1)))
 
     def crossing(inside: np.ndarray, side: int) -> np.ndarray:
         outside = np.clip(inside + side, 0, last)
-        drop = np.maximum(level[draws, inside] - level[draws, outside], 1e-12)
-        share = np.clip((level[draws, inside] - 0.5) / drop, 0, 1)
+        near, far = half_widths[draws, inside], half_widths[draws, outside]
+        share = np.clip((1 - near) / np.maximum(far - near, 1e-12), 0, 1)
         return place[inside] + share * (place[outside] - place[inside])
 
     above = level >= 0.5

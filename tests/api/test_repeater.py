@@ -44,7 +44,8 @@ def test_the_command_writes_a_folder_that_loads(stimulated_result, tmp_path):
 
     joint = frbinfer.load(out)
     assert joint.as_dict() == json.loads((out / "summary.json").read_text())
-    assert not joint.converged and "ESS" in joint.warnings[0]
+    assert not joint.converged and "ESS" in joint.warnings[1]
+    assert "fails the checks of 1 of the 2 bursts: [bold]b" in joint.warnings[0]
     assert joint.summary()["median"]["nu0_scatter"] == pytest.approx(0.1)
     assert joint.summary()["label"]["r_out"] == "set by priors"
     assert joint.summary()["label"].iloc[0] == joint.summary()["label"]["nu_f0"] == "measured"

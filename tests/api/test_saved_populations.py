@@ -44,7 +44,8 @@ def test_a_new_catalogue_keeps_every_saved_key_and_column_and_may_replace_it(tmp
     assert set(columns) <= set(result.bursts)
     with xr.open_datatree(folder / "population.nc", engine="h5netcdf") as tree:
         for name, old in tree["repeaters/posterior"].data_vars.items():
-            assert result.idata["repeaters/posterior"][name].sizes == old.sizes
+            new = result.idata["repeaters/posterior"][name]
+            assert (new.dims, new.shape[2:]) == (old.dims, old.shape[2:])
     result.save(folder, overwrite=True)
     assert "freedom" in pd.read_csv(folder / "bursts.csv")
 

@@ -47,6 +47,16 @@ def test_a_components_shape_is_given_at_its_own_dm(burst):
     assert found["width"].value == pytest.approx(FWHM * 1.5, rel=0.003)
 
 
+@pytest.mark.parametrize("centre", [1330.0, 1331.0, 1332.0])
+def test_a_bandwidth_of_three_rows_is_not_widened_by_them(burst, centre):
+    spectrum = np.diff(ndtr((np.append(FREQ - 2, FREQ[-1] + 2) - centre) / 5))
+    component = blob(burst, wide=1e6)
+    found = describe_component(
+        replace(component, pixels=component.pixels * spectrum[:, None]), burst
+    )
+    assert found["bandwidth"].value == pytest.approx(FWHM * 5, rel=0.004)
+
+
 def test_drift_that_cannot_be_told_from_dm_does_not_blur_the_width(burst):
     dm = np.linspace(-40, 40, 21)  # each draw makes up for its DM with a slope
     slope = -dm * np.interp(1330, FREQ, np.gradient(sweep_ms(burst), FREQ))

@@ -21,16 +21,17 @@ SECOND = {"center_2": 640.0, "sigma_freq_2": 9.0, "sigma_time_2": 0.7, "fluence_
 THEORY = COMMON | {"redshift": 0.2, "r_out": 1e10, "nu0": 9.0, "q_seed": 1e-16, "mu": 1e33}
 THEORY |= {"eps_out": 0.04, "gamma_max": 380.0, "duration": 5.0, "rise_draw": -1.0}
 CALIBRATED = {name: v for name, v in THEORY.items() if name not in ("redshift", "fluence")}
-PLAIN = {"gains": "none"}
+PLAIN = {"gains": "none", "self_noise": False, "microstructure": False}
+DESCRIPTIVE = PLAIN | {"model": "gaussian", "priors": {"sub_burst_slope": 0}}
 CASES = {
-    "gaussian": (PLAIN | {"model": "gaussian"}, GAUSSIAN),
-    "powerlaw": (PLAIN | {"model": "powerlaw"}, POWERLAW),
+    "gaussian": (DESCRIPTIVE, GAUSSIAN),
+    "powerlaw": (DESCRIPTIVE | {"model": "powerlaw"}, POWERLAW),
     "two components": (
-        PLAIN | {"model": "gaussian", "components": 2, "shared_dm": False},
+        DESCRIPTIVE | {"components": 2, "shared_dm": False},
         GAUSSIAN | SECOND | {"dm_2_draw": 0.1, "t0_2_draw": 3.0},
     ),
     "noisy": (
-        PLAIN | {"model": "gaussian", "self_noise": True, "heavy_tails": True},
+        DESCRIPTIVE | {"self_noise": True, "heavy_tails": True},
         GAUSSIAN | {"self_noise": 0.03, "tail_dof_draw": 2.5},
     ),
     "gains": ({"model": "gaussian"}, GAUSSIAN | {"modulation": 0.1}),

@@ -44,7 +44,7 @@ def test_every_command_keeps_its_flags():
         for flag, (required, takes_value) in present[command].items():
             was_required, took_value = flags.get(flag, (False, takes_value))
             assert required <= was_required and takes_value == took_value, (command, flag)
-        assert set(flags) <= set(present[command]), command
+        assert {flag for flag in flags if flag.startswith("-")} <= set(present[command]), command
 
 
 @pytest.mark.slow

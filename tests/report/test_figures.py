@@ -100,4 +100,4 @@ def test_a_batch_draws_each_fitted_burst_and_names_all():
     batch = fi.load(Path(__file__).parents[1] / "saved/format-2/batch")
     spectra, snr = batch.plot().axes
     assert [label.get_text() for label in spectra.get_yticklabels()] == list(batch.table["name"])
-    np.testing.assert_array_equal(snr.lines[0].get_xdata(), batch.table["snr"])
+    np.testing.assert_array_equal(snr.lines[0].get_xdata().astype(float), batch.table["snr"])

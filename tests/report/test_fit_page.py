@@ -76,7 +76,7 @@ def test_checks_that_cannot_run_do_not_cost_the_page(gaussian_result, monkeypatc
     def refuse(*_):
         raise frbinfer.InputError("Too few pixels.")
 
-    monkeypatch.setattr("frbinfer.results.checks.assessment.run_checks", refuse)
+    monkeypatch.setattr("frbinfer.results.fit.run_checks", refuse)
     assert "could not be checked" in headline(edited(gaussian_result))[1]
 
 

@@ -148,9 +148,8 @@ def test_correlated_channels_are_conditioned_on_the_rest(gaussian_result):
     usable = np.zeros_like(gaussian_result.burst.usable)
     usable[rows, samples] = True
     draws = {"modulation": 0.4, "scintle_width": 25.0}
-    fitted = edited(
-        gaussian_result, burst={"usable": usable}, draws=draws, noise={"gains": "correlated"}
-    )
+    law = {"gains": "correlated", "self_noise": False, "microstructure": False}
+    fitted = edited(gaussian_result, burst={"usable": usable}, draws=draws, noise=law)
     burst, ensemble = fitted.burst, fitted.ensemble
     noise, freq = burst.noise[rows, None], burst.freq_mhz[rows]
     model = ensemble.best_mean[rows, samples] / noise

@@ -1,5 +1,6 @@
 """Labels, on posteriors made from a standard normal prior and a known likelihood."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -77,7 +78,8 @@ def test_a_fit_lists_what_was_measured_first_and_has_one_label_for_each(stimulat
     table = stimulated_result.summary()
     places = table["label"].drop(list(NOISE_PARAMETERS), errors="ignore").map(labels.LABELS.index)
     assert places.is_monotonic_increasing and places.iloc[0] == 0
-    assert stimulated_result.check().sensitivity.table()["label"].to_dict() == dict(table["label"])
+    free = table["label"][table["label"] != "fixed"]
+    assert stimulated_result.check().sensitivity.table()["label"].to_dict() == dict(free)
 
 
 def test_without_a_redshift_only_the_observed_duration_is_measured(stimulated_result):
@@ -108,6 +110,8 @@ def ripple(freq_mhz, phase, depth):
 @pytest.mark.slow
 def test_an_angle_is_measured_across_its_priors_wrap_and_a_share_is_not_taken_for_one():
     burst = small_burst(ripple, {"phase": 1e-3, "depth": 0.99})
+    # Without noise, half of the posterior lies on each side of the wrap.
+    burst = replace(burst, data=np.asarray(fi.forward(burst, ripple)(burst.meta["truth"]), float))
     truth = {name: burst.meta["truth"][name] for name in ("dm", "scattering_time")}
     result = fi.fit(burst, ripple, truth, gains="none", progress=False)
     phase, depth = (result.record.parameters[name] for name in ("phase", "depth"))

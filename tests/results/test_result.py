@@ -42,7 +42,7 @@ def test_a_quick_fit_is_close_and_says_that_it_is_approximate(gaussian_result):
     quick = fi.fit(gaussian_result.burst, "gaussian", quick=True, progress=False)
     rough, full = (r.summary().loc["center"] for r in (quick, gaussian_result))
     assert not quick.converged
-    assert "Approximate" in quick.warnings[0] and quick.warnings[0] == quick.notices[0].message
+    assert "approximate" in quick.warnings[0] and quick.warnings[0] == quick.notices[0].message
     # It finds the mode, which in this skewed posterior is not the median.
     heights = [r.idata["sample_stats"]["lp"].max() for r in (quick, gaussian_result)]
     assert heights[0] > heights[1] - 0.1
