@@ -5,6 +5,7 @@ from frbinfer.models.telescopes import Telescope
 
 SMALL = Telescope("small", 1000, 1500, 16, 0.5, 256, False, 580)
 CUT = {"window": (0.03901, 0.05499), "time_factor": 1, "clean": False}
+WHITE = {"self_noise": False, "microstructure": False}  # as in simulations, and quick to compile
 
 
 def small_recording(model, values=None, snr=40, **options):

@@ -7,6 +7,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from numpyro import handlers
 from numpyro.infer.util import log_density
 
 import frbinfer as fi
@@ -45,9 +46,10 @@ def test_the_posterior_and_its_gradient_have_full_products(result):
 
 def test_the_numpyro_model_has_full_products():
     model = fi.numpyro_model(fi.load(Path(__file__).parent / "saved/format-1").burst, "gaussian")
-    names = "center sigma_freq sigma_time scattering_time dm_draw t0_draw fluence modulation"
+    sites = handlers.trace(handlers.seed(model, 0)).get_trace().values()
+    drawn = {s["name"]: s["value"] for s in sites if s["type"] == "sample" and not s["is_observed"]}
     gradient = jax.grad(lambda at: log_density(model, (), {}, at)[0])
-    assert precisions(gradient, dict.fromkeys(names.split(), 0.5)) == {True}
+    assert precisions(gradient, drawn) == {True}
 
 
 @pytest.mark.parametrize(("chosen", "expected"), [({}, "false"), ({PREALLOCATE: "true"}, "true")])

@@ -81,7 +81,9 @@ class BatchResult(Saved):
         return f"<frbinfer batch: {len(self.keys())} of {len(self._table)} bursts fitted>"
 
     def _repr_html_(self) -> str:
-        table = self._table.filter(["name", "status", "passed", "snr", "peak_mhz", "fwhm_mhz"])
+        table = self._table.filter(
+            ["name", "status", "passed", "untested", "snr", "peak_mhz", "fwhm_mhz"]
+        )
         title = f"A batch with {len(self.keys())} of {len(table)} bursts fitted"
         return notebook_html(title, figure=self.plot(), table=table)
 
@@ -161,6 +163,7 @@ def _outcome(row: Mapping[str, Any]) -> str:
         return f"failed: {row['error']}"
     state = "converged" if row["converged"] else "not converged"
     checks = {True: ", passes its checks", False: ", fails its checks", None: ""}[row.get("passed")]
+    checks += f" with its {row['untested']} untested" if row.get("untested") else ""
     return f"{'approximate' if row['approximate'] else state} in {row['seconds']:.1f} s{checks}"
 
 

@@ -27,6 +27,7 @@ _FIRST = (
     "status",
     "error",
     "passed",
+    "untested",
     "verdict",
     "converged",
     "approximate",
@@ -51,6 +52,7 @@ def fitted_row(record: "Record", measured: Mapping[str, Any]) -> dict[str, Any]:
     row["converged"] = None if record.approximate else record.converged
     if record.verdict:
         row |= {"passed": record.verdict.passed, "verdict": record.verdict.sentence}
+        row["untested"] = " and ".join(record.verdict.untested if row["passed"] else ()) or None
     if "saturated_probability" in record.findings:
         holds = row.get("passed") is not False
         row["saturated_probability"] = record.findings["saturated_probability"] if holds else None

@@ -17,9 +17,10 @@ def _conclude(table: Any, out: Path) -> None:
         raise InputError(f"No burst could be fitted. The first: {failed['error'].iloc[0]}")
     unconverged = int(table["converged"].eq(False).sum())
     rejected = int(table["passed"].eq(False).sum())
+    untested = table["untested"].count()
     print(
         f"Fitted {len(table) - len(failed)} of {len(table)} bursts; {unconverged} did not "
-        f"converge, {rejected} fail their checks, and "
+        f"converge, {rejected} fail their checks, {untested} pass with a shape untested, and "
         f"{len(failed)} could not be fitted. Wrote {out / 'results.csv'}"
     )
     if unconverged or len(failed):

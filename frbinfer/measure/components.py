@@ -4,9 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frbinfer.io.catalog.widths import FWHM_PER_SIGMA
 from frbinfer.measure.shapes import Hump, band_profile, hump
-from frbinfer.measure.value import Kind, Measurement, from_accounts, from_draws, unresolved
+from frbinfer.measure.value import (
+    FWHM_PER_SIGMA,
+    Kind,
+    Measurement,
+    from_accounts,
+    from_draws,
+    unresolved,
+)
 from frbinfer.notices import Keyword
 from frbinfer.prepare.prepared import PreparedBurst
 

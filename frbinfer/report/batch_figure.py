@@ -8,7 +8,7 @@ from frbinfer.plotting.labels import printable
 
 _MOST_NAMED = 40
 _BAND = ["band_low_mhz", "band_high_mhz"]
-_COLUMNS = ["name", "passed", "converged", "peak_mhz", "fwhm_mhz", "snr", *_BAND]
+_COLUMNS = ["name", "passed", "untested", "converged", "peak_mhz", "fwhm_mhz", "snr", *_BAND]
 
 
 def batch_figure(table: pd.DataFrame) -> Figure:
@@ -16,13 +16,14 @@ def batch_figure(table: pd.DataFrame) -> Figure:
     table = table.reindex(columns=_COLUMNS)
     places, sound = np.arange(len(table)), table["converged"].isin([True]).to_numpy()
     passes, fails = (sound & table["passed"].isin([each]).to_numpy() for each in (True, False))
+    passes &= table["untested"].isna().to_numpy()
     height = 1.4 + 0.22 * min(len(table), _MOST_NAMED)
     figure = Figure(figsize=(8, height), dpi=100, layout="constrained")
     spectra, snr = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
     for chosen, tone, marker, label in (
         (passes, "good", "o", "Fits"),
         (fails, "bad", "X", "Does not fit"),
-        (~passes & ~fails, "doubt", "s", "Quick, unconverged or unchecked"),
+        (~passes & ~fails, "doubt", "s", "Quick, unconverged or untested"),
     ):
         rows = table.loc[chosen, ["peak_mhz", "fwhm_mhz", "snr"]].astype(float)
         if rows["snr"].notna().any():

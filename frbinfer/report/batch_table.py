@@ -34,6 +34,11 @@ class BatchRow(NamedTuple):
     record: Record | None  # None if it was not fitted
     doubt: str
 
+    @property
+    def outcome(self) -> str:
+        untested = self.cells.get("untested")
+        return self.doubt or (f"{untested} untested" if untested else "passes")
+
 
 class Column(NamedTuple):
     """A heading and a unit in LaTeX, a note that explains it, and each burst's lines."""
@@ -164,8 +169,8 @@ def _usual_columns(bursts: Sequence[BatchRow]) -> list[str]:
 def _verdict(bursts: Sequence[BatchRow]) -> str:
     records = [burst.record for burst in bursts if burst.record]
     models = dict.fromkeys(what_was_tested(each.settings, each.engine) for each in records)
-    counts = Counter(burst.doubt for burst in bursts)
-    passed = counts.pop("", 0)
+    counts = Counter(burst.outcome for burst in bursts)
+    passed = counts.pop("passes", 0)
     tested = f"The fits are of {' or '.join(models)}."
     if "quick fit" in counts and not passed:
         return f"Quick, approximate fits: do not quote these numbers. {tested}"
@@ -181,7 +186,7 @@ def batch_latex(folder: Path, names: Sequence[str] | None) -> str:
     rows, remarks = [], []
     for index, burst in enumerate(bursts):
         name, stacks = unguard(burst.cells.get("name", "")), [c.lines[index] for c in columns]
-        stacks = [[latex_text(name)], [burst.doubt or "passes"], *stacks]
+        stacks = [[latex_text(name)], [burst.outcome], *stacks]
         for line in range(max(map(len, stacks))):
             rows.append([stack[line] if line < len(stack) else "" for stack in stacks])
         remarks += [f"{name}: {burst.cells[k]}" for k in ("error", "warnings") if k in burst.cells]

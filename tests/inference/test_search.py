@@ -12,7 +12,7 @@ from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.templates import TemplateBank
 from frbinfer.models.noise import NoiseModel
 from frbinfer.samplers.workers import start_workers
-from tests.small import assert_recovered, small_burst
+from tests.small import WHITE, assert_recovered, small_burst
 
 QUICK = {"quick": True, "progress": False}
 
@@ -98,7 +98,7 @@ def test_a_model_that_misfits_is_searched_for_longer(gaussian_result, monkeypatc
     monkeypatch.setattr(search._Search, "again", lambda self: rounds.append(again(self)))
     for priors, searches, each in (({}, 2, 1), ({"sigma_time": 0.05}, 3, 3)):
         rounds.clear()
-        result = fi.fit(gaussian_result.burst, "gaussian", priors, **QUICK)
+        result = fi.fit(gaussian_result.burst, "gaussian", priors, **QUICK | WHITE)
         assert (result.record.search["searches"], len(rounds)) == (searches, searches * each)
 
 

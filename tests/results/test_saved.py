@@ -8,6 +8,7 @@ batch/results.csv were made relative.
 import json
 from dataclasses import replace
 from itertools import product
+from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -61,7 +62,7 @@ def test_a_saved_result_is_checked_drawn_exported_and_compared(folder, tmp_path)
     result.export(tmp_path / "fit.ecsv")
     assert list(Table.read(tmp_path / "fit.ecsv")["median"]) == list(result.summary()["median"])
     result.export(tmp_path / "fit.html")
-    assert result.verdict.headline in (tmp_path / "fit.html").read_text("utf-8")
+    assert result.verdict.headline in unescape((tmp_path / "fit.html").read_text("utf-8"))
     ranking = fi.compare([result, SAVED / folder]).ranking
     assert list(ranking["log_evidence"]) == [result.record.log_evidence] * 2
     assert np.isfinite(ranking["elpd_loo"]).all() != result.record.approximate

@@ -114,8 +114,11 @@ def test_a_batchs_table_says_which_bursts_fail(run, no_cluster, tmp_path):
     fi.write(small_recording("gaussian", twins, components=2), tmp_path / "two.fits")
     words = ("--model", "gaussian", "--quick", "--no-report", "--out", tmp_path / "out")
     words += ("--window", "{}:{}".format(*CUT["window"]), "--time-factor", 1, "--clean", "off")
-    status, out, _ = run("batch", tmp_path / "one.fits", tmp_path / "two.fits", *words)
-    assert status == 0 and "1 fail their checks" in out
+    rows = "one.fits,one,no", "two.fits,two,no", "two.fits,modulated,yes"
+    (tmp_path / "list.csv").write_text("\n".join(["file,name,microstructure", *rows]))
+    status, out, _ = run("batch", "--manifest", tmp_path / "list.csv", *words)
+    assert status == 0 and "1 fail their checks, 1 pass with a shape untested" in out
     table = pd.read_csv(tmp_path / "out/results.csv")
-    assert list(table["passed"]) == [True, False] and "does not describe" in table["verdict"][1]
+    assert list(table["passed"]) == [True, False, True] and "not describe" in table["verdict"][1]
+    assert list(table["untested"].notna()) == [False, False, True]
     assert list(table).index("verdict") < list(table).index("center")
