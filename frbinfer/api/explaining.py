@@ -105,8 +105,10 @@ def _best_shape(fitter: Fitter, pixels: PreparedBurst, most: int) -> Searched:
     best = fitter.with_options(components=1).search(pixels)
     for count in range(2, most + 1):
         fewer = best
-        peaks = [{"components": 1, "pulse": _PEAKS[count]}] if count in _PEAKS else []
-        for shape in [*(peaks if fitter.options.pulse is None else []), {"components": count}]:
+        shapes: list[dict[str, Any]] = [{"components": count}]
+        if count in _PEAKS and fitter.options.pulse is None:
+            shapes.insert(0, {"components": 1, "pulse": _PEAKS[count]})
+        for shape in shapes:
             if not leaves_light(best):
                 return best
             richer = fitter.with_options(**shape).search(pixels)

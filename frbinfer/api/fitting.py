@@ -109,7 +109,7 @@ def fit(
         return fitter.finish(fitter.search_recording(burst, pixels, preparing), started)
 
 
-@takes_options("pulse", "engine", "effects", "components", "seed", *WHITE, **WHITE)
+@takes_options("pulse", "engine", "effects", "components", "seed", *WHITE, also=(), **WHITE)
 def simulate(
     telescope: str,
     snr: float,

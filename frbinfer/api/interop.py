@@ -161,7 +161,7 @@ def from_draws(
     # What a fit frees by default is in the model only if it was sampled, or is among the priors.
     given = dict(given_priors(priors))
     named = {name.removesuffix("_draw") for name in (*draws.keys(), *given)}
-    switches = {name: name in named for name in ("self_noise", "microstructure") if name in NOISE}
+    switches: dict[str, Any] = {name: name in named for name in ("self_noise", "microstructure")}
     chosen = fit_options(from_draws, {"model": model, **switches, **options})
     structure = chosen_model(chosen)
     if SUB_BURST_SLOPE.name in structure.optional_names:

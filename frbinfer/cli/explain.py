@@ -45,7 +45,9 @@ def explain(
     """Say what it would take for the theory to make a burst, from six fits. It can be resumed."""
     from frbinfer.api import explaining
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.saving.container import check_folder
 
+    check_folder(out, overwrite, explaining.Explanation.kind)
     given, recording = options.parse_settings(settings, priors), burst.read(file)
     use_compilation_cache()
     try:

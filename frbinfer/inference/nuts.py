@@ -78,7 +78,8 @@ def sample(posterior: Any, modes: list[Mode], request: Request) -> Draws:
     total, rng = log_total_mass(modes), request.rng
     heavy = [mode for mode in modes if mode.log_mass - total > np.log(_WORTH_A_CHAIN)]
     homes = [heavy[n % len(heavy)] for n in range(request.chains)]
-    tables = [posterior.table(rng.multivariate_normal(m.point, m.covariance, 512)) for m in homes]
+    near = (rng.multivariate_normal(mode.point, mode.covariance, 512) for mode in homes)
+    tables = np.array([posterior.table(points) for points in near])
     first = min(request.draws or _LEAST_DRAWS, request.max_draws)
     for draws, acceptance in ((first, 0.85), (request.max_draws, 0.97)):
         request.progress(f"Sampling, {draws} draws in each chain")

@@ -40,7 +40,8 @@ def _evaluate(model: Model, inputs: Any, numbers: Array) -> tuple[Array, Array, 
     An observation's log likelihood serves as its misfit, since its squared slope estimates the
     curvature.
     """
-    used, logs = 0, []
+    used = 0
+    logs: list[tuple[Array, ...]] = []
 
     def value(site: dict[str, Any]) -> Any:
         nonlocal used

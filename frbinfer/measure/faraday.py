@@ -111,8 +111,8 @@ class Rotation:
             odds = (np.abs(data) ** 2 / (2 * precision) - np.log1p(known)).sum(1) - np.log(2)
             match = self.sums.sum() - (overlap.conj() * data / precision).sum(1)
             left = self.power.sum() - (np.abs(overlap) ** 2 / precision).sum(1)
-            leaked, *leakage = _leaked(match, left, self._leakage)
-            found.append((odds[:, None] + leaked, *leakage))
+            leaked, *rest = _leaked(match, left, self._leakage)
+            found.append((odds[:, None] + leaked, *rest))
         odds, leakage, precision = map(np.hstack, zip(*found, strict=True))
         return odds, leakage, precision
 

@@ -116,7 +116,8 @@ def _part(function: Function, build: Build, axes: Axes, priors: Mapping[str, Any
     Compiled code is kept for each part, so every change in what the function computes, such as
     that of a constant outside it, must make a new one.
     """
-    name, on_the_way, versions = function.__name__, "omega" in axes, {}
+    name, on_the_way = function.__name__, "omega" in axes
+    versions: dict[str, Any] = {}
     parameters = _parameters(function, axes, priors, shared=on_the_way)
     names = [parameter.name for parameter in parameters]
 
@@ -137,7 +138,7 @@ def _part(function: Function, build: Build, axes: Axes, priors: Mapping[str, Any
                 )
             return checked(*arguments, **values)
 
-        part = build(name, parameters, call)
+        part: Any = build(name, parameters, call)
         vars(part).update(__wrapped__=own, as_it_is_now=as_it_is_now, fingerprint=UNKNOWN)
         return part
 

@@ -80,7 +80,7 @@ def clean(
         values=values,
         notices=(Notice("spikes-masked", "note", finding, cure),) if notes else (),
         causes=causes,
-        flash=box and Flash(box.snr, stretch.time_ms(middle), float(freq[box.low]), alone),
+        flash=Flash(box.snr, stretch.time_ms(middle), float(freq[box.low]), alone) if box else None,
     )
 
 

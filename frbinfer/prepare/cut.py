@@ -129,7 +129,7 @@ def _read(
         return raw
     burst = found[0] - width, found[1] + 2 * width
     common = common_level(spectrum, chosen.wanted, begin, samples, factor, burst)
-    return replace(raw, common=common and common.under(raw, spectrum))
+    return replace(raw, common=common.under(raw, spectrum) if common else None)
 
 
 def _clear_of(samples: int, start: int, stop: int) -> np.ndarray:

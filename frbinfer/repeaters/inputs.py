@@ -49,7 +49,8 @@ def _shared_choices(record: Record) -> dict[str, Any]:
 
 def read_singles(fits: Iterable[tuple[str, Fit]]) -> tuple[list[Single], SourcePrior]:
     """The named fits' draws, and the prior that they share."""
-    singles, choices, pixels = [], {}, {}
+    singles, choices = [], {}
+    pixels: dict[int, str] = {}
     for name, result in fits:
         record = result.record
         if record.model != "stimulated" or record.settings["model"]["components"] > 1:

@@ -47,7 +47,8 @@ def _prior_draws(prior: SourcePrior, inputs: Inputs, rng: np.random.Generator) -
     """The source's quantities and the bursts' own, before any burst is seen."""
     means, frame = prior.draw(rng, _PRIOR_DRAWS)
     means = np.hstack([means, rng.standard_normal((_PRIOR_DRAWS, len(prior.waves)))])
-    scatters = rng.lognormal(*inputs.scatter_priors, means.shape)
+    log_median, spread = inputs.scatter_priors
+    scatters = rng.lognormal(log_median, spread, means.shape)
     offsets = rng.standard_normal((_PRIOR_DRAWS, *inputs.used.T.shape)) * scatters[:, None]
     own = burst_quantities(means[:, None] + offsets, frame, prior)
     return _Quantities(shared_quantities(means, scatters, frame, prior), own)

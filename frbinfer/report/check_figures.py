@@ -134,7 +134,7 @@ def polarisation_figure(found: Polarisation) -> Figure:
     fraction.errorbar(
         time, 100 * found.fraction, 100 * found.fraction_error, fmt=".k", lw=0.8, label="Linear"
     )
-    if found.circular is not None:
+    if found.circular is not None and found.circular_error is not None:
         circular = 100 * found.circular, 100 * found.circular_error
         fraction.errorbar(time, *circular, fmt=".C0", lw=0.8, label="Circular")
     fraction.axhline(100, color="C1", label="Linear in the theory, at the source")

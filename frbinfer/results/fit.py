@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from frbinfer.errors import InputError
+from frbinfer.measure.measures import Measures
 from frbinfer.models.ensemble import Ensemble
 from frbinfer.models.registry import restored
 from frbinfer.notices import Keyword, Notice, messages
@@ -170,7 +171,7 @@ class Fit(Saved):
         site: Any = None,
         redshift: Any = None,
         distance: Any = None,
-    ) -> dict[str, Any]:
+    ) -> Measures:
         """Structure DM, drift rate, scintillation, fluxes, energy, MJDs and components' shapes.
 
         Each has `value`, `low`, `high` (68%), `unit`, `kind` and `note`. One that lacks an input

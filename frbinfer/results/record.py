@@ -62,7 +62,7 @@ class Verdict:
     @classmethod
     def from_dict(cls, entries: Mapping[str, Any]) -> "Verdict":
         return cls(
-            *(entries[key] for key in ("passed", "sentence", "headline", "tone")),
+            **{key: entries[key] for key in ("passed", "sentence", "headline", "tone")},
             cure=words_from_json(entries["cure"]),
             tested=entries["tested"],
             faults=tuple(entries["faults"]),
@@ -134,7 +134,7 @@ class Record:
         return self.converged and not self.approximate
 
     def to_json(self) -> str:
-        entries = asdict(self) | {
+        entries: dict[str, Any] = asdict(self) | {
             "verdict": self.verdict and self.verdict.as_dict(),
             "notices": [notice.as_dict() for notice in self.notices],
             "warnings": self.warnings,

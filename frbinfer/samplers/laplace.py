@@ -124,9 +124,8 @@ def _notices(density: Density, walks: list[np.ndarray]) -> tuple[Notice, ...]:
     full_fit = ("Fit again without ", Keyword("quick", True), " before you quote it.")
     notices = [Notice("quick-fit", "doubt", "A quick fit has only approximate errors.", full_fit)]
     main, *others = (density.quantities(walk[[_STEPS // 2 - 1, -1]]) for walk in walks)
-    if unmixed := [
-        n for n, x in main.items() if np.corrcoef(x.argsort().argsort())[0, 1] > _UNMIXED
-    ]:
+    kept = {name: np.min(np.corrcoef(x.argsort().argsort())) for name, x in main.items()}
+    if unmixed := [name for name, correlation in kept.items() if correlation > _UNMIXED]:
         finding = f"The quick fit's errors may be much too small for {', '.join(unmixed)}."
         notices.append(Notice("quick-errors-too-small", "doubt", finding))
     # Modes on one ridge are no second solution: their walkers mingle.

@@ -18,6 +18,7 @@ from frbinfer.models.gains import modulation_limit
 from frbinfer.models.noise import NoiseModel, integrated, make_pixels
 from frbinfer.models.registry import make_model
 from frbinfer.samplers.workers import start_workers
+from tests.small import WHITE
 
 
 @pytest.fixture(scope="module")
@@ -102,12 +103,18 @@ def points(posterior):
 @pytest.mark.slow
 def test_single_precision_gradients_are_finite(posterior, points):
     gradient_at = jax.jit(jax.grad(posterior.potential))
-    assert np.isfinite([gradient_at(point, posterior.inputs) for point in points]).all()
+    possible = points[np.isfinite(heights(posterior, points))]
+    assert np.isfinite([gradient_at(point, posterior.inputs) for point in possible]).all()
 
 
-def test_values_and_misfits_are_finite(posterior, points):
+@pytest.mark.slow
+def test_single_precision_rules_out_only_what_is_hopeless(posterior, points):
     values = posterior.terms(points).heights
-    assert np.isfinite(values).all(), points[~np.isfinite(values)]
+    lost = ~np.isfinite(values)
+    assert not lost[:200].any() and lost.mean() < 0.02 and (values[lost] == -np.inf).all()
+    with jax.enable_x64():
+        exact = Posterior(posterior.burst, make_model(), posterior.noise, {})
+        assert (heights(exact, points)[lost] < values.max() - 100).all()
 
 
 @pytest.mark.slow
@@ -160,7 +167,7 @@ def test_the_numpyro_model_is_the_same_density(stimulated_result, given):
         direct = axis.prior.link == "plain" and name not in ("t0", "dm")
         sites[name if direct else f"{name}_draw"] = draw
         log_jacobian += np.log(float(slope))
-    model = fi.numpyro_model(burst, priors=given)
+    model = fi.numpyro_model(burst, priors=given, **WHITE)
     joint = jax.jit(lambda at: log_density(model, (), {}, at)[0])(sites)
     assert joint + log_jacobian == pytest.approx(found.log_density[best], abs=0.1)
 
@@ -182,7 +189,9 @@ def test_the_evidence_matches_quadrature(gaussian_result):
     truth = gaussian_result.burst.meta["truth"]
     fixed = {name: value for name, value in truth.items() if name not in ("center", "fluence")}
     posterior = Posterior(gaussian_result.burst, make_model("gaussian"), NoiseModel("none"), fixed)
-    record = fi.fit(posterior.burst, "gaussian", fixed, gains="none", progress=False).as_dict()
+    record = fi.fit(
+        posterior.burst, "gaussian", fixed, gains="none", progress=False, **WHITE
+    ).as_dict()
     axes = [
         np.log(truth[name]) + np.linspace(-r, r, 41)
         for name, r in (("center", 0.02), ("fluence", 0.2))

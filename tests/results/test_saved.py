@@ -7,8 +7,8 @@ batch/results.csv were made relative.
 
 import json
 from dataclasses import replace
-from itertools import product
 from html import unescape
+from itertools import product
 from pathlib import Path
 
 import numpy as np

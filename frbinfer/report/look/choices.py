@@ -29,8 +29,8 @@ def _as_text(name: str, value: Any) -> tuple[str, str, str] | None:
         value = "on" if value else "off"
     if isinstance(value, bool):
         usual = value == bool(option and option.default)
-        cell = value != (name == "shared_dm")  # its column says the opposite
-        return column, str(cell).lower(), "" if usual else Keyword(name, value).worded("command")
+        cell = str(value != (name == "shared_dm")).lower()  # its column says the opposite
+        return column, cell, "" if usual else Keyword(name, value).worded("command")
     if isinstance(value, _PLAIN):
         return column, str(value), Keyword(name, str(value)).worded("command")
     return None

@@ -113,7 +113,8 @@ def burst_page(subject: Subject, inspection: Inspection) -> bytes:
 
 def bursts_page(subjects: Sequence[Subject], title: str) -> bytes:
     """The page that goes through many. One that cannot be read keeps its row, and says why."""
-    shown, each, size = [], min(_BYTES_OF_ONE, _BYTES_OF_ALL // len(subjects)), 0
+    shown: list[Any] = []
+    each, size = min(_BYTES_OF_ONE, _BYTES_OF_ALL // len(subjects)), 0
     for subject in subjects:
         try:
             facts, data = _shown(subject, subject.examined(), each)

@@ -182,7 +182,8 @@ def fit_polarisation(stokes: Stokes) -> Polarisation:
     sentence = refusal or _sentence(rm, rm_error, fraction, error)
     leakage, leakage_error = rotation.leakage(rm if scan.log_odds > DETECTION else None)
 
-    circular, circular_error, in_time = None, None, (None, None)
+    circular, circular_error = None, None
+    in_time: tuple[Any, Any] = None, None
     if "V" in stokes.planes and stokes.planes["V"].any():
         whole = circular_fraction(stokes).as_dict()
         circular, circular_error = whole["value"], whole["high"] - whole["value"]
@@ -223,4 +224,4 @@ def fit_polarisation(stokes: Stokes) -> Polarisation:
 def measure_polarisation(ensemble: Ensemble) -> Polarisation | None:
     """The polarisation of a fitted burst; None unless its data hold Stokes Q and U."""
     stokes = fitted_stokes(ensemble, "QU")
-    return stokes and fit_polarisation(stokes)
+    return fit_polarisation(stokes) if stokes else None
