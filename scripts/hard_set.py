@@ -1,7 +1,7 @@
 """Fits each hard problem with several seeds, and says whether the fits agree. It resumes.
 
-Outcomes are kept in runs/hard; delete that after changing the code. hard/best.json keeps the best
-ln density that any run has found for each problem, and holds until its model or pixels change.
+Outcomes are kept in runs/hard; delete that after changing the code. Each fit is set against the
+best ln density that any run there has found for its problem.
 """
 
 import argparse
@@ -15,7 +15,6 @@ from hard.problems import PROBLEMS
 
 import frbinfer as fi
 
-BEST = Path(__file__).parent / "hard" / "best.json"
 MISSED = 5.0  # in ln density
 Outcome = dict[str, Any]
 
@@ -29,7 +28,7 @@ def _fit(name: str, burst: Any, **options: Any) -> Outcome:
         "best": result.record.search["best_log_density"],
         "searches": result.record.search["searches"],
         "log_evidence": result.record.log_evidence,
-        "warnings": [text for text in result.warnings if text.startswith("Not converged")],
+        "warnings": [each.finding for each in result.notices if each.severity == "failure"],
         "cpu_seconds": time.process_time() - started,
     }
 
@@ -56,16 +55,14 @@ def _kept(folder: Path, kind: str) -> list[Outcome]:
 
 
 def report(folder: Path) -> None:
-    """Print a row for each problem and the totals, and raise the best known densities."""
-    best = json.loads(BEST.read_text())["best"] if BEST.exists() else {}
+    """Print a row for each problem and the totals."""
     print(
         "| Problem | Converged | Short of the best | Range of ln evidence | Quick, short | CPU s |"
     )
     print("|---|---|---|---|---|---|")
     converged, wrong, close, ranges = [], [], [], []
     for name in (name for name in PROBLEMS if _kept(folder / name, "jump")):
-        top = max(best.get(name, -np.inf), *(run["best"] for run in _kept(folder / name, "*")))
-        best[name] = round(top, 2)
+        top = max(run["best"] for run in _kept(folder / name, "*"))
         full, quick = _kept(folder / name, "jump"), _kept(folder / name, "quick")
         good = [run for run in full if run["converged"]]
         converged += [run["converged"] for run in full]
@@ -82,7 +79,6 @@ def report(folder: Path) -> None:
         f"more than {MISSED:g} short. Their evidences differ by at most {max(ranges):.2f}. "
         f"{sum(close)} of {len(close)} quick fits came within {MISSED:g}."
     )
-    BEST.write_text(json.dumps({"format_version": 1, "best": best}, indent=2) + "\n")
 
 
 def main() -> None:

@@ -80,10 +80,9 @@ def _beyond_band(
     if len(freq) < 3:
         return np.full(len(components[0].pixels), np.inf)
     spectra = [each.pixels.sum(2) * burst.sample_ms for each in components]
-    return sum(
-        scale[0] * _wing(low - freq, each, low) + scale[-1] * _wing(freq - high, each, 2 * high)
-        for each in spectra
-    )
+    below = [_wing(low - freq, each, low) for each in spectra]
+    above = [_wing(freq - high, each, 2 * high) for each in spectra]
+    return scale[0] * np.sum(below, axis=0) + scale[-1] * np.sum(above, axis=0)
 
 
 def _energies(

@@ -125,7 +125,7 @@ def error_math(value: float, low: float, high: float) -> str:
         below = above = (below + above) / 2
     place = _last_place(max(min(below, above), 0.1 * max(below, above)))
     if place < -6 and abs(value) >= 1:  # as for an MJD
-        down, up = (round(each / 10.0**place) for each in (below, above))
+        down, up = (str(round(each / 10.0**place)) for each in (below, above))
         return _digits(value, place) + (f"({up})" if even else f"(^{{+{up}}}_{{-{down}}})")
     power = _power_of_ten(max(abs(value), below, above), place)
     shown, down, up = (_digits(each, place, power) for each in (value, below, above))

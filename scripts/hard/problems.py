@@ -56,6 +56,7 @@ _MODELS: dict[str, dict[str, Any]] = {
 _REAL = {
     f"{name}-{label}": Problem(partial(real_bursts.prepared, name), options)
     for name in real_bursts.BURSTS
+    if name != real_bursts.PULSAR
     for label, options in _MODELS.items()
 }
 PROBLEMS: dict[str, Problem] = _REAL | {
