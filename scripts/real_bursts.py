@@ -30,7 +30,6 @@ PULSAR = "B0355+54"  # the theory is not meant for it
 # The models of the published fits.
 DESCRIPTIONS: dict[str, dict[str, Any]] = {
     "B58": {"model": "gaussian"},
-    "FRB20180417A": {"model": "gaussian", "components": 2},
     "B6": {"model": "gaussian", "components": 2},
     "FRB20220610A": {"model": "gaussian"},
     PULSAR: {"model": "powerlaw"},
@@ -75,7 +74,7 @@ def main() -> None:
     fi.use_compilation_cache()
     for step in arguments.steps:
         for name in arguments.bursts:
-            if (name, step) != (PULSAR, "explain"):
+            if name in DESCRIPTIONS if step == "describe" else name != PULSAR:
                 print(f"\n## {name}: {step}")
                 steps[step](name, arguments.folder / f"{name}-{step}")
 
