@@ -25,6 +25,7 @@ def test_the_worked_example_needs_nothing_more_after_an_interruption(run, tmp_pa
 
     monkeypatch.setattr(Fitter, "finish", interrupted_once)
     command = "explain", tmp_path / "burst.fits", "--quick", "--json", "--out", out
+    command += "--no-self-noise", "--no-microstructure"
     assert run(*command)[0] == 130 and len(list(tmp_path.glob("why.unfinished/*/*.nc"))) == 2
     status, text, _ = run(*command)
     assert (len(finished), len(set(finished))) == (7, 6)

@@ -23,18 +23,18 @@ def test_wide_flat_priors_that_hold_the_truth_do_not_move_a_fit():
     for top in (1e5, 1e9):
         priors = {name: dist.Uniform(0, top) for name in ("fluence", "center", "sigma_time")}
         priors |= {"dm": dist.Uniform(0, 3000), "t0": dist.Uniform(-top, top)}
-        assert_recovered(fi.fit(burst, "gaussian", priors, **QUICK), *priors, "sigma_freq")
+        assert_recovered(fi.fit(burst, "gaussian", priors, **QUICK, **WHITE), *priors, "sigma_freq")
 
 
 @pytest.mark.slow
 def test_a_prior_cut_off_far_from_its_centre_is_fitted_or_named():
     burst = small_burst("gaussian")
     near = dist.TruncatedNormal(500.3, 0.05, low=499.0, high=500.1)
-    dm = fi.fit(burst, "gaussian", {"dm": near}, **QUICK).record.parameters["dm"]
+    dm = fi.fit(burst, "gaussian", {"dm": near}, **QUICK, **WHITE).record.parameters["dm"]
     assert 500.0 < dm.low < dm.high <= 500.1 + 1e-4
     far = dist.TruncatedNormal(500.3, 0.002, low=499.0, high=500.1)
     with pytest.raises(fi.InputError, match="prior of dm cannot be drawn from"):
-        fi.fit(burst, "gaussian", {"dm": far}, **QUICK)
+        fi.fit(burst, "gaussian", {"dm": far}, **QUICK, **WHITE)
 
 
 @pytest.mark.slow
@@ -45,7 +45,7 @@ def test_a_sad_trombone_is_not_taken_for_a_dispersed_burst():
         values |= {name + suffix: value for name, value in own.items()}
     burst = small_burst("gaussian", values, snr=50, components=3)
     for seed in range(4):
-        result = fi.fit(burst, "gaussian", components=3, seed=seed, **QUICK)
+        result = fi.fit(burst, "gaussian", components=3, seed=seed, **QUICK, **WHITE)
         assert_recovered(result, "center", "center_2", "center_3", "dm")
 
 
@@ -59,7 +59,9 @@ def test_components_at_different_dms_get_their_own():
     data = first.data + 40 * second / np.linalg.norm(second)
     burst = replace(first, data=data, meta=first.meta | {"truth": truth})
     for seed in range(4):
-        result = fi.fit(burst, "gaussian", components=2, shared_dm=False, seed=seed, **QUICK)
+        result = fi.fit(
+            burst, "gaussian", components=2, shared_dm=False, seed=seed, **QUICK, **WHITE
+        )
         assert_recovered(result, "dm", "dm_2", "t0", "t0_2", "center_2")
 
 

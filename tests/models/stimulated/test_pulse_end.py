@@ -7,6 +7,7 @@ import pytest
 
 import frbinfer
 from frbinfer.models.stimulated import theory
+from tests.small import WHITE
 
 
 @pytest.mark.parametrize(("widths", "share"), [(1, 0), (15, 0), (60, 1)])
@@ -24,11 +25,12 @@ def test_the_end_of_a_long_pulse_is_reported(stimulated_result, widths, share):
 
 
 @pytest.mark.slow
-def test_such_a_fit_is_made_again_by_the_closed_form(stimulated_result, monkeypatch):
+def test_such_a_fit_is_made_again_by_the_closed_form(stimulated_result, monkeypatch, draft_solver):
     monkeypatch.setattr(theory, "only_the_end", lambda values, _: np.ones_like(values["t0"], bool))
     best = stimulated_result.best_values()
-    priors = {name: best[name] for name in stimulated_result.record.priors if name != "fluence"}
-    result = frbinfer.fit(stimulated_result.burst, priors=priors, quick=True, progress=False)
+    burst, names = stimulated_result.burst, stimulated_result.ensemble.model.names
+    priors = {name: best[name] for name in names if name != "fluence"}
+    result = frbinfer.fit(burst, priors=priors, quick=True, progress=False, **WHITE)
     assert result.record.engine == result.record.verification["engine"] == "closed-form"
     assert sum("very end of a far longer pulse" in text for text in result.warnings) == 1
     assert result.record.fixed["duration"] == pytest.approx(best["duration"])
