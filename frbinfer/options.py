@@ -80,7 +80,7 @@ class FitOptions:
     )
     heavy_tails: bool = _option(False, bool, "", "Student's t noise.")
     sampler: str = _option("jump", str, "jump|nuts|nautilus", "What draws from the posterior.")
-    quick: bool = _option(False, bool, "", "Only the best mode, with approximate errors.")
+    quick: bool = _option(False, bool, "", "A first look, with approximate errors.")
     verify: bool = _option(
         False, bool, "", "Check the engine against the solver at the best point."
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -138,12 +137,12 @@ class Fitter:
     def _with_count(self, pixels: PreparedBurst, count: int) -> Searched:
         return self.with_options(components=count).search_from(pixels, {})
 
-    def search(self, pixels: PreparedBurst, clean: bool = True) -> Searched:
+    def search(self, pixels: PreparedBurst) -> Searched:
         """Find the modes, and the number of components if that is left to the data."""
         posterior = self.posterior(pixels)
         if self.options.components != "auto":
             return self._searched(posterior, _start_values(self.options.start, posterior))
-        best = count_components(self._with_count, pixels, clean)
+        best = count_components(self._with_count, pixels)
         start = _start_values(self.options.start, best.posterior)
         return self._searched(best.posterior, start) if start else best
 
@@ -154,9 +153,7 @@ class Fitter:
 
         Pixels that the user prepared, or whose window they chose, stay as they are.
         """
-        clean = str(preparing.get("clean")).lower() not in ("off", "false")
-        search = partial(self.search, clean=clean)
-        searched = search(pixels)
+        searched = self.search(pixels)
         if isinstance(burst, PreparedBurst) or preparing.get("window") is not None:
             return searched
         for _ in range(_MOST_DEDISPERSIONS):
@@ -166,7 +163,7 @@ class Fitter:
             finding = f"The burst's DM is not {burst.dm:g}, so it was dedispersed again at {dm:g}."
             self.progress(finding)
             pixels, notice = again, Notice("dedispersed-again", "note", finding)
-            searched = search(replace(pixels, notices=(*pixels.notices, notice)))
+            searched = self.search(replace(pixels, notices=(*pixels.notices, notice)))
         return searched
 
     def finish(self, searched: Searched, started: float) -> Result:

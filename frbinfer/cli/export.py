@@ -27,7 +27,7 @@ def export(
     columns: Annotated[
         str | None, _text("NAME,NAME", "What a batch's table or a corner plot shows.")
     ] = None,
-    sefd: Annotated[float | None, reading_option("sefd")] = None,
+    sefd: Annotated[str | None, reading_option("sefd")] = None,
     polarisations: Annotated[int | None, reading_option("polarisations")] = None,
     position: Annotated[str | None, reading_option("position")] = None,
     site: Annotated[str | None, reading_option("site")] = None,

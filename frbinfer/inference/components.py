@@ -112,13 +112,14 @@ def _masked(burst: PreparedBurst, pixels: np.ndarray) -> PreparedBurst:
 
 
 def count_components(
-    search: Callable[[PreparedBurst, int], Searched], burst: PreparedBurst, clean: bool
+    search: Callable[[PreparedBurst, int], Searched], burst: PreparedBurst
 ) -> Searched:
     """Add components for as long as each raises the ln evidence by 5.
 
-    With `clean`, a component that is interference is masked, and the count starts again.
+    A component that is interference is masked, and the count starts again, unless the burst was
+    prepared with cleaning off.
     """
-    best, maskings = search(burst, 1), 0
+    best, maskings, clean = search(burst, 1), 0, not burst.meta.get("keep_interference")
     while (count := best.posterior.model.components) < MAX_COMPONENTS and leaves_light(best):
         richer = search(burst, count + 1)
         rise = richer.log_evidence - best.log_evidence

@@ -187,6 +187,7 @@ def assemble(
         notices=cautions(spectrum, chosen, cut, noise_range, clipping),
         meta={
             **spectrum.meta,
+            **({} if chosen.clean else {"keep_interference": True}),
             "start_mjd": spectrum.start_mjd,
             "masked_channels": spectrum.channels - len(used),
             **({} if chosen.gain is None else {"bandpass_given": True}),

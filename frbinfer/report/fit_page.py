@@ -67,6 +67,7 @@ def fit_page(result: Fit, overview_png: bytes) -> bytes:
     failed = result.verdict.passed is False
     theory = ensemble.model.theory
     curves = theory.curves(ensemble) if theory and not failed else []
+    view = result.waterfall()
     return render_page(
         "report.html",
         name=burst_name(result.burst),
@@ -80,6 +81,7 @@ def fit_page(result: Fit, overview_png: bytes) -> bytes:
         overview=overview_png,
         residual=ensemble.residual,
         plain_residual=plain_residual_figure(result),
+        plain_chi2=float(((view["residual"] / view["noise"]) ** 2).sum()),
         clipped=result.burst.clipped is not None,
         simulated=bool(truth),
         parameters=_parameter_rows(result, truth),

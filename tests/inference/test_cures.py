@@ -1,5 +1,7 @@
 """What a default fit puts right by itself, on bursts that are drawn here with plain NumPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -82,7 +84,8 @@ def test_quick_errors_hold_for_a_parameter_that_is_bounded_from_one_side():
 )
 def test_interference_is_not_counted_as_a_component(interference):
     pixels = fi.prepare_burst(recording(pulse(30, sigma_freq=60), interference), **SMALL)
-    result = fitted(pixels, components="auto")
+    assert fitted(pixels, components="auto").burst.usable.all()  # cleaning was turned off
+    result = fitted(replace(pixels, meta={}), components="auto")  # as if cleaning had missed it
     assert "t0_2" not in result.summary().index and holds(result, "center", 1250)
     assert any("look like interference" in warning for warning in result.warnings)
     assert result.verdict.passed
