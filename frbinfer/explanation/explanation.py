@@ -50,7 +50,7 @@ class Answer:
         """How a page colours the answer: "good", "doubt" or "bad"."""
         if self.undecided or not all(self._outcomes[name].converged for name in FREEDOMS):
             return "doubt"
-        return "good" if self.needs else "bad"
+        return "doubt" if self._untested_profile() else "good" if self.needs else "bad"
 
     @property
     def fits(self) -> dict[str, dict[str, Any]]:
@@ -99,11 +99,20 @@ class Answer:
             f"(at most {angles[1]:.0f}°), where isotropic waves have 90°."
         ]
 
+    def _untested_profile(self) -> list[str]:
+        if not self.needs or "profile" not in self.results[self.needs].verdict.untested:
+            return []
+        return [
+            f"That answer is for the spectrum alone. Under '{self.needs}' the profile is untested, "
+            "since microstructure could have drawn it."
+        ]
+
     def _notes(self) -> list[str]:
         """How close the call is, what it asks of the waves, and what the rivals make of it."""
         count = self.fits[GAUSSIAN]["components"]
         rival = f"A sum of {count} Gaussians" if count > 1 else "A Gaussian"
         return [
+            *self._untested_profile(),
             *ladder.close_calls(self._outcomes),
             *self._directions(),
             self._scintles(),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.results.comparison.ranking import DECISIVE
 from frbinfer.results.fit import Fit
+from frbinfer.results.verdict import listed
 
 SCINTILLATION, GAUSSIAN = "scintillation", "gaussian"  # rivals of the freedoms, and not rungs
 
@@ -86,7 +87,7 @@ def answer(fits: Outcomes, quick: bool) -> str:
     if quick:
         return f"Provisional, from quick fits: {text}"
     if unconverged:
-        return f"Provisional, since {' and '.join(unconverged)} did not converge: {text}"
+        return f"Provisional, since {listed(unconverged)} did not converge: {text}"
     return text[0].upper() + text[1:]
 
 

@@ -17,7 +17,7 @@ _FULL_FIT: Words = ("Run the fit without ", Keyword("quick", True), ".")
 MORE_DRAWS: Words = ("Allow more draws with ", Keyword("max_draws"), ", or fix a parameter.")
 
 
-def _listed(items: Sequence[str], last: str = " and ") -> str:
+def listed(items: Sequence[str], last: str = " and ") -> str:
     return last.join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
@@ -36,12 +36,12 @@ def what_was_tested(settings: Mapping[str, Any], engine: str | None) -> str:
     details.append(f"{count} components" if count > 1 else "1 component")
     wide_scintles = settings["noise"].get("gains") == "correlated"
     if on_the_way := [*model["effects"], *["wide scintles"] * wide_scintles]:
-        details.append(f"with {_listed(on_the_way)}")
+        details.append(f"with {listed(on_the_way)}")
     return f"{name} ({', '.join(details)})"
 
 
 def _are_untested(untested: Sequence[str]) -> str:
-    return f"its {_listed(untested)} {'are' if len(untested) > 1 else 'is'} untested"
+    return f"its {listed(untested)} {'are' if len(untested) > 1 else 'is'} untested"
 
 
 def outcome_in_words(record: Record, checks: Checks) -> str:
@@ -51,7 +51,7 @@ def outcome_in_words(record: Record, checks: Checks) -> str:
     faults, untested = checks.faults, checks.untested
     if not checks.passed:
         failed = [check.title for check in checks.checks.values() if not check.passed]
-        how = f": {_listed(faults, ', and ')}" if faults else ""
+        how = f": {listed(faults, ', and ')}" if faults else ""
         return (
             f"{subject} does not describe this burst{how}. It fails {len(failed)} of {count} "
             f"checks ({', '.join(failed)})."
