@@ -43,7 +43,7 @@ def fit_notices(ensemble: Ensemble, band_shares: np.ndarray) -> Iterator[Notice]
     if (in_wing := np.mean(band_shares < 0.9)) > 0.025:
         yield Notice(
             "band-in-far-wing",
-            "doubt",
+            "failure" if in_wing > 0.5 else "doubt",  # no engine is trusted there
             f"{in_wing:.0%} of the posterior puts the band in the spectrum's far wing, where the "
             "model is rough and fluence is overstated.",
             ("Check the fit with ", Keyword("verify", True), "."),
