@@ -42,7 +42,11 @@ def read_csv(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
     """The columns named in `text` are never read as numbers."""
     with _reading(path):
         table = pd.read_csv(
-            path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""]
+            path,
+            dtype=dict.fromkeys(text, str),
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",  # the default parser drops last digits
         )
     for version in set(table.get("format_version", [None])):
         check_version(version, path)
