@@ -19,7 +19,7 @@ from frbinfer.inference.trial import check_parts
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.noise import NoiseModel
-from frbinfer.models.parameter import base_name
+from frbinfer.models.parameter import base_name, numbered
 from frbinfer.models.registry import is_built_in, make_model
 from frbinfer.models.separable import SUB_BURST_SLOPE
 from frbinfer.notices import Keyword, Notice
@@ -56,9 +56,12 @@ def posterior_of(
     """The posterior, once a user's own functions have been tried.
 
     A model that can drift does, unless `given` fixes its slope: otherwise drift would pass for DM.
+    A slope of 0 holds for every component that is not given its own.
     """
     if SUB_BURST_SLOPE.name in model.optional_names:
-        given = {SUB_BURST_SLOPE.name: FREE, **given}
+        slopes = [numbered(SUB_BURST_SLOPE.name, n) for n in range(model.components)]
+        upright = dict.fromkeys(slopes, 0.0) if given.get(slopes[0]) == 0 else {}
+        given = {slopes[0]: FREE, **upright, **given}
     posterior = Posterior(pixels, model, NoiseModel(**options.chosen(NOISE)), given)
     if not is_built_in(model):
         check_parts(posterior)
@@ -111,10 +114,10 @@ class Fitter:
         return replace(self, options=replace(self.options, **changes))
 
     def posterior(self, pixels: PreparedBurst) -> Posterior:
-        numbered = [name for name in self.given if base_name(name) != name]
-        if numbered and self.options.components == "auto":
+        later = [name for name in self.given if base_name(name) != name]
+        if later and self.options.components == "auto":
             raise InputError(
-                f"{numbered[0]} presumes a number of components. Give that number as ",
+                f"{later[0]} presumes a number of components. Give that number as ",
                 *(Keyword("components"), "."),
             )
         return posterior_of(pixels, first_model(self.options), self.given, self.options)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -41,13 +42,11 @@ def read_json(path: Path) -> dict[str, Any]:
 def read_csv(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
     """The columns named in `text` are never read as numbers."""
     with _reading(path):
-        table = pd.read_csv(
-            path,
-            dtype=dict.fromkeys(text, str),
-            keep_default_na=False,
-            na_values=[""],
-            float_precision="round_trip",  # the default parser drops last digits
-        )
+        read = partial(pd.read_csv, path, keep_default_na=False, na_values=[""])
+        table = read(dtype=dict.fromkeys(text, str))
+        # Before version 3.1, pandas' own parser drops a float's last digits.
+        floats = table.select_dtypes(float).columns
+        table[floats] = read(dtype=str)[floats].astype(float)
     for version in set(table.get("format_version", [None])):
         check_version(version, path)
     for column in table.select_dtypes(exclude=["number", "bool"]):

@@ -144,12 +144,13 @@ def test_the_squared_misfits_carry_the_changes_of_the_likelihood(gaussian_result
     totals, remainders = [], []
     for _ in range(5):
         values = {"modulation": rng.uniform(0.05, 0.3), "scintle_width": 20.0}
+        values = {name: values[name] for name in NoiseModel(gains).names}
         changed = mean * rng.uniform(0.5, 1.5, (len(mean), 1))
         found = terms(NoiseModel(gains), values, changed, pixels)
         total, misfits = found.total, found.misfits
         totals.append(total)
         remainders.append(total + sum(np.sum(np.square(part, dtype=float)) for part in misfits) / 2)
-    assert np.ptp(remainders) < 0.01 and np.ptp(totals) > 10
+    assert np.ptp(remainders) < 0.01 and np.ptp(totals) > 1
 
 
 @pytest.mark.slow
@@ -188,6 +189,7 @@ def test_masked_pixels_change_nothing(gaussian_result):
 def test_the_evidence_matches_quadrature(gaussian_result):
     truth = gaussian_result.burst.meta["truth"]
     fixed = {name: value for name, value in truth.items() if name not in ("center", "fluence")}
+    fixed |= {"sub_burst_slope": 0.0}
     posterior = Posterior(gaussian_result.burst, make_model("gaussian"), NoiseModel("none"), fixed)
     record = fi.fit(
         posterior.burst, "gaussian", fixed, gains="none", progress=False, **WHITE

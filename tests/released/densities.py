@@ -23,6 +23,7 @@ THEORY |= {"eps_out": 0.04, "gamma_max": 380.0, "duration": 5.0, "rise_draw": -1
 CALIBRATED = {name: v for name, v in THEORY.items() if name not in ("redshift", "fluence")}
 PLAIN = {"gains": "none", "self_noise": False, "microstructure": False}
 DESCRIPTIVE = PLAIN | {"model": "gaussian", "priors": {"sub_burst_slope": 0}}
+RELEASED_SELF_NOISE = {"sub_burst_slope": 0, "self_noise": dist.LogNormal(log(0.02), 1.5)}
 CASES = {
     "gaussian": (DESCRIPTIVE, GAUSSIAN),
     "powerlaw": (DESCRIPTIVE | {"model": "powerlaw"}, POWERLAW),
@@ -31,7 +32,7 @@ CASES = {
         GAUSSIAN | SECOND | {"dm_2_draw": 0.1, "t0_2_draw": 3.0},
     ),
     "noisy": (
-        DESCRIPTIVE | {"self_noise": True, "heavy_tails": True},
+        DESCRIPTIVE | {"self_noise": True, "heavy_tails": True, "priors": RELEASED_SELF_NOISE},
         GAUSSIAN | {"self_noise": 0.03, "tail_dof_draw": 2.5},
     ),
     "gains": ({"model": "gaussian"}, GAUSSIAN | {"modulation": 0.1}),
