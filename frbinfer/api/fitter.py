@@ -1,6 +1,7 @@
 """The steps of a fit: from a recording to pixels, to the posterior's modes, to a judged result."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -60,8 +61,10 @@ def posterior_of(
     """
     if SUB_BURST_SLOPE.name in model.optional_names:
         slopes = [numbered(SUB_BURST_SLOPE.name, n) for n in range(model.components)]
-        upright = dict.fromkeys(slopes, 0.0) if given.get(slopes[0]) == 0 else {}
-        given = {slopes[0]: FREE, **upright, **given}
+        given = {slopes[0]: FREE, **given}
+        with suppress(InputError):  # it is a prior
+            if SUB_BURST_SLOPE.checked(given[slopes[0]]) == 0:
+                given = {**dict.fromkeys(slopes, 0.0), **given}
     posterior = Posterior(pixels, model, NoiseModel(**options.chosen(NOISE)), given)
     if not is_built_in(model):
         check_parts(posterior)

@@ -22,7 +22,7 @@ THEORY = COMMON | {"redshift": 0.2, "r_out": 1e10, "nu0": 9.0, "q_seed": 1e-16, 
 THEORY |= {"eps_out": 0.04, "gamma_max": 380.0, "duration": 5.0, "rise_draw": -1.0}
 CALIBRATED = {name: v for name, v in THEORY.items() if name not in ("redshift", "fluence")}
 PLAIN = {"gains": "none", "self_noise": False, "microstructure": False}
-DESCRIPTIVE = PLAIN | {"model": "gaussian", "priors": {"sub_burst_slope": 0}}
+DESCRIPTIVE = PLAIN | {"model": "gaussian", "priors": {"sub_burst_slope": "0"}}
 RELEASED_SELF_NOISE = {"sub_burst_slope": 0, "self_noise": dist.LogNormal(log(0.02), 1.5)}
 CASES = {
     "gaussian": (DESCRIPTIVE, GAUSSIAN),

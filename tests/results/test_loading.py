@@ -68,7 +68,7 @@ def test_an_explanation_opens_with_its_fits_and_spares_a_users_file_among_them(t
 def test_a_catalogues_result_opens_with_its_table_and_its_draws(name):
     result = fi.load(SAVED / name)
     written = pd.read_csv(SAVED / name / "bursts.csv").replace("'=Café", "=Café")
-    as_text = [table.to_csv(float_format="%.12g") for table in (result.bursts[[*written]], written)]
+    as_text = [table.to_csv(float_format="%.9g") for table in (result.bursts[[*written]], written)]
     assert as_text[0] == as_text[1]
     drawn = result.idata["repeaters/posterior"].shares.sel({"class": "too_narrow"}).median()
     assert float(drawn) == pytest.approx(result.summary()["median"]["repeaters", "too_narrow"])

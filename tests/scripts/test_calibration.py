@@ -15,7 +15,7 @@ MEDIANS = {"center": 1250, "sigma_freq": 90, "sigma_time": 0.6, "scattering_time
 MEDIANS |= {"fluence": 6.0, "modulation": 0.2}
 PRIORS = {name: dist.LogNormal(np.log(median), 0.25) for name, median in MEDIANS.items()}
 PRIORS |= {"center": dist.LogNormal(np.log(1250), 0.04), "dm": dist.Normal(500.0, 0.3)}
-PRIORS |= {"sub_burst_slope": 0.0}
+FITTED = PRIORS | {"sub_burst_slope": 0.0}
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_fits_are_calibrated_and_would_fail_if_one_and_a_half_times_too_narrow()
     scores, too_narrow = [], []
     for seed in range(FITS):
         burst = fi.prepare_burst(draw_burst(SMALL, make_model("gaussian"), seed, PRIORS), **CUT)
-        result = fi.fit(burst, "gaussian", PRIORS, draws=200, seed=seed, progress=False, **WHITE)
+        result = fi.fit(burst, "gaussian", FITTED, draws=200, seed=seed, progress=False, **WHITE)
         scores.append(score_fit(result))
         too_narrow.append(score_fit(narrowed(result, 1.5)))
     assert p_value(scores) > 0.01 > p_value(too_narrow)
