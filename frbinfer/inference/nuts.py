@@ -1,5 +1,6 @@
 """NumPyro's No-U-Turn sampler, on the same model that `numpyro_model` gives to users."""
 
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,6 +21,7 @@ from frbinfer.samplers.modes import Mode, log_total_mass
 _WARMUP, _LEAST_DRAWS = 300, 1000
 _WORTH_A_CHAIN = 0.02  # of the modes' mass, by Laplace's approximation
 _STATISTICS = {"diverging": "diverging", "acceptance_rate": "accept_prob", "n_steps": "num_steps"}
+_TRACING = threading.Lock()  # all threads share NumPyro's one stack of handlers
 _SEVERAL_MODES = Notice(
     "modes-not-weighed",
     "doubt",
@@ -44,7 +46,8 @@ def _runner(posterior: Posterior, draws: int, acceptance: float) -> Callable[...
             max_tree_depth=8,
         )
         mcmc = MCMC(kernel, num_warmup=_WARMUP, num_samples=draws, progress_bar=False)
-        mcmc.run(key, extra_fields=(*_STATISTICS.values(), "~z.model_pixels"))
+        with _TRACING:
+            mcmc.run(key, extra_fields=(*_STATISTICS.values(), "~z.model_pixels"))
         found = mcmc.get_samples()
         return {site: found[site] for site in sites}, mcmc.get_extra_fields()
 
