@@ -1,6 +1,6 @@
 """Rebuilds models/mechanism.npz from solver runs. Stop it at any time; it resumes.
 
-python scripts/train_emulator.py [--runs N] [--effort X] [--work DIR] [--out FILE]
+python scripts/train_emulator.py [--runs N] [--effort X] [--work DIR] [--out FILE] [--solve-only]
 """
 
 import argparse
@@ -62,7 +62,13 @@ def main() -> None:
     parser.add_argument("--effort", type=float, default=1.0, help="scales the training steps")
     parser.add_argument("--work", type=Path, default=ROOT / "runs" / "emulator")
     parser.add_argument("--out", type=Path, default=ROOT / "models" / "mechanism.npz")
+    parser.add_argument("--solve-only", action="store_true", help="store the runs, and stop")
     options = parser.parse_args()
+    if options.solve_only:
+        for index in range(options.runs):
+            runs.run(options.work, runs.TRAINING_SEED, index)
+            print(f"Solved {index + 1} of {options.runs}", flush=True)
+        return
 
     def solved(count: int) -> Iterator[runs.Run]:
         for index in track(range(HELD_BACK, count), "Solving"):

@@ -14,10 +14,10 @@ from frbinfer.physics.emission import Source
 
 from .sources import as_worked_example, draw
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 TRAINING_SEED = 1
-ROUGH_RUNS = range(1180, 8000)  # of those for training; the rest are careful
-LOG_W = np.linspace(-6.0, 3.6, 481)
+CAREFUL_EVERY = 4  # of the runs for training; the rest are rough
+LOG_W = np.linspace(-9.0, 3.6, 631)  # the final flash lies far below the rest
 POINTS = 32  # instantaneous spectra kept from each run, by depth and again by arrival
 _HIGHEST_LOG_V = 5.0  # a fall near 2 amplifies every frequency, but LOG_W ends below this
 
@@ -68,11 +68,13 @@ def checking_accuracy(source: Source) -> kinetic.Accuracy:
 
 def _edges(profile: kinetic.grid.Profile) -> np.ndarray:
     end = profile.duration + 10
-    t = np.union1d(np.geomspace(1e-3, end, 4000), profile.y[profile.y < end])
+    t = np.union1d(np.geomspace(1e-4, end, 4000), profile.y[profile.y < end])
     drift = np.cumsum(np.abs(np.diff(profile.at_y(profile.log_g2, t), prepend=0)))
     count = 12 * np.log(t + 0.02) + 36 * np.log((t + 0.05) / (t + 30)) + 20 * drift + 80 * t / end
+    count -= 8 * np.log(end - t + 1e-3 * end)  # a pulse's last per cent gets 19 bins more
     edges = np.interp(np.linspace(count[0], count[-1], int(count[-1] - count[0])), count, t)
-    return np.append(edges, end + np.geomspace(1, end + 1e4, 24))
+    # The slow rays of the pulse's end, which make the final flash, arrive after it.
+    return np.append(edges, end + np.geomspace(0.3, end + 1e4, 64))
 
 
 def record(source: Source, rng: np.random.Generator, accuracy: Any) -> dict[str, np.ndarray]:
@@ -104,7 +106,7 @@ def run(folder: Path, seed: int, index: int, checking: bool = False, example: bo
     """
     shape, source = draw(seed, index, training=not checking)
     source = as_worked_example(source) if example else source
-    rough = not checking and index in ROUGH_RUNS
+    rough = not checking and index % CAREFUL_EVERY > 0
     path = folder / f"{seed}-{index}{'-example' * example}.npz"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
@@ -112,7 +114,7 @@ def run(folder: Path, seed: int, index: int, checking: bool = False, example: bo
         accuracy = checking_accuracy(source) if checking else training_accuracy(source, rough)
         arrays = record(source, rng, accuracy)
         with path.with_suffix(".part").open("wb") as file:
-            np.savez(file, allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
+            np.savez_compressed(file, allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
         path.with_suffix(".part").replace(path)
     with np.load(path) as stored:
         if stored["format_version"] != FORMAT_VERSION:

@@ -1,43 +1,32 @@
-"""Random sources over the emulator's range. Times are in advection times."""
-
-from typing import Any
+"""Random sources from the default priors of every freedom. Times are in advection times."""
 
 import jax
 import numpy as np
+import numpyro.distributions as dist
+from scipy.special import ndtri
 from scipy.stats import qmc
 
+from frbinfer.models.parameter import Setting
+from frbinfer.models.registry import PULSES
+from frbinfer.models.stimulated.emitter import Stimulated
+from frbinfer.models.stimulated.freedoms import FREEDOMS
+from frbinfer.models.stimulated.source import make_source
 from frbinfer.physics import khz
 from frbinfer.physics.emission import Source
-from frbinfer.physics.emulator.ranges import (
-    ANISOTROPY,
-    DURATION,
-    EXPONENT,
-    GREATEST_RISE_SHARE,
-    LEAST_BEAMING,
-    LEAST_RISE,
-    LOG_SEED,
-    SEED_SLOPE,
-    SLOPE,
-)
-from frbinfer.physics.pulses import FlatTop, FreeForm, Peaks, Smooth, Table, Triangle
+from frbinfer.physics.pulses import Table
 
-SHAPES = ("triangle", "flat-top", "smooth", "peaks", "free-form", "table")
-_MARGIN = 0.03  # training reaches this share beyond the range, where the physics allows
-_FULLY_LIT = 10.0  # a beaming above this differs little from none
+SHAPES = ("triangle", "flat-top", "smooth", "two-peaks", "three-peaks", "free-form", "table")
+_SHAPE_SHARES = 0.22, 0.28, 0.08, 0.08, 0.07, 0.11, 0.16
+WIDENING = 1.35  # of the normal priors in training, so that their tails are well covered
+# The solver's work grows as τmax², and a pulse must outlast the front's first cells.
+EXPONENT, LEAST_DURATION = (2.0, 5000.0), 3.0
+_DIMENSIONS = 24
 
 _peak_exponent_per_gain = jax.jit(khz.peak_exponent_per_gain)
 
 
-def _between(limits: tuple[float, float], unit: float) -> float:
-    return limits[0] + (limits[1] - limits[0]) * unit
-
-
 def _log_between(limits: tuple[float, float], unit: float) -> float:
     return limits[0] * (limits[1] / limits[0]) ** unit
-
-
-def _logistic(x: Any) -> Any:
-    return 1 / (1 + np.exp(-x))
 
 
 def _table(rise: float, duration: float, rng: np.random.Generator) -> Table:
@@ -55,70 +44,64 @@ def _table(rise: float, duration: float, rng: np.random.Generator) -> Table:
     return Table.from_samples(depths, powers * np.exp(curve))
 
 
-def _pulse(shape: str, rise: float, duration: float, rng: np.random.Generator) -> Any:
-    """A pulse whose own parameters follow the default priors."""
-    if shape == "flat-top":
-        return FlatTop(rise, duration, _logistic(rng.normal(0, 1.5)))
-    if shape == "peaks":
-        times, widths = _logistic(rng.normal([0, 0.8], 1.2)), _logistic(rng.normal(-2.3, 0.6, 2))
-        heights = rng.lognormal(np.log(0.6), 0.7, 2) * [1, rng.integers(2)]
-        return Peaks(rise, duration, times, widths, heights)
-    if shape == "free-form":
-        return FreeForm(rise, duration, np.append(0, np.cumsum(rng.normal(0, 0.5, 6))))
+def _quantile(prior: dist.Distribution, unit: float, widening: float) -> float:
+    if isinstance(prior, dist.LogUniform):
+        return _log_between((float(prior.low), float(prior.high)), unit)
+    value = float(prior.loc) + widening * float(prior.scale) * ndtri(unit)
+    return np.exp(value) if isinstance(prior, dist.LogNormal) else value
+
+
+def from_priors(
+    freedom: str, shape: str, units: np.ndarray, widening: float, rng: np.random.Generator
+) -> Source:
+    """The source at the given quantiles of the priors, with an advection time of 1."""
+    pulse, values = PULSES["triangle" if shape == "table" else shape], {}
+    parameters = Stimulated(pulse, freedom=freedom).parameters
+    drawn = [p for p in parameters if not p.optional and p.name not in ("redshift", "mu")]
+    for parameter, unit in zip(drawn, units, strict=False):
+        prior = parameter.default_prior(Setting())
+        value = _quantile(prior.distribution, unit, widening)
+        values[parameter.name] = prior.value(np.asarray(value), values)
+    advection = float(make_source(pulse, values).advection_ms)
+    values |= {name: values[name] / advection for name in ("rise", "duration")}
+    source = jax.tree.map(np.float64, make_source(pulse, values)._replace(advection_ms=1.0))
     if shape == "table":
-        return _table(rise, duration, rng)
-    return (Triangle if shape == "triangle" else Smooth)(rise, duration)
+        return source._replace(pulse=_table(values["rise"], values["duration"], rng))
+    return source
+
+
+def peak_exponent(source: Source) -> float:
+    """τmax."""
+    return float(source.gain * _peak_exponent_per_gain(*source.waves))
+
+
+def solvable(source: Source) -> bool:
+    """Whether the source lies in the range that the runs cover."""
+    in_range = EXPONENT[0] < peak_exponent(source) < EXPONENT[1]
+    return in_range and source.pulse.duration > LEAST_DURATION
 
 
 def draw(seed: int, index: int, training: bool = False) -> tuple[str, Source]:
     """The pulse's shape and the source at ``index`` of a scrambled Sobol sequence.
 
-    Sources for checking are spread evenly over the range: in the logarithms of τmax, the duration,
-    the slopes, 1 + k and the beaming (a fifth have none), and over the shapes. Those for training
-    crowd at moderate gains and on the faces of the range that fits use.
+    The freedoms take equal shares. Sources for checking follow the priors, and those for training
+    are spread wider. One that is not `solvable` is drawn again.
     """
-    sequence = qmc.Sobol(9, seed=seed)
+    sequence = qmc.Sobol(_DIMENSIONS, seed=seed)
     if index:
         sequence.fast_forward(index)
-    unit, rng = sequence.random(1)[0], np.random.default_rng([seed, index])
-    # The sequence's durations are short and long by turns, so the cycle of shapes has to slip.
-    shape = SHAPES[(index + index // 114) % len(SHAPES)]
-    if training:
-        shape = str(rng.choice(SHAPES, p=[0.17, 0.17, 0.1, 0.18, 0.15, 0.23]))
-        unit = unit * (1 + 2 * _MARGIN) - _MARGIN
-        unit[0] = np.interp(
-            unit[0], [-_MARGIN, 0.1, 0.74, 1 + _MARGIN], [-_MARGIN, 0.14, 0.62, 1.01]
-        )
-        unit[5] = abs(unit[5])
-        if rng.random() < 0.25:
-            unit[6] = 0
-            if rng.random() < 0.5:
-                unit[4:6] = np.log10(rng.lognormal(0.7, 0.4, 2) / 2 + 0.5).clip(0)
-        if rng.random() < 0.1:
-            unit[7] = 0.5
-
-    duration = _log_between(DURATION, unit[1])
-    # The rise is even in its logit, so that rises near the duration are not rare.
-    least = np.log(LEAST_RISE / (duration - LEAST_RISE))
-    most = np.log(GREATEST_RISE_SHARE / (1 - GREATEST_RISE_SHARE))
-    rise = duration * _logistic(_between((least, most), unit[2]))
-    slopes = _log_between(SLOPE, unit[4]), _log_between(SLOPE, unit[5])
-    anisotropy = _log_between((1 + ANISOTROPY[0], 1 + ANISOTROPY[1]), unit[6]) - 1
-    beaming = _log_between((LEAST_BEAMING, _FULLY_LIT), unit[8] / 0.8)
-    return shape, Source(
-        gain=_log_between(EXPONENT, unit[0]) / float(_peak_exponent_per_gain(*slopes, anisotropy)),
-        advection_ms=1.0,
-        log_seed=_between(LOG_SEED, unit[3]),
-        pulse=_pulse(shape, rise, duration, rng),
-        alpha_seed=_between(SEED_SLOPE, unit[7]),
-        alpha_rise=slopes[0],
-        alpha_fall=slopes[1],
-        beaming=beaming if unit[8] < 0.8 else None,
-        anisotropy=anisotropy,
-    )
+    units, rng = sequence.random(1)[0], np.random.default_rng([seed, index])
+    freedom = list(FREEDOMS)[int(units[0] * len(FREEDOMS))]
+    shape = str(rng.choice(SHAPES, p=_SHAPE_SHARES))
+    while True:
+        source = from_priors(freedom, shape, units[1:], WIDENING if training else 1.0, rng)
+        if solvable(source):
+            return shape, source
+        units = rng.random(_DIMENSIONS)
 
 
 def as_worked_example(source: Source) -> Source:
     """The same τmax, times and seeds, with none of the freedoms."""
-    ratio = _peak_exponent_per_gain(*source.waves) / _peak_exponent_per_gain(3.0, 3.0, 0.0)
-    return Source(source.gain * float(ratio), *source[1:4])
+    return Source(
+        peak_exponent(source) / float(_peak_exponent_per_gain(3.0, 3.0, 0.0)), *source[1:4]
+    )

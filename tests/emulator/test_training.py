@@ -9,7 +9,7 @@ from scripts.emulator import optimiser, runs, training
 
 
 def test_a_stored_run_resumes_and_gives_the_solvers_fluence_in_other_bins(tmp_path, monkeypatch):
-    run = runs.run(tmp_path, 7, runs.ROUGH_RUNS[0])
+    run = runs.run(tmp_path, 7, 1)
     edges = np.geomspace(10, run.source.pulse.duration, 20)
     accuracy = runs.training_accuracy(run.source, rough=True)
     solved = kinetic.solve(run.source, accuracy).emission(np.exp(runs.LOG_W), edges)
@@ -17,7 +17,7 @@ def test_a_stored_run_resumes_and_gives_the_solvers_fluence_in_other_bins(tmp_pa
     assert (np.abs(run.binned(edges) - true).max(axis=1) < 0.005 * true.max(axis=1)).all()
 
     monkeypatch.setattr(runs, "record", None)
-    again = runs.run(tmp_path, 7, runs.ROUGH_RUNS[0])
+    again = runs.run(tmp_path, 7, 1)
     np.testing.assert_array_equal(again.fluence, run.fluence)
 
 
