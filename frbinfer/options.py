@@ -82,7 +82,7 @@ class FitOptions:
     sampler: str = _option("jump", str, "jump|nuts|nautilus", "What draws from the posterior.")
     quick: bool = _option(False, bool, "", "A first look, with approximate errors.")
     verify: bool = _option(
-        False, bool, "", "Check the engine against the solver at the best point."
+        False, bool, "", "Check the engine against the solver, however faint the burst."
     )
     start: Any = _option(
         None, str, "DIR|'NAME=X ...'", "An earlier result, or values, for the search to try too."

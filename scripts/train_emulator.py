@@ -17,7 +17,8 @@ from frbinfer.physics.emulator.network import Network
 
 ROOT = Path(__file__).parents[1]
 HELD_BACK = 80  # the first runs, on which the recipes were chosen
-ONSET_RUNS = 960
+ONSET_RUNS = 1200
+LAYERS = 5
 # The width of the hidden layers, the steps, and the weight decay.
 RECIPES = {
     "front": (96, 50000, 0.02),
@@ -33,16 +34,18 @@ SIDE_BY_SIDE = {"bins": tuple(training.QUARTERS), "points": ("depth", "arrival")
 def fit_onset(solved: Iterator[runs.Run], work: Path) -> Network:
     rows = training.onset_rows(solved)
     start, checkpoint = (
-        optimiser.untrained(rows[0], (16, 16, 1)),
+        optimiser.untrained(rows[0], (24, 24, 1)),
         work / f"onset-{len(rows[0])}.npz",
     )
-    return optimiser.fit(start, training.onset_loss, rows, 1000, checkpoint, 1.0)
+    return optimiser.fit(start, training.onset_loss, rows, 2000, checkpoint, 0.5)
 
 
 def fit_spectra(name: str, rows: training.Rows, effort: float, work: Path) -> Network:
     width, steps, decay = RECIPES[name]
     steps, ignored = round(effort * steps), estimate.FRONT_FEATURES * (name in ("decay", "tail"))
-    start = optimiser.untrained(rows.estimate.features, (width,) * 3 + (network.OUTPUTS,), ignored)
+    start = optimiser.untrained(
+        rows.estimate.features, (width,) * LAYERS + (network.OUTPUTS,), ignored
+    )
     checkpoint = work / f"{name}-{len(rows.target)}-{steps}.npz"
     fitted = optimiser.fit(start, training.spectrum_loss, rows, steps, checkpoint, decay)
     return training.for_careful_runs(fitted)

@@ -15,8 +15,15 @@ from frbinfer.inference.dedispersion import better_dm
 from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.priors import FREE
 from frbinfer.inference.registry import find_sampler
-from frbinfer.inference.search import Searched, describe_point, find_modes, sample_until_no_higher
+from frbinfer.inference.search import (
+    Searched,
+    describe_point,
+    find_modes,
+    moved_to,
+    sample_until_no_higher,
+)
 from frbinfer.inference.trial import check_parts
+from frbinfer.inference.verification import verified
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.noise import NoiseModel
@@ -27,9 +34,8 @@ from frbinfer.notices import Keyword, Notice
 from frbinfer.options import NOISE, SAMPLING, STRUCTURE, FitOptions
 from frbinfer.prepare.pipeline import prepare_again
 from frbinfer.prepare.prepared import PreparedBurst
-from frbinfer.results.checks.verify import verification
 from frbinfer.results.gathering import gather
-from frbinfer.samplers.base import Progress, Request
+from frbinfer.samplers.base import Draws, Progress, Request
 from frbinfer.samplers.workers import Workers
 
 AnyBurst = DynamicSpectrum | PreparedBurst
@@ -92,16 +98,6 @@ def _start_values(start: Any, posterior: Posterior) -> dict[str, float]:
         ):
             raise InputError(f"The start of {name} lies outside its prior. Change one of the two.")
     return values
-
-
-def verified(result: Result) -> Result:
-    """The result, with its engine checked against the solver."""
-    try:
-        entry, notices = verification(result.ensemble)
-    except InputError as error:  # the finished fit is still worth having
-        finding = "The fit could not be checked against the solver."
-        return result.with_notices(Notice("solver-refused", "doubt", finding, error.args))
-    return result.with_notices(*map(Notice.of, notices), verification=entry)
 
 
 @dataclass(frozen=True)
@@ -173,28 +169,24 @@ class Fitter:
         return searched
 
     def finish(self, searched: Searched, started: float) -> Result:
-        """Sample and judge a fit that began at `started`, by `time.perf_counter`.
-
-        One that lands where its engine is wrong is made afresh, as if another had been asked for.
-        """
+        """Sample and judge a fit that began at `started`, by `time.perf_counter`."""
         options, posterior, request = self.options, searched.posterior, searched.request
         if not options.quick:
             best = describe_point(posterior, searched.found.modes[0].point)
             self.progress(f"Best fit so far: {best}.")
         sampler = find_sampler(options.sampler, options.quick)
-        draws = sample_until_no_higher(posterior, searched.found, sampler, request)
+        draws, found = sample_until_no_higher(posterior, searched.found, sampler, request)
+
+        def again(corrected: Posterior) -> Draws:
+            modes = moved_to(corrected, found, self.workers)
+            return sample_until_no_higher(corrected, modes, sampler, request)[0]
+
+        checked = None
+        if posterior.model.theory:
+            posterior, draws, checked = verified(posterior, draws, request, again, options.verify)
         self.progress("Checking the fit")
-        result = Result.of(gather(posterior, draws, request.rng, options.chosen(SAMPLING), started))
+        settings = options.chosen(SAMPLING)
+        result = Result.of(gather(posterior, draws, request.rng, settings, started, checked))
         if "dm-moved" not in (notice.code for notice in result.notices) and better_dm(searched):
-            result = result.with_notices(_DM_MOVED)
-        theory = posterior.model.theory
-        if theory and (fallback := theory.fallback(result.record.findings)):
-            emitter, notice = fallback
-            self.progress(notice.finding)
-            posterior = posterior.with_model(replace(posterior.model, emitter=emitter))
-            searched = self._searched(posterior, searched.start)
-            return self.with_options(verify=True).finish(searched, started).with_notices(notice)
-        if options.verify:
-            self.progress("Running the kinetic solver")
-            result = verified(result)
+            return result.with_notices(_DM_MOVED)
         return result

@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 
-from frbinfer.api.fitter import AnyBurst, Fitter, chosen_model, first_model, posterior_of, verified
+from frbinfer.api.fitter import AnyBurst, Fitter, chosen_model, first_model, posterior_of
 from frbinfer.api.progress import progress_line
 from frbinfer.api.result import Result
 from frbinfer.errors import InputError, unknown_name
@@ -31,7 +31,6 @@ Priors = Mapping[str, Any] | str | Path | None
 PREPARING = tuple(inspect.signature(prepare).parameters.values())[1:]
 _DOUBLE_PRECISION_SNR = 3000.0
 _MOST_THREADS = 256
-_verified = verified
 
 
 def take_preparing(options: dict[str, Any]) -> dict[str, Any]:

@@ -41,19 +41,20 @@ class Assembled(NamedTuple):
     values: dict[str, Any]
     lights: list[Light]
     mean: Array  # the pixels, with the grid's padding
-    barrier: Any  # 0, or -inf where a value breaks its ceiling
+    barrier: Any  # ln of the weight by which the priors are multiplied
 
 
 def lights_within_ceilings(
     model: BurstModel, values: Mapping[str, Any], grid: Grid
 ) -> tuple[list[Light], Any]:
-    """Every component's light, and 0 or -inf for whether every ceiling holds."""
+    """Every component's light, and ln of the weight that ceilings and far wings leave it."""
     safe, barrier = dict(values), jnp.zeros(())
     for name, above in ceilings(model.parameters).items():
         limit = (CEILING_SHARE + 1e-5) * values[above]
         barrier += jnp.where(values[name] <= limit, 0.0, -jnp.inf)
         safe[name] = jnp.minimum(values[name], limit)
-    return model.lights(safe, grid), barrier
+    lights = model.lights(safe, grid)
+    return lights, barrier - sum(light.remoteness**2 for light in lights) / 2
 
 
 def tied_fluences(

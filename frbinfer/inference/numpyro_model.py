@@ -112,7 +112,7 @@ def as_numpyro_model(posterior: Posterior) -> Callable[..., None]:
         values, _, mean, barrier = assemble(posterior.structure, priors.free, fixed, grid, draw)
         for name in (name for name in values if sites.get(name) != name and name not in fixed):
             numpyro.deterministic(name, values[name] + priors.origins.get(name, 0.0))
-        if ceilings(priors.parameters):
+        if ceilings(priors.parameters) or posterior.model.theory:
             numpyro.factor("possible", barrier)
         numpyro.deterministic("model_pixels", mean[:rows, :samples])
         law = NoisyPixels(

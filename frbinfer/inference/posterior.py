@@ -24,17 +24,19 @@ from frbinfer.inference.joint import Structure, assemble, lights_within_ceilings
 from frbinfer.inference.priors import draw_priors, resolve_priors
 from frbinfer.models.batched import over_draws, pack, unpack
 from frbinfer.models.burst_model import BurstModel
+from frbinfer.models.correction import Correction
+from frbinfer.models.ensemble import Ensemble
 from frbinfer.models.grid import Grid
-from frbinfer.models.light import band_share
 from frbinfer.models.noise import NoiseModel, Pixels, integrated, make_pixels
 from frbinfer.models.parameter import Parameter, Setting, component_of
 from frbinfer.models.prior import sample
 from frbinfer.prepare.prepared import PreparedBurst
+from frbinfer.samplers.base import Draws
 from frbinfer.samplers.terms import Terms
 
 _BATCH = 64  # the most points in one call
 _PRIOR_DRAWS = 4000
-_FIRST_VALUE = 5  # the column of a table at which the parameters' values start
+_FIRST_VALUE = 4  # the column of a table at which the parameters' values start
 
 
 class _Inputs(NamedTuple):
@@ -54,7 +56,6 @@ class Evaluation(NamedTuple):
     values: dict[str, Any]  # t0 and dm without their origins
     overlap: Any  # data · model, in units of the noise
     power: Any  # model · model
-    band_share: Any  # the least of any component
 
 
 def is_natural(parameter: Parameter, axis: Axis) -> bool:
@@ -88,14 +89,17 @@ def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Any], Cal
 
         burst = assemble(structure, {n: a.prior for n, a in axes.items()}, fixed, grid, decode)
         found = integrated(structure.noise, burst.values, burst.mean, pixels)
-        likelihood, misfits = found.total, found.misfits
+        remoteness = jnp.array([light.remoteness for light in burst.lights])
+        likelihood, misfits = (
+            found.total,
+            (found.misfits[0], jnp.append(found.misfits[1], remoteness)),
+        )
         whitened = burst.mean * pixels.weight
         products = [(whitened * other).sum(axis=1).sum() for other in (pixels.data, whitened)]
-        share = jnp.stack([band_share(light, grid) for light in burst.lights]).min()
         columns = [burst.values[name] for name in parameters] + [numbers[name] for name in axes]
         columns += [numbers[name] + shifts[name] for name in axes]
         density = sum(log_priors, burst.barrier) + likelihood
-        return density, jnp.stack([likelihood, *products, share, *columns]), misfits
+        return density, jnp.stack([likelihood, *products, *columns]), misfits
 
     def batch(points: Array, count: Array, reading: Array, packed: Any) -> list[Array]:
         def fill(n: Array, tables: list[Array]) -> list[Array]:
@@ -124,7 +128,12 @@ class Posterior:
     """
 
     def __init__(
-        self, burst: PreparedBurst, model: BurstModel, noise: NoiseModel, given: Mapping[str, Any]
+        self,
+        burst: PreparedBurst,
+        model: BurstModel,
+        noise: NoiseModel,
+        given: Mapping[str, Any],
+        correction: Correction | None = None,
     ) -> None:
         if len(burst.freq_mhz) < 2:
             raise InputError(
@@ -139,7 +148,8 @@ class Posterior:
         self.priors = priors = resolve_priors(self.model, noise, burst, given)
         self.names = tuple(priors.free)
         self.structure = Structure(self.model, noise, self.names, priors.flux_tied)
-        self.grid, self.pixels = self.model.grid(burst), make_pixels(burst)
+        self.grid = self.model.grid(burst)._replace(correction=correction)
+        self.pixels = make_pixels(burst)
         self._usual_spread = np.array([self._default_spread(name) for name in self.names])
         self.axes = {
             name: Axis.of(priors.parameters[name], priors.free[name], spread)
@@ -150,8 +160,16 @@ class Posterior:
         self.inputs, layout = pack(_Inputs(self.grid, self.pixels, axes, priors.fixed))
         self._batch, self.potential = _kernels(self.structure, layout)
 
-    def with_model(self, model: BurstModel) -> "Posterior":
-        return Posterior(self.burst, model, self.noise, self._given)
+    def corrected(self, correction: Correction) -> "Posterior":
+        return Posterior(self.burst, self.model, self.noise, self._given, correction)
+
+    def ensemble(self, draws: Draws) -> Ensemble:
+        """The model at a sampler's draws."""
+        found, priors = self.read(draws.table), self.priors
+        totals, best = self.reported(found.values), int(np.nanargmax(found.log_likelihood))
+        values = {name: totals[name] - priors.origins.get(name, 0.0) for name in priors.parameters}
+        rest = values, best, priors.flux_tied, self.grid.correction
+        return Ensemble(self.model, self.noise, self.burst, *rest)
 
     def _default_spread(self, name: str) -> float:
         """Of the number under the default prior, where a user's may be far wider."""
@@ -240,12 +258,12 @@ class Posterior:
     def read(self, table: np.ndarray) -> Evaluation:
         """The columns of a `table`, by name."""
         size, table = len(self.names), table.reshape(-1, table.shape[-1])
-        density, likelihood, overlap, power, share = table[:, :_FIRST_VALUE].T
+        density, likelihood, overlap, power = table[:, :_FIRST_VALUE].T
         values = dict(
             zip(self.priors.parameters, table[:, _FIRST_VALUE : -2 * size].T, strict=True)
         )
         numbers, points = table[:, -2 * size : -size], table[:, -size:]
-        return Evaluation(density, likelihood, points, numbers, values, overlap, power, share)
+        return Evaluation(density, likelihood, points, numbers, values, overlap, power)
 
     def evaluated(
         self, entries: np.ndarray, shifted: Any = True, low: Any = -np.inf, high: Any = np.inf

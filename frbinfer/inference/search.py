@@ -13,7 +13,6 @@ from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.templates import TemplateBank, Templates
 from frbinfer.models.ensemble import Ensemble
 from frbinfer.models.parameter import numbered
-from frbinfer.notices import Notice
 from frbinfer.samplers.base import Draws, Request, Sampler
 from frbinfer.samplers.modes import Mode, log_total_mass
 from frbinfer.samplers.workers import Workers
@@ -237,16 +236,21 @@ def _with_doubts(posterior: Posterior, draws: Draws, found: Found, risen: float)
         )
     searched = {"searches": len(found.heights), "best_log_density": found.best + max(risen, 0)}
     draws = draws._replace(search=searched)
-    if draws.diagnostics is None:
-        unsure = (Notice("search-unsure", "doubt", f"A better fit may exist: {x}.") for x in doubts)
-        return draws._replace(notices=(*draws.notices, *unsure))
-    faults = (*draws.diagnostics.faults, *doubts)
-    return draws._replace(diagnostics=draws.diagnostics._replace(faults=faults))
+    return draws.with_faults("search-unsure", "A better fit may exist", doubts)
+
+
+def moved_to(posterior: Posterior, found: Found, workers: Workers) -> Found:
+    """The modes of a slightly different posterior, with the searches' agreement carried over."""
+    modes = distinct(climb(posterior, np.array([x.point for x in found.modes]), workers, -np.inf))
+    if not modes:
+        return found
+    change = highest(modes).log_density - found.best
+    return Found(modes, [height + change for height in found.heights])
 
 
 def sample_until_no_higher(
     posterior: Posterior, found: Found, sampler: Sampler, request: Request
-) -> Draws:
+) -> tuple[Draws, Found]:
     """Sample, and whenever a draw lies well above the best mode, search on from it and start again.
 
     Draws that still do so at the end have not converged, whatever R-hat says of them.
@@ -264,7 +268,7 @@ def sample_until_no_higher(
         search.persist(1)
         found = Found(distinct(found.modes + search.modes), [search.height])
         found = _until_agreed(found, search.bank, search.rng, request.workers)
-    return _with_doubts(posterior, draws, found, risen)
+    return _with_doubts(posterior, draws, found, risen), found
 
 
 def describe_point(posterior: Posterior, point: np.ndarray) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from frbinfer.errors import InputError
@@ -112,7 +113,17 @@ class BurstModel:
         }
 
     def lights(self, values: Mapping[str, Any], grid: Grid) -> list[Light]:
-        return [self.emitter.light(self.component(values, n), grid) for n in range(self.components)]
+        return [self._light(self.component(values, n), n, grid) for n in range(self.components)]
+
+    def _light(self, values: Mapping[str, Any], index: int, grid: Grid) -> Light:
+        light, known = self.emitter.light(values, grid), grid.correction
+        if known is None:
+            return light
+        shares = known.shares(index, self.theory.numbers(values))
+        return light._replace(
+            log_scale=light.log_scale + shares @ known.log_fluences[index],
+            correction=jnp.tensordot(shares, known.pixels[index], 1),
+        )
 
     def with_parameters(self, names: Iterable[str]) -> "BurstModel":
         """This model with the optional parameters among `names`."""

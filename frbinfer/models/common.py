@@ -3,13 +3,12 @@
 from math import sqrt
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 
 from frbinfer.models.effects.scattering import scattering_at
 from frbinfer.models.grid import Grid, dm_for_one_ms
-from frbinfer.models.light import Light, band_share, bright_time
+from frbinfer.models.light import Light, bright_time
 from frbinfer.models.parameter import ANY, Parameter, Setting, numbered
 from frbinfer.models.parts import Values
 from frbinfer.models.prior import Prior, log_normal, normal
@@ -68,7 +67,6 @@ FLUENCE = Parameter(
     symbol=r"\mathcal{F}",
     prior=_fluence_prior,
     standard=1.0,
-    shift=lambda _, light, grid: jnp.log(band_share(light, grid) + 1e-3),  # as the band sees it
     late=True,
     guess=lambda hints: hints.about(np.log(hints.fluence), 0.1),
 )

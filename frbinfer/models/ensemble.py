@@ -12,6 +12,7 @@ from jax import Array
 
 from frbinfer.models.batched import over_draws
 from frbinfer.models.burst_model import BurstModel
+from frbinfer.models.correction import Correction
 from frbinfer.models.gains import MOST_MODULATION
 from frbinfer.models.grid import Grid
 from frbinfer.models.microstructure import summed_covariances
@@ -92,6 +93,7 @@ class Ensemble:
     draws: ParameterDraws
     best: int = 0  # the draw of highest likelihood
     flux_tied: bool = False  # whether the fluence follows from the model and the distance
+    correction: Correction | None = None  # of the model's engine
 
     @cached_property
     def burst(self) -> PreparedBurst:
@@ -102,7 +104,7 @@ class Ensemble:
 
     @cached_property
     def grid(self) -> Grid:
-        return self.model.grid(self.prepared)
+        return self.model.grid(self.prepared)._replace(correction=self.correction)
 
     @cached_property
     def pixels(self) -> Pixels:

@@ -54,7 +54,7 @@ def _spherical_bessel(turns: Array) -> tuple[Array, Array]:
     return j0, jnp.where(small, series, (j0 - cosine) * inverse)
 
 
-def _slope_operator(widths: Array) -> Array:
+def slope_operator(widths: Array) -> Array:
     """Entry (i, j): what bin i's fluence adds to bin j's slope times its width squared.
 
     A slope is the central difference of the neighbours' intensities. The end bins have none.
@@ -95,7 +95,7 @@ def bin_transforms(
     j0, j1 = _spherical_bessel(kept_widths[:, None] / 2 * rates)
     cosine, sine = cos_sin((kept[1:] + kept[:-1])[:, None] / 2 * rates)
     real, imag, tilt = share * j0 * cosine, -share * j0 * sine, share**2 / 2 * j1
-    slopes = _slope_operator(widths)
+    slopes = slope_operator(widths)
     return (
         _summed(fluences, real, slopes, shift * real - tilt * sine),
         _summed(fluences, imag, slopes, shift * imag - tilt * cosine),

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from frbinfer.models.correction import Correction
 from frbinfer.prepare.prepared import ROLLOFF, PreparedBurst
 
 SCATTERING_FREQ_MHZ = 1000.0
@@ -41,6 +42,7 @@ class Grid(NamedTuple):
     last: np.ndarray
     margin: np.ndarray  # a quarter of the padding
     burst_width: np.ndarray
+    correction: Correction | None = None  # of an engine, which holds for these pixels alone
 
 
 def middle_frequency(band: Any) -> float:

@@ -16,16 +16,8 @@ class Light(NamedTuple):
     profile: Array | None = None  # (bins,) shares of that one spectrum
     log_scale: Any = 0.0  # ln of the fluence that was divided out, in the model's own unit
     slope: Any = None  # ms per MHz by which it is delayed, about its spectrum's centroid
-
-
-def band_share(light: Light, grid: Grid) -> Array:
-    """The share of its fluence that a component really has in the band.
-
-    It is below 1 where a model will not have a far wing of its spectrum scaled up to the fluence.
-    """
-    if light.profile is not None:
-        return jnp.ones(())
-    return (grid.band_weight @ light.spectra).sum()
+    remoteness: Any = 0.0  # in σ of a prior, how far into its spectrum's far wing the band lies
+    correction: Array | None = None  # (rows, samples) to be added to its pixels
 
 
 def bright_time(light: Light, grid: Grid) -> Array:

@@ -14,6 +14,7 @@ from frbinfer.models.effects.scattering import SCATTERING, scattering_at
 from frbinfer.models.fourier import bin_transforms, cos_sin
 from frbinfer.models.grid import Grid
 from frbinfer.models.light import Light, bright_time
+from frbinfer.models.parameter import numbered
 
 
 def _dispersed(light: Light, values: Mapping[str, Any], grid: Grid) -> tuple[Array, Array]:
@@ -77,13 +78,22 @@ def _received(
     return (nodes.reshape(*weight.shape, -1) * weight[:, :, None]).sum(axis=1)
 
 
+def _corrections(
+    model: BurstModel, lights: Sequence[Light], values: Mapping[str, Any]
+) -> list[Any]:
+    return [
+        0.0 if light.correction is None else light.correction * values[numbered("fluence", n)]
+        for n, light in enumerate(lights)
+    ]
+
+
 def propagate(
     model: BurstModel, lights: Sequence[Light], values: Mapping[str, Any], grid: Grid
 ) -> Array:
     """The mean intensity in each pixel, as (rows, samples) with the grid's padding."""
     parts = [_dispersed(light, model.component(values, n), grid) for n, light in enumerate(lights)]
     real, imag = (sum(terms[1:], terms[0]) for terms in zip(*parts, strict=True))
-    return _received(model, real, imag, values, grid)
+    return sum(_corrections(model, lights, values), _received(model, real, imag, values, grid))
 
 
 def render(model: BurstModel, values: Mapping[str, Any], grid: Grid) -> Array:
@@ -91,8 +101,15 @@ def render(model: BurstModel, values: Mapping[str, Any], grid: Grid) -> Array:
     return propagate(model, model.lights(values, grid), values, grid)
 
 
+def propagate_components(
+    model: BurstModel, lights: Sequence[Light], values: Mapping[str, Any], grid: Grid
+) -> Array:
+    """As `propagate` for each component alone, as (components, rows, samples)."""
+    parts = [_dispersed(light, model.component(values, n), grid) for n, light in enumerate(lights)]
+    pairs = zip(parts, _corrections(model, lights, values), strict=True)
+    return jnp.stack([_received(model, *part, values, grid) + extra for part, extra in pairs])
+
+
 def render_components(model: BurstModel, values: Mapping[str, Any], grid: Grid) -> Array:
-    """The same for each component alone, as (components, rows, samples)."""
-    lights = enumerate(model.lights(values, grid))
-    parts = [_dispersed(light, model.component(values, n), grid) for n, light in lights]
-    return jnp.stack([_received(model, *part, values, grid) for part in parts])
+    """As `render` for each component alone."""
+    return propagate_components(model, model.lights(values, grid), values, grid)

@@ -12,7 +12,7 @@ from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.models.batched import in_working_precision
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.fine_structure import LONGEST_SHARE, fwhm, radiometer_share
-from frbinfer.models.light import band_share, bright_time
+from frbinfer.models.light import bright_time
 from frbinfer.models.microstructure import correlation
 from frbinfer.models.noise import NoiseModel
 from frbinfer.models.parameter import base_name, check_ceilings, numbered
@@ -151,7 +151,7 @@ def simulate_burst(
         if solved
         else _lights(model, truth, grid)
     )
-    if min(float(band_share(light, grid)) for light in lights) < 0.7:
+    if max(float(light.remoteness) for light in lights) > 1:
         raise InputError(
             f"This burst misses the band: almost none of it falls in {freq[0]:.0f}-{freq[-1]:.0f} "
             "MHz. Change the parameters that set its frequency, such as gamma_max or nu0."

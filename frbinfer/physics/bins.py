@@ -11,7 +11,7 @@ _END_BINS = 32
 _LAST_STEP = 0.003  # fine bins shrink until about this share of the duration is left
 
 
-def depth_edges(pulse: Any, bins: int) -> Array:
+def depth_edges(rise: Any, duration: Any, bins: int) -> Array:
     """Edges in ms from 0 to the duration, smooth in the pulse's times.
 
     A third of the bins cover the rise, so that the corner at the peak always falls on an edge.
@@ -23,14 +23,14 @@ def depth_edges(pulse: Any, bins: int) -> Array:
 
     # Even steps in the logit of the depth are geometric at both ends. Where there are many
     # decades to cover, the early steps are the ones that widen.
-    end = (1 + _END_MARGIN) * pulse.duration - _END_MARGIN * pulse.rise
-    first = jnp.log(pulse.rise / (end - pulse.rise))
-    last = jnp.log(pulse.duration / (end - pulse.duration))
+    end = (1 + _END_MARGIN) * duration - _END_MARGIN * rise
+    first = jnp.log(rise / (end - rise))
+    last = jnp.log(duration / (end - duration))
     span = last - first
     even = span / jnp.sqrt(1 + (span / 10) ** 2)
     back = np.linspace(1, 0, bins - rising + 1)
     late = end / (1 + jnp.exp(even * back + (span - even) * back**3 - last))
-    return jnp.concatenate([pulse.rise * early, late])
+    return jnp.concatenate([rise * early, late])
 
 
 def with_fine_end(edges: Array) -> Array:

@@ -17,6 +17,7 @@ from frbinfer.physics import khz
 from frbinfer.physics.bins import depth_edges, with_fine_end
 from frbinfer.physics.directions import directions, gauss_nodes, lit_share
 from frbinfer.physics.emission import Emission, Source
+from frbinfer.physics.ending import last_depth
 from frbinfer.physics.saturation import (
     Saturation,
     at_slope,
@@ -59,7 +60,8 @@ def _log_seed_rate(source: Source) -> Array:
 
 def log_seed_column(source: Source, xi_ms: ArrayLike) -> Array:
     """ln σ, the column of seeds ahead of the depth ξ."""
-    edges = jnp.minimum(depth_edges(source.pulse, 96), jnp.asarray(xi_ms)[..., None])
+    whole = depth_edges(source.pulse.rise, source.pulse.duration, 96)
+    edges = jnp.minimum(whole, jnp.asarray(xi_ms)[..., None])
     column = _column_steps(source, edges, 4)[1].sum(axis=(-2, -1))
     return _log_seed_rate(source) + jnp.log(column + 1e-30)
 
@@ -146,7 +148,7 @@ def emission(source: Source, w: ArrayLike, bins: int = 48, fine_end: bool = Fals
     table = Saturation.for_slope(source.alpha_seed)
     log_v = _FIRST + _STEP * np.arange(_POINTS)
     taper = np.tanh(4 * (log_v[-1] - log_v) ** 2)  # keeps the high wing from wrapping round
-    edges = depth_edges(source.pulse, bins)
+    edges = depth_edges(source.pulse.rise, last_depth(source), bins)
     edges = with_fine_end(edges) if fine_end else edges
     power, steps = _column_steps(source, edges, 3)
     gained = steps.sum(axis=1)
@@ -182,7 +184,7 @@ def emission(source: Source, w: ArrayLike, bins: int = 48, fine_end: bool = Fals
     variance = jnp.sum(shares * (log_g2 - shift) ** 2, axis=1, keepdims=True)
     rows = jnp.fft.irfft(smeared * jnp.exp(-variance * _wavenumbers() ** 2 / 2), _POINTS)
 
-    size = jnp.sqrt(jnp.sum(jnp.square(jnp.sum(rows, axis=0))) * _STEP / 0.4)
+    size = rows.max(axis=1).sum()
     values = _read_spline(rows / size, jnp.log(jnp.asarray(w)) - shift)
     log_scale = level + jnp.log(size) - _log_seed_rate(source)
     return Emission(edges, jnp.maximum(values, 0.0), log_scale)

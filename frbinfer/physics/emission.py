@@ -30,9 +30,9 @@ class Emission(NamedTuple):
     """A burst's fluence in bins of arrival time, the unresolved front counted in full.
 
     In each bin, ∫ℓ dt = Q/(π Γmax²) × exp(log_scale) × fluence, in ms. The scale is chosen so
-    that the peak of the time-integrated spectrum over all w, asked for or not, is of order 1.
+    that the bins' peaks over all w, asked for or not, add up to about 1.
     """
 
-    edges_ms: Array  # (bins + 1,), strictly increasing from 0, smooth in every parameter
+    edges_ms: Array  # (bins + 1,), increasing from 0 to the end, smooth in every parameter
     fluence: Array  # (bins, len(w))
     log_scale: Array

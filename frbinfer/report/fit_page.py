@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from frbinfer.errors import InputError
-from frbinfer.notices import worded
+from frbinfer.notices import messages, worded
 from frbinfer.plotting.labels import burst_name
 from frbinfer.plotting.notebook import notebook_html
 from frbinfer.plotting.recordings import burst_facts
@@ -107,7 +107,12 @@ def fit_html(result: Fit) -> str:
     return notebook_html(
         verdict.headline,
         tone=verdict.tone,
-        sentences=[verdict.sentence, verdict.next_step, *result.warnings],
+        sentences=[
+            verdict.sentence,
+            verdict.next_step,
+            *result.warnings,
+            *messages(result.record.afresh),
+        ],
         facts=burst_facts(result.burst),
         figure=overview_figure(result),
         table=pd.DataFrame.from_dict(rows, orient="index", columns=columns),

@@ -83,6 +83,8 @@ def overview_figure(result: Fit, cmap: Any = None) -> Figure:
         fontsize=10,
         parse_math=False,
     )
+    for notice in result.record.afresh:
+        figure.text(0.995, 0.003, notice.finding, ha="right", va="bottom", fontsize=6.5)
     return figure
 
 

@@ -182,7 +182,10 @@ def _subject(result: Fit, table: str) -> str:
 
 def _remarks(verdict: Verdict, record: Record) -> list[str]:
     step = [f"Next: {worded(verdict.cure, 'command')}"] if verdict.cure else []
-    notices = (f"{notice_heading(each)}: {each.worded('command')}" for each in record.notices)
+    notices = (
+        f"{notice_heading(each)}: {each.worded('command')}"
+        for each in (*record.notices, *record.afresh)
+    )
     return [verdict.sentence, *step, *notices]
 
 

@@ -41,6 +41,7 @@ def findings(result: Fit) -> list[str]:
     """What follows from a fit. Nothing follows from a model that does not describe the burst."""
     record = result.record
     verified = [record.verification["sentence"]] if record.verification else []
+    verified += [notice.finding for notice in record.afresh]
     if result.verdict.passed is False:
         return ["The numbers are those of a model that fails: do not quote them.", *verified]
     return [*record.statements, *verified]

@@ -1,4 +1,4 @@
-"""Signs that a model or a window does not suit the burst."""
+"""Signs that the DM that was removed does not suit the burst."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from frbinfer.notices import Keyword, Notice
 _UNDISPERSED = 0.2  # of the DM that was given
 
 
-def _dm_notices(ensemble: Ensemble) -> Iterator[Notice]:
+def dm_notices(ensemble: Ensemble) -> Iterator[Notice]:
     burst, grid, power = ensemble.burst, ensemble.grid, ensemble.template.snr**2
     sweeps = grid.sweep.reshape(len(grid.node_weight), -1)[: len(power), 0]
     residual = float(np.median(ensemble.draws["dm"]))
@@ -36,16 +36,3 @@ def _dm_notices(ensemble: Ensemble) -> Iterator[Notice]:
             "note",
             "The DM already removed is not known, so dm is only the remainder.",
         )
-
-
-def fit_notices(ensemble: Ensemble, band_shares: np.ndarray) -> Iterator[Notice]:
-    """`band_shares` has an entry for each draw."""
-    if (in_wing := np.mean(band_shares < 0.9)) > 0.025:
-        yield Notice(
-            "band-in-far-wing",
-            "failure" if in_wing > 0.5 else "doubt",  # no engine is trusted there
-            f"{in_wing:.0%} of the posterior puts the band in the spectrum's far wing, where the "
-            "model is rough and fluence is overstated.",
-            ("Check the fit with ", Keyword("verify", True), "."),
-        )
-    yield from _dm_notices(ensemble)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from frbinfer.errors import InputError
 from frbinfer.measure.measures import Measures
+from frbinfer.models.correction import Correction
 from frbinfer.models.ensemble import Ensemble
 from frbinfer.models.registry import restored
 from frbinfer.notices import Keyword, Notice, messages
@@ -72,7 +73,13 @@ class Fit(Saved):
             return self._live
         record, draws = self.record, self.group_draws("posterior")
         best = int(np.nanargmax(self.idata["sample_stats"]["total_log_likelihood"].to_numpy()))
-        rest = noise_model(record.settings["noise"]), self.burst, draws, best, record.flux_tied
+        fixed = (
+            Correction.from_dataset(self.idata["correction"])
+            if "correction" in self.idata
+            else None
+        )
+        noise = noise_model(record.settings["noise"])
+        rest = noise, self.burst, draws, best, record.flux_tied, fixed
         if record.settings["model"]["built_in"]:
             return Ensemble(restored(record.settings["model"]), *rest)
         if stored.GROUP not in self.idata:
@@ -189,7 +196,7 @@ class Fit(Saved):
         )
         return measure_fit(
             self.ensemble,
-            [] if sound else [doubt],
+            [*([] if sound else [doubt]), *self.record.afresh],
             own_priors=[n for n, p in self.record.priors.items() if not p.get("default", True)],
             sefd=sefd,
             polarisations=polarisations,
@@ -204,14 +211,20 @@ class Fit(Saved):
 
         The model is the likeliest draw, without channel gains. Masked data are NaN.
         """
-        return views.waterfall(self.ensemble)
+        return views.waterfall(self.ensemble).assign_attrs(self._afresh)
 
     def to_arviz(self) -> xr.DataTree:
         """The draws with `log_likelihood`, `log_prior` and `posterior_predictive`, for ArviZ.
 
         Each channel is one observation, since its pixels share an unknown gain.
         """
-        return views.for_arviz(self.idata, self.ensemble)
+        tree = views.for_arviz(self.idata, self.ensemble)
+        tree.attrs |= self._afresh
+        return tree
+
+    @property
+    def _afresh(self) -> dict[str, str]:
+        return {"note": self.record.afresh[0].finding} if self.record.afresh else {}
 
     def _whole_tree(self) -> xr.DataTree:
         if self.record.settings["model"]["built_in"] or stored.GROUP in self.idata:

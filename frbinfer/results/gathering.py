@@ -25,7 +25,7 @@ from frbinfer.prepare.storage import to_dataset
 from frbinfer.results import labels
 from frbinfer.results.ambiguities import qualified
 from frbinfer.results.angles import at_the_wrap
-from frbinfer.results.cautions import fit_notices
+from frbinfer.results.cautions import dm_notices
 from frbinfer.results.fit import Fit
 from frbinfer.results.record import ModeRow, Record, Reference, Row
 from frbinfer.samplers.base import Draws
@@ -160,20 +160,19 @@ def gather(
     rng: np.random.Generator,
     settings: Mapping[str, Any],
     started: float,
+    verification: dict[str, Any] | None = None,
 ) -> Fit:
     """`settings` say how the draws were made, and `started` is when, by `time.perf_counter`."""
     burst, model, priors = posterior.burst, posterior.model, posterior.priors
     shape, found = draws.table.shape[:2], posterior.read(draws.table)
     quantities, prior = posterior.reported(found.values), _prior_draws(posterior, rng)
-    values = {name: quantities[name] - priors.origins.get(name, 0.0) for name in priors.parameters}
-    best = int(np.nanargmax(found.log_likelihood))
-    ensemble = Ensemble(model, posterior.noise, burst, values, best, priors.flux_tied)
+    ensemble = posterior.ensemble(draws)
 
     theory, diagnostics, evidence = model.theory, draws.diagnostics, draws.evidence
     findings, theory_notices = theory.findings(ensemble) if theory else ({}, ())
     rows, notes = _noted_rows(posterior, ensemble, quantities, found.numbers, prior, draws)
     notices = [*_sampler_notices(draws), *burst.notices, *theory_notices, *notes]
-    notices += fit_notices(ensemble, found.band_share)
+    notices += dm_notices(ensemble)
     start_mjd = burst.meta.get("start_mjd")
     record = Record(
         model=model.name,
@@ -208,6 +207,7 @@ def gather(
         versions=_versions(),
         seconds=0.0,
         statements=tuple(theory.statements(findings)) if theory else (),
+        verification=verification,
         findings=dict(findings),
     )
     statistics = {"lp": found.log_density, "total_log_likelihood": found.log_likelihood}
@@ -219,6 +219,8 @@ def gather(
         "observed_data": xr.Dataset({"intensity": (("channel", "sample"), burst.data)}),
         "burst": to_dataset(burst),
     }
+    if ensemble.correction:
+        groups["correction"] = ensemble.correction.to_dataset()
     result = Fit(xr.DataTree.from_dict(groups), ensemble=ensemble)
     verdict = result.verdict
     statements = () if verdict.passed is False else record.statements

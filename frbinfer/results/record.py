@@ -7,7 +7,7 @@ from typing import Any
 
 from frbinfer.io.native import to_json
 from frbinfer.notices import Notice, Words, messages, worded, words_from_json, words_to_json
-from frbinfer.version import FORMAT_VERSION
+from frbinfer.version import FORMAT_VERSION, __version__
 
 
 @dataclass(frozen=True)
@@ -127,6 +127,17 @@ class Record:
     def warnings(self) -> tuple[str, ...]:
         """The messages of the notices, as commands and files word them."""
         return messages(self.notices, "command")
+
+    @property
+    def afresh(self) -> tuple[Notice, ...]:
+        """What must be said of any prediction that is made now for a fit of another version."""
+        then = self.versions["frbinfer"]
+        finding = (
+            f"The model's pixels were worked out afresh, by the engine of frbinfer {__version__}. "
+            f"The draws come from that of {then}."
+        )
+        differs = self.engine and self.settings["model"]["built_in"] and then != __version__
+        return (Notice("newer-engine", "note", finding),) if differs else ()
 
     @property
     def trusted(self) -> bool:

@@ -1,6 +1,6 @@
 """What every sampler takes and gives. Points are (count, dimensions) in unbounded coordinates."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -63,6 +63,14 @@ class Draws(NamedTuple):
     details: Mapping[str, Any] = {}  # for summary.json
     search: Mapping[str, Any] = {}  # for summary.json, of the search that gave the modes
     notices: tuple[Notice, ...] = ()
+
+    def with_faults(self, code: str, lead: str, faults: Sequence[str]) -> "Draws":
+        """Draws with faults have not converged. Approximate ones get a notice for each instead."""
+        if self.diagnostics is None:
+            doubts = (Notice(code, "doubt", f"{lead}: {fault}.") for fault in faults)
+            return self._replace(notices=(*self.notices, *doubts))
+        every = (*self.diagnostics.faults, *faults)
+        return self._replace(diagnostics=self.diagnostics._replace(faults=every))
 
 
 Sampler = Callable[[Density, list[Mode], Request], Draws]

@@ -51,6 +51,10 @@ def _stage(
         chosen = jax.random.randint(jax.random.key(count), (BATCH,), 0, size)
         batch = jax.tree.map(lambda leaf: leaf[chosen][None], rows)
         gradients = jax.grad(lambda matrices: loss(_with(net, matrices), batch, count))(matrices)
+        gradients = [jnp.nan_to_num(each, posinf=0.0, neginf=0.0) for each in gradients]
+        # One wild row would otherwise stay in the optimiser's memory for thousands of steps.
+        norm = jnp.sqrt(sum(jnp.sum(each**2) for each in gradients)) + 1e-12
+        gradients = [each / norm for each in gradients]
         rate = LEARNING_RATE * jnp.minimum(count / 200, 1) * (1 - count / steps)
         stepped = [
             m.observed(g, 0.01).step(g, count, 0.05, 0.01)

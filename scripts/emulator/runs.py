@@ -6,20 +6,23 @@ A run holds the fluence in bins far finer than the emulator's, so it serves any 
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from frbinfer.errors import InputError
 from frbinfer.physics import kinetic
 from frbinfer.physics.emission import Source
+from frbinfer.physics.ending import last_arrival
 
 from .sources import as_worked_example, draw
 
 FORMAT_VERSION = 4
 TRAINING_SEED = 1
-CAREFUL_EVERY = 4  # of the runs for training; the rest are rough
+CAREFUL_EVERY = 3  # of the runs for training; the rest are rough
 LOG_W = np.linspace(-9.0, 3.6, 631)  # the final flash lies far below the rest
 POINTS = 32  # instantaneous spectra kept from each run, by depth and again by arrival
 _HIGHEST_LOG_V = 5.0  # a fall near 2 amplifies every frequency, but LOG_W ends below this
+_last_arrival = jax.jit(last_arrival)
 
 
 class Run(NamedTuple):
@@ -32,10 +35,11 @@ class Run(NamedTuple):
     fluence: np.ndarray  # between them
     at: np.ndarray  # (2, POINTS): depths, and arrival times
     points: np.ndarray  # the instantaneous spectra there
+    end: float  # of the burst; the run also holds the flash that follows
 
     def binned(self, edges: np.ndarray) -> np.ndarray:
-        """The fluence between other edges, by cubic interpolation of its running sum."""
-        at = np.clip(np.asarray(edges, float), 0, self.edges[-1])
+        """The fluence between other edges up to the end, by interpolating its running sum."""
+        at = np.clip(np.asarray(edges, float), 0, self.end)
         first = np.clip(np.searchsorted(self.edges, at) - 2, 0, self.edges.size - 4)
         near, others = first[:, None] + np.arange(4), ~np.eye(4, dtype=bool)
         nodes = self.edges[near]
@@ -122,4 +126,5 @@ def run(folder: Path, seed: int, index: int, checking: bool = False, example: bo
         spectra = np.exp(stored["shapes"], dtype=np.float32) * np.exp(stored["tops"])
         fluence, points = np.split(spectra, [-2 * POINTS])
         points = points.reshape(2, POINTS, -1)
-        return Run(shape, source, rough, stored["edges"], fluence, stored["at"], points)
+        end = float(_last_arrival(source))
+        return Run(shape, source, rough, stored["edges"], fluence, stored["at"], points, end)

@@ -16,11 +16,14 @@ from frbinfer.physics.emission import Source
 from frbinfer.physics.pulses import Table
 
 SHAPES = ("triangle", "flat-top", "smooth", "two-peaks", "three-peaks", "free-form", "table")
-_SHAPE_SHARES = 0.22, 0.28, 0.08, 0.08, 0.07, 0.11, 0.16
 WIDENING = 1.35  # of the normal priors in training, so that their tails are well covered
 # The solver's work grows as τmax², and a pulse must outlast the front's first cells.
-EXPONENT, LEAST_DURATION = (2.0, 5000.0), 3.0
+EXPONENT, LEAST_DURATION = (2.0, 6000.0), 3.0
 _DIMENSIONS = 24
+_TRAINED_FREEDOMS = ("sample", "sample", "paper", "sharp", "beamed")  # most fits are of the first
+_DEFAULT_PULSE = 0.5  # the share of training runs that have their freedom's default pulse
+_STRETCHED = 0.15  # and whose pulse is made far longer, as in fits that see only its start or end
+_COSTLY_EXPONENT = 500.0  # above this τmax, training runs are thinned in proportion
 
 _peak_exponent_per_gain = jax.jit(khz.peak_exponent_per_gain)
 
@@ -52,7 +55,7 @@ def _quantile(prior: dist.Distribution, unit: float, widening: float) -> float:
 
 
 def from_priors(
-    freedom: str, shape: str, units: np.ndarray, widening: float, rng: np.random.Generator
+    freedom: str, shape: str, units: np.ndarray, training: bool, rng: np.random.Generator
 ) -> Source:
     """The source at the given quantiles of the priors, with an advection time of 1."""
     pulse, values = PULSES["triangle" if shape == "table" else shape], {}
@@ -60,9 +63,11 @@ def from_priors(
     drawn = [p for p in parameters if not p.optional and p.name not in ("redshift", "mu")]
     for parameter, unit in zip(drawn, units, strict=False):
         prior = parameter.default_prior(Setting())
-        value = _quantile(prior.distribution, unit, widening)
+        value = _quantile(prior.distribution, unit, WIDENING if training else 1.0)
         values[parameter.name] = prior.value(np.asarray(value), values)
     advection = float(make_source(pulse, values).advection_ms)
+    if training and rng.random() < _STRETCHED:
+        advection /= _log_between((1.0, 300.0), rng.random())
     values |= {name: values[name] / advection for name in ("rise", "duration")}
     source = jax.tree.map(np.float64, make_source(pulse, values)._replace(advection_ms=1.0))
     if shape == "table":
@@ -84,18 +89,22 @@ def solvable(source: Source) -> bool:
 def draw(seed: int, index: int, training: bool = False) -> tuple[str, Source]:
     """The pulse's shape and the source at ``index`` of a scrambled Sobol sequence.
 
-    The freedoms take equal shares. Sources for checking follow the priors, and those for training
-    are spread wider. One that is not `solvable` is drawn again.
+    Sources for checking follow the priors, and take the freedoms and shapes in turn. Those for
+    training are spread wider. One that is not `solvable` is drawn again.
     """
     sequence = qmc.Sobol(_DIMENSIONS, seed=seed)
     if index:
         sequence.fast_forward(index)
     units, rng = sequence.random(1)[0], np.random.default_rng([seed, index])
-    freedom = list(FREEDOMS)[int(units[0] * len(FREEDOMS))]
-    shape = str(rng.choice(SHAPES, p=_SHAPE_SHARES))
+    freedom, shape = list(FREEDOMS)[index % len(FREEDOMS)], SHAPES[index % len(SHAPES)]
+    if training:
+        freedom = _TRAINED_FREEDOMS[int(units[0] * len(_TRAINED_FREEDOMS))]
+        default = "triangle" if freedom == "sample" else "flat-top"
+        shape = default if rng.random() < _DEFAULT_PULSE else str(rng.choice(SHAPES))
     while True:
-        source = from_priors(freedom, shape, units[1:], WIDENING if training else 1.0, rng)
-        if solvable(source):
+        source = from_priors(freedom, shape, units[1:], training, rng)
+        thinned = training and rng.random() * peak_exponent(source) > _COSTLY_EXPONENT
+        if solvable(source) and not thinned:
             return shape, source
         units = rng.random(_DIMENSIONS)
 

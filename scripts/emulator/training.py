@@ -1,27 +1,32 @@
 """Turns solver runs into what the emulator's networks have to learn."""
 
 from collections.abc import Iterable
-from functools import partial
-from operator import itemgetter
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.ndimage import uniform_filter1d
 
 from frbinfer.physics.emission import Source
 from frbinfer.physics.emulator import estimate, network
 from frbinfer.physics.emulator.burst import ONSET_FEATURES, UNBEAMED, ScaledBurst
 from frbinfer.physics.emulator.layout import Layout
 from frbinfer.physics.emulator.network import Estimate, Network
+from frbinfer.physics.khz import STANDARD_SLOPE
 
+from .accuracy import FINEST_SAMPLE, FRONT_SAMPLE, SAMPLES, WING
 from .runs import LOG_W, Run
+from .sources import SHAPES, draw
 
-EARLY_SHARE = 0.02  # of the front's light, that comes before the onset
+EARLY_SHARE = 0.002  # of the front's light, that comes before the onset
 # A network serves each quarter of the bins, and also learns from its neighbours' nearest ones.
 QUARTERS = {"front": (0, 1.25), "rise": (0.75, 2.25), "decay": (1.75, 3.25), "tail": (2.75, 4)}
 _SAMPLES = 48  # of each spectrum
+_KEPT = {False: 60, True: 36}  # bins of each layout that are kept from a careful or a rough run
+_BAND = 25  # a telescope's, in steps of LOG_W
 
 quickly_compiled = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
@@ -32,14 +37,35 @@ class Rows(NamedTuple):
     estimate: Estimate  # its heights are relative to the true peaks
     log_w: Array
     target: Array  # the spectrum over its peak
-    floor: Array  # below this the spectrum is lost in the rest of the burst's light
+    emphasis: Array  # by which it is multiplied before it is compared
     edge_log_w: Array
 
 
-def filled(source: Source) -> Source:
-    """With a beaming and one type of number, so that a pulse shape is compiled for only once."""
-    beaming = UNBEAMED if source.beaming is None else source.beaming
-    return jax.tree.map(np.float32, source._replace(beaming=beaming))
+class _AnyPulse(NamedTuple):
+    """One pulse of each shape, of which only one has any weight."""
+
+    rise: Any
+    duration: Any
+    pulses: tuple[Any, ...]
+    weights: Any
+
+    def power(self, xi_ms: Any) -> Array:
+        return sum(self.weights[n] * pulse.power(xi_ms) for n, pulse in enumerate(self.pulses))
+
+
+@cache
+def _one_of_each_shape() -> dict[str, Any]:
+    return {shape: source.pulse for shape, source in map(partial(draw, 0), range(len(SHAPES)))}
+
+
+def filled(run: Run) -> Source:
+    """The run's source in a form that all share, so that code is compiled for it only once."""
+    source, pulses = run.source, _one_of_each_shape() | {run.shape: run.source.pulse}
+    weights = np.array([shape == run.shape for shape in pulses])
+    pulse = _AnyPulse(source.pulse.rise, source.pulse.duration, tuple(pulses.values()), weights)
+    standard = 0.0, STANDARD_SLOPE, STANDARD_SLOPE, UNBEAMED, 0.0
+    freed = (b if a is None else a for a, b in zip(source[4:], standard, strict=True))
+    return jax.tree.map(np.float32, Source(*source[:3], pulse, *freed))
 
 
 @quickly_compiled
@@ -52,7 +78,7 @@ def onset_rows(solved: Iterable[Run]) -> tuple[np.ndarray, np.ndarray]:
     """Features, and ln of the onset over the first arrival of the most amplified rays."""
     rows = []
     for run in solved:
-        features, arrival = map(np.asarray, _front(filled(run.source)))
+        features, arrival = map(np.asarray, _front(filled(run)))
         # Later light is weighted down, or a body that outshines the front would set the onset.
         light = np.cumsum(run.fluence.sum(axis=1) * np.exp(-run.edges[1:] / (0.6 * arrival + 0.5)))
         onset = np.interp(EARLY_SHARE * light[-1], light, run.edges[1:])
@@ -72,65 +98,81 @@ def _estimates(source: Source, onset_network: Network, at: Array) -> Any:
     return bins, whole.covered, estimate.instantaneous(burst, whole, at)
 
 
-def _stretched(spectrum: Any, floor: Any, xp: Any = jnp) -> Any:
-    """Linear near the peak and logarithmic in the wings.
+def _stretched(spectrum: Any, xp: Any = jnp) -> Any:
+    """Linear near the peak and logarithmic in the wings."""
+    return 1.6 * xp.log1p(spectrum) + 0.008 * xp.log(spectrum + 1e-3)
 
-    A telescope's band often lies far above the front's peak, where a faint wing of the front can
-    still outshine the body. So a wing counts for as long as it matters at its own frequency.
+
+def _importance(edges: np.ndarray, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How much each bin, and each frequency, matters to the pixels that telescopes record.
+
+    A bin counts by its share of the squared S/N, in slow and fast recordings and in bands at any
+    place. A faint frequency is emphasised, since a band that lies there sees nothing brighter.
     """
-    wing = 0.05 * xp.log1p(spectrum / floor) + 0.006 * xp.log(spectrum + 1e-3)
-    return 1.6 * xp.log1p(spectrum) + wing
+    widths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
+    spectra, shares, weights = spectra / spectra.max(), [], []
+    for sample in (max(edges[-1] / (2 * SAMPLES), FINEST_SAMPLE), FRONT_SAMPLE):
+        together = np.abs(middles - middles[:, None]) < sample / 2
+        power = spectra * (together @ spectra) / np.maximum(widths, sample)[:, None]
+        in_band = uniform_filter1d(power.sum(axis=0), _BAND)
+        weights += [uniform_filter1d((in_band / in_band.max() + WING[0] ** 2) ** -0.7, _BAND)]
+        shares += [power @ weights[-1] / (power @ weights[-1]).sum()]
+    return (2 * shares[0] + shares[1]) / 3, np.sqrt(weights[0])
 
 
-def _rows(rough: Estimate, spectra: np.ndarray, floor: Any, run: Run) -> Rows:
-    """Keeps samples of each spectrum, which crowd where it changes.
+def _rows(rough: Estimate, spectra: np.ndarray, emphasis: Any, kept: np.ndarray, run: Run) -> Rows:
+    """Keeps samples of some spectra, which crowd where they change.
 
     An extra first feature marks rough runs, so that a network learns their bias apart.
     """
-    peaks = spectra.max(axis=1, keepdims=True)
-    spectra, floor = spectra / peaks, np.broadcast_to(floor / peaks, spectra.shape)
-    change = np.abs(np.gradient(_stretched(spectra, floor, np), axis=1))
-    passed = np.cumsum(np.sqrt(change) + 0.03 * np.sqrt(spectra) + 3e-3, axis=1)
+    count, peaks = len(spectra), spectra[kept].max(axis=1, keepdims=True)
+    spectra = np.float32(spectra[kept] / peaks + 1e-20)
+    emphasis = np.float32(emphasis / (spectra * emphasis).max(axis=1, keepdims=True))
+    seen = spectra * emphasis
+    change = np.abs(np.gradient(_stretched(seen, np), axis=1))
+    passed = np.cumsum(np.sqrt(change) + 0.1 * np.sqrt(seen) + 2e-3, axis=1)
     levels = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     chosen = np.array([np.searchsorted(row, levels * row[-1]) for row in passed])
     rough = Estimate(
-        np.insert(np.reshape(rough.features, (len(peaks), -1)), 0, run.rough, axis=1),
-        np.ravel(rough.log_height) - np.log(peaks[:, 0]),
-        np.ravel(rough.log_w),
-        np.reshape(rough.shape, (len(peaks), -1)),
-        np.full(len(peaks), rough.least_fall),
-        np.reshape(rough.levers, (len(peaks), -1)),
+        np.insert(np.reshape(rough.features, (count, -1))[kept], 0, run.rough, axis=1),
+        np.ravel(rough.log_height)[kept] - np.log(peaks[:, 0]),
+        np.ravel(rough.log_w)[kept],
+        np.reshape(rough.shape, (count, -1))[kept],
+        np.full(kept.size, rough.least_fall),
+        np.reshape(rough.levers, (count, -1))[kept],
     )
-    sampled = (np.take_along_axis(values, chosen, axis=1) for values in (spectra, floor))
+    emphasis = np.broadcast_to(emphasis, spectra.shape)
+    sampled = (np.take_along_axis(values, chosen, axis=1) for values in (spectra, emphasis))
     rows = Rows(rough, LOG_W[chosen], *sampled, LOG_W[np.argmax(spectra > 0.6, axis=1)])
     return jax.tree.map(np.float32, rows)
 
 
 def spectrum_rows(solved: Iterable[Run], onset_network: Network) -> dict[str, Rows]:
-    """The rows for each network."""
+    """The rows for each network. Bins are drawn by their importance, so some come twice."""
     parts: dict[str, list[Rows]] = {name: [] for name in (*QUARTERS, "depth", "arrival")}
+    rng = np.random.default_rng(0)
 
-    def keep(name: str, rows: Rows, chosen: Any) -> None:
-        # The few careful runs count twice.
-        parts[name] += [jax.tree.map(itemgetter(chosen), rows)] * (2 - run.rough)
+    def keep(name: str, rows: Rows, chosen: np.ndarray) -> None:
+        parts[name].append(jax.tree.map(lambda leaf: leaf[chosen], rows))
 
     for run in solved:
-        bins, covered, points = jax.device_get(
-            _estimates(filled(run.source), onset_network, run.at)
-        )
+        bins, covered, points = jax.device_get(_estimates(filled(run), onset_network, run.at))
         for edges, rough in bins:
-            spectra = run.binned(np.append(0, edges[1:]))
-            total, quarter = spectra.sum(axis=0), len(spectra) // 4
-            dimmest = np.minimum(total + 1e-3 * total.max(), 1e12 * spectra.max(axis=1)[:, None])
-            rows = _rows(rough, spectra, 0.05 * dimmest, run)
+            spectra = run.binned(edges)
+            importance, emphasis = _importance(np.asarray(edges, float), spectra)
+            chances = importance**0.6 / np.sum(importance**0.6) + 0.2 / importance.size
+            levels = (np.arange(_KEPT[run.rough]) + rng.random()) / _KEPT[run.rough]
+            kept = np.searchsorted(np.cumsum(chances), levels * chances.sum())
+            rows, places = _rows(rough, spectra, emphasis, kept, run), 4 * kept / len(spectra)
             for name, (first, last) in QUARTERS.items():
-                keep(name, rows, slice(round(first * quarter), round(last * quarter)))
-        spectra = run.points.reshape(-1, LOG_W.size) + 1e-100
-        rows = _rows(points, spectra, 3e-3 * spectra.max(axis=1, keepdims=True), run)
+                keep(name, rows, (places >= first) & (places < last))
         inside = (run.at >= covered[:, :1]) & (run.at <= covered[:, 1:])
         inside &= run.points.max(axis=-1) > 1e-100
-        for axis, name in enumerate(("depth", "arrival")):
-            keep(name, rows, (inside & (np.arange(2) == axis)[:, None]).ravel())
+        kept = np.flatnonzero(inside & (rng.random(inside.shape) < 1 - 0.7 * run.rough))
+        if kept.size:
+            rows = _rows(points, run.points.reshape(-1, LOG_W.size), 1.0, kept, run)
+            for axis, name in enumerate(("depth", "arrival")):
+                keep(name, rows, kept // inside.shape[1] == axis)
     return {
         name: jax.tree.map(lambda *leaves: np.concatenate(leaves), *rows)
         for name, rows in parts.items()
@@ -142,14 +184,14 @@ def spectrum_loss(net: Network, rows: Rows, count: Array) -> Array:
     log_height, corner = rough.log_height + parameters[..., 0], rough.log_w + parameters[..., 1]
     offset = rows.log_w - corner[..., None]
     logs = log_height[..., None] + network.log_shape(parameters, offset, rough.least_fall)
-    errors = _stretched(jnp.exp(jnp.clip(logs, -30, 30)), rows.floor)
-    errors -= _stretched(rows.target, rows.floor)
-    misfit = jnp.sqrt(jnp.mean(errors**2, axis=-1) + 0.002**2)
+    errors = _stretched(jnp.exp(jnp.clip(logs, -30, 30)) * rows.emphasis)
+    errors -= _stretched(rows.target * rows.emphasis)
+    misfit = jnp.sqrt(jnp.mean(errors**2, axis=-1) + 0.001**2)
     # Rows that cannot be learned from so few runs must not drown the rest.
-    misfit = 0.03 * jnp.log1p(misfit / 0.03)
+    misfit = 0.1 * jnp.log1p(misfit / 0.1)
     # Early on, a spectrum may lie so far off that its errors give no hint of where to go.
     astray = jnp.hypot(log_height, 0.3) + 3 * jnp.hypot(corner - rows.edge_log_w, 0.05)
-    return jnp.mean(misfit + (0.3 * jnp.exp(-count / 100) + 3e-4) * astray)
+    return jnp.mean(misfit + (0.3 * jnp.exp(-count / 100) + 1e-4) * astray)
 
 
 def for_careful_runs(net: Network) -> Network:

@@ -28,7 +28,7 @@ class Stimulated(Emitter):
     freedom: str = field(default="sample", compare=False)
     freed: frozenset[str] = field(init=False)
     fine_bins: bool = False
-    solver_accuracy: str = field(default="front", compare=False)  # of `theory.solved_light`
+    solver_accuracy: str = field(default="front", compare=False)  # in simulations
 
     name = "stimulated"
     derived_parameters = DERIVED

@@ -149,6 +149,7 @@ FREE_FORM = _pulse(
     tuple(_step(n + 1) for n in range(_KNOTS)),
     lambda steps: (jnp.concatenate([jnp.zeros(1), jnp.cumsum(steps)]),),
 )
+BUILT_IN = TRIANGLE, FLAT_TOP, SMOOTH, TWO_PEAKS, THREE_PEAKS, FREE_FORM
 
 
 @dataclass(frozen=True)

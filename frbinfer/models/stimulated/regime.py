@@ -11,9 +11,6 @@ from frbinfer.models.parts import Pulse, Values
 from frbinfer.models.stimulated.source import make_source
 from frbinfer.physics import closed_form, khz
 from frbinfer.physics.directions import directions
-from frbinfer.prepare.prepared import PreparedBurst
-
-_UNRESOLVED_END = 0.04  # share of the duration
 
 
 def outside_emulator(pulse: Pulse, values: Values) -> dict[str, Any]:
@@ -21,16 +18,6 @@ def outside_emulator(pulse: Pulse, values: Values) -> dict[str, Any]:
     from frbinfer.physics.emulator.model import outside_range
 
     return outside_range(make_source(pulse, values))
-
-
-def only_the_end(values: Values, burst: PreparedBurst) -> np.ndarray:
-    """For each draw of one component, whether the burst is the very end of a far longer pulse.
-
-    There the frequency falls ever faster, and the emulator's bins no longer follow it.
-    """
-    duration = values["duration"] * (1 + values["redshift"])
-    left = values["t0"] + duration - (burst.peak_ms - burst.start_ms)
-    return np.maximum(left, burst.width_ms) < _UNRESOLVED_END * duration
 
 
 def _regime(pulse: Pulse, values: Values) -> dict[str, Any]:

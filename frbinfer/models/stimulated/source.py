@@ -5,6 +5,8 @@ from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
+from jax import Array
+from jax.nn import softplus
 
 from frbinfer.models.cosmology import log_distance_mpc
 from frbinfer.models.grid import Grid
@@ -15,11 +17,9 @@ from frbinfer.physics.emission import Emission, Source
 
 Engine = Callable[[Source, Any], Emission]
 WAVES = ("alpha_rise", "alpha_fall", "anisotropy")
-# The fast engines are not accurate below this share of the spectrum's peak. A burst that is
-# fainter in the band stays faint, instead of having its far wing scaled up to the fluence.
-FAINTEST_WING = 1e-3
-# The solver is accurate much further down, and its peak may be a final flash far below the band.
-SOLVERS_FAINTEST_WING = 1e-7
+# The priors fall away where the band holds less than this share of the spectrum's peak, as a
+# normal law in the share's logarithm. docs/physics.md gives the reason.
+FAINTEST_WING, _WING_SPREAD = 1e-3, 0.3
 
 
 def emission_engine(name: str, fine_bins: bool = False, fine_end: bool = False) -> Engine:
@@ -59,16 +59,31 @@ def make_source(pulse: Pulse, values: Values) -> Source:
     )
 
 
-def observed_light(
-    engine: Engine, pulse: Pulse, values: Values, grid: Grid, faintest: float = FAINTEST_WING
-) -> Light:
+def observed_light(engine: Engine, pulse: Pulse, values: Values, grid: Grid) -> Light:
     """One component's light in the observer's frequencies and times."""
     stretch = 1 + values["redshift"]
     w = grid.freq * stretch * jnp.exp(-log_combinations(values)["nu_f0"])
     edges, fluence, log_scale = engine(make_source(pulse, values), w)
-    in_band = jnp.sqrt((fluence.sum(axis=0) @ grid.band_weight) ** 2 + faintest**2)
+    in_band = fluence.sum(axis=0) @ grid.band_weight + 1e-15
+    remoteness = softplus(8 * jnp.log(FAINTEST_WING / in_band)) / (8 * _WING_SPREAD)
     log_scale += jnp.log(stretch) + jnp.log(in_band)
-    return Light(edges * stretch, fluence.T / in_band, log_scale=log_scale)
+    return Light(edges * stretch, fluence.T / in_band, log_scale=log_scale, remoteness=remoteness)
+
+
+def shape_numbers(pulse: Pulse, values: Values) -> Array:
+    """What sets the shape of a burst's light, in units in which it changes about equally fast."""
+    logs, log_stretch = log_combinations(values), jnp.log1p(values["redshift"])
+    numbers = [2 * logs["gain"], 2 * (logs["nu_f0"] - log_stretch), logs["seed"] / 5]
+    numbers += [logs["advection"] + log_stretch, values.get("alpha_seed", 0.0)]
+    numbers += [jnp.log1p(values[name]) for name in WAVES if name in values]
+    if "seed_radius" in values:
+        beaming = jnp.log(values["seed_radius"] / values["r_out"] * values["gamma_max"])
+        numbers.append(-2 * softplus(1 - beaming))  # a wide source lights every ray
+    for parameter in pulse.parameters:
+        number = values[parameter.name]
+        positive = parameter.low >= 0 and not parameter.may_be_zero
+        numbers.append(jnp.log(number) + parameter.at_source * log_stretch if positive else number)
+    return jnp.stack(numbers)
 
 
 def log_fluence_per_mu_squared(values: Values, log_scale: Any) -> Any:

@@ -15,14 +15,16 @@ from frbinfer.models.stimulated import source
 from frbinfer.models.stimulated.curves import pulse_curves, wave_curves
 from frbinfer.models.stimulated.front import Front, measure_front
 from frbinfer.models.stimulated.known_source import with_known_source
-from frbinfer.models.stimulated.pulses import Tabulated
-from frbinfer.models.stimulated.regime import only_the_end, outside_emulator, regime
+from frbinfer.models.stimulated.pulses import BUILT_IN, Tabulated
+from frbinfer.models.stimulated.regime import outside_emulator, regime
 from frbinfer.models.stimulated.validity import validity_entry
-from frbinfer.notices import Keyword, Notice
+from frbinfer.notices import Notice
 
-_WORTH_A_NOTICE = 0.025  # share of the posterior
-_WORTH_A_REFIT = 0.5
-_VERIFY = Keyword("verify", True)
+# The error of the pixels, over their norm, that 19 bursts in 20 stay within.
+_ENGINE_ERRORS = {"emulator": 0.03, "closed-form": 0.5}
+_USUALLY_INSIDE = 0.975  # share of a posterior in the emulator's range, for its error to hold
+# The solver's levels, each with the S/N up to which its own error is well below the noise.
+_ACCURACIES = {"draft": 60.0, "body": 1000.0, "front": np.inf}
 
 
 class Findings(NamedTuple):
@@ -30,23 +32,6 @@ class Findings(NamedTuple):
 
     entries: Mapping[str, Any]  # for summary.json
     notices: tuple[Notice, ...]
-
-
-def _outside_notice(name: str, share: float) -> Notice:
-    if name == "pulse_end":
-        return Notice(
-            "emulator-at-pulse-end",
-            "doubt",
-            f"In {share:.0%} of the posterior the burst is the very end of a far longer pulse. The "
-            "emulator is wrong there, and may fit better than the theory does.",
-            ("Fit again with ", Keyword("engine", "closed-form"), " ", _VERIFY, ", and compare."),
-        )
-    return Notice(
-        "outside-emulator-range",
-        "doubt",
-        f"{share:.0%} of the posterior lies outside the emulator's checked range of {name}.",
-        ("Check the fit against the solver with ", _VERIFY, "."),
-    )
 
 
 class Theory:
@@ -87,14 +72,33 @@ class Theory:
         """ln of the fluence in Jy ms, over the square of the emitter's `flux_scale`."""
         return source.log_fluence_per_mu_squared(values, light.log_scale)
 
-    def solved_light(self, values: Values, grid: Grid) -> Light:
+    def solved_light(self, values: Values, grid: Grid, accuracy: str | None = None) -> Light:
         """The light by the kinetic solver, which has no gradient."""
         from frbinfer.physics.kinetic import solve
 
         def engine(explosion: Any, w: Any) -> Any:
-            return solve(explosion, self._emitter.solver_accuracy).emission(np.asarray(w))
+            solution = solve(explosion, accuracy or self._emitter.solver_accuracy)
+            return solution.emission(np.asarray(w))
 
-        return source.observed_light(engine, self.pulse, values, grid, source.SOLVERS_FAINTEST_WING)
+        return source.observed_light(engine, self.pulse, values, grid)
+
+    def accuracy_for(self, snr: float) -> str:
+        """The solver's cheapest level that serves a burst of this S/N."""
+        return next(level for level, most in _ACCURACIES.items() if snr <= most)
+
+    def engine_error(self, ensemble: Ensemble) -> float:
+        """How wrong the engine's pixels may be, over their norm; infinite if it is not known."""
+        model, values = ensemble.model, ensemble.values(256)
+        for n in range(model.components * (self.engine == "emulator")):
+            outside = regime(self.pulse, model.component(values, n))["outside"]
+            if np.mean(sum(outside.values()) == 0) < _USUALLY_INSIDE:
+                return np.inf
+        built_in = self.pulse in BUILT_IN
+        return _ENGINE_ERRORS[self.engine] if built_in else np.inf
+
+    def numbers(self, values: Values) -> Any:
+        """The numbers on which one component's shape depends, and with it the engine's error."""
+        return source.shape_numbers(self.pulse, values)
 
     def outside_range(self, values: Values) -> dict[str, Any]:
         """For each of the engine's inputs, whether it lies beyond where the engine was checked."""
@@ -102,41 +106,16 @@ class Theory:
 
     def findings(self, ensemble: Ensemble) -> Findings:
         entries: dict[str, Any] = {}
-        notices = []
         for n in range(ensemble.model.components):
-            values = ensemble.model.component(ensemble.draws, n)
-            found = regime(self.pulse, values)
-            outside = found["outside"] | {"pulse_end": only_the_end(values, ensemble.prepared)}
-            outside = outside if self.engine == "emulator" else {}
+            found = regime(self.pulse, ensemble.model.component(ensemble.draws, n))
+            outside = found["outside"] if self.engine == "emulator" else {}
             shares = {name: float(flags.mean()) for name, flags in outside.items()}
             entries[numbered("saturated_probability", n)] = float(np.mean(found["log_depth"] > 0))
             entries[numbered("outside_emulator", n)] = shares
             entries[numbered("validity", n)] = validity_entry(self.pulse, self.engine, ensemble, n)
-            notices += [
-                _outside_notice(name, share)
-                for name, share in shares.items()
-                if share > _WORTH_A_NOTICE
-            ]
-        if self.engine == "closed-form":
-            finding = "The closed form leaves out advection, so its front is misplaced."
-            notices.append(Notice("closed-form-front", "doubt", finding))
+        finding = "The closed form leaves out advection, so its front is misplaced."
+        notices = [Notice("closed-form-front", "doubt", finding)] * (self.engine == "closed-form")
         return Findings(entries, tuple(notices))
-
-    def fallback(self, entries: Mapping[str, Any]) -> tuple[Emitter, Notice] | None:
-        """If the entries of `findings` discredit the engine: what to fit instead, and why."""
-        shares = (
-            entry.get("pulse_end", 0.0)
-            for name, entry in entries.items()
-            if base_name(name) == "outside_emulator"
-        )
-        if max(shares, default=0.0) <= _WORTH_A_REFIT:
-            return None
-        return replace(self._emitter, engine="closed-form"), Notice(
-            "refitted-with-closed-form",
-            "note",
-            "The emulator took the burst for the very end of a far longer pulse, where it is "
-            "wrong, so the fit uses the closed form and checks it against the solver.",
-        )
 
     def statements(self, entries: Mapping[str, Any]) -> list[str]:
         """The entries of `findings` in words."""

@@ -12,11 +12,10 @@ from frbinfer.physics.emission import Source
 from frbinfer.physics.emulator.network import Network
 from frbinfer.physics.emulator.soft import by_differences, soft_max, soft_min
 from frbinfer.physics.emulator.waves import Waves
+from frbinfer.physics.ending import SPEED, last_arrival, last_depth
 
-SPEED = 0.5  # at which the most amplified rays fall back: they arrive SPEED/g² after their depth
 UNBEAMED = 1e3  # a beaming that lights every ray
-UNFOLLOWED = 1e-3  # share of the decay, at its very end, that the bins never reach
-MARGIN = 0.04  # bins shrink towards the pulse's end until this share of the decay is left
+MARGIN = 0.015  # bins shrink towards the pulse's end until this share of the decay is left
 
 _PROBES = np.array([0, 0.03, 0.1, 0.25, 0.6, 1.5, 4, 12])  # the depths at which the front is made
 _SEED_UNIT = 10.0  # of ln S, over which the scales change as they do in an e-fold of the rest
@@ -37,6 +36,7 @@ class ScaledBurst(NamedTuple):
     waves: Waves
     alpha_seed: Array
     log_beaming: Array
+    end: Array  # the arrival time at which the burst ends
     exponent: Array  # τmax
     log_arrival: Array  # of the first of the most amplified rays
     log_onset: Array  # when the first light arrives
@@ -61,7 +61,8 @@ class ScaledBurst(NamedTuple):
             for usual, value in zip(standard, given, strict=True)
         )
         waves, pulse, unit = Waves.of(*shape), source.pulse, source.advection_ms
-        times = jnp.stack([pulse.rise, pulse.duration - pulse.rise]) / unit
+        last = last_depth(source)
+        times, end = jnp.stack([pulse.rise, last - pulse.rise]) / unit, last_arrival(source, last)
         logs = jnp.log(jnp.append(times, jnp.stack([source.gain, beaming, waves.reach])))
         others = jnp.stack(
             [waves.log_per_gain, waves.peak, source.log_seed / _SEED_UNIT, alpha_seed]
@@ -72,7 +73,7 @@ class ScaledBurst(NamedTuple):
         )
         features = jnp.concatenate([waves.features, values[13:]])
         return cls._make(
-            [source, waves, alpha_seed, logs[3], *values[:11], values[11:13], features]
+            [source, waves, alpha_seed, logs[3], end / unit, *values[:11], values[11:13], features]
         )
 
 
@@ -109,7 +110,7 @@ def _scalars(onset_network: Network | None, inputs: Array) -> Array:
     knee, decay = rise + overrun, fall - overrun
     start = knee / (rise + fall)
     early = jnp.log(1.2 + (knee + SPEED) * jnp.exp(-log_arrival - lateness))
-    late = jnp.log((1 + MARGIN) * (1 - UNFOLLOWED + start) / (start * (UNFOLLOWED + MARGIN)))
+    late = jnp.log((1 + MARGIN) * (1 + start) / (start * MARGIN))
 
     # Lower frequencies are amplified further in, and so further upstream.
     saturated = soft_min(exponent, jnp.sqrt((seed * _SEED_UNIT + lit[2] + 2) ** 2 + 64))

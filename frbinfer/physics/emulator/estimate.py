@@ -13,16 +13,18 @@ from jax import Array, lax
 from jax.nn import sigmoid
 
 from frbinfer.physics.directions import gauss_nodes
-from frbinfer.physics.emulator.burst import SPEED, ScaledBurst, log_g2, log_lit
+from frbinfer.physics.emulator.burst import ScaledBurst, log_g2, log_lit
 from frbinfer.physics.emulator.layout import Layout
 from frbinfer.physics.emulator.network import PARAMETERS, Estimate
 from frbinfer.physics.emulator.soft import by_differences, soft_min, soft_ramp
 from frbinfer.physics.emulator.waves import DEEPEST_DROP
+from frbinfer.physics.ending import LAST_POWER, SPEED
 from frbinfer.physics.khz import INNER_RADIUS
 
 FRONT_FEATURES = 13  # the last ones, which say nothing that matters after the knee
 _NODES, _WEIGHTS = gauss_nodes(3)
 _DIFFERENCES = np.array([[0, 1, 0], [-1, 0, 1], [1, -2, 1]])  # of a row's nodes: 0th, 1st and 2nd
+_AHEAD = np.array([0.5, 1.2, 2.5, 4.5, 7.5, 12, 20, 40])
 _LEAST_FALL = -2.5  # shallow kHz spectra with rising seeds give a spectrum that rises
 _SHAPE = np.array([0, 0, 2.9, 1.5, 2, -2.9, -2.2, -1.7, -1.5, -2.2, 0.1, -0.35, 0, 0, 0.3, -4, 0.2])
 _BAND = np.eye(PARAMETERS)[13] + np.eye(PARAMETERS)[12] / 2  # the corners that the band places
@@ -119,6 +121,24 @@ def _band(inputs: Array) -> Array:
     )
 
 
+def _surroundings(burst: ScaledBurst, time: Array, depth: Array, here: Array) -> Array:
+    """The pulse at set depths ahead of an arrival time, and how strongly seeds are beamed there.
+
+    Near a pulse's ends, light that arrives together comes from many depths.
+    """
+    ahead = time - _AHEAD[:, None] * (time / (time + 0.5 * _AHEAD[:, None]))
+    probed = log_g2(burst.source, jnp.concatenate([time[None], soft_ramp(ahead, 0.02 * time)]))
+    probed = jnp.logaddexp(2 * probed, np.log(LAST_POWER / 3)) / 2
+    changes = jnp.concatenate([probed[:1] - here, probed[1:] - probed[:-1]])
+    beamed = burst.log_beaming + jnp.stack([here, probed[-2]]) / 2
+    late = (time - depth) * jnp.exp(here)
+    to_end = jnp.maximum(burst.end - time, 0)
+    single = [jnp.exp(here / 2), late / (1 + late / 4), time**-0.25, (1 + to_end / 10) ** -0.5]
+    return jnp.concatenate(
+        [changes / jnp.sqrt(jnp.sqrt(0.04 + changes**2)), jnp.tanh(beamed / 2), jnp.stack(single)]
+    )
+
+
 def _estimate(burst: ScaledBurst, rays: _Rays, upstream: Array, width: Array) -> Estimate:
     """The mean spectrum over each row's nodes, as two rows of rows."""
     # Without advection, e^(−G) grows in step with the seed column.
@@ -169,6 +189,7 @@ def _estimate(burst: ScaledBurst, rays: _Rays, upstream: Array, width: Array) ->
         squashed / jnp.sqrt(jnp.sqrt(jnp.sqrt(1 + squashed**2))) ** 3,
         jnp.exp(jnp.minimum(jnp.stack(fading), 3.0)),
         band[2:],
+        _surroundings(burst, time, rays.depth[1], rays.log_g2[1]),
         burst.features[:, None] + 0 * left,
     ]
     rows, unsaturated = (2, -1), left * (1 - band[-2]) / 2

@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbinfer.physics.emulator.burst import MARGIN, SPEED, UNFOLLOWED, ScaledBurst, log_g2
-from frbinfer.physics.emulator.soft import by_differences, soft_ramp
+from frbinfer.physics.emulator.burst import MARGIN, ScaledBurst, log_g2
+from frbinfer.physics.emulator.soft import by_differences, soft_min, soft_ramp
+from frbinfer.physics.ending import delay
 
 HALF = 32
 _CELLS = 96  # in each half, on which the bins' density is worked out
-_LAST_POWER = 0.003  # the bins end when about this share of the peak's power is left
 _EARLY = np.array([[1.0], [0.0]])
 
 
@@ -32,15 +32,18 @@ class Layout(NamedTuple):
         cells = _depths(burst, np.linspace(0, 1, _CELLS + 1))
         places = _spread(burst, cells, split * HALF)
         depths = _depths(burst, places)
-        delays = SPEED * jnp.exp(-log_g2(burst.source, depths))
+        delays = delay(jnp.exp(2 * log_g2(burst.source, depths)))
 
         # Where the power climbs fast, deeper light overtakes. The edges keep their order even so.
         steps = jnp.diff(depths[1])
         held = steps * soft_ramp(-0.8 - jnp.diff(delays[1]) / steps, 0.04)
-        onset = jnp.exp(burst.log_onset)
+        end = burst.end
+        onset = soft_min(jnp.exp(burst.log_onset), 0.7 * end)
         knee_time = depths[1, 0] + delays[1, 0]
         postponed = soft_ramp(1.2 * onset - knee_time, 0.1 * onset)
         late = depths[1] + delays[1] + postponed + np.tri(steps.size + 1, steps.size, -1) @ held
+        knee_time = late[0] - soft_ramp(late[0] + 0.02 - end, 0.005)
+        late = knee_time + (late - late[0]) * ((end - knee_time) / (late[-1] - late[0]))
         early = late[0] * (onset / late[0]) ** (1 - places[0])
         logs = jnp.log(jnp.stack([early, delays[0], jnp.full_like(early, burst.reach)]))
         shining = early * _shining_share(logs)[0]
@@ -67,21 +70,18 @@ def _spread(burst: ScaledBurst, depths: Array, bins: int) -> Array:
     """Places from 0 to 1 along each half, at even steps of a density of bins."""
     logs, widths = log_g2(burst.source, depths), jnp.diff(depths) / (burst.knee + burst.decay)
     g, behind = jnp.exp((logs[:, 1:] + logs[:, :-1]) / 4), np.tri(_CELLS)
-    power_left = (g**4 * widths) @ behind / (widths @ behind + 2 * UNFOLLOWED)
-    shining = 1 - (1 - _EARLY) / (1 + jnp.minimum(2 * power_left / _LAST_POWER, 50) ** 4)
 
-    step = burst.spans[:, None] / _CELLS
+    step, late = burst.spans[:, None] / _CELLS, 0.25 * (1 - _EARLY) * (1 - g)
     front = _EARLY * jnp.exp(-0.9 * step * (np.arange(_CELLS) + 0.5))
-    steady, drift = step * (0.16 + front) + 0.4 * widths, jnp.diff(logs) * (0.1 + 0.9 * g)
-    counts = shining * (0.7 * steady + jnp.sqrt((0.3 * steady) ** 2 + drift**2)) + 1e-9
+    steady, drift = step * (0.16 + front) + 0.4 * widths, jnp.diff(logs) * (0.1 + 0.9 * g + late)
+    counts = 0.7 * steady + jnp.sqrt((0.3 * steady) ** 2 + drift**2) + 1e-9
     passed = counts @ (behind.T - np.eye(_CELLS) / 2) / counts.sum(axis=1, keepdims=True)
 
     # Counting the cells that lie below each level, softly, inverts the sum without kinks.
     levels = np.linspace(0, 1, bins + 1)
-    steps = jnp.tanh(24 * (levels[:, None] - passed[:, None, :]))
-    below = jnp.einsum("hlc,hc->hl", steps, shining)
+    below = jnp.tanh(24 * (levels[:, None] - passed[:, None, :])).sum(axis=-1)
     below = (below - below[:, :1]) / (below[:, -1:] - below[:, :1] + 1e-9)
-    return (0.97 * below + 0.03 * levels) * (0.02 + 0.98 * shining.mean(axis=1, keepdims=True))
+    return 0.97 * below + 0.03 * levels
 
 
 @by_differences
@@ -90,6 +90,6 @@ def _shining_share(logs: Array) -> Array:
 
     Before the most amplified rays can come, the light is that of faster ones near the leading edge.
     """
-    delay, reach = jnp.exp(logs[1] - logs[0]), 1.5 * jnp.exp(logs[2])
+    late, reach = jnp.exp(logs[1] - logs[0]), 1.5 * jnp.exp(logs[2])
     least = 0.5 * reach / (0.5 + reach)
-    return (least + soft_ramp(1 - least - delay, 0.2 * delay / (1 + delay / 2)))[None]
+    return (least + soft_ramp(1 - least - late, 0.2 * late / (1 + late / 2)))[None]

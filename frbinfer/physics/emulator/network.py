@@ -20,6 +20,7 @@ from jax import Array
 #   14-16  half of the fall in slope at the middle three
 PARAMETERS = 17
 _UNIT = [1.0, 0.3, 1.0, 0.6, 0.6, *[0.5] * 5, 0.2, 0.2, 0.4, 1.0, 2.0, 5.0, 1.5]  # of an output
+_NEAR_PEAK = -0.2, -0.1, -0.04, 0.0, 0.04, 0.1, 0.2, 0.5  # in ln w, from the first corner
 _LEVERED = np.eye(PARAMETERS)[[0, 0, 1]]
 OUTPUTS = PARAMETERS + len(_LEVERED)
 
@@ -38,9 +39,10 @@ class Network(NamedTuple):
     def __call__(self, features: Array) -> Array:
         x = features.reshape(len(self.centre), -1, features.shape[-1])
         x = levelled((x - self.centre) * self.scale)
-        for weights, biases in self.layers[:-1]:
-            x = x @ weights + biases
-            x = x * (1 + x / jnp.sqrt(1 + x * x))
+        for depth, (weights, biases) in enumerate(self.layers[:-1]):
+            y = x @ weights + biases
+            y = y * (1 + y / jnp.sqrt(1 + y * y))
+            x = x + y if depth else y
         weights, biases = self.layers[-1]
         return (x @ weights + biases).reshape(*features.shape[:-1], -1)
 
@@ -83,9 +85,9 @@ def log_shape(parameters: Array, offset: Array, least_fall: Any) -> Array:
     return level[..., None] + ((rising - falling) / 2 - cut)[..., None] * offset - sum(corners)
 
 
-def evaluate(network: Network, estimate: Estimate, log_w: Array) -> tuple[Array, Array]:
-    """ln of each row's height, and ln of its spectrum over that height."""
+def evaluate(network: Network, estimate: Estimate, log_w: Array) -> tuple[Array, Array, Array]:
+    """ln of each row's height, and over that height, ln of its spectrum and of its rough peak."""
     parameters = corrected(network, estimate)
     offset = log_w - (estimate.log_w + parameters[..., 1])[..., None]
-    log_height = estimate.log_height + parameters[..., 0]
-    return log_height, log_shape(parameters, offset, estimate.least_fall)
+    shape, near = (log_shape(parameters, at, estimate.least_fall) for at in (offset, jnp.array(_NEAR_PEAK)))
+    return estimate.log_height + parameters[..., 0], shape, near.max(axis=-1)

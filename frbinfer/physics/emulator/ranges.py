@@ -9,7 +9,6 @@ from jax.typing import ArrayLike
 
 from frbinfer.physics import khz
 from frbinfer.physics.emission import Source
-from frbinfer.physics.emulator import example
 
 EXPONENT = (8.0, 760.0)  # τmax
 DURATION = (30.0, 1e6)  # over the advection time
@@ -58,13 +57,8 @@ def _beyond(value: ArrayLike | None, low: Any, high: Any) -> Array:
 def outside_range(source: Source) -> dict[str, Array]:
     """Whether each input lies beyond the range in which the emulator was checked."""
     pulse, unit = source.pulse, source.advection_ms
-    limits = PULSE_LIMITS
-    if example.covers(source):
-        limits = limits | {"bend": example.GREATEST_BEND}
-        gain = _beyond(source.gain, *example.GAIN)
-    else:
-        gain = _beyond(source.gain * khz.peak_exponent_per_gain(*source.waves), *EXPONENT)
-    hard = [_beyond(value, 0, limits[name]) for name, value in pulse_measures(pulse).items()]
+    gain = _beyond(source.gain * khz.peak_exponent_per_gain(*source.waves), *EXPONENT)
+    hard = [_beyond(value, 0, PULSE_LIMITS[name]) for name, value in pulse_measures(pulse).items()]
     return {
         "gain": gain,
         "rise": _beyond(pulse.rise, LEAST_RISE * unit, GREATEST_RISE_SHARE * pulse.duration),

@@ -39,11 +39,11 @@ def read(path: Path) -> dict[str, Network]:
 
 
 @cache
-def _shipped(file: str) -> dict[str, Network]:
-    return read(bundled(f"models/{file}.npz"))
+def _shipped() -> dict[str, Network]:
+    return read(bundled("models/emulator.npz"))
 
 
-def shipped(file: str, name: str) -> Network:
-    """A network from one of the package's files."""
+def shipped(name: str) -> Network:
+    """One of the package's networks."""
     # Copies, since JAX remembers an array's precision from the first time that it sees it.
-    return jax.tree.map(np.copy, _shipped(file)[name])
+    return jax.tree.map(np.copy, _shipped()[name])

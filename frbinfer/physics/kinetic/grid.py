@@ -14,9 +14,9 @@ from scipy.integrate import cumulative_trapezoid
 from frbinfer.physics import khz
 from frbinfer.physics.directions import lit_share
 from frbinfer.physics.emission import Source
+from frbinfer.physics.ending import SPEED, UNFOLLOWED, last_arrival, last_depth
 
-CELL_SPEED = 0.5  # that of the rays with m = 0
-_UNFOLLOWED = 1e-3  # share of the decay, at its very end, over which the power is held
+CELL_SPEED = SPEED
 _MOST_UNEVEN = 2.5  # the ratio of neighbouring cells' widths
 _LOG_B = np.linspace(-12.0, 12.0, 9601)
 
@@ -51,6 +51,17 @@ def _in_double_precision(function: Any, *arguments: Any) -> np.ndarray:
         return np.asarray(function(*jax.tree.map(lambda leaf: np.array(leaf, float), arguments)))
 
 
+@jax.jit
+def _ends(source: Source) -> tuple[jax.Array, jax.Array]:
+    return last_depth(source), last_arrival(source)
+
+
+def last_depth_and_arrival(source: Source) -> tuple[float, float]:
+    """In ms, where the burst ends. The solver itself goes on through the flash."""
+    depth, arrival = _in_double_precision(_ends, source)
+    return float(depth), float(arrival)
+
+
 class Profile(NamedTuple):
     """The pulse on a fine grid of y = ξ/ξ_adv, which runs on past its end at constant power."""
 
@@ -72,11 +83,11 @@ class Profile(NamedTuple):
                 np.geomspace(1e-5 * min(rise, 1), rise, 2000),
                 rise + decay * np.linspace(0, 1, 4000),
                 rise + np.geomspace(1e-4 * min(rise, decay), decay, 2000),
-                duration - decay * np.geomspace(_UNFOLLOWED, 1, 1000),
+                duration - decay * np.geomspace(UNFOLLOWED, 1, 1000),
                 [2 * duration + 1e4],
             ]
         )
-        held = np.minimum(y, duration - _UNFOLLOWED * decay)
+        held = np.minimum(y, duration - UNFOLLOWED * decay)
         power = _in_double_precision(lambda pulse, xi: pulse.power(xi), source.pulse, held * unit)
         y, kept = np.unique(np.maximum(y, 0), return_index=True)
         g2 = np.sqrt(power[kept])

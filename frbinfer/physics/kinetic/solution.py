@@ -13,7 +13,13 @@ from frbinfer.errors import InputError, unknown_name
 from frbinfer.physics import khz
 from frbinfer.physics.emission import Emission, Source
 from frbinfer.physics.kinetic import rays
-from frbinfer.physics.kinetic.grid import CELL_SPEED, Profile, Waves, seed_slope
+from frbinfer.physics.kinetic.grid import (
+    CELL_SPEED,
+    Profile,
+    Waves,
+    last_depth_and_arrival,
+    seed_slope,
+)
 
 _GROWTH = 0.25  # the most that ln ℓ may grow across a slice, where the front lights up
 _SPLIT = 3  # parts into which each of the body's cells is cut when light is put into time bins
@@ -60,8 +66,8 @@ class Solution:
         return Emission(edges, fluence / self._peak, log_scale)  # type: ignore[arg-type]
 
     def time_edges(self, bins: int = 400) -> np.ndarray:
-        """Edges in ms, from 0 to after the end, that follow the front and the drift alike."""
-        end = self.profile.duration + 10 * self.advection
+        """Edges in ms, from 0 to the burst's end, that follow the front and the drift alike."""
+        end = self._ends[self.advection] / self._unit
         t = np.append(0, np.geomspace(1e-6 * min(end, 1), end, 5000))
         drift = np.cumsum(np.abs(np.diff(self.profile.at_y(self.profile.log_g2, t), prepend=0)))
         count = np.log(t + 0.2) + 2 * np.log1p(np.minimum(t, 15)) + 2 * drift + 6 * t / end
@@ -95,6 +101,11 @@ class Solution:
     @property
     def _unit(self) -> float:
         return float(np.asarray(self.source.advection_ms))
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        """The depth and the arrival time at which the burst ends."""
+        return last_depth_and_arrival(self.source)
 
     @property
     def _log_b(self) -> np.ndarray:
@@ -203,7 +214,9 @@ class Solution:
 
     @cached_property
     def _peak(self) -> float:
-        return float(self._slices[1].sum(axis=(0, 1), dtype=float).max()) * self._unit + 1e-300
+        y, fluence, _ = self._slices
+        peaks = fluence[y[:-1] * self._unit < self._ends[0]].sum(axis=1).max(axis=1)
+        return float(peaks.sum(dtype=float)) * self._unit + 1e-300
 
     def _binned(self, log_w: np.ndarray, starts: Any, ends: Any, arrival: bool) -> np.ndarray:
         """The fluence over e^level between each start and its end, which rise together."""

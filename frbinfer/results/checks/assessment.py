@@ -61,7 +61,7 @@ class Assessment:
     @property
     def notices(self) -> tuple[Notice, ...]:
         """Why the outcome is provisional, if it is."""
-        return trust_notices(self._record)
+        return (*trust_notices(self._record), *self._record.afresh)
 
     @property
     def warnings(self) -> tuple[str, ...]:
