@@ -45,7 +45,10 @@ class FitOptions:
     """Everything that decides a fit, besides the burst and the priors."""
 
     model: Any = _option(
-        "stimulated", str, "NAME", "stimulated, gaussian, powerlaw, or your own as FILE.py:NAME."
+        "stimulated",
+        str,
+        "NAME",
+        "stimulated, gaussian, powerlaw, maser, or your own as FILE.py:NAME.",
     )
     pulse: Any = _option(
         None,
@@ -62,7 +65,7 @@ class FitOptions:
         (),
         list[str],
         "NAME",
-        "Effects on the way, besides scattering: free-free, or your own as FILE.py:NAME.",
+        "Effects besides scattering: free-free, plasma-lens, or your own as FILE.py:NAME.",
         "effect",
     )
     components: int | str = _option(

@@ -1,32 +1,33 @@
-"""Rebuilds models/mechanism.npz from solver runs. Stop it at any time; it resumes.
+"""Rebuilds models/emulator.npz from solver runs. Stop it at any time; it resumes.
 
-python scripts/train_emulator.py [--runs N] [--effort X] [--work DIR] [--out FILE] [--solve-only]
+python scripts/train_emulator.py [--runs N] [--effort X] [--work DIR] [--out FILE]
 """
 
 import argparse
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import jax
 import numpy as np
-from emulator import optimiser, runs, training
+from emulator import optimiser, runs, sources, training
 from rich.progress import track
 
+import frbinfer as fi
 from frbinfer.physics.emulator import estimate, network, weights
 from frbinfer.physics.emulator.network import Network
 
 ROOT = Path(__file__).parents[1]
-HELD_BACK = 80  # the first runs, on which the recipes were chosen
 ONSET_RUNS = 1200
 LAYERS = 5
 # The width of the hidden layers, the steps, and the weight decay.
 RECIPES = {
-    "front": (96, 50000, 0.02),
-    "rise": (96, 28000, 0.025),
-    "decay": (96, 24000, 0.02),
-    "tail": (96, 44000, 0.015),
-    "depth": (64, 16000, 0.03),
-    "arrival": (64, 16000, 0.03),
+    "front": (96, 190_000, 0.015),
+    "rise": (96, 120_000, 0.015),
+    "decay": (96, 100_000, 0.015),
+    "tail": (96, 120_000, 0.015),
+    "depth": (64, 30_000, 0.03),
+    "arrival": (64, 30_000, 0.03),
 }
 SIDE_BY_SIDE = {"bins": tuple(training.QUARTERS), "points": ("depth", "arrival")}
 
@@ -61,24 +62,24 @@ def save(out: Path, onset: Network, fitted: dict[str, Network]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=9000)
+    parser.add_argument("--runs", type=int, default=10_000)
     parser.add_argument("--effort", type=float, default=1.0, help="scales the training steps")
     parser.add_argument("--work", type=Path, default=ROOT / "runs" / "emulator")
-    parser.add_argument("--out", type=Path, default=ROOT / "models" / "mechanism.npz")
-    parser.add_argument("--solve-only", action="store_true", help="store the runs, and stop")
+    parser.add_argument("--out", type=Path, default=ROOT / "models" / "emulator.npz")
+    parser.add_argument(
+        "--visit", nargs="+", metavar="FIT", help="only replace visited.csv by these fits' draws"
+    )
     options = parser.parse_args()
-    if options.solve_only:
-        for index in range(options.runs):
-            runs.run(options.work, runs.TRAINING_SEED, index)
-            print(f"Solved {index + 1} of {options.runs}", flush=True)
-        return
+    if options.visit:
+        return sources.note_visits(map(fi.load, options.visit), each=40)
 
-    def solved(count: int) -> Iterator[runs.Run]:
-        for index in track(range(HELD_BACK, count), "Solving"):
-            yield runs.run(options.work, runs.TRAINING_SEED, index)
+    def solved(count: int, seed: int = runs.TRAINING_SEED) -> Iterator[runs.Run]:
+        for index in track(range(count), "Solving"):
+            yield runs.run(options.work, seed, index)
 
     onset = fit_onset(solved(min(options.runs, ONSET_RUNS)), options.work)
-    rows = training.spectrum_rows(solved(options.runs), onset)
+    visited = solved(min(options.runs, len(sources.visited())), runs.VISITED_SEED)
+    rows = training.spectrum_rows(chain(solved(options.runs), visited), onset)
     fitted = {
         name: fit_spectra(name, rows[name], options.effort, options.work)
         for name in track(RECIPES, "Training")

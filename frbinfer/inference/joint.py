@@ -47,7 +47,7 @@ class Assembled(NamedTuple):
 def lights_within_ceilings(
     model: BurstModel, values: Mapping[str, Any], grid: Grid
 ) -> tuple[list[Light], Any]:
-    """Every component's light, and ln of the weight that ceilings and far wings leave it."""
+    """Every component's light, and ln of the weight that ceilings and remoteness leave it."""
     safe, barrier = dict(values), jnp.zeros(())
     for name, above in ceilings(model.parameters).items():
         limit = (CEILING_SHARE + 1e-5) * values[above]

@@ -33,7 +33,9 @@ def _outputs(model: BurstModel, values: dict[str, Any], grid: Grid) -> dict[str,
 
     def of_effect(effect: Any) -> Any:
         omega = 2 * np.pi * grid.rates
-        return lambda v: sum(x**2 for x in effect.transfer(v, grid.freq[:, None], omega))
+        return lambda v: sum(
+            x**2 for x in effect.transfer(v, grid.freq[:, None], grid.width[:, None], omega)
+        )
 
     return {
         part.name: measures((of_effect if isinstance(part, Effect) else of_part)(part))

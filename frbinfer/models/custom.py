@@ -271,7 +271,7 @@ def effect(*stray: Any, **priors: Any) -> Any:
     """
 
     def build(name: str, parameters: tuple[Parameter, ...], call: Function) -> Effect:
-        def transfer(values: Values, freq_mhz: Any, omega: Any) -> tuple[Any, Any]:
+        def transfer(values: Values, freq_mhz: Any, _: Any, omega: Any) -> tuple[Any, Any]:
             factor = call(freq_mhz, omega[None], **values)
             return factor.real, factor.imag
 

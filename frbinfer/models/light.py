@@ -16,7 +16,7 @@ class Light(NamedTuple):
     profile: Array | None = None  # (bins,) shares of that one spectrum
     log_scale: Any = 0.0  # ln of the fluence that was divided out, in the model's own unit
     slope: Any = None  # ms per MHz by which it is delayed, about its spectrum's centroid
-    remoteness: Any = 0.0  # in σ of a prior, how far into its spectrum's far wing the band lies
+    remoteness: Any = 0.0  # in σ of a prior, how far it lies beyond what its model counts
     correction: Array | None = None  # (rows, samples) to be added to its pixels
 
 

@@ -42,8 +42,9 @@ class Effect(Part):
 
     name: str
     parameters: tuple[Parameter, ...] = field(compare=False)
-    # From values, frequencies (MHz) and ω (rad/ms) to the factor's real and imaginary parts.
-    transfer: Callable[[Values, Any, Any], tuple[Any, Any]]
+    # From values, columns of frequencies and of their channels' widths (MHz), and ω (rad/ms), to
+    # the factor's real and imaginary parts.
+    transfer: Callable[[Values, Any, Any, Any], tuple[Any, Any]]
 
 
 class Curve(NamedTuple):

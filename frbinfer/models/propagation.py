@@ -64,7 +64,7 @@ def _received(
         gain_real = sharp_real + share * (gain_real - sharp_real)
         gain_imag = sharp_imag + share * (gain_imag - sharp_imag)
     for effect in (SCATTERING, *model.effects):
-        a, b = effect.transfer(values, freq, 2 * jnp.pi * grid.rates)
+        a, b = effect.transfer(values, freq, grid.width[:, None], 2 * jnp.pi * grid.rates)
         gain_real, gain_imag = gain_real * a - gain_imag * b, gain_real * b + gain_imag * a
     periodic, at_probe = _synthesise(
         real * gain_real - imag * gain_imag, real * gain_imag + imag * gain_real, grid

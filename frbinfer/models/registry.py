@@ -11,7 +11,9 @@ from typing import Any
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.effects.free_free import FREE_FREE
+from frbinfer.models.effects.plasma_lens import PLASMA_LENS
 from frbinfer.models.gaussian import GAUSSIAN
+from frbinfer.models.maser import Maser
 from frbinfer.models.parts import Effect, Emitter, Pulse
 from frbinfer.models.powerlaw import POWERLAW
 from frbinfer.models.stimulated import pulses
@@ -24,7 +26,7 @@ def _named(*parts: Any) -> dict[str, Any]:
     return {part.name: part for part in parts}
 
 
-MODELS: dict[str, Emitter] = _named(Stimulated(), GAUSSIAN, POWERLAW)
+MODELS: dict[str, Emitter] = _named(Stimulated(), GAUSSIAN, POWERLAW, Maser())
 PULSES: dict[str, Pulse] = _named(
     pulses.TRIANGLE,
     pulses.FLAT_TOP,
@@ -33,7 +35,7 @@ PULSES: dict[str, Pulse] = _named(
     pulses.THREE_PEAKS,
     pulses.FREE_FORM,
 )
-EFFECTS: dict[str, Effect] = _named(FREE_FREE)
+EFFECTS: dict[str, Effect] = _named(FREE_FREE, PLASMA_LENS)
 ENGINES = ("emulator", "closed-form")
 
 # For each kind: its word, the built-in ones, the group of entry points, and its decorators.

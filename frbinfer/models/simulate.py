@@ -154,7 +154,7 @@ def simulate_burst(
     if max(float(light.remoteness) for light in lights) > 1:
         raise InputError(
             f"This burst misses the band: almost none of it falls in {freq[0]:.0f}-{freq[-1]:.0f} "
-            "MHz. Change the parameters that set its frequency, such as gamma_max or nu0."
+            "MHz, or its gain is absurdly high. Change gamma_max, nu0 or eps_out."
         )
 
     span = telescope.samples * telescope.sample_ms

@@ -7,9 +7,11 @@ draws is uniform. Choosing bursts by what the data show, such as their measured 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from frbinfer.api.result import Result
+from frbinfer.inference.joint import lights_within_ceilings
 from frbinfer.inference.priors import draw_priors, resolve_priors
 from frbinfer.io.spectrum import DynamicSpectrum
 from frbinfer.models.batched import over_draws
@@ -28,11 +30,11 @@ _FITTED_ROWS = 64
 _NULL_TRIALS = 20000
 
 
-def _placed(model: BurstModel, values: Any, grid: Grid, bright_ms: Any) -> tuple[Any, Any]:
-    """The t0 at which a burst is bright at that time, and its pixels."""
-    lights = model.lights(values, grid)
+def _placed(model: BurstModel, values: Any, grid: Grid, bright_ms: Any) -> tuple[Any, ...]:
+    """The t0 at which a burst is bright at that time, its pixels, and its prior's weight."""
+    lights, log_weight = lights_within_ceilings(model, values, grid)
     t0 = bright_ms - bright_time(lights[0], grid)
-    return t0, propagate(model, lights, values | {"t0": t0}, grid)
+    return t0, propagate(model, lights, values | {"t0": t0}, grid), jnp.exp(log_weight)
 
 
 def draw_burst(
@@ -45,10 +47,16 @@ def draw_burst(
     """
     rng, blank = np.random.default_rng(seed), blank_burst(telescope, _DM)
     resolved = resolve_priors(model, NoiseModel(), blank, priors or {})
-    values, fine = draw_priors(resolved, rng, 1)[1], model.finer()
+    fine = model.finer()
     grid = fine.grid(blank, highest_mode=4)
     bright_ms = 0.35 * telescope.samples * telescope.sample_ms
-    values["t0"], (mean,) = over_draws(_placed, fine, values, grid, bright_ms, batch=1)
+    while True:  # the priors fall away for remote sources, as they do in a fit
+        values = draw_priors(resolved, rng, 1)[1]
+        values["t0"], (mean,), (weight,) = over_draws(
+            _placed, fine, values, grid, bright_ms, batch=1
+        )
+        if weight == 1 or rng.random() < weight:
+            break
     truth = {name: float(v[0]) + resolved.origins.get(name, 0.0) for name, v in values.items()}
     rows = min(_FITTED_ROWS, telescope.channels)
     gains = draw_gains(rng, (1, rows), truth["modulation"]).repeat(telescope.channels // rows)

@@ -16,10 +16,10 @@ from frbinfer.samplers.soap import Soap
 Loss = Callable[[Network, Any, Array], Array]  # of a network, a batch, and the count of steps
 
 BATCH = 512
-LEARNING_RATE = 5e-3
+LEARNING_RATE = 4e-3
 WEIGHT_DECAY = 0.03
 _STAGE = 500  # steps between saves
-_REFRESH = 25  # steps between updates of the optimiser's axes
+_REFRESH = 50  # steps between updates of the optimiser's axes
 
 
 def untrained(features: np.ndarray, sizes: tuple[int, ...], ignored: int = 0) -> Network:

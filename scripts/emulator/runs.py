@@ -14,10 +14,10 @@ from frbinfer.physics import kinetic
 from frbinfer.physics.emission import Source
 from frbinfer.physics.ending import last_arrival
 
-from .sources import as_worked_example, draw
+from .sources import draw, visited
 
 FORMAT_VERSION = 4
-TRAINING_SEED = 1
+TRAINING_SEED, VISITED_SEED = 1, 0  # the second stands for the sources that fits have reached
 CAREFUL_EVERY = 3  # of the runs for training; the rest are rough
 LOG_W = np.linspace(-9.0, 3.6, 631)  # the final flash lies far below the rest
 POINTS = 32  # instantaneous spectra kept from each run, by depth and again by arrival
@@ -103,15 +103,16 @@ def record(source: Source, rng: np.random.Generator, accuracy: Any) -> dict[str,
     return {"edges": edges, "at": at, "tops": tops, "shapes": (logs - tops).astype(np.float16)}
 
 
-def run(folder: Path, seed: int, index: int, checking: bool = False, example: bool = False) -> Run:
-    """One run, solved only if ``folder`` lacks it. ``example`` takes away the freedoms.
+def run(folder: Path, seed: int, index: int, checking: bool = False) -> Run:
+    """One run, solved only if ``folder`` lacks it.
 
-    A run for ``checking`` is drawn evenly over the range, and solved with finer steps.
+    A run for ``checking`` is drawn from the priors, and solved with finer steps.
     """
-    shape, source = draw(seed, index, training=not checking)
-    source = as_worked_example(source) if example else source
+    shape, source = (
+        ("flat-top", visited()[index]) if seed == VISITED_SEED else draw(seed, index, not checking)
+    )
     rough = not checking and index % CAREFUL_EVERY > 0
-    path = folder / f"{seed}-{index}{'-example' * example}.npz"
+    path = folder / f"{seed}-{index}.npz"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
         rng = np.random.default_rng([seed, index, 1])

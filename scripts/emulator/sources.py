@@ -1,8 +1,14 @@
 """Random sources from the default priors of every freedom. Times are in advection times."""
 
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
 import jax
 import numpy as np
 import numpyro.distributions as dist
+import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import qmc
 
@@ -13,12 +19,12 @@ from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.models.stimulated.source import make_source
 from frbinfer.physics import khz
 from frbinfer.physics.emission import Source
-from frbinfer.physics.pulses import Table
+from frbinfer.physics.emulator.ranges import DURATION, EXPONENT
+from frbinfer.physics.pulses import FlatTop, Table
 
 SHAPES = ("triangle", "flat-top", "smooth", "two-peaks", "three-peaks", "free-form", "table")
+VISITED = Path(__file__).with_name("visited.csv")
 WIDENING = 1.35  # of the normal priors in training, so that their tails are well covered
-# The solver's work grows as τmax², and a pulse must outlast the front's first cells.
-EXPONENT, LEAST_DURATION = (2.0, 6000.0), 3.0
 _DIMENSIONS = 24
 _TRAINED_FREEDOMS = ("sample", "sample", "paper", "sharp", "beamed")  # most fits are of the first
 _DEFAULT_PULSE = 0.5  # the share of training runs that have their freedom's default pulse
@@ -83,7 +89,7 @@ def peak_exponent(source: Source) -> float:
 def solvable(source: Source) -> bool:
     """Whether the source lies in the range that the runs cover."""
     in_range = EXPONENT[0] < peak_exponent(source) < EXPONENT[1]
-    return in_range and source.pulse.duration > LEAST_DURATION
+    return in_range and source.pulse.duration > DURATION[0]
 
 
 def draw(seed: int, index: int, training: bool = False) -> tuple[str, Source]:
@@ -109,8 +115,31 @@ def draw(seed: int, index: int, training: bool = False) -> tuple[str, Source]:
         units = rng.random(_DIMENSIONS)
 
 
-def as_worked_example(source: Source) -> Source:
-    """The same τmax, times and seeds, with none of the freedoms."""
-    return Source(
-        peak_exponent(source) / float(_peak_exponent_per_gain(3.0, 3.0, 0.0)), *source[1:4]
-    )
+def _row(source: Source) -> dict[str, float]:
+    times = {name: getattr(source.pulse, name) for name in ("rise", "duration")}
+    row = {name: time / source.advection_ms for name, time in times.items()}
+    row["plateau"] = getattr(source.pulse, "plateau", 0.0)
+    row |= {n: x for n, x in source._asdict().items() if n not in ("pulse", "advection_ms")}
+    return {name: float(value) for name, value in row.items() if value is not None}
+
+
+def note_visits(results: Iterable[Any], each: int) -> None:
+    """Write `VISITED` from fits with a triangle or a flat top, with ``each`` draws of every one."""
+    rows = []
+    for ensemble in (result.ensemble for result in results):
+        pulse, values = ensemble.model.theory.pulse, pd.DataFrame(ensemble.values(each))
+        found = (make_source(pulse, draw) for draw in values.to_dict("records"))
+        rows += [row for row in map(_row, found) if solvable(_visited(row))]
+    pd.DataFrame(rows).to_csv(VISITED, index=False, float_format="%.5g")
+
+
+def _visited(row: dict[str, float]) -> Source:
+    pulse = FlatTop(*(row[name] for name in FlatTop._fields))
+    others = {name: row[name] for name in Source._fields if name in row}
+    return Source(advection_ms=1.0, pulse=pulse, **others)
+
+
+@cache
+def visited() -> list[Source]:
+    """Sources that fits of real and of misfitting bursts have reached."""
+    return [_visited(row.dropna().to_dict()) for _, row in pd.read_csv(VISITED).iterrows()]

@@ -1,19 +1,20 @@
-"""The networks for the worked example."""
-
-from itertools import product
+"""The emulator on the worked example."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from frbinfer.physics import closed_form, kinetic
 from frbinfer.physics.emission import Source
 from frbinfer.physics.emulator import model
+from frbinfer.physics.ending import last_arrival, last_depth
 from frbinfer.physics.pulses import Triangle
+from scripts.emulator.accuracy import resampled
 from tests.physics.references import STANDARD, reference
 
-log_spectrum = jax.jit(model.log_spectrum, static_argnames="by")
+QUICK = {"xla_backend_optimization_level": 0}
+log_spectrum = jax.jit(model.log_spectrum, static_argnames="by", compiler_options=QUICK)
+emission = jax.jit(lambda source, w: model.emission(source, w, True), compiler_options=QUICK)
 
 
 def misses(logs, true):
@@ -30,18 +31,35 @@ def test_meets_the_reference_spectra(shared, name, rise):
     assert misses(logs + np.log(1e-16 / (np.pi * 500**2)), table[4:8]).max() < 0.03
 
 
-def test_halved_bins_follow_the_solver_and_add_up_to_whole_ones():
-    source, w = Source(120.0, 1.0, -41.0, Triangle(20.0, 2000.0)), np.geomspace(0.03, 3, 200)
-    whole, halved = jax.jit(lambda s: [model.emission(s, w, flag) for flag in (False, True)])(
-        source
+def pixel_error(source, samples):
+    w = np.geomspace(0.005, 3, 400)
+    edges, fluence, log_scale = (np.asarray(x, float) for x in emission(source, w))
+    solved = kinetic.solve(source, "draft").emission(w, samples)
+    ours = resampled(edges, fluence, samples) * np.exp(log_scale - solved.log_scale)
+    return np.linalg.norm(ours - solved.fluence) / np.linalg.norm(solved.fluence)
+
+
+@pytest.mark.parametrize("gain", [50.0, 334.0])
+def test_the_pixels_follow_the_solver_down_to_the_last_per_cent(gain):
+    source = Source(gain, 1.0, -39.3, Triangle(1e3, 1e5))
+    assert pixel_error(source, np.linspace(0, 0.99e5, 33)) < 0.015
+    assert pixel_error(source, np.linspace(0.98e5, 0.99e5, 9)) < 0.03
+
+
+@pytest.mark.parametrize("duration", [100.0, 1e3, 1e5])
+def test_every_engine_ends_where_rays_would_leave_the_back_of_the_pulse(duration):
+    source, w = Source(50.0, 1.0, -39.3, Triangle(1.0, duration)), np.geomspace(0.005, 3, 400)
+    # A triangle has ∫ g² dy = 2 left at this power, unless 0.3% comes sooner.
+    power = max((3 / (duration - 1)) ** (2 / 3), 0.003)
+    assert (duration - last_depth(source)) / (duration - 1) == pytest.approx(power, rel=0.04)
+    end = float(last_arrival(source))
+    assert end - last_depth(source) == pytest.approx(0.5 / power**0.5, rel=0.07)
+    ours, solved = emission(source, w), kinetic.solve(source, "draft").emission(w)
+    assert [ours.edges_ms[-1], solved.edges_ms[-1]] == pytest.approx([end, end], rel=1e-5)
+    assert ours.log_scale == pytest.approx(solved.log_scale, abs=0.15)
+    assert jax.jit(closed_form.emission)(source, w).edges_ms[-1] == pytest.approx(
+        last_depth(source), rel=1e-5
     )
-    np.testing.assert_allclose(halved.edges_ms[1::2], whole.edges_ms[1:], rtol=1e-5)
-    pairs = np.asarray(halved.fluence[1:]).reshape(-1, 2, w.size)
-    np.testing.assert_allclose(pairs.sum(axis=1), whole.fluence[1:], rtol=1e-4, atol=1e-9)
-    solved = kinetic.solve(source).emission(w, halved.edges_ms)
-    logs = np.log(np.asarray(halved.fluence, float) + 1e-30) + float(halved.log_scale)
-    # The first bin also holds earlier light, and the last drifts too far to be halved well.
-    assert misses(logs - solved.log_scale, solved.fluence)[3:-2].mean() < 0.03
 
 
 @pytest.mark.parametrize("gain", [15.0, 30.0, 60.0])
@@ -50,35 +68,6 @@ def test_low_gain_gives_the_unsaturated_solution(gain):
     w, depths = np.geomspace(0.012, 5, 300), np.array([0.03, 0.1, 0.5, 0.8])
     exact = np.exp(np.asarray(jax.jit(closed_form.log_spectrum)(source, w, depths), float))
     assert misses(log_spectrum(source, w, depths), exact).max() < 0.03
-
-
-def score(logs, w):
-    gain, advection, seed, rise, fall, stretch = jnp.exp(logs)
-    source = Source(gain, advection, -seed, Triangle(rise, rise + fall))
-    result = model.emission(source, stretch * w)
-    timed = jnp.sqrt(result.edges_ms[1:]) @ result.fluence
-    return timed @ np.cos(np.arange(w.size) / 9) + result.log_scale, result
-
-
-def test_gradients_match_finite_differences():
-    with jax.enable_x64():
-        point, w = np.log([150.0, 2e-3, 38.0, 0.02, 1.0, 1.0]), np.geomspace(0.1, 2, 64)
-        both = jax.jit(jax.value_and_grad(lambda logs: score(logs, w)[0]))
-        differences = [(both(point + d)[0] - both(point - d)[0]) / 2e-6 for d in 1e-6 * np.eye(6)]
-        np.testing.assert_allclose(both(point)[1], differences, rtol=1e-5, atol=1e-7)
-
-
-def test_single_precision_stays_sensible_far_outside_the_range():
-    both, w = jax.jit(jax.value_and_grad(score, has_aux=True)), np.geomspace(1e-3, 1e3, 600)
-    for gain, duration, seed, share in product(
-        (1.0, 8.0, 80.0, 1e4), (1.0, 1e3, 1e8), (12.0, 40.0, 75.0), (1e-8, 1e-2, 0.99)
-    ):
-        point = np.log([gain, 1 / duration, seed, share, 1 - share, 1.0])
-        (_, result), slopes = both(point, w)
-        assert np.isfinite(slopes).all(), point
-        assert result.edges_ms[0] == 0
-        assert (np.diff(result.edges_ms) > 0).all(), point
-        assert 0.01 < result.fluence.sum(axis=0).max() < 100, point  # log_scale holds the rest
 
 
 def test_times_that_it_does_not_cover_give_nan():

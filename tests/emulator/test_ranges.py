@@ -2,6 +2,14 @@ import jax
 import numpy as np
 import pytest
 
+from frbinfer.inference.priors import draw_priors, resolve_priors
+from frbinfer.models.batched import over_draws
+from frbinfer.models.noise import NoiseModel
+from frbinfer.models.registry import make_model
+from frbinfer.models.simulate import blank_burst
+from frbinfer.models.stimulated.freedoms import FREEDOMS
+from frbinfer.models.stimulated.regime import outside_emulator
+from frbinfer.models.telescopes import telescope_preset
 from frbinfer.physics.emission import Source
 from frbinfer.physics.emulator.model import outside_range
 from frbinfer.physics.pulses import FlatTop, Peaks, Table, Triangle
@@ -21,24 +29,23 @@ def peaked(width, height=0.6):
 
 def test_the_example_is_judged_by_its_gain_and_times():
     assert flagged(EXAMPLE) == set()
-    for gain in (10.0, 2e3, np.nan):
+    for gain in (3.0, 2e4, np.nan):
         assert flagged(EXAMPLE, gain=gain) == {"gain"}
     assert flagged(EXAMPLE, log_seed=-60.0) == {"q_seed"}
-    for rise in (0.97, 1e-5):
+    for rise in (0.97, 1e-8):
         assert flagged(EXAMPLE, pulse=Triangle(rise, 1.0)) == {"rise"}
-    assert flagged(EXAMPLE, pulse=Triangle(0.01, 0.03)) == {"duration"}
+    assert flagged(EXAMPLE, pulse=Triangle(0.001, 0.003)) == {"duration"}
 
 
 @pytest.mark.parametrize(
     ("change", "name"),
     [
-        ({"gain": 600.0}, "gain"),  # inside the example's range of Λ, but τmax is far too high
+        ({"gain": 5e3}, "gain"),  # inside the example's range of Λ, but τmax is too high
         ({"alpha_rise": 1.9}, "alpha_rise"),
         ({"alpha_fall": 21.0}, "alpha_fall"),
         ({"anisotropy": 31.0}, "anisotropy"),
         ({"alpha_seed": -2.1}, "alpha_seed"),
-        ({"beaming": 0.09}, "seed_radius"),
-        ({"pulse": FlatTop(0.01, 1.0, 0.99)}, "pulse"),
+        ({"beaming": 0.02}, "seed_radius"),
     ],
 )
 def test_each_freedom_is_reported_by_its_name(change, name):
@@ -50,10 +57,19 @@ def test_each_freedom_is_reported_by_its_name(change, name):
 def test_any_pulse_with_sharp_structure_is_reported():
     for source in (EXAMPLE, FREED):
         assert flagged(source, pulse=peaked(0.1)) == set()
-        assert flagged(source, pulse=peaked(0.005)) == {"pulse"}
-        assert flagged(source, pulse=peaked(0.2, 6.0)) == {"pulse"}
+        assert flagged(source, pulse=peaked(0.005, 3.0)) == {"pulse"}
+        assert flagged(source, pulse=peaked(0.2, 9.0)) == {"pulse"}
     depths = np.linspace(0, 1, 400)
     arch = np.sin(np.pi * depths) ** 2 + 0.01
     assert flagged(EXAMPLE, pulse=Table.from_samples(depths, arch)) == set()
-    for powers in (arch * np.cos(np.pi * depths) ** 2, arch + 1, arch + 0.3 * (depths > 0.7)):
+    for powers in (arch * np.cos(np.pi * depths) ** 2, arch + 1):
         assert flagged(EXAMPLE, pulse=Table.from_samples(depths, powers)) == {"pulse"}
+
+
+@pytest.mark.parametrize("freedom", FREEDOMS)
+def test_the_range_holds_99_per_cent_of_the_default_priors(freedom):
+    model, burst = make_model(freedom=freedom), blank_burst(telescope_preset("arecibo"))
+    priors = resolve_priors(model, NoiseModel(), burst, {})
+    values = draw_priors(priors, np.random.default_rng(0), 20_000)[1]
+    outside = over_draws(outside_emulator, model.theory.pulse, values, batch=20_000)
+    assert np.mean(sum(outside.values()) > 0) < 0.01

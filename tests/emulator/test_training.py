@@ -10,7 +10,7 @@ from scripts.emulator import optimiser, runs, training
 
 def test_a_stored_run_resumes_and_gives_the_solvers_fluence_in_other_bins(tmp_path, monkeypatch):
     run = runs.run(tmp_path, 7, 1)
-    edges = np.geomspace(10, run.source.pulse.duration, 20)
+    edges = np.geomspace(10, run.end, 20)
     accuracy = runs.training_accuracy(run.source, rough=True)
     solved = kinetic.solve(run.source, accuracy).emission(np.exp(runs.LOG_W), edges)
     true = solved.fluence * np.exp(solved.log_scale)
@@ -37,7 +37,7 @@ def test_training_learns_and_resumes_and_the_mark_of_rough_runs_folds_away(tmp_p
 
 
 def test_weights_come_back_whole_and_a_newer_format_is_refused(tmp_path, monkeypatch):
-    path, networks = tmp_path / "weights.npz", {"bins": weights.shipped("mechanism", "bins")}
+    path, networks = tmp_path / "weights.npz", {"bins": weights.shipped("bins")}
     assert networks["bins"].layers[-1][0].shape[-1] == network.OUTPUTS
     weights.save(path, networks)
     jax.tree.map(np.testing.assert_array_equal, weights.read(path), networks)

@@ -9,7 +9,7 @@ from frbinfer.models.parts import Effect, Values
 from frbinfer.models.prior import log_normal
 
 
-def _transfer(values: Values, freq_mhz: Any, omega: Any) -> tuple[Any, Any]:
+def _transfer(values: Values, freq_mhz: Any, _: Any, omega: Any) -> tuple[Any, Any]:
     return jnp.exp(-((freq_mhz / values["free_free_turnover"]) ** -2.1)), 0.0
 
 

@@ -20,7 +20,7 @@ def scattering_at(values: Values, freq_mhz: Any) -> Array:
     return values["scattering_time"] * jnp.exp(index * jnp.log(freq_mhz / SCATTERING_FREQ_MHZ))
 
 
-def _transfer(values: Values, freq_mhz: Any, omega: Any) -> tuple[Array, Array]:
+def _transfer(values: Values, freq_mhz: Any, _: Any, omega: Any) -> tuple[Array, Array]:
     lag = scattering_at(values, freq_mhz) * omega
     damping = 1 / (1 + lag * lag)
     return damping, -lag * damping

@@ -12,14 +12,15 @@ from frbinfer.models.cosmology import log_distance_mpc
 from frbinfer.models.grid import Grid
 from frbinfer.models.light import Light
 from frbinfer.models.parts import Pulse, Values
-from frbinfer.physics import scales
+from frbinfer.physics import khz, scales
 from frbinfer.physics.emission import Emission, Source
+from frbinfer.physics.emulator.ranges import EXPONENT
 
 Engine = Callable[[Source, Any], Emission]
 WAVES = ("alpha_rise", "alpha_fall", "anisotropy")
-# The priors fall away where the band holds less than this share of the spectrum's peak, as a
-# normal law in the share's logarithm. docs/physics.md gives the reason.
-FAINTEST_WING, _WING_SPREAD = 1e-3, 0.3
+# The priors fall away, as a normal law in the logarithm, where the band holds less than this share
+# of the spectrum's peak, and above the greatest τmax. docs/physics.md gives the reasons.
+FAINTEST_WING, _WING_SPREAD, _EXPONENT_SPREAD = 1e-3, 0.3, 0.1
 
 
 def emission_engine(name: str, fine_bins: bool = False, fine_end: bool = False) -> Engine:
@@ -61,11 +62,13 @@ def make_source(pulse: Pulse, values: Values) -> Source:
 
 def observed_light(engine: Engine, pulse: Pulse, values: Values, grid: Grid) -> Light:
     """One component's light in the observer's frequencies and times."""
-    stretch = 1 + values["redshift"]
+    source, stretch = make_source(pulse, values), 1 + values["redshift"]
     w = grid.freq * stretch * jnp.exp(-log_combinations(values)["nu_f0"])
-    edges, fluence, log_scale = engine(make_source(pulse, values), w)
+    edges, fluence, log_scale = engine(source, w)
     in_band = fluence.sum(axis=0) @ grid.band_weight + 1e-15
     remoteness = softplus(8 * jnp.log(FAINTEST_WING / in_band)) / (8 * _WING_SPREAD)
+    exponent = source.gain * khz.peak_exponent_per_gain(*source.waves)
+    remoteness += softplus(24 * jnp.log(exponent / EXPONENT[1])) / (24 * _EXPONENT_SPREAD)
     log_scale += jnp.log(stretch) + jnp.log(in_band)
     return Light(edges * stretch, fluence.T / in_band, log_scale=log_scale, remoteness=remoteness)
 

@@ -72,7 +72,7 @@ def _spread(burst: ScaledBurst, depths: Array, bins: int) -> Array:
     g, behind = jnp.exp((logs[:, 1:] + logs[:, :-1]) / 4), np.tri(_CELLS)
 
     step, late = burst.spans[:, None] / _CELLS, 0.25 * (1 - _EARLY) * (1 - g)
-    front = _EARLY * jnp.exp(-0.9 * step * (np.arange(_CELLS) + 0.5))
+    front = 2.5 * _EARLY * jnp.exp(-0.75 * step * (np.arange(_CELLS) + 0.5))
     steady, drift = step * (0.16 + front) + 0.4 * widths, jnp.diff(logs) * (0.1 + 0.9 * g + late)
     counts = 0.7 * steady + jnp.sqrt((0.3 * steady) ** 2 + drift**2) + 1e-9
     passed = counts @ (behind.T - np.eye(_CELLS) / 2) / counts.sum(axis=1, keepdims=True)

@@ -89,5 +89,7 @@ def evaluate(network: Network, estimate: Estimate, log_w: Array) -> tuple[Array,
     """ln of each row's height, and over that height, ln of its spectrum and of its rough peak."""
     parameters = corrected(network, estimate)
     offset = log_w - (estimate.log_w + parameters[..., 1])[..., None]
-    shape, near = (log_shape(parameters, at, estimate.least_fall) for at in (offset, jnp.array(_NEAR_PEAK)))
+    shape, near = (
+        log_shape(parameters, at, estimate.least_fall) for at in (offset, jnp.array(_NEAR_PEAK))
+    )
     return estimate.log_height + parameters[..., 0], shape, near.max(axis=-1)

@@ -10,15 +10,15 @@ from jax.typing import ArrayLike
 from frbinfer.physics import khz
 from frbinfer.physics.emission import Source
 
-EXPONENT = (8.0, 760.0)  # τmax
-DURATION = (30.0, 1e6)  # over the advection time
-LEAST_RISE, GREATEST_RISE_SHARE = 0.03, 0.95  # over the advection time, and over the duration
+EXPONENT = (2.0, 6000.0)  # τmax
+DURATION = (3.0, 3e6)  # over the advection time
+LEAST_RISE, GREATEST_RISE_SHARE = 1e-4, 0.95  # over the advection time, and over the duration
 LOG_SEED = (-56.0, -23.0)
 SLOPE = (2.0, 20.0)
 ANISOTROPY = (0.0, 30.0)
 SEED_SLOPE = (-2.0, 2.0)
-LEAST_BEAMING = 0.1
-PULSE_LIMITS = {"bend": 0.3, "rebound": 3.0, "greatest": 3.5, "leading": 0.2}
+LEAST_BEAMING = 0.03
+PULSE_LIMITS = {"bend": 1.8, "rebound": 8.0, "greatest": 6.0, "leading": 0.2}
 
 _SAMPLES, _BEND_SPAN = 512, 8  # along the rise and again along the decay; 8 of them are 1.6%
 _ROUNDING = 1e-5  # a value that was set to a limit is inside it, in single precision too

@@ -1,4 +1,4 @@
-"""The networks for any source."""
+"""The emulator under the freedoms."""
 
 from dataclasses import dataclass
 from itertools import product

@@ -1,0 +1,1 @@
+"""Bursts for the rivals' study, made with none of the code that fits them."""
