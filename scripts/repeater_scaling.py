@@ -1,6 +1,7 @@
 """Time the joint fit on synthetic single fits: python scripts/repeater_scaling.py 2 20 200
 
-Each burst has 2048 draws of a normal posterior, which measures three of the four combinations.
+Each burst has 2048 draws of a normal posterior, which measures three of the four combinations well
+and the front roughly.
 """
 
 import argparse
@@ -15,13 +16,13 @@ from frbinfer.repeaters.joint import fit_jointly
 
 PRIORS = {"eps_out": (0.05, 0.8), "gamma_max": (350, 0.5), "nu0": (10, 0.6), "mu": (1e33, 1.15)}
 PRIORS |= {"r_out": (1e10, 0.6), "redshift": (0.3, 0.0)}
-SEEN = np.array([[1, 0, 1, 0], [0, 2, 1, 0], [0, 0, -1, 1]])  # the gain, the frequency, the flux
-ERRORS, SCATTERS = np.array([0.2, 0.1, 0.1]), np.array([0.4, 0.2, 0.2, 0.1])
+SEEN = np.array([[1, 0, 1, 0], [0, 2, 1, 0], [0, 0, -1, 1], [0, 1, 0, 0]])
+ERRORS, SCATTERS = np.array([0.2, 0.1, 0.1, 0.5]), np.array([0.4, 0.2, 0.2, 0.1])
 
 
 def singles(prior: SourcePrior, count: int, rng: np.random.Generator) -> list[Single]:
     truths = prior.means[0] + SCATTERS * rng.standard_normal((count, 4))
-    measured = truths @ SEEN.T + ERRORS * rng.standard_normal((count, 3))
+    measured = truths @ SEEN.T + ERRORS * rng.standard_normal((count, 4))
     precision = np.linalg.inv(prior.covariance)
     covariance = np.linalg.inv(precision + SEEN.T / ERRORS**2 @ SEEN)
     means = (precision @ prior.means[0] + measured / ERRORS**2 @ SEEN) @ covariance

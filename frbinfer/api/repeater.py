@@ -125,7 +125,7 @@ def fit_repeater(
 ) -> RepeaterResult:
     """Fit a repeater's bursts together, as explosions in one magnetosphere.
 
-    They share R, μ and the distance, and up to a scatter ν0 and any kHz parameters that were freed.
+    They share R, μ and the distance, and up to a scatter ν0, the seeds and any freed kHz slopes.
 
     Args:
         fits: Each burst's `stimulated` fit or its folder, all made with the same priors. The

@@ -39,8 +39,7 @@ def unmet_rules(
             f"{worst} (limit {MAX_REWEIGHTING_ERROR})"
         )
         found[finding] = (f"Fit the bursts with {factor} times the ", Keyword("draws"), ".")
-    # The sum is the variance of the log likelihood.
-    if effective.min() < MIN_EFFECTIVE_DRAWS or np.sum(1 / effective) > 1:
+    if effective.min() < MIN_EFFECTIVE_DRAWS:
         name = singles[int(effective.argmin())].name
         found[f"only {effective.min():.0f} draws of {name} agree with the other bursts"] = (
             "Check its calibration and that it is from this source, and fit it with more ",

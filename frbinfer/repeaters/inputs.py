@@ -8,21 +8,24 @@ import numpy as np
 import numpyro.distributions as dist
 
 from frbinfer.errors import InputError, unknown_name
+from frbinfer.models.parameter import base_name, numbered
 from frbinfer.models.stimulated.source import WAVES
 from frbinfer.notices import Keyword, Notice
-from frbinfer.repeaters.combinations import FRAME, PARAMETERS, LogNormal, SourcePrior, combinations
+from frbinfer.repeaters.combinations import FRAME, OWN, PARAMETERS, SEEDS, LogNormal, SourcePrior
 from frbinfer.results.fit import Fit
 from frbinfer.results.record import Record
 
-# Median and spread of the logarithm, in the order of the model's axes. docs/repeaters.md gives
-# the reasons.
+# Median and spread of the logarithm. docs/repeaters.md gives the reasons.
 SCATTER_PRIORS = {
     "eps_out_scatter": (0.4, 0.6),
     "gamma_max_scatter": (0.2, 0.6),
     "nu0_scatter": (0.2, 0.5),
     "flux_error": (0.2, 0.0),
+    "q_seed_scatter": (1.0, 0.5),
+    "seed_radius_scatter": (0.2, 0.5),
 }
 WAVE_SCATTER_PRIOR = (0.3, 0.5)  # in standard deviations of the parameter's own prior
+_SEEDS = (*SEEDS, "alpha_seed")  # shared only where all the fits have one prior for them
 MOST_BURSTS = 2000
 _MOST_DRAWS = 8192
 
@@ -31,7 +34,7 @@ class Single(NamedTuple):
     """One burst's own fit."""
 
     name: str
-    points: np.ndarray  # (draws, axes): the combinations, then the freed kHz parameters' scores
+    points: np.ndarray  # (draws, columns), as `SourcePrior.combinations` gives them
     flux_tied: bool  # whether its flux speaks of μ
     converged: bool
     passed: bool | None = True  # whether the theory describes it; None if that was not checked
@@ -43,22 +46,18 @@ def _shared_choices(record: Record) -> dict[str, Any]:
     """The prior or the value of each of the source's parameters."""
     return {
         name: record.priors[name]["text"] if name in record.priors else record.fixed.get(name)
-        for name in (*PARAMETERS, *FRAME, *WAVES)
+        for name in (*PARAMETERS, *FRAME, *WAVES, *_SEEDS)
     }
 
 
 def read_singles(fits: Iterable[tuple[str, Fit]]) -> tuple[list[Single], SourcePrior]:
     """The named fits' draws, and the prior that they share."""
-    singles, choices = [], {}
+    found, choices, unshared = [], {}, set()
     pixels: dict[int, str] = {}
     for name, result in fits:
         record = result.record
-        if record.model != "stimulated" or record.settings["model"]["components"] > 1:
-            raise InputError(
-                f"{name} is not a fit of one stimulated component. Fit it as that; ",
-                Keyword("window"),
-                " can take sub-bursts one at a time.",
-            )
+        if record.model != "stimulated":
+            raise InputError(f"{name} is not a fit of the stimulated model. Fit it with that.")
         if record.approximate:
             raise InputError(
                 f"{name} was fitted with ",
@@ -69,17 +68,22 @@ def read_singles(fits: Iterable[tuple[str, Fit]]) -> tuple[list[Single], SourceP
             raise InputError(f"{twin} and {name} are the same burst. Give it once.")
         prior, choices[name] = SourcePrior.from_record(record, name), _shared_choices(record)
         first, shared = next(iter(choices.items()))
-        for key in (key for key in shared if shared[key] != choices[name][key]):
+        unshared |= {key for key in shared if shared[key] != choices[name][key]}
+        for key in sorted(unshared - {*_SEEDS}):
             raise InputError(
                 f"{first} and {name} were fitted with different priors or values of {key}. "
                 "Fit a source's bursts with the same ones."
             )
-        values = result.ensemble.values(_MOST_DRAWS)
-        scores = [wave.scores(values[key]) for key, wave in prior.waves.items()]
-        points = np.column_stack([combinations(values), *scores])
+        components = record.settings["model"]["components"]
+        for key in (numbered(key, n) for key in PARAMETERS[:OWN] for n in range(1, components)):
+            if record.priors.get(key, {}).get("text") != shared[base_name(key)]:
+                raise InputError(f"{name} has a prior or value of its own for {key}. Leave it out.")
         facts = record.flux_tied, record.converged, result.verdict.passed, record.log_evidence
-        singles.append(Single(name, points, *facts, record.notices))
-    return singles, prior
+        found.append(
+            (name, result.ensemble.values(_MOST_DRAWS), components, *facts, record.notices)
+        )
+    prior = prior.without(unshared)
+    return [Single(x[0], prior.combinations(*x[1:3]), *x[3:]) for x in found], prior
 
 
 def _positive(name: str, value: Any) -> float:
@@ -95,9 +99,12 @@ def _positive(name: str, value: Any) -> float:
     return number
 
 
-def resolve_spreads(given: Mapping[str, Any], waves: Iterable[str] = ()) -> dict[str, LogNormal]:
-    """The priors of the scatters and of the flux error. A fixed one has no spread."""
-    defaults = SCATTER_PRIORS | {f"{name}_scatter": WAVE_SCATTER_PRIOR for name in waves}
+def resolve_spreads(
+    given: Mapping[str, Any], axes: Iterable[str] = PARAMETERS
+) -> dict[str, LogNormal]:
+    """The prior of each axis's scatter; for μ, of the flux error. A fixed one has no spread."""
+    names = ("flux_error" if axis == "mu" else f"{axis}_scatter" for axis in axes)
+    defaults = {name: SCATTER_PRIORS.get(name, WAVE_SCATTER_PRIOR) for name in names}
     spreads = {name: (math.log(median), spread) for name, (median, spread) in defaults.items()}
     for name, value in given.items():
         if name not in spreads:

@@ -4,26 +4,28 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from frbinfer.inference.population import sample_population
 from frbinfer.io.native import to_json
+from frbinfer.models.parameter import base_name
 from frbinfer.notices import messages
-from frbinfer.repeaters.combinations import PARAMETERS, SourcePrior
+from frbinfer.repeaters.combinations import OWN, SourcePrior
 from frbinfer.repeaters.doubts import joint_notices, unmet_rules
 from frbinfer.repeaters.inputs import Single, resolve_spreads
-from frbinfer.repeaters.model import MU, Inputs, make_inputs, source_model
+from frbinfer.repeaters.model import Inputs, make_inputs, source_model
 from frbinfer.repeaters.quantities import (
     BURST_UNITS,
     NEED_FLUX,
     SHARED_UNITS,
     burst_quantities,
+    geometric_middle,
     shared_quantities,
 )
-from frbinfer.repeaters.reweighting import reweight
+from frbinfer.repeaters.reweighting import errors_of, reweighted
 from frbinfer.results import labels
 from frbinfer.samplers.base import Progress, Request
 from frbinfer.samplers.diagnostics import diagnose
@@ -38,20 +40,21 @@ SCALE_NOTE = (
 )
 
 
-class _Quantities(NamedTuple):
-    shared: Arrays  # (draws,), with the chains laid end to end
-    own: Arrays  # (draws, bursts)
-
-
-def _prior_draws(prior: SourcePrior, inputs: Inputs, rng: np.random.Generator) -> _Quantities:
-    """The source's quantities and the bursts' own, before any burst is seen."""
+def _prior_draws(
+    prior: SourcePrior, inputs: Inputs, count: int, rng: np.random.Generator
+) -> tuple[Arrays, Arrays]:
+    """The source's quantities and those of one of `count` bursts, before any is seen."""
     means, frame = prior.draw(rng, _PRIOR_DRAWS)
-    means = np.hstack([means, rng.standard_normal((_PRIOR_DRAWS, len(prior.waves)))])
-    log_median, spread = inputs.scatter_priors
-    scatters = rng.lognormal(log_median, spread, means.shape)
-    offsets = rng.standard_normal((_PRIOR_DRAWS, *inputs.used.T.shape)) * scatters[:, None]
-    own = burst_quantities(means[:, None] + offsets, frame, prior)
-    return _Quantities(shared_quantities(means, scatters, frame, prior), own)
+    scatters, axes = (
+        rng.lognormal(*inputs.scatter_priors, means.shape),
+        inputs.columns.argmax(axis=1),
+    )
+    own = rng.normal(means[:, axes], scatters[:, axes])
+    others = rng.normal((count - 1) * means, np.sqrt(count - 1) * scatters)
+    middle = (own[:, :OWN] + others[:, :OWN]) / count
+    return shared_quantities(means, scatters, frame, prior), burst_quantities(
+        own, middle, frame, prior
+    )
 
 
 def _rows(
@@ -70,7 +73,7 @@ def _rows(
         points = np.quantile(draws, [0.5, 0.025, 0.975, 0.16, 0.84])
         rows[name] = {
             **dict(zip(("median", "low", "high", "low_68", "high_68"), points, strict=True)),
-            "unit": units[name],
+            "unit": units[base_name(name)],
             "r_hat": diagnostics.r_hat.get(name),
             "ess": diagnostics.ess_bulk.get(name),
             "ess_tail": diagnostics.ess_tail.get(name),
@@ -81,15 +84,22 @@ def _rows(
     return rows
 
 
-def _tree(record: dict[str, Any], found: _Quantities, diverged: np.ndarray) -> xr.DataTree:
+def _tree(
+    record: dict[str, Any], shared: Arrays, own: list[Arrays], diverged: np.ndarray
+) -> xr.DataTree:
     shape, dims = diverged.shape, ("chain", "draw")
     coords = {"chain": range(shape[0]), "draw": range(shape[1])}
-    variables = {n: (dims, v.reshape(shape)) for n, v in found.shared.items() if np.ptp(v) > 0}
-    own = {f"burst_{n}": ((*dims, "burst"), v.reshape(*shape, -1)) for n, v in found.own.items()}
+    variables: dict[str, Any] = {
+        n: (dims, v.reshape(shape)) for n, v in shared.items() if np.ptp(v) > 0
+    }
+    absent = np.full(diverged.size, np.nan)
+    for name in max(own, key=len):
+        stacked = np.column_stack([each.get(name, absent) for each in own])
+        variables[f"burst_{name}"] = (*dims, "burst"), stacked.reshape(*shape, -1)
     return xr.DataTree.from_dict(
         {
             "/": xr.Dataset(attrs={"format_version": FORMAT_VERSION, "joint": to_json(record)}),
-            "posterior": xr.Dataset(variables | own, coords | {"burst": list(record["bursts"])}),
+            "posterior": xr.Dataset(variables, coords | {"burst": list(record["bursts"])}),
             "sample_stats": xr.Dataset({"diverging": (dims, diverged)}, coords),
         }
     )
@@ -106,8 +116,8 @@ def fit_jointly(
 ) -> xr.DataTree:
     """The joint posterior. `given` sets the scatters' priors and the flux error."""
     started, rng = time.perf_counter(), np.random.default_rng(seed)
-    spreads = resolve_spreads(given, prior.waves)
-    inputs = make_inputs(singles, prior, spreads)
+    spreads = resolve_spreads(given, prior.axes)
+    inputs, partial = make_inputs(singles, prior, spreads)
     with start_workers(None) as workers:
         request = Request(rng, workers, max_draws=max_draws, progress=progress)
         sampled = sample_population(source_model, inputs, ("typical", "scatter"), request)
@@ -115,30 +125,38 @@ def fit_jointly(
 
     progress("Weighing each burst's draws")
     typical = means + inputs.centre
-    frame = prior.draw_frame(typical[:, : len(PARAMETERS)], rng)
+    frame = prior.draw_frame(typical, rng)
     shared = shared_quantities(typical, scatters, frame, prior)
-    shared = {n: x for n, x in shared.items() if inputs.used[MU].any() or n not in NEED_FLUX}
-    logs = {name: np.log(x) for name, x in shared.items() if np.ptp(x) > 0}
-    reweighted = reweight(inputs, means, scatters, np.array(list(logs.values())), rng)
-    found = _Quantities(shared, burst_quantities(reweighted.points, frame, prior))
+    shared = {
+        n: x for n, x in shared.items() if any(s.flux_tied for s in singles) or n not in NEED_FLUX
+    }
+    logs = {n: np.log(x) if x.min() > 0 else x for n, x in shared.items() if np.ptp(x) > 0}
+    points, sizes = zip(
+        *(reweighted(s, prior, typical, scatters, rng) for s in singles), strict=True
+    )
+    middle, effective = geometric_middle(points), np.array(sizes)
+    own = [burst_quantities(each, middle, frame, prior) for each in points]
 
-    priors, before = {**prior.priors, **spreads}, _prior_draws(prior, inputs, rng)
+    priors, before = {**prior.priors, **spreads}, _prior_draws(prior, inputs, len(singles), rng)
     scores = [logs[name] / spread for name, (_, spread) in priors.items() if spread]
-    context = np.column_stack([*scores, typical[:, len(PARAMETERS) :]]), request.chains
-    errors = dict(zip(logs, reweighted.errors.tolist(), strict=True))
-    rows = _rows(shared, before.shared, SHARED_UNITS, *context)
+    context = (
+        np.column_stack([*scores, typical[:, len(prior.axes) - len(prior.waves) :]]),
+        request.chains,
+    )
+    moved = errors_of(np.array(list(logs.values())), means, scatters, inputs, partial)
+    errors = dict(zip(logs, moved.tolist(), strict=True))
+    rows = _rows(shared, before[0], SHARED_UNITS, *context)
     bursts = {}
     for n, single in enumerate(singles):
-        drawn, expected = ({k: x[:, n] for k, x in each.own.items()} for each in (found, before))
         bursts[single.name] = {
             "passed": single.passed,
-            "effective_draws": float(reweighted.effective[n]),
+            "effective_draws": float(effective[n]),
             "flux_tied": single.flux_tied,
             "warnings": messages(single.notices, "command"),
-            "parameters": _rows(drawn, expected, BURST_UNITS, *context),
+            "parameters": _rows(own[n], before[1], BURST_UNITS, *context),
         }
 
-    unmet = unmet_rules(singles, sampled.diagnostics, errors, reweighted.effective)
+    unmet = unmet_rules(singles, sampled.diagnostics, errors, effective)
     notices = joint_notices(singles, unmet)
     evidences: list[Any] = [single.log_evidence for single in singles]
     known = None not in evidences
@@ -165,4 +183,4 @@ def fit_jointly(
         "versions": {"frbinfer": __version__, "jax": version("jax"), "numpyro": version("numpyro")},
         "seconds": time.perf_counter() - started,
     }
-    return _tree(record, found, sampled.diverging)
+    return _tree(record, shared, own, sampled.diverging)

@@ -1,59 +1,75 @@
 """The NumPyro model of a source: its typical values, and its bursts' scatter about them.
 
-A burst's likelihood is the mean, over the draws of its single fit, of the source's distribution
-over that fit's prior. Every mode of the burst enters with its weight, and the model's evidence is
-the joint one over the product of the single fits' own.
+Every mode of a burst enters with its weight, and the model's evidence is the joint one over the
+product of the single fits' own.
 """
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from jax.scipy.special import logsumexp
-from scipy import stats
-from scipy.linalg import block_diag
+from jax import Array
 
 from frbinfer.repeaters.combinations import PARAMETERS, LogNormal, SourcePrior
 from frbinfer.repeaters.inputs import Single
+from frbinfer.repeaters.likelihoods import Likelihood, smoothed
 
 MU = PARAMETERS.index("mu")
+_BLUR = 0.15  # of a scatter, which it widens by 1%
 
 
 class Inputs(NamedTuple):
-    """The model's arrays. Its axes are the four combinations, and then any freed kHz parameters."""
+    """The model's arrays. Its axes are those of the `SourcePrior`."""
 
     centre: Any  # (axes,), from which all of these are counted
-    points: Any  # (axes, bursts, draws), padded to the longest fit
-    log_weights: Any  # (bursts, draws): -ln (the single fit's prior × its draws); -inf if padding
-    used: Any  # (axes, bursts): 0 for μ where a burst's flux says nothing of it
+    likelihoods: Likelihood  # with a first axis for the bursts
+    columns: Any  # (columns, axes): 1 at the axis of each
     prior_means: Any  # (redshifts, axes)
     prior_log_weights: Any  # (redshifts,)
     prior_root: Any  # (axes, axes), of the covariance
     scatter_priors: Any  # (2, axes): mean and spread of the logarithm of each scatter
 
 
+def telling(single: Single) -> np.ndarray:
+    """The columns that a burst says something of: all, but μ's only if its flux is used."""
+    return np.flatnonzero((np.arange(single.points.shape[1]) != MU) | single.flux_tied)
+
+
 def make_inputs(
     singles: Sequence[Single], prior: SourcePrior, spreads: Mapping[str, LogNormal]
-) -> Inputs:
-    """`spreads` has the prior of each axis's scatter, and for μ the error of the flux scale."""
-    centre = np.mean([single.points.mean(axis=0) for single in singles], axis=0)
-    shape = len(singles), max(len(single.points) for single in singles)
-    points, log_weights = np.zeros((len(centre), *shape)), np.full(shape, -np.inf)
-    used, waves = np.ones(points.shape[:2]), len(prior.waves)
-    for n, single in enumerate(singles):
-        count, used[MU, n] = len(single.points), single.flux_tied
-        points[:, n, :count] = (single.points - centre).T
-        log_prior = prior.log_density(single.points[:, : MU + single.flux_tied])
-        log_prior += stats.norm.logpdf(single.points[:, len(PARAMETERS) :]).sum(axis=1)
-        log_weights[n, :count] = -log_prior - np.log(count)
+) -> tuple[Inputs, Likelihood]:
+    """`spreads` has the prior of each axis's scatter, and for μ the error of the flux scale.
+
+    Also gives the likelihoods without each block of draws, with first axes (blocks, bursts).
+    """
+    centre = np.mean([each.points[:, : len(prior.axes)].mean(axis=0) for each in singles], axis=0)
+    axes = prior.columns(max(single.points.shape[1] for single in singles))
     scatter_priors = np.array(list(spreads.values())).T
     scatter_priors[0, MU] -= np.log(2)  # flux goes as μ²
-    means = np.pad(prior.means, [(0, 0), (0, waves)]) - centre
-    root = block_diag(np.linalg.cholesky(prior.covariance), np.eye(waves))
-    return Inputs(centre, points, log_weights, used, means, prior.log_weights, root, scatter_priors)
+
+    def likelihoods(single: Single) -> Likelihood:
+        used = telling(single)
+        own, points, placed = axes[used], single.points[:, used], np.eye(len(axes))[used]
+        (mean, covariance), blur = prior.moments(own), _BLUR * np.exp(scatter_priors[0, own])
+        log_prior, moments = prior.log_density(points, own), (mean - centre[own], covariance)
+        found = smoothed(points - centre[own], log_prior, moments, blur)
+        constants, slopes, curvatures = map(np.array, zip(*found, strict=True))
+        return Likelihood(constants, slopes @ placed, placed.T @ curvatures @ placed)
+
+    every = [np.stack(parts, axis=1) for parts in zip(*map(likelihoods, singles), strict=True)]
+    whole, partial = (Likelihood(*(x[some] for x in every)) for some in (0, slice(1, None)))
+    rest = prior.means - centre, prior.log_weights, np.linalg.cholesky(prior.covariance)
+    return Inputs(centre, whole, np.eye(len(centre))[axes], *rest, scatter_priors), partial
+
+
+def log_likelihoods(inputs: Inputs, means: Array, scatters: Array) -> Array:
+    """Of each burst, at one set of typical values and scatters."""
+    averaged = jax.vmap(Likelihood.log_averaged, (0, None, None))
+    return averaged(inputs.likelihoods, inputs.columns @ means, inputs.columns @ scatters)
 
 
 def source_model(inputs: Inputs) -> None:
@@ -63,10 +79,4 @@ def source_model(inputs: Inputs) -> None:
     scores = numpyro.sample("scatter_scores", dist.Normal().expand(means.shape))
     log_scatters = inputs.scatter_priors[0] + inputs.scatter_priors[1] * scores
     scatters = numpyro.deterministic("scatter", jnp.exp(log_scatters))
-
-    log_terms = inputs.log_weights
-    for axis, used in enumerate(inputs.used):
-        offsets = (inputs.points[axis] - means[axis]) / scatters[axis]
-        log_terms -= used[:, None] / 2 * offsets**2
-    log_norms = (log_scatters + np.log(2 * np.pi) / 2) @ inputs.used
-    numpyro.factor("bursts", logsumexp(log_terms, axis=1) - log_norms)
+    numpyro.factor("bursts", log_likelihoods(inputs, means, scatters))

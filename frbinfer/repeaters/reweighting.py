@@ -1,56 +1,64 @@
 """Each burst's draws under the joint posterior, and the error that their finite number leaves."""
 
-from typing import NamedTuple
+from typing import Any
 
+import jax
 import numpy as np
 from scipy.special import softmax
 
-from frbinfer.repeaters.model import Inputs
+from frbinfer.devices import outer_jit
+from frbinfer.models.batched import in_working_precision
+from frbinfer.models.ensemble import spread_evenly
+from frbinfer.repeaters.combinations import SourcePrior
+from frbinfer.repeaters.inputs import Single
+from frbinfer.repeaters.likelihoods import BLOCKS, Likelihood
+from frbinfer.repeaters.model import Inputs, log_likelihoods, telling
 
-_BLOCKS = 32  # stretches of a single fit's chains that count as independent
 _CHUNK = 250  # joint draws that are weighed at once
+_JUDGED = 512  # joint draws from which the error is found
 
 
-class Reweighted(NamedTuple):
-    """What the single fits' draws give at many joint draws."""
-
-    points: np.ndarray  # (joint draws, bursts, axes): a draw of each burst
-    effective: np.ndarray  # (bursts,): how many of its draws carry the weight, typically
-    errors: np.ndarray  # of each shared quantity's mean, in its posterior standard deviations
-
-
-def _one_burst(
-    inputs: Inputs, burst: int, means: np.ndarray, scatters: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, ...]:
-    real = np.isfinite(inputs.log_weights[burst])
-    points, precision = inputs.points[:, burst, real], inputs.used[:, burst] / scatters**2
-    log_weights = (precision * means) @ points - precision @ points**2 / 2
-    weights = softmax(log_weights + inputs.log_weights[burst, real], axis=1)
-    picks = (weights.cumsum(axis=1)[:, :-1] < rng.random((len(weights), 1))).sum(axis=1)
-    starts = np.arange(_BLOCKS) * real.sum() // _BLOCKS
-    return points.T[picks], 1 / (weights**2).sum(axis=1), np.add.reduceat(weights, starts, axis=1)
+def reweighted(
+    single: Single, prior: SourcePrior, typical: np.ndarray, scatters: np.ndarray, rng: Any
+) -> tuple[np.ndarray, float]:
+    """One of a burst's draws for each joint draw, and how many of them carry the weight."""
+    used = telling(single)
+    axes, points = prior.columns(single.points.shape[1])[used], single.points[:, used]
+    log_prior, centre = prior.log_density(points, axes), points.mean(axis=0)
+    offsets, picks, total = (points - centre).T, [], np.zeros(len(points))
+    for first in range(0, len(typical), _CHUNK):
+        some = slice(first, first + _CHUNK)
+        means, precision = typical[some, axes] - centre, scatters[some, axes] ** -2.0
+        logs = (precision * means) @ offsets - precision @ offsets**2 / 2 - log_prior
+        weights = softmax(logs.astype(np.float32), axis=1)
+        picks.append((weights.cumsum(axis=1)[:, :-1] < rng.random((len(weights), 1))).sum(axis=1))
+        total += weights.sum(axis=0)
+    return single.points[np.concatenate(picks)], total.sum() ** 2 / (total @ total)
 
 
-def reweight(
-    inputs: Inputs,
-    means: np.ndarray,
-    scatters: np.ndarray,
-    shared: np.ndarray,
-    rng: np.random.Generator,
-) -> Reweighted:
-    """Weigh every burst's draws at each joint draw. `shared` is (quantities, joint draws).
+@outer_jit
+def _at_each(inputs: Inputs, means: Any, scatters: Any) -> Any:
+    return jax.lax.map(lambda both: log_likelihoods(inputs, *both), (means, scatters))
 
-    Giving a block of a burst's draws more weight moves a shared mean by its covariance with the
-    block's share. The sum of their squares is the variance that a block bootstrap would find.
+
+def errors_of(
+    shared: np.ndarray, means: np.ndarray, scatters: np.ndarray, inputs: Inputs, partial: Likelihood
+) -> np.ndarray:
+    """Of the mean of each of (quantities, joint draws), in its posterior standard deviations.
+
+    A change in a burst's likelihood moves a mean by their covariance. The jackknife over blocks of
+    the burst's draws gives the variance of that.
     """
-    scores = (shared - shared.mean(axis=1, keepdims=True)) / shared.std(axis=1, keepdims=True)
-    chunks = [slice(first, first + _CHUNK) for first in range(0, len(means), _CHUNK)]
-    points, effective, variance = [], [], np.zeros(len(shared))
-    for burst in range(len(inputs.log_weights)):
-        parts = [_one_burst(inputs, burst, means[some], scatters[some], rng) for some in chunks]
-        picked, sizes, blocks = map(np.concatenate, zip(*parts, strict=True))
-        points.append(picked + inputs.centre)
-        effective.append(np.median(sizes))
-        variance += np.sum((scores @ blocks / len(means)) ** 2, axis=1)
-    errors = np.sqrt(variance * _BLOCKS / (_BLOCKS - 1))
-    return Reweighted(np.stack(points, axis=1), np.array(effective), errors)
+    some = spread_evenly(len(means), _JUDGED)
+    scores = shared[:, some] - shared[:, some].mean(axis=1, keepdims=True)
+    scores /= shared.std(axis=1, keepdims=True) * len(some)
+    without = (
+        inputs._replace(likelihoods=Likelihood(*block)) for block in zip(*partial, strict=True)
+    )
+    moves = np.array(
+        [
+            scores @ _at_each(*in_working_precision((each, means[some], scatters[some])))
+            for each in without
+        ]
+    )
+    return np.sqrt((BLOCKS - 1) * moves.var(axis=0).sum(axis=1))

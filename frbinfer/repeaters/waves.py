@@ -1,4 +1,4 @@
-"""The kHz waves' slopes and anisotropy, which a source's bursts share where their fits freed them.
+"""The slopes and the anisotropy, which a source's bursts share where their fits freed them.
 
 Each is counted on the scale on which its prior is a standard normal distribution, so that a
 scatter about the source's value stays within the prior's bounds.
@@ -27,10 +27,14 @@ class WavePrior(NamedTuple):
     distribution: Any  # SciPy's
     link: str
 
+    @staticmethod
+    def takes(described: dict[str, Any]) -> bool:
+        return described.get("distribution") in _FAMILIES
+
     @classmethod
     def of(cls, described: dict[str, Any], name: str, burst: str) -> "WavePrior":
         """From an entry of a fit's `priors`."""
-        if described["distribution"] not in _FAMILIES:
+        if not cls.takes(described):
             raise InputError(
                 f"A joint fit cannot share {name} under the prior that {burst} was fitted with. "
                 f"Fit it again with one of: {', '.join(_FAMILIES)}."

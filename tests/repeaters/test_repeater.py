@@ -9,9 +9,10 @@ from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal, norm
 
 from frbinfer.errors import InputError
-from frbinfer.repeaters.combinations import SourcePrior, combinations
+from frbinfer.repeaters.combinations import SourcePrior
 from frbinfer.repeaters.inputs import Single, resolve_spreads
 from frbinfer.repeaters.joint import fit_jointly
+from frbinfer.repeaters.likelihoods import smoothed
 from frbinfer.repeaters.quantities import observables
 from frbinfer.repeaters.waves import WavePrior
 
@@ -64,11 +65,11 @@ def test_the_prior_of_the_combinations_is_that_of_the_parameters(distance):
     medians, rng = MEDIANS | {"distance": 900}, np.random.default_rng(0)
     prior = prior_with(medians, redshift=0.8, **distance)
     values = {n: rng.lognormal(loc, s, 8000) for n, (loc, s) in prior.priors.items()}
-    points = combinations(values)
+    points = prior.combinations(values)
     for size in (3, 4):
         some = points[:, :size]
         narrow = multivariate_normal(some.mean(axis=0), np.cov(some.T) / 2)
-        ratios = np.exp(narrow.logpdf(some) - prior.log_density(some))
+        ratios = np.exp(narrow.logpdf(some) - prior.log_density(some, range(size)))
         assert ratios.mean() == pytest.approx(1, abs=0.04)
     # Drawing the frame afresh, given the combinations, must leave the joint distribution alone.
     frame = prior.draw_frame(points, rng)
@@ -104,7 +105,7 @@ def test_the_joint_posterior_is_the_exact_one(three_bursts):
     assert record_of(idata)["converged"]
     draws = {name: v.to_numpy() for name, v in idata["posterior"].data_vars.items()}
     means, spreads, _ = exact(prior, measured)
-    typical = combinations(draws | {"redshift": 0.3}).reshape(-1, 4)
+    typical = prior.combinations(draws | {"redshift": 0.3}).reshape(-1, 4)
     assert np.abs((typical.mean(axis=0) - means[0]) / spreads[0]).max() < 0.25
     assert typical.std(axis=0) == pytest.approx(spreads[0], rel=0.15)
     own = np.log(draws["burst_eps_out"]).reshape(-1, 3)
@@ -131,7 +132,7 @@ def test_a_freed_slope_is_shared_and_listed():
     described = {"distribution": "LogUniform", "low": 2.0, "high": 20.0, "link": "plain"}
     wave, rng = WavePrior.of(described, "alpha_rise", "b"), np.random.default_rng(0)
     prior = replace(prior_with(), waves={"alpha_rise": wave})
-    singles, seen = normal_bursts(prior, rng, draws=4096)[0], np.array([1.2, 0.6, 0.9])
+    singles, seen = normal_bursts(prior_with(), rng, draws=4096)[0], np.array([1.2, 0.6, 0.9])
     for n, single in enumerate(singles):
         slopes = 2 * 10 ** norm.cdf(rng.normal(0.8 * seen[n], 0.2**0.5, 4096))
         singles[n] = single._replace(points=np.column_stack([single.points, wave.scores(slopes)]))
@@ -142,6 +143,43 @@ def test_a_freed_slope_is_shared_and_listed():
     assert scores.std() == pytest.approx(precision**-0.5, rel=0.12)
     record = record_of(idata)
     assert record["converged"] and "alpha_rise" in record["bursts"]["b0"]["parameters"]
+
+
+def test_a_burst_of_two_components_counts_both():
+    """Each explosion measures only its ln ε_out, to ±0.1."""
+    prior, rng = prior_with(), np.random.default_rng(0)
+    seen, singles = [[-2.2, -2.0], [-2.6]], []
+    for name, logs in zip("ab", seen, strict=True):
+        values = {n: rng.lognormal(loc, s, 4096) for n, (loc, s) in prior.priors.items()}
+        for suffix, log in zip(("", "_2"), logs, strict=False):
+            mean = (100 * log + np.log(0.05) / 0.64) / (100 + 1 / 0.64)
+            values[f"eps_out{suffix}"] = rng.lognormal(mean, (100 + 1 / 0.64) ** -0.5, 4096)
+            values[f"gamma_max{suffix}"] = rng.lognormal(np.log(350), 0.5, 4096)
+        singles.append(Single(name, prior.combinations(values, len(logs)), False, True))
+    idata = fit_jointly(singles, prior, SCATTERS)
+    logs, precision = np.log(idata["posterior"]["eps_out"]), 1 / 0.64 + 3 / 0.17
+    assert logs.mean() == pytest.approx((np.log(0.05) / 0.64 - 6.8 / 0.17) / precision, abs=0.04)
+    assert logs.std() == pytest.approx(precision**-0.5, rel=0.1)
+    first, second = (burst["parameters"] for burst in record_of(idata)["bursts"].values())
+    assert np.log(first["eps_out_2"]["median"]) == pytest.approx(-2.0, abs=0.05)
+    assert "eps_out_2" not in second and "nu0_2" not in first
+
+
+def test_a_curved_posterior_with_two_modes_keeps_its_likelihood():
+    rng, moments = np.random.default_rng(0), (np.zeros(3), np.eye(3))
+
+    def likelihood(x):
+        ridge = norm.pdf(x[:, 1] - 0.4 * x[:, 0] ** 2, 0, 0.05)
+        return ridge + norm.pdf(x[:, 0], -1, 0.1) * norm.pdf(x[:, 1], -1, 0.1)
+
+    trials = rng.standard_normal((400_000, 3))
+    weights = likelihood(trials)
+    points = rng.choice(trials, 2048, p=weights / weights.sum())
+    found = smoothed(points, norm.logpdf(points).sum(axis=1), moments, np.full(3, 0.03))[0]
+    for means in ([0, 0, 0], [1, 0.6, -1], [-1, -0.8, 0.5], [-0.7, -0.3, 0]):
+        exact = likelihood(means + 0.3 * trials).mean() / weights.mean()
+        ours = found.log_averaged(np.array(means, float), np.full(3, 0.3))
+        assert ours == pytest.approx(np.log(exact), abs=0.2)
 
 
 def test_a_burst_that_disagrees_is_named():
