@@ -55,9 +55,11 @@ nav:
       - checks.md
       - comparing.md
       - report.md
+      - simulating.md
   - Many bursts:
       - finding.md
       - batches.md
+      - sources.md
       - repeaters.md
       - catalogues.md
   - Extending:
@@ -66,6 +68,7 @@ nav:
   - The theory:
       - physics.md
       - explaining.md
+      - rivals.md
       - real-bursts.md
       - theory.md
       - engines.md

@@ -6,7 +6,7 @@ lines     Gaussian lines 0.5% to 4% wide: is `needs` null, and does the default 
 peaks     The worked example with two peaks in one explosion: is `needs` "sample"?
 scintles  The worked example under unresolved scintles: does the default fit still pass?
 
-The two rivals, which have no say in `needs`, are not fitted.
+The rivals, which have no say in `needs`, are not fitted.
 """
 
 import argparse
@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 
 import frbinfer as fi
-from frbinfer.api.explaining import fit_ladder
+from frbinfer.api.ladder import fit_ladder
 from frbinfer.explanation.ladder import Outcome, least_freedom
 from frbinfer.inference.priors import draw_priors, resolve_priors
 from frbinfer.io.spectrum import DynamicSpectrum
@@ -35,6 +35,7 @@ from frbinfer.models.simulate import blank_burst, simulate_burst
 from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.models.stimulated.source import emission_engine, make_source
 from frbinfer.models.telescopes import telescope_preset
+from frbinfer.options import FitOptions
 from frbinfer.physics import khz
 from frbinfer.samplers.jump import tuning
 
@@ -51,7 +52,7 @@ def _spectrum(model: BurstModel, values: Values) -> tuple[Any, Any]:
     return emission_engine("emulator")(source, _W).fluence.sum(axis=0), outside
 
 
-def _in_band(model: BurstModel, values: Values) -> Iterator[tuple[dict[str, float], float]]:
+def in_band(model: BurstModel, values: Values) -> Iterator[tuple[dict[str, float], float]]:
     """Explosions with Γmax moved to put their peak in the band, each with its width."""
     for _ in range(3):
         spectra, outside = over_draws(_spectrum, model, values)
@@ -66,7 +67,7 @@ def _in_band(model: BurstModel, values: Values) -> Iterator[tuple[dict[str, floa
         yield own, float(widths[n])
 
 
-def _from_priors(model: BurstModel, rng: np.random.Generator) -> Values:
+def from_priors(model: BurstModel, rng: np.random.Generator) -> Values:
     priors = resolve_priors(model, NoiseModel("none"), blank_burst(TELESCOPE), {})
     return draw_priors(priors, rng, 64)[1]
 
@@ -81,15 +82,15 @@ def _solved(model: BurstModel, values: Values, rng: np.random.Generator, **more:
 
 def of_freedom(freedom: str, rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
     model = make_model(freedom=freedom)
-    values, width = next(x for _ in count() for x in _in_band(model, _from_priors(model, rng)))
+    values, width = next(x for _ in count() for x in in_band(model, from_priors(model, rng)))
     return _solved(model, values, rng), {"truth": freedom, "width": width}
 
 
-def narrow(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
+def narrow_values(rng: np.random.Generator) -> tuple[Values, float]:
     """The priors seldom give such a width, so these come from the corner that does."""
     model = make_model(freedom="beamed")
     while True:
-        values = _from_priors(model, rng)
+        values = from_priors(model, rng)
         box = {"alpha_rise": (8, 20), "alpha_fall": (8, 20), "anisotropy": (8, 30)}
         box |= {"plateau": (0.85, 0.99), "exponent": (25, 38), "beaming": (0.5, 1.0)}
         values |= {name: rng.uniform(*ends, len(values["nu0"])) for name, ends in box.items()}
@@ -98,9 +99,14 @@ def narrow(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
         values["eps_out"] = gain * 3e7 / (values["nu0"] * values["r_out"])
         gamma = np.sqrt(PEAK_MHZ * (1 + values["redshift"]) / (0.85e-3 * values["nu0"]))
         values["seed_radius"] = values.pop("beaming") * values["r_out"] / gamma
-        for own, width in _in_band(model, values):
+        for own, width in in_band(model, values):
             if 0.10 <= width <= 0.12:
-                return _solved(model, own, rng), {"width": width}
+                return own, width
+
+
+def narrow(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
+    values, width = narrow_values(rng)
+    return _solved(make_model(freedom="beamed"), values, rng), {"width": width}
 
 
 def two_peaks(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
@@ -121,7 +127,7 @@ def line(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
 def scintillated(rng: np.random.Generator) -> tuple[DynamicSpectrum, Values]:
     """Each channel averages 1/m² scintles."""
     model, modulation = make_model(), rng.uniform(0.2, 1.0)
-    values, _ = next(x for _ in count() for x in _in_band(model, _from_priors(model, rng)))
+    values, _ = next(x for _ in count() for x in in_band(model, from_priors(model, rng)))
     gains = rng.gamma(modulation**-2, modulation**2, TELESCOPE.channels)
     return _solved(model, values, rng, gains=gains), {"modulation": modulation}
 
@@ -145,7 +151,8 @@ def run_one(study: str, index: int, options: argparse.Namespace) -> Values:
         }
     else:
         chosen = {"quick": options.quick, "max_draws": 1024 if options.brief else 2000}
-        results = fit_ladder(pixels, {}, chosen, options.threads, progress=False, rivals=False)
+        chosen = FitOptions(components="auto", **chosen)
+        results = fit_ladder(pixels, {}, chosen, {}, options.threads, progress=False, rivals=False)
     fits = {name: Outcome.of(result) for name, result in results.items()}
     return facts | {
         "format_version": 1,

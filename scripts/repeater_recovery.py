@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import frbinfer
-from frbinfer.repeaters.combinations import combinations
+from frbinfer.repeaters.combinations import PARAMETERS, SourcePrior
 from frbinfer.repeaters.inputs import SCATTER_PRIORS, read_singles
 from frbinfer.repeaters.joint import fit_jointly
 from frbinfer.repeaters.quantities import observables
@@ -46,7 +46,9 @@ def comparison(fits: dict[str, Any], joint: Any, seed: int) -> dict[str, dict[st
     singles, prior = read_singles(fits.items())
     alone = [fit_jointly([single], prior, {}, seed=seed)["posterior"] for single in singles]
     rows = {}
-    for name, truth in observables(combinations(TYPICAL)).items():
+    for name, truth in observables(
+        SourcePrior(dict.fromkeys(PARAMETERS, (0, 1))).combinations(TYPICAL)
+    ).items():
         low, high = np.quantile(joint.idata["posterior"][name], [0.025, 0.975])
         singly = [np.quantile(draws[name], [0.025, 0.975]) for draws in alone]
         rows[name] = {

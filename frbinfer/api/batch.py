@@ -88,7 +88,9 @@ class BatchResult(Saved):
         return notebook_html(title, figure=self.plot(), table=table)
 
 
-def _entries(files: Any, manifest: str | Path | None, options: Mapping[str, Any]) -> list[Entry]:
+def batch_entries(
+    files: Any, manifest: str | Path | None, options: Mapping[str, Any]
+) -> list[Entry]:
     known = {*OPTIONS, *FIT_OPTIONS, "stokes"}
     for name in options.keys() - known:
         raise unknown_name("option", name, sorted(known))
@@ -233,17 +235,8 @@ def fit_batch(
         **options: Any of those of `read`, `prepare_burst` and `fit`, and a manifest's columns, for
             the bursts that do not set them.
     """
-    cluster.require_dask()
-    if workers is not None and scheduler is not None:
-        raise InputError(
-            Keyword("workers"),
-            " is for a local cluster. Leave it out with ",
-            Keyword("scheduler"),
-            ".",
-        )
-    if workers is not None and not 1 <= workers <= cluster.MOST_WORKERS:
-        raise InputError(f"Cannot run on {workers} workers. Give 1 to {cluster.MOST_WORKERS}.")
-    entries, out = _entries(files, manifest, options), Path(out).expanduser().absolute()
+    cluster.check_choice(scheduler, workers)
+    entries, out = batch_entries(files, manifest, options), Path(out).expanduser().absolute()
     console = Console(stderr=True, quiet=not progress, markup=False, highlight=False, emoji=False)
     codes = _codes(entries)
     distinct = list({str(code): code for code in codes}.values())
@@ -255,12 +248,7 @@ def fit_batch(
         try:
             if count:
                 write_table(results_table(entries, rows), out)
-                connection = (
-                    cluster.local_client(workers, count)
-                    if scheduler is None
-                    else cluster.joined_client(scheduler)
-                )
-                _run(connection, job, entries, rows, out, console)
+                _run(cluster.connect(scheduler, workers, count), job, entries, rows, out, console)
         finally:
             table = results_table(entries, rows)
             write_table(table, out)

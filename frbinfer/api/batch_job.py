@@ -3,6 +3,7 @@
 import json
 import tempfile
 import threading
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,7 +31,7 @@ from frbinfer.saving.container import write_folder
 from frbinfer.version import __version__
 
 # Fits change thread limits and draw figures, so a worker with several threads takes them in turn.
-_ONE_AT_A_TIME = threading.Lock()
+ONE_AT_A_TIME = threading.Lock()
 
 
 class Job(NamedTuple):
@@ -59,12 +60,19 @@ def _measured(result: Any, options: dict[str, Any]) -> dict[str, Any]:
     return cells | width_cells(result, found)
 
 
+def priors_and_options(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """An entry's priors, and its options of fitting."""
+    options = {n: value for n, value in given.items() if n not in (*LABELS, *READING, *PREPARING)}
+    return {**given_priors(options.pop("priors", None)), **options.pop("set", {})}, options
+
+
 def _fit(entry: Entry) -> tuple[Any, dict[str, Any]]:
     given = entry.options
-    recording = read(entry.file, **read_keywords(given))
-    options = {n: value for n, value in given.items() if n not in (*LABELS, *READING, *PREPARING)}
+    recording, (priors, options) = (
+        read(entry.file, **read_keywords(given)),
+        priors_and_options(given),
+    )
     use_compilation_cache()
-    priors = {**given_priors(options.pop("priors", None)), **options.pop("set", {})}
     result = fit(
         recording, priors=priors, threads=1, progress=False, **prepare_keywords(given), **options
     )
@@ -113,7 +121,7 @@ def fit_entry(entry: Entry, job: Job) -> dict[str, Any]:
             raise InputError(f"A worker has frbinfer {__version__}. Install {job.version} there.")
         if not (job.out / TABLE_FILE).is_file():
             raise InputError(f"A worker cannot see {job.out}. Use a file system that all share.")
-        with _ONE_AT_A_TIME:
+        with ONE_AT_A_TIME:
             return _fit_into(entry, job)
     except Exception as error:  # whatever one file does, it costs one row
         return failed_row(error)

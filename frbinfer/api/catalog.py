@@ -211,7 +211,7 @@ def catalog(
         priors: Of the explosions, as in `fit`.
         engine: "emulator" or "closed-form". Give the latter if the priors reach beyond the
             emulator's range, since explosions out there are left out.
-        pulse_end: Whether to count the very brief flash with which an unsaturated pulse ends.
+        pulse_end: Whether to count the light of a pulse's last five advection times.
         scintillation_scan: Whether to repeat the fit for a range of scintle widths.
         seed: The random seed.
     """

@@ -1,256 +1,70 @@
-"""Fitting a burst with more and more of the mechanism freed."""
+"""What it would take for the theory to make a burst, or all the bursts of a source."""
 
-import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import replace
-from functools import partial
-from math import log
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-import numpyro.distributions as dist
-
-from frbinfer.api.fitter import AnyBurst, Fitter, first_model
-from frbinfer.api.fitting import PREPARING, Priors, fitter_for, prepared, take_preparing
-from frbinfer.api.result import Result
+from frbinfer.api.explanation import Explanation
+from frbinfer.api.fitting import PREPARING, Priors, take_preparing
+from frbinfer.api.ladder import fit_ladder
 from frbinfer.errors import InputError
 from frbinfer.explanation import kept
-from frbinfer.explanation.explanation import Answer
-from frbinfer.explanation.ladder import GAUSSIAN, SCINTILLATION
-from frbinfer.inference.components import STRONG_EVIDENCE, leaves_light
-from frbinfer.inference.posterior import Posterior
-from frbinfer.inference.search import Searched
-from frbinfer.models.grid import middle_frequency
-from frbinfer.models.noise import NOISE_PARAMETERS
-from frbinfer.models.parameter import base_name
-from frbinfer.models.separable import SUB_BURST_SLOPE
-from frbinfer.models.stimulated.freedoms import FREEDOMS, NEARLY_THE_EXAMPLE
+from frbinfer.notices import Keyword
 from frbinfer.options import EXPLAINING, fit_options, takes_options
-from frbinfer.prepare.prepared import PreparedBurst
-from frbinfer.saving.container import Folder, Saved, check_folder, save_finished
-
-# Scintles that could shape a burst's band: from a channel or two to a third of the frequency.
-_WIDE_SCINTLES = 0.05, 1.0  # median over the band's middle, and spread of the logarithm
-_BUILDS_ON = {"paper": "sample", "sharp": "paper", "beamed": "sharp", SCINTILLATION: "paper"}
-_PEAKS = {2: "two-peaks", 3: "three-peaks"}
-_FITS = (*FREEDOMS, SCINTILLATION, GAUSSIAN)
-
-
-class Explanation(Answer, Saved):
-    """What `explain` returns. `results` holds each fit, by the names of `fits`."""
-
-    kind = "explanation"
-
-    def plot(self) -> Any:
-        """The burst's spectrum under each fit, as a Matplotlib figure."""
-        from frbinfer.report.explanation_page import spectra_figure
-
-        return spectra_figure(self)
-
-    def _repr_html_(self) -> str:
-        from frbinfer.plotting.notebook import notebook_html
-
-        sentences, table = [*self.notes, *self.warnings], self.table().drop(columns="sentence")
-        return notebook_html(
-            self.sentence, tone=self.tone, sentences=sentences, figure=self.plot(), table=table
-        )
-
-    def contents(self, report: bool) -> dict[str, Any]:
-        files = {**self.results, "explanation.json": self.as_dict()}
-        if not report:
-            return files
-        from frbinfer.report.explanation_page import explanation_page
-
-        return files | {"report.html": explanation_page(self)}
-
-    @classmethod
-    def from_folder(cls, folder: Folder) -> Self:
-        return cls({name: Result.load(folder.path / name) for name in _FITS}, folder.summary())
-
-
-def _fitters(fitter: Fitter, pixels: PreparedBurst) -> dict[str, Fitter]:
-    """Each fit's options and priors, and a progress line that names it."""
-    options, given = fitter.options, fitter.given
-    median, spread = _WIDE_SCINTLES
-    wide = dist.LogNormal(log(median * middle_frequency(pixels)), spread)
-    gaussian = replace(options, model="gaussian", pulse=None)
-    simple = first_model(gaussian)
-    common = {*simple.names, *simple.optional_names, *NOISE_PARAMETERS} - {"scintle_width"}
-    known = {n: value for n, value in given.items() if base_name(n) != SUB_BURST_SLOPE.name}
-    theory = {name: value for name, value in known.items() if name != "scintle_width"}
-    rival = {name: value for name, value in known.items() if name != "scintle_depth"}
-    choices = {name: (replace(options, freedom=name), theory) for name in FREEDOMS} | {
-        SCINTILLATION: (
-            replace(options, freedom="paper", gains="correlated"),
-            {"scintle_width": wide, **rival},
-        ),
-        GAUSSIAN: (gaussian, {n: value for n, value in given.items() if base_name(n) in common}),
-    }
-
-    def show(name: str, text: str) -> None:
-        fitter.progress(f"{name}: {text}")
-
-    return {
-        name: Fitter(own, priors, fitter.workers, partial(show, name))
-        for name, (own, priors) in choices.items()
-    }
-
-
-def _best_shape(fitter: Fitter, pixels: PreparedBurst, most: int) -> Searched:
-    """The theory with up to `most` peaks in one explosion, or as many explosions.
-
-    Each further peak must raise the ln evidence by 5.
-    """
-    best = fitter.with_options(components=1).search(pixels)
-    for count in range(2, most + 1):
-        fewer = best
-        shapes: list[dict[str, Any]] = [{"components": count}]
-        if count in _PEAKS and fitter.options.pulse is None:
-            shapes.insert(0, {"components": 1, "pulse": _PEAKS[count]})
-        for shape in shapes:
-            if not leaves_light(best):
-                return best
-            richer = fitter.with_options(**shape).search(pixels)
-            rise, tried = richer.log_evidence - fewer.log_evidence, shape.get("pulse")
-            tried = tried.replace("-", " ") if tried else f"{count} explosions"
-            fitter.progress(f"With {tried} the ln evidence changes by {rise:+.1f}.")
-            if rise > STRONG_EVIDENCE and richer.log_evidence > best.log_evidence:
-                best = richer
-    return best
-
-
-class _Ladder:
-    """The fits of one burst, all to the pixels on which its Gaussians were counted."""
-
-    def __init__(self, fitter: Fitter, gaussians: Searched, folder: Path | None) -> None:
-        self.pixels, self.folder = gaussians.posterior.burst, folder
-        self.fitters = _fitters(fitter, self.pixels)
-        # One explosion can make what takes several Gaussians, but never the other way round.
-        self.most = gaussians.posterior.model.components
-        self.chooses = fitter.options.components == "auto" and self.most > 1
-        self.shape: dict[str, Any] = {"components": 1 if self.chooses else self.most}
-        self.key = kept.fingerprint(map(self._posterior, _FITS), fitter.options)
-        self.results: dict[str, Result] = {}
-
-    def _posterior(self, name: str) -> Posterior:
-        return self.fitters[name].with_options(**self.shape).posterior(self.pixels)
-
-    def _folder(self, name: str) -> Path | None:
-        return self.folder and self.folder / f"{name}-{self.key or '0' * 16}"
-
-    def _resumed(self, name: str) -> bool:
-        if name not in self.results and self.key and (folder := self._folder(name)):
-            with suppress(InputError):  # it is missing or damaged
-                self.results[name] = Result.load(folder)
-                self.fitters[name].progress("Taken from the last run.")
-        return name in self.results
-
-    def fit(self, name: str, search: Callable[[], Searched], started: float | None = None) -> None:
-        if self._resumed(name):
-            return
-        started, fitter = started or time.perf_counter(), self.fitters[name]
-        self.results[name] = fitter.finish(search(), started)
-        if folder := self._folder(name):
-            try:
-                self.results[name].save(folder, overwrite=True, report=False)
-            except InputError as error:  # that must not cost the other fits
-                fitter.progress(f"This fit could not be kept for a second run. {error}")
-
-    def _search(self, name: str) -> Searched:
-        """A search that also climbs from the best point of the freedom before."""
-        poorer = self.results.get(_BUILDS_ON.get(name, ""))
-        start = NEARLY_THE_EXAMPLE | poorer.best_values() if poorer else {}
-        return self.fitters[name].with_options(**self.shape).search_from(self.pixels, start)
-
-    def fit_each(self, *names: str) -> None:
-        for name in names:
-            self.fit(name, partial(self._search, name))
-
-    def fit_sample_and_paper(self) -> None:
-        """The greater freedoms keep the shape of a worked example that passes.
-
-        If that fails, its shape may only make up for what it lacks, so the greatest chooses.
-        """
-        if self.chooses:
-            self.fit("sample", partial(_best_shape, self.fitters["sample"], self.pixels, self.most))
-            if self._resumed("paper") or self.results["sample"].verdict.passed:
-                model = self.results.get("paper", self.results["sample"]).ensemble.model
-            else:
-                model = _best_shape(self.fitters["beamed"], self.pixels, self.most).posterior.model
-            self.shape = {"components": model.components}
-            if model.theory and model.theory.pulse.name in _PEAKS.values():
-                self.shape["pulse"] = model.theory.pulse.name
-        self.fit_each("sample", "paper")
-
-    def compile_ahead(self, *names: str) -> None:
-        for name in () if self.chooses else names:
-            if not ((folder := self._folder(name)) and folder.exists()):
-                self._posterior(name).compile()
-
-
-def fit_ladder(
-    burst: AnyBurst,
-    priors: Priors,
-    options: Mapping[str, Any],
-    threads: int | None,
-    progress: bool,
-    *,
-    folder: Path | None = None,
-    rivals: bool = True,
-) -> dict[str, Result]:
-    """Each freedom's fit, and those of the `rivals`. Finished ones are kept in `folder`."""
-    options = dict(options)
-    preparing = take_preparing(options)
-    chosen, pixels = fit_options(explain, options), prepared(burst, **preparing)
-    with fitter_for(pixels, chosen, priors, threads, progress) as fitter:
-        fitters = _fitters(fitter, pixels)
-        for each in fitters.values():  # bad input is refused before the first search
-            each.posterior(pixels)
-        started = time.perf_counter()
-        gaussians = fitters[GAUSSIAN].search_recording(burst, pixels, preparing)
-        ladder, scintles = _Ladder(fitter, gaussians, folder), [SCINTILLATION] * rivals
-        if rivals:
-            ladder.fit(GAUSSIAN, lambda: gaussians, started)
-        fitter.workers.together(
-            ladder.fit_sample_and_paper,
-            partial(ladder.compile_ahead, "paper", *scintles, "sharp", "beamed"),
-        )
-        fitter.workers.together(
-            partial(ladder.fit_each, "sharp", "beamed"), partial(ladder.fit_each, *scintles)
-        )
-    return {name: ladder.results[name] for name in _FITS if name in ladder.results}
+from frbinfer.saving.container import check_folder, save_finished
 
 
 @takes_options(*EXPLAINING, also=PREPARING, components="auto")
 def explain(
-    burst: AnyBurst,
+    burst: Any = (),
     priors: Priors = None,
     *,
+    manifest: str | Path | None = None,
+    rivals: bool = True,
     out: str | Path | None = None,
     overwrite: bool = False,
+    scheduler: Any = None,
+    workers: int | None = None,
     threads: int | None = None,
     progress: bool = True,
     **options: Any,
-) -> Explanation:
-    """Say what it would take for the theory to make a burst.
+) -> Any:
+    """Say what it would take for the theory to make a burst, or the bursts of one source.
 
-    This fits the freedoms `sample`, `paper`, `sharp` and `beamed`, then `paper` with wide scintles
-    and a Gaussian, all to the same pixels. It chooses the number of components or peaks itself.
-    The outcome has `needs`, `sentence` and `fits`.
+    This fits the freedoms `sample`, `paper`, `sharp` and `beamed`, a Gaussian and three rivals, all
+    to the same pixels. It chooses the number of components or peaks itself. The outcome has
+    `needs`, `sentence` and `fits`; that of a source also has the tables `bursts` and `source`.
 
     Args:
-        burst: As for `fit`; so are `threads`, `progress` and the keywords of `prepare_burst`.
-        priors: What is known of the source. The Gaussian takes those that it has parameters for.
+        burst: As for `fit`; so are `threads`, `progress` and the keywords of `prepare_burst`. For a
+            source, a list of bursts or of files, or a dictionary of bursts by name.
+        priors: What is known of the source. Each rival takes those that it has parameters for.
+        manifest: A source's bursts as a table, such as `find` writes. Files and manifests run on
+            Dask as in `fit_batch`, and also take the keywords of `read`.
+        rivals: Also fit wide scintles, a plasma lens and a shock maser.
         out: A folder to save the outcome in. Each fit is then kept as it finishes, and after an
             interruption the same call makes only the rest.
         overwrite: Replace an earlier explanation in `out`.
+        scheduler: For a source, as for `fit_batch`.
+        workers: Likewise. Without either, bursts in memory are fitted in this process.
     """
-    if out is None:
-        return Explanation(fit_ladder(burst, priors, options, threads, progress))
-    check_folder(out, overwrite, Explanation.kind)
-    folder = kept.unfinished_folder(out)
-    explanation = Explanation(fit_ladder(burst, priors, options, threads, progress, folder=folder))
-    save_finished(explanation.save, Path(out), overwrite)
-    kept.clear(folder)
+    if out is not None:
+        check_folder(out, overwrite, Explanation.kind)
+    if manifest is not None or isinstance(burst, list | tuple | Mapping):
+        from frbinfer.api.source_fits import Run, explain_source
+
+        run = Run(rivals, scheduler, workers, threads, progress)
+        return explain_source(burst, manifest, priors, options, run, out, overwrite, explain)
+    if scheduler is not None or workers is not None:
+        raise InputError("One burst needs no cluster. Give ", Keyword("threads"), " instead.")
+    preparing = take_preparing(options)
+    chosen, folder = fit_options(explain, options), out and kept.unfinished_folder(out)
+    rest = threads, progress
+    results = fit_ladder(
+        burst, priors, chosen, preparing, *rest, folder=folder or None, rivals=rivals
+    )
+    explanation = Explanation(results)
+    if out and folder:
+        save_finished(explanation.save, Path(out), overwrite)
+        kept.clear(folder)
     return explanation

@@ -18,6 +18,7 @@ from frbinfer.inference.posterior import Posterior
 from frbinfer.inference.prior_text import given_priors
 from frbinfer.inference.registry import find_sampler
 from frbinfer.io.spectrum import DynamicSpectrum
+from frbinfer.io.units import plain
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.registry import ENGINES
 from frbinfer.models.simulate import simulate_burst
@@ -110,25 +111,30 @@ def fit(
 
 @takes_options("pulse", "engine", "effects", "components", "seed", *WHITE, also=(), **WHITE)
 def simulate(
-    telescope: str,
-    snr: float,
+    telescope: Any,
+    snr: float | None = None,
     model: Any = "stimulated",
     values: Mapping[str, Any] | None = None,
+    *,
+    sefd: Any = None,
     **options: Any,
 ) -> DynamicSpectrum:
     """A simulated recording of a burst, with its parameters in ``meta["truth"]``.
 
     Args:
-        telescope: A preset, such as "chime" or "fast".
-        snr: The S/N of an ideal matched filter.
+        telescope: A preset, such as "chime" or "fast". Your own is a dictionary or a TOML file of
+            `low_mhz`, `high_mhz` and `sample_ms`, and any of `channels`, `samples` and `smearing`.
+        snr: The S/N of an ideal matched filter. Without it, that follows from `sefd` and the
+            burst's brightness, and ``meta["snr"]`` gives it.
         model: As for `fit`. Here `engine` may also be "kinetic".
         values: Parameter values. The rest are standard, with the burst placed in the band; a
             parameter of your own takes its prior's median.
+        sefd: The system's equivalent flux density in Jy, with two polarisations summed.
     """
     chosen = fit_options(simulate, {"model": model, **options})
     if chosen.engine not in (*ENGINES, "kinetic"):
         raise unknown_name("engine", chosen.engine, (*ENGINES, "kinetic"))
     kinetic = chosen.engine == "kinetic"
     structure = chosen_model(replace(chosen, engine=ENGINES[0]) if kinetic else chosen)
-    choices = chosen.chosen(("seed", *WHITE))
+    choices = chosen.chosen(("seed", *WHITE)) | {"sefd": plain(sefd, "Jy", Keyword("sefd"))}
     return simulate_burst(telescope, structure, values or {}, snr=snr, kinetic=kinetic, **choices)

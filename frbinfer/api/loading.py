@@ -12,7 +12,8 @@ from frbinfer.saving.kinds import kind_of
 # Only the class that is needed is imported, and a saved file has no say in which modules those are.
 _CLASSES = {
     "fit": ("frbinfer.api.result", "Result"),
-    "explanation": ("frbinfer.api.explaining", "Explanation"),
+    "explanation": ("frbinfer.api.explanation", "Explanation"),
+    "source": ("frbinfer.api.source", "SourceExplanation"),
     "joint fit": ("frbinfer.api.repeater", "RepeaterResult"),
     "catalogue result": ("frbinfer.api.catalog", "CatalogResult"),
     "batch": ("frbinfer.api.batch", "BatchResult"),
@@ -42,5 +43,7 @@ def load(folder: str | Path) -> Any:
     """
     if os.path.isfile(folder) and Path(folder).suffix.lower() in (".csv", ".json"):
         return _single_file(Path(folder))
-    module, name = _CLASSES[kind_of(folder) or "fit"]
+    kind = kind_of(folder) or "fit"
+    of_source = kind == "explanation" and os.path.isfile(Path(folder, "source.csv"))
+    module, name = _CLASSES["source" if of_source else kind]
     return getattr(import_module(module), name).load(folder)

@@ -5,7 +5,7 @@ import os
 import queue
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -106,6 +106,23 @@ def joined_client(scheduler: Any) -> Iterator[Any]:
         ) from error
     with client:
         yield client
+
+
+def check_choice(scheduler: Any, workers: int | None) -> None:
+    """Refuse a cluster that cannot be had, before any work is done."""
+    require_dask()
+    if workers is not None and scheduler is not None:
+        raise InputError(
+            *(Keyword("workers"), " is for a local cluster. Leave it out with "),
+            *(Keyword("scheduler"), "."),
+        )
+    if workers is not None and not 1 <= workers <= MOST_WORKERS:
+        raise InputError(f"Cannot run on {workers} workers. Give 1 to {MOST_WORKERS}.")
+
+
+def connect(scheduler: Any, workers: int | None, jobs: int) -> AbstractContextManager[Any]:
+    """A client of the scheduler, or without one, of a new local cluster."""
+    return local_client(workers, jobs) if scheduler is None else joined_client(scheduler)
 
 
 def _finished(client: Any, futures: list[Any], waiting: Callable[[int], None]) -> Iterator[Any]:

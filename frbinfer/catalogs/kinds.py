@@ -68,7 +68,7 @@ def make_model_bursts(library: Library, shape: str, integration_ms: float) -> Mo
     narrowest = _narrowest(widths)
     floor, narrowest_sets = float(np.median(widths[narrowest])), [narrowest]
     if library.pulse_end:
-        # The flash shows in few sightings, so those that are narrow without it may be kinder.
+        # That light shows in few sightings, so those that are narrow without it may be kinder.
         early = library.light[:, np.minimum(np.arange(len(PHASES)), len(PHASES) - 2)]
         narrowest_sets.append(
             _narrowest(ideal_widths(early, library.duration_ms, shape, integration_ms))

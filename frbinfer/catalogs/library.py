@@ -75,8 +75,7 @@ def _draw(
 def bin_ends(source: Source, pulse_end: Any) -> Any:
     """The time bins' edges in ms, with or without the light of the pulse's very end.
 
-    As an unsaturated pulse dies, advection makes a very brief flash at a tenth of ν_F0.
-    It hangs on how the power reaches zero, and the emulator mostly draws it too narrow.
+    No engine gives the final flash, but after a steep decay a burst brightens towards it.
     """
     duration = source.pulse.duration
     last = jnp.maximum(duration - _ENDING * source.advection_ms, duration / 2)

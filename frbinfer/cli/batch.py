@@ -37,12 +37,8 @@ def batch(
     manifest: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Files, with options for each.")
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Join this Dask scheduler.")
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes; one a core unless given.")
-    ] = None,
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
     settings: options.Settings = None,
     priors: options.PriorFile = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="No figures or pages.")] = False,

@@ -92,7 +92,7 @@ def catalog(
     priors: options.PriorFile = None,
     engine: Annotated[str, typer.Option(metavar="emulator|closed-form")] = "emulator",
     pulse_end: Annotated[
-        bool, typer.Option("--pulse-end", help="Count the brief flash that ends a pulse.")
+        bool, typer.Option("--pulse-end", help="Count a pulse's last five advection times.")
     ] = False,
     scintillation_scan: Annotated[
         bool, typer.Option(help="Repeat the fit for a range of scintle widths.")

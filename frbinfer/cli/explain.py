@@ -26,34 +26,50 @@ def _print(found: dict[str, Any], out: Path) -> None:
         converged = "yes" if fit["converged"] else "no"
         table.add_row(name, checks, f"{fit['log_evidence'] - best:.1f}", converged)
     console.print(table)
-    for line in (*found["notes"], *notice_lines(map(Notice.of, found["notices"])), f"Wrote {out}"):
+    lines = *found["notes"], *found.get("storm", {}).get("sentences", ())
+    for line in (*lines, *notice_lines(map(Notice.of, found["notices"])), f"Wrote {out}"):
         console.print(line, soft_wrap=True)
 
 
 @reads_burst
 @options.fit_options(*EXPLAINING, components="auto")
 def explain(
-    file: Annotated[Path, typer.Argument(help="A file that holds a burst.")],
     out: options.Folder,
     burst: BurstOptions,
     choices: dict[str, Any],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(help="A file that holds a burst, or one for each burst of a source."),
+    ] = None,
+    manifest: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="A source's bursts, as find lists them.")
+    ] = None,
+    no_rivals: Annotated[
+        bool, typer.Option("--no-rivals", help="Fit no wide scintles, lens or maser.")
+    ] = False,
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
     settings: options.Settings = None,
     priors: options.PriorFile = None,
     as_json: options.Json = False,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Say what it would take for the theory to make a burst, from six fits. It can be resumed."""
+    """Say what it would take for the theory to make a burst, or a source's. It can resume."""
     from frbinfer.api import explaining
     from frbinfer.api.cache import use_compilation_cache
     from frbinfer.saving.container import check_folder
 
     check_folder(out, overwrite, explaining.Explanation.kind)
-    given, recording = options.parse_settings(settings, priors), burst.read(file)
+    given, files = options.parse_settings(settings, priors), files or []
+    choices |= {"rivals": not no_rivals, "scheduler": scheduler, "workers": workers}
+    choices |= {"manifest": manifest, **burst.prepare_options}
+    if len(files) == 1 and manifest is None:
+        bursts: Any = burst.read(files[0])
+    else:
+        bursts, choices = files, choices | burst.read_options
     use_compilation_cache()
     try:
-        explanation = explaining.explain(
-            recording, given, out=out, overwrite=overwrite, **choices, **burst.prepare_options
-        )
+        explanation = explaining.explain(bursts, given, out=out, overwrite=overwrite, **choices)
     except KeyboardInterrupt:
         typer.echo("Interrupted. Run the same command again to make the missing fits.", err=True)
         raise typer.Exit(options.INTERRUPTED) from None

@@ -14,14 +14,21 @@ def _text(metavar: str, explanation: str) -> Any:
 
 
 def export(
-    folder: Annotated[Path, typer.Argument(help="A folder written by a fit or by a batch.")],
+    folder: Annotated[Path, typer.Argument(help="A folder of a fit, a batch or a source.")],
     out: Annotated[
         Path, typer.Argument(help="The file to write: .tex, .ecsv, .html, .pdf, .png or .svg.")
     ],
     table: Annotated[
-        str, _text("NAME", "parameters, measures, checks, validity or energetics.")
+        str,
+        _text(
+            "NAME",
+            "parameters, measures, checks, validity, energetics; of a source, bursts or fits.",
+        ),
     ] = "parameters",
-    figure: Annotated[str | None, _text("fit|corner", "Which figure; fit unless given.")] = None,
+    figure: Annotated[
+        str | None,
+        _text("NAME", "fit or corner; for a source, widths, gallery, waves, waits or energies."),
+    ] = None,
     width: Annotated[str | None, _text("column|page|INCHES", "A figure's width.")] = None,
     cmap: Annotated[str | None, _text("NAME", "Matplotlib's colour map for the data.")] = None,
     columns: Annotated[
@@ -35,8 +42,9 @@ def export(
     distance: Annotated[float | None, _text("MPC", "The luminosity distance, likewise.")] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write a fit's table, figure or report, or a batch's table, for a paper."""
+    """Write a fit's or a source's table, figure or report, or a batch's table, for a paper."""
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.api.loading import load
     from frbinfer.api.result import Result
     from frbinfer.report.export import export_batch, refuse_others
     from frbinfer.saving.kinds import kind_of
@@ -50,6 +58,8 @@ def export(
         chosen = given if table == "parameters" else given | {"table": table}
         refuse_others(chosen, ["columns"], "a batch, whose measures were made with its fits")
         export_batch(folder, out, columns=columns, overwrite=overwrite)
+    elif (folder / "source.csv").is_file():
+        load(folder).export(out, table, overwrite=overwrite, **given)
     else:
         Result.load(folder).export(out, table, overwrite=overwrite, **given)
     typer.echo(f"Wrote {out}")

@@ -16,6 +16,10 @@ Settings = Annotated[
     typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter. May be repeated."),
 ]
 PriorFile = Annotated[Path | None, typer.Option(metavar="TOML", help="A file of priors.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Join this Dask scheduler.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes; one a core unless given.")
+]
 Seed = Annotated[int, typer.Option(metavar="N", help="The random seed.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier output.")]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]

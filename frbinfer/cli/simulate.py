@@ -15,12 +15,18 @@ def simulate(
     telescope: Annotated[
         str,
         typer.Option(
-            metavar="NAME",
-            help="chime, chime-full, chime-baseband, fast, arecibo, askap or parkes-uwl.",
+            metavar="NAME|FILE.toml",
+            help="chime, chime-full, chime-baseband, fast, arecibo, askap, parkes-uwl, or a file.",
         ),
     ],
-    snr: Annotated[float, typer.Option(metavar="X", help="The S/N of an ideal matched filter.")],
     choices: dict[str, Any],
+    snr: Annotated[
+        float | None, typer.Option(metavar="X", help="The S/N of an ideal matched filter.")
+    ] = None,
+    sefd: Annotated[
+        float | None,
+        typer.Option(metavar="JY", help="Without --snr, this and the source set the S/N."),
+    ] = None,
     settings: options.Settings = None,
     engine: Annotated[str, typer.Option(metavar="emulator|closed-form|kinetic")] = "emulator",
     overwrite: options.Overwrite = False,
@@ -35,8 +41,10 @@ def simulate(
     check_file(out, overwrite)
     use_compilation_cache()
     values = options.parse_settings(settings)
-    burst = fitting.simulate(telescope, snr, values=values, engine=engine, **choices)
+    burst = fitting.simulate(telescope, snr, values=values, sefd=sefd, engine=engine, **choices)
     write(burst, out, overwrite=overwrite)
     for line in notice_lines(burst.notices):
         typer.echo(line, err=True)
+    if snr is None:
+        typer.echo(f"The burst has an S/N of {burst.meta['snr']:.3g}.")
     typer.echo(f"Wrote {out}")

@@ -1,4 +1,4 @@
-"""Six fits of one burst, and what they say together."""
+"""The fits of one burst, and what they say together."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -10,7 +10,8 @@ import pandas as pd
 
 from frbinfer.explanation import ladder
 from frbinfer.explanation.bounds import Bound, bounds
-from frbinfer.explanation.ladder import GAUSSIAN, SCINTILLATION, Outcome
+from frbinfer.explanation.ladder import GAUSSIAN, LENS, MASER, SCINTILLATION, Outcome
+from frbinfer.models.effects import plasma_lens
 from frbinfer.models.stimulated.freedoms import FREEDOMS
 from frbinfer.notices import Notice, messages
 from frbinfer.physics import khz
@@ -60,7 +61,7 @@ class Answer:
             | {
                 "log_evidence_error": fit.record.log_evidence_error,
                 "components": fit.record.settings["model"]["components"],
-                "pulse": None if name == GAUSSIAN else fit.record.settings["model"]["pulse"],
+                "pulse": fit.record.engine and fit.record.settings["model"]["pulse"],
                 "sentence": fit.verdict.sentence,
             }
             for name, fit in self.results.items()
@@ -88,6 +89,28 @@ class Answer:
             f"{width.high:.3g}), with a modulation of {modulation.median:.2f}. That fit {standing}"
         )
 
+    def _lens(self) -> str:
+        result, standing = self.results[LENS], ladder.against_the_theory(self._outcomes, LENS)
+        if self.needs == "sample" or self._outcomes[LENS].passed is False:
+            lead = "is not called for" if self.needs == "sample" else "does not help"
+            return f"A plasma lens {lead}. Behind one, the worked example {standing}"
+        best, burst = result.best_values(), result.burst
+        strength, column = best["lens_strength"], result.record.parameters["lens_dm"]
+        gain, share = plasma_lens.alignment(
+            strength, best["lens_offset"], burst.freq_mhz, burst.width_mhz
+        )
+        width = (plasma_lens.STRENGTH_UNIT * column.median / strength) ** 0.5
+        return (
+            f"A plasma lens is a rival. To shape this burst from the worked example, it would hold "
+            f"{column.median:.2g} pc/cm3 ({column.low:.2g} to {column.high:.2g}), be about "
+            f"{width:.2g} AU wide if 1 kpc from the source, and magnify up to {gain:.1f} times. "
+            f"Of the sight lines that it disturbs, {share:.0%} gain half as much or more. That fit "
+            f"{standing}"
+        )
+
+    def _maser(self) -> str:
+        return f"A shock maser {ladder.against_the_theory(self._outcomes, MASER)}"
+
     def _directions(self) -> list[str]:
         bound = self.bounds.get("beamed", {}).get("anisotropy")
         if self.needs != "beamed" or bound is None:
@@ -111,11 +134,12 @@ class Answer:
         """How close the call is, what it asks of the waves, and what the rivals make of it."""
         count = self.fits[GAUSSIAN]["components"]
         rival = f"A sum of {count} Gaussians" if count > 1 else "A Gaussian"
+        rivals = {SCINTILLATION: self._scintles, LENS: self._lens, MASER: self._maser}
         return [
             *self._untested_profile(),
             *ladder.close_calls(self._outcomes),
             *self._directions(),
-            self._scintles(),
+            *(said() for name, said in rivals.items() if name in self.results),
             f"{rival} {ladder.against_the_theory(self._outcomes, GAUSSIAN)}",
         ]
 

@@ -9,7 +9,10 @@ from frbinfer.results.comparison.ranking import DECISIVE
 from frbinfer.results.fit import Fit
 from frbinfer.results.verdict import listed
 
-SCINTILLATION, GAUSSIAN = "scintillation", "gaussian"  # rivals of the freedoms, and not rungs
+# Rivals of the freedoms, and not rungs. The Gaussian is always fitted, since it measures the burst.
+SCINTILLATION, LENS, MASER = RIVALS = "scintillation", "lens", "maser"
+GAUSSIAN = "gaussian"
+FITS = (*FREEDOMS, *RIVALS, GAUSSIAN)
 
 _NEARLY_LEVEL = 1.0  # in ln evidence
 _CHECKS = {True: "passes its checks", False: "fails its checks", None: "is left untested"}
@@ -56,16 +59,16 @@ def undecided(fits: Outcomes) -> str | None:
     return name if name and fits[name].passed is None else None
 
 
-def answer(fits: Outcomes, quick: bool) -> str:
+def answer(fits: Outcomes, quick: bool, subject: str = "this burst") -> str:
     """The answer in a sentence."""
     needs = least_freedom(fits)
     survivors = [name for name in FREEDOMS if fits[name].passed]
     if needs == "sample":
-        text = "the paper's worked example describes this burst, with nothing more freed."
+        text = f"the paper's worked example describes {subject}, with nothing more freed."
     elif needs:
         freedom = FREEDOMS[needs]
         text = (
-            f"to make this burst the theory needs the freedom '{needs}': {freedom.frees}, which is "
+            f"to make {subject} the theory needs the freedom '{needs}': {freedom.frees}, which is "
             f"{freedom.standing}."
         )
     elif untested := undecided(fits):
@@ -76,13 +79,11 @@ def answer(fits: Outcomes, quick: bool) -> str:
         text += f" The freedom '{survivors[0]}' passes them." if survivors else ""
     elif survivors:
         text = (
-            f"no freedom of the theory holds for this burst: '{survivors[-1]}' passes its checks, "
+            f"no freedom of the theory holds for {subject}: '{survivors[-1]}' passes its checks, "
             f"but '{_better(fits, survivors[-1])[0]}' fits far better and fails them."
         )
     else:
-        text = (
-            f"no freedom of the theory describes this burst, not even {FREEDOMS['beamed'].frees}."
-        )
+        text = f"no freedom of the theory describes {subject}, not even {FREEDOMS['beamed'].frees}."
     unconverged = [f"'{name}'" for name in FREEDOMS if not fits[name].converged]
     if quick:
         return f"Provisional, from quick fits: {text}"

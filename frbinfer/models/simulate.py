@@ -17,8 +17,8 @@ from frbinfer.models.microstructure import correlation
 from frbinfer.models.noise import NoiseModel
 from frbinfer.models.parameter import base_name, check_ceilings, numbered
 from frbinfer.models.propagation import propagate
-from frbinfer.models.telescopes import Telescope, telescope_preset
-from frbinfer.notices import Notice
+from frbinfer.models.telescopes import Telescope, find_telescope
+from frbinfer.notices import Keyword, Notice
 from frbinfer.prepare.prepared import PreparedBurst
 
 _SCINTLES = 64  # independent gains across the band, where no scintle width is given
@@ -113,13 +113,25 @@ def _textured(
     return mean * np.exp(np.sqrt(variance) * field - variance / 2)
 
 
+def _check_brightness(snr: float | None, sefd: float | None, bright_as_given: bool) -> None:
+    """Any two of the S/N, the SEFD and the burst's own brightness give the third."""
+    if snr is None and not (sefd and bright_as_given):
+        raise InputError(
+            *("Give ", Keyword("snr"), ", or ", Keyword("sefd"), " and what sets the brightness: "),
+            "a fluence in Jy ms, or for the theory, a redshift or a distance.",
+        )
+    if snr and sefd and bright_as_given:
+        raise InputError("The brightness and the SEFD set the S/N. Leave out ", Keyword("snr"), ".")
+
+
 def simulate_burst(
-    telescope: str | Telescope,
+    telescope: Any,
     model: BurstModel,
     given: Mapping[str, Any],
     *,
-    snr: float,
+    snr: float | None,
     seed: int,
+    sefd: float | None = None,
     kinetic: bool = False,
     gains: np.ndarray | None = None,
     self_noise: bool = False,
@@ -128,11 +140,14 @@ def simulate_burst(
     """A dedispersed recording whose `meta["truth"]` holds the parameters.
 
     `snr` is that of the ideal matched filter. Setting `mu` and a redshift or distance calibrates
-    it in Jy. `kinetic` runs the solver in place of the model's engine, and `gains` are the
-    channels' own in place of random ones. `microstructure` is a strength, or True for a usual one.
+    it in Jy, and with an `sefd` (Jy) that sets the S/N. `kinetic` runs the solver in place of the
+    model's engine, and `gains` are the channels' own in place of random ones.
+    `microstructure` is a strength, or True for a usual one.
     """
-    telescope = telescope_preset(telescope) if isinstance(telescope, str) else telescope
-    if not 0 < snr < 1e6:
+    telescope = find_telescope(telescope)
+    if sefd is not None and not 0 < sefd < 1e9:
+        raise InputError(f"An SEFD of {sefd:g} Jy is impossible. Give a positive one.")
+    if snr is not None and not 0 < snr < 1e6:
         raise InputError(f"An S/N of {snr:g} is impossible. Give one between 0 and a million.")
     given = model.spelled(given)
     if microstructure:
@@ -158,7 +173,13 @@ def simulate_burst(
         )
 
     span = telescope.samples * telescope.sample_ms
-    calibrated = emitter.flux_scale in given and ("distance" in given or truth["redshift"] > 0)
+    placed = bool(emitter.flux_scale) and ("distance" in given or truth["redshift"] > 0)
+    calibrated = placed and (
+        emitter.flux_scale in given or (snr is None and "fluence" not in given)
+    )
+    fluences = [name for name in truth if base_name(name) == "fluence"]
+    bright_as_given = calibrated or bool(set(fluences) & set(given))
+    _check_brightness(snr, sefd, bright_as_given)
     for n, light in enumerate(lights):
         start = (0.35 + 0.04 * n) * span - float(bright_time(light, grid))
         truth.setdefault(numbered("t0", n), start)
@@ -178,11 +199,13 @@ def simulate_burst(
     mean *= (_gains(truth, freq, rng) if gains is None else gains)[:, None]
     if truth.get("microstructure"):
         mean = _textured(mean, truth, telescope, rng)
-    noise = np.linalg.norm(mean) / snr
-    fluences = [name for name in truth if base_name(name) == "fluence"]
-    if not calibrated and not set(fluences) & set(given):
-        truth |= {name: float(truth[name] / noise) for name in fluences}
-        mean, noise = mean / noise, 1.0
+    noise = 1.0 if sefd is None else sefd / np.sqrt(2e3 * telescope.width_mhz * telescope.sample_ms)
+    if snr is not None and bright_as_given:
+        noise = np.linalg.norm(mean) / snr
+    elif snr is not None:
+        faintness = np.linalg.norm(mean) / snr / noise
+        truth |= {name: float(truth[name] / faintness) for name in fluences}
+        mean /= faintness
     notes = [
         Notice(
             "outside-emulator-range",
@@ -201,6 +224,7 @@ def simulate_burst(
         "model": model.name,
         "truth": truth,
         "seed": seed,
+        "snr": float(np.linalg.norm(mean) / noise),
         **({"pulse": model.theory.settings()["pulse"], "engine": engine} if engine else {}),
     }
     noise = noise + self_noise * radiometer_share(whole) * np.abs(mean)
@@ -211,7 +235,7 @@ def simulate_burst(
         telescope.sample_ms,
         dm=truth["dm"],
         smearing=telescope.smearing,
-        unit="Jy" if calibrated else "",
+        unit="Jy" if calibrated or sefd else "",
         meta=meta,
     )
     return replace(spectrum, notices=(*spectrum.notices, *notes))

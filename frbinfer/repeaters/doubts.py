@@ -14,7 +14,7 @@ MIN_EFFECTIVE_DRAWS = 10
 _MOST_NAMED = 10
 
 
-def _listed(names: Sequence[str]) -> str:
+def some_names(names: Sequence[str]) -> str:
     more = len(names) - _MOST_NAMED
     return ", ".join(names[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
 
@@ -28,7 +28,7 @@ def unmet_rules(
     """A notice for each rule of convergence that is broken."""
     found: dict[str, Words] = {}
     if names := [single.name for single in singles if not single.converged]:
-        found[f"the single fit of {_listed(names)} did not converge"] = ("Fit it again.",)
+        found[f"the single fit of {some_names(names)} did not converge"] = ("Fit it again.",)
     if diagnostics.failures:
         found["; ".join(diagnostics.failures)] = ("Raise ", Keyword("max_draws"), ".")
     worst = max(errors, key=errors.__getitem__)
@@ -60,7 +60,7 @@ def joint_notices(singles: Sequence[Single], unmet: Sequence[Notice]) -> list[No
     if failed := [single.name for single in singles if single.passed is False]:
         finding = (
             f"The theory fails the checks of {len(failed)} of the {len(singles)} bursts: "
-            f"{_listed(failed)}. The source's values assume that it describes them all."
+            f"{some_names(failed)}. The source's values assume that it describes them all."
         )
         cure = (
             "Try a wider ",
@@ -72,10 +72,10 @@ def joint_notices(singles: Sequence[Single], unmet: Sequence[Notice]) -> list[No
         notices.append(Notice("theory-fails-bursts", "doubt", finding, cure))
     notices += unmet
     if doubted := [s.name for s in singles if any(n.severity == "doubt" for n in s.notices)]:
-        finding = f"The single fits of {_listed(doubted)} have warnings, which hold here."
+        finding = f"The single fits of {some_names(doubted)} have warnings, which hold here."
         notices.append(Notice("single-fits-in-doubt", "doubt", finding))
     if untied := [single.name for single in singles if not single.flux_tied]:
-        which = "No burst" if len(untied) == len(singles) else f"None of {_listed(untied)}"
+        which = "No burst" if len(untied) == len(singles) else f"None of {some_names(untied)}"
         finding = (
             f"{which} was fitted in Jy with a redshift or distance, so their fluences say "
             "nothing of μ."

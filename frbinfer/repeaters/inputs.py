@@ -8,6 +8,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 from frbinfer.errors import InputError, unknown_name
+from frbinfer.inference.priors import FREE
 from frbinfer.models.parameter import base_name, numbered
 from frbinfer.models.stimulated.source import WAVES
 from frbinfer.notices import Keyword, Notice
@@ -50,15 +51,17 @@ def _shared_choices(record: Record) -> dict[str, Any]:
     }
 
 
-def read_singles(fits: Iterable[tuple[str, Fit]]) -> tuple[list[Single], SourcePrior]:
-    """The named fits' draws, and the prior that they share."""
+def read_singles(
+    fits: Iterable[tuple[str, Fit]], quick: bool = False
+) -> tuple[list[Single], SourcePrior]:
+    """The named fits' draws, and the prior that they share. `quick` lets in quick fits."""
     found, choices, unshared = [], {}, set()
     pixels: dict[int, str] = {}
     for name, result in fits:
         record = result.record
         if record.model != "stimulated":
             raise InputError(f"{name} is not a fit of the stimulated model. Fit it with that.")
-        if record.approximate:
+        if record.approximate and not quick:
             raise InputError(
                 f"{name} was fitted with ",
                 Keyword("quick", True),
@@ -84,6 +87,16 @@ def read_singles(fits: Iterable[tuple[str, Fit]]) -> tuple[list[Single], SourceP
         )
     prior = prior.without(unshared)
     return [Single(x[0], prior.combinations(*x[1:3]), *x[3:]) for x in found], prior
+
+
+def check_priors(given: Mapping[str, Any]) -> None:
+    """Refuse, before any burst is fitted, the priors that `read_singles` would."""
+    for name in {*PARAMETERS, *FRAME} & given.keys():
+        chosen = given[name]
+        usable = type(chosen) is dist.LogNormal or (isinstance(chosen, str) and chosen == FREE)
+        if not usable and (name not in FRAME or isinstance(chosen, dist.Distribution)):
+            also = " or a fixed value" * (name in FRAME)
+            raise InputError(f"A source needs a LogNormal prior{also} for {name}. Give that.")
 
 
 def _positive(name: str, value: Any) -> float:

@@ -15,14 +15,16 @@ from frbinfer.report.pages import render_page
 from frbinfer.report.posterior_figures import curves_figure, priors_figure
 from frbinfer.results.checks.features import fluence_weights
 
-_OUTCOMES = {True: ("fits", "good"), False: ("does not fit", "bad"), None: ("not tested", "doubt")}
-_COLUMNS = 3
-_TITLES = {
+OUTCOMES = {True: ("fits", "good"), False: ("does not fit", "bad"), None: ("not tested", "doubt")}
+_COLUMNS = 4
+TITLES = {
     "sample": "Worked example",
     "paper": "The paper's freedom",
     "sharp": "Sharper kHz spectrum",
     "beamed": "Beamed kHz waves",
     "scintillation": "Wide scintles",
+    "lens": "Plasma lens",
+    "maser": "Shock maser",
     "gaussian": "Gaussian",
 }
 
@@ -41,7 +43,7 @@ def spectra_figure(explanation: Answer) -> Figure:
     for axes, (name, result) in zip(panels, explanation.results.items(), strict=False):
         drawn = np.einsum("dcrs,rs->dr", band_draws(result), weights)
         low, middle, high = np.nanquantile(drawn, [0.025, 0.5, 0.975], axis=0)
-        outcome, tone = _OUTCOMES[fits[name]["passed"]]
+        outcome, tone = OUTCOMES[fits[name]["passed"]]
         if not result.record.trusted:
             outcome, tone = f"{outcome} (provisional)", "doubt"
         axes.axhline(0, color="0.7", lw=0.6, zorder=0)
@@ -50,7 +52,7 @@ def spectra_figure(explanation: Answer) -> Figure:
         if (expected := expected_range(result, weights, 1)) is not None:
             axes.fill_between(burst.freq_mhz, *expected, color=TONES[tone], alpha=0.12, lw=0)
         axes.plot(burst.freq_mhz, middle, color=TONES[tone])
-        axes.set_title(f"{_TITLES.get(name, name)}: {outcome}", color=TONES[tone], fontsize=10)
+        axes.set_title(f"{TITLES.get(name, name)}:\n{outcome}", color=TONES[tone], fontsize=10)
         axes.locator_params(axis="x", nbins=4)
     for axes in panels[len(fits) :]:
         axes.remove()
@@ -81,8 +83,8 @@ def explanation_page(explanation: Answer) -> bytes:
         tone=explanation.tone,
         best=max(fit["log_evidence"] for fit in found["fits"].values()),
         meanings={name: f"{f.frees}: {f.standing}" for name, f in FREEDOMS.items()},
-        titles=_TITLES,
-        outcomes=_OUTCOMES,
+        titles=TITLES,
+        outcomes=OUTCOMES,
         spectra=spectra_figure(explanation),
         freed=[_freed(explanation, freedom) for freedom in explanation.bounds],
     )

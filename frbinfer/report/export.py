@@ -18,7 +18,7 @@ from frbinfer.report.tables import to_ecsv, to_latex
 from frbinfer.results.fit import Fit
 
 _TABLE_WRITERS = {".tex": to_latex, ".ecsv": to_ecsv}
-_PICTURES = (".pdf", ".png", ".svg")
+PICTURES = (".pdf", ".png", ".svg")
 _FIGURE_OPTIONS = {"fit": ("width", "cmap"), "corner": ("width", "columns")}
 _MEASURE_OPTIONS = ("sefd", "polarisations", "position", "site", "redshift", "distance")
 
@@ -51,36 +51,45 @@ def _picture(result: Fit, ending: str, options: dict[str, Any]) -> bytes:
         figure = corner_figure(result, _listed(options.get("columns")), options.get("width"))
     else:
         figure = fit_figure(result, None, options.get("width", "column"), options.get("cmap"))
+    return figure_bytes(figure, ending)
+
+
+def ending_of(path: str | Path) -> str:
+    """That of a file's name, if it is one that can be exported."""
+    if (ending := Path(path).suffix.lower()) not in (*_TABLE_WRITERS, *PICTURES, ".html"):
+        raise InputError(
+            f"Cannot tell the format of {path}. End it in .tex, .ecsv, .html, .pdf, .png or .svg."
+        )
+    return ending
+
+
+def figure_bytes(figure: Any, ending: str) -> bytes:
     buffer = BytesIO()
     with rc_context({"pdf.fonttype": 42}):  # journals refuse Matplotlib's usual Type 3 fonts
         figure.savefig(buffer, format=ending[1:])
     return buffer.getvalue()
 
 
-def _write(content: bytes, path: str | Path, overwrite: bool) -> None:
+def write_bytes(content: bytes, path: str | Path, overwrite: bool) -> None:
     with new_file(path, overwrite) as scratch:
         scratch.write_bytes(content)
 
 
 def export(result: Fit, path: str | Path, table: str, overwrite: bool, **options: Any) -> None:
     """Write a table, a figure or the page, in the format that the name's ending asks for."""
-    ending, options = Path(path).suffix.lower(), {n: v for n, v in options.items() if v is not None}
-    if ending not in (*_TABLE_WRITERS, *_PICTURES, ".html"):
-        raise InputError(
-            f"Cannot tell the format of {path}. End it in .tex, .ecsv, .html, .pdf, .png or .svg."
-        )
+    ending, options = ending_of(path), {n: v for n, v in options.items() if v is not None}
     check_file(path, overwrite)
     if ending == ".html":
         refuse_others(options, (), "the page")
         content = report_files(result)["report.html"]
-    elif ending in _PICTURES:
+    elif ending in PICTURES:
         content = _picture(
             result, ending, options | {"table": table} if table != "parameters" else options
         )
     else:
         refuse_others(options, _MEASURE_OPTIONS * (table == "measures"), f"the {table} table")
         content = _TABLE_WRITERS[ending](result, table, **options).encode("utf-8")
-    _write(content, path, overwrite)
+    write_bytes(content, path, overwrite)
 
 
 def export_batch(
@@ -105,6 +114,6 @@ def export_batch(
             "and each burst's folder gives that burst's figures."
         )
     check_file(path, overwrite)
-    _write(
+    write_bytes(
         batch_latex(Path(folder).expanduser(), _listed(columns)).encode("utf-8"), path, overwrite
     )

@@ -1,6 +1,7 @@
 """Figures of the posterior: beside the priors, as a model's curves, and along the chains."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -43,18 +44,22 @@ def priors_figure(result: Fit, names: Iterable[str], truth: Mapping[str, float])
 def curves_figure(curves: Sequence[Curve], examples: Sequence[Curve] = ()) -> Figure:
     """Each function's median with its 68% and 95% bands, and any example of it in red."""
     figure, panels = panel_grid(len(curves), 2, (5.5, 3.1), (0.9, 0.55, 0.2, 0.35))
+    draw_curves(panels, curves, examples)
+    return figure
+
+
+def draw_curves(panels: Any, curves: Sequence[Curve], examples: Sequence[Curve]) -> None:
     for axes, curve in zip(panels, curves, strict=True):
         bands = np.nanquantile(curve.draws, [0.025, 0.16, 0.5, 0.84, 0.975], axis=0)
         for inward, colour in enumerate(FILLS):
             axes.fill_between(curve.x, bands[inward], bands[-1 - inward], color=colour, lw=0)
         axes.plot(curve.x, bands[2], color="black")
         axes.set(xlabel=curve.x_label, ylabel=curve.y_label, xlim=(0, curve.x[-1]))
-        axes.set_title(curve.title, fontsize=10, y=1, loc="right")
+        axes.set_title(curve.title, fontsize="medium", y=1, loc="right")
     for axes, example in zip(panels, examples, strict=False):
         axes.plot(example.x, example.draws[0], color=TRUTH)
     for axes in panels:
         axes.set_ylim(bottom=0)
-    return figure
 
 
 def trace_figure(result: Fit) -> Figure:

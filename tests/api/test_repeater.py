@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import frbinfer
 from frbinfer.cli.repeater import repeater
-from frbinfer.repeaters.combinations import PARAMETERS, POWERS, combinations, log_frame
+from frbinfer.repeaters.combinations import PARAMETERS, SEEDS, SourcePrior, log_frame
 from tests.edited import edited
 
 app = typer.Typer()
@@ -24,8 +24,9 @@ def test_pixels_depend_on_the_source_only_through_the_combinations():
     near = {"eps_out": 0.06, "gamma_max": 600, "nu0": 10, "mu": 1e33, "r_out": 1e10}
     near |= {"redshift": 0.1, "duration": 2.0, "rise": 0.2, "q_seed": 1e-16}
     far, stretch = {"r_out": 3e10, "redshift": 0.65}, 1.65 / 1.1
-    far |= dict(zip(PARAMETERS, np.exp(combinations(near) - POWERS @ log_frame(far)), strict=True))
-    far |= {"duration": 2.0 / stretch, "rise": 0.2 / stretch, "q_seed": 3e-16 * stretch}
+    near["seed_radius"], prior = 2e7, SourcePrior(dict.fromkeys((*PARAMETERS, *SEEDS), (0, 1)))
+    far |= prior.parameters(prior.combinations(near), log_frame(far))
+    far |= {"duration": 2.0 / stretch, "rise": 0.2 / stretch}
     first, second = (frbinfer.simulate("fast", 1000, values=values) for values in (near, far))
     assert first.unit == "Jy"
     assert np.abs(first.data - second.data).max() < 0.002 * first.data.max()

@@ -8,7 +8,7 @@ import frbinfer as fi
 from frbinfer.api.fitter import Fitter
 from tests.small import small_recording
 
-FITS = ["sample", "paper", "sharp", "beamed", "scintillation", "gaussian"]
+FITS = ["sample", "paper", "sharp", "beamed", "scintillation", "lens", "maser", "gaussian"]
 
 
 @pytest.mark.slow
@@ -18,7 +18,7 @@ def test_the_worked_example_needs_nothing_more_after_an_interruption(run, tmp_pa
     out, finish, finished = tmp_path / "why", Fitter.finish, []
 
     def interrupted_once(fitter, *arguments):
-        finished.append((fitter.options.model, fitter.options.freedom, fitter.options.gains))
+        finished.append(repr(fitter.options))
         if len(finished) == 3:
             raise KeyboardInterrupt
         return finish(fitter, *arguments)
@@ -28,7 +28,7 @@ def test_the_worked_example_needs_nothing_more_after_an_interruption(run, tmp_pa
     command += "--no-self-noise", "--no-microstructure"
     assert run(*command)[0] == 130 and len(list(tmp_path.glob("why.unfinished/*/*.nc"))) == 2
     status, text, _ = run(*command)
-    assert (len(finished), len(set(finished))) == (7, 6)
+    assert (len(finished), len(set(finished))) == (9, 8)
     assert {path.name for path in tmp_path.iterdir()} == {"burst.fits", "why"}
 
     found = json.loads(text)

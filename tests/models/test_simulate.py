@@ -85,3 +85,50 @@ def test_a_simulation_can_add_microstructure_and_the_bursts_own_noise():
     voltages = 2 * 500e6 / 128 * 49.152e-6  # two polarisations of one pixel
     added = (noisy - smooth)[core] / smooth[core]
     assert added.std() == pytest.approx(voltages**-0.5, rel=0.05)
+
+
+OWN = {"low_mhz": 1200, "high_mhz": 1400, "channels": 16, "sample_ms": 0.1, "samples": 512}
+
+
+def test_an_sefd_gives_the_snr_of_the_radiometer_equation():
+    values = {"fluence": 2.0, "sigma_time": 1.0, "sigma_freq": 1e5}
+    burst = fi.simulate(OWN, model="gaussian", values=values, sefd=20)
+    # A flat spectrum: fluence √(polarisations × bandwidth / (2√π σ)) / SEFD, in Jy, s and Hz.
+    by_hand = 2e-3 * np.sqrt(2 * 200e6 / (2 * np.sqrt(np.pi) * 1e-3)) / 20
+    assert burst.unit == "Jy" and burst.meta["snr"] == pytest.approx(by_hand, rel=0.005)
+    assert burst.data[:, :100].std() == pytest.approx(20 / np.sqrt(2 * 12.5e6 * 1e-4), rel=0.05)
+    fainter = fi.simulate(OWN, 10, "gaussian", {"sigma_time": 1.0, "sigma_freq": 1e5}, sefd=20)
+    assert fainter.meta["truth"]["fluence"] == pytest.approx(2 * 10 / by_hand, rel=0.005)
+
+
+@pytest.mark.slow
+def test_the_theorys_snr_follows_from_its_distance(run, tmp_path):
+    (tmp_path / "dish.toml").write_text("".join(f"{key} = {x}\n" for key, x in OWN.items()))
+    options = "--telescope", tmp_path / "dish.toml", "--sefd", 3, "--set", "distance=100"
+    status, text, _ = run("simulate", tmp_path / "burst.fits", *options, "--set", "gamma_max=500")
+    explosion, freq = fi.theory.Explosion(), 1206.25 + 12.5 * np.arange(16)
+    energy = fi.theory.solve(explosion, "draft").energy_spectrum(freq, [0, 0.97])[0]
+    fluence = energy.value.mean() / (4 * np.pi * (100 * 3.0857e24) ** 2) / 1e-26
+    burst = fi.read(tmp_path / "burst.fits")
+    assert status == 0 and f"S/N of {burst.meta['snr']:.3g}" in text
+    assert burst.meta["truth"]["fluence"] == pytest.approx(fluence, rel=0.03)
+    farther = fi.simulate(OWN, values={"distance": 200, "gamma_max": 500}, sefd=6)
+    assert farther.meta["snr"] == pytest.approx(burst.meta["snr"] / 8, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("telescope", "options", "message"),
+    [
+        ("fast", {}, "Give snr"),
+        ("fast", {"sefd": 3}, "what sets the brightness"),
+        ("fast", {"sefd": 3, "snr": 9, "values": {"fluence": 1}}, "Leave out snr"),
+        (OWN | {"chanels": 8}, {"snr": 9}, "channels"),
+        (OWN | {"low_mhz": 1500}, {"snr": 9}, "below high_mhz"),
+        ({"low_mhz": 400, "high_mhz": 800}, {"snr": 9}, "needs sample_ms"),
+        (OWN | {"channels": 10**9}, {"snr": 9}, "needs channels"),
+        ("none.toml", {"snr": 9}, "Cannot read"),
+    ],
+)
+def test_a_plan_that_lacks_something_is_refused(telescope, options, message):
+    with pytest.raises(fi.InputError, match=message):
+        fi.simulate(telescope, model="gaussian", **options)

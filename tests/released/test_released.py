@@ -11,7 +11,7 @@ HERE = Path(__file__).parent
 SURFACE = json.loads((HERE / "surface.json").read_text())
 DENSITIES = json.loads((HERE / "densities.json").read_text())
 # Changed on purpose; docs/upgrading.md gives the steps.
-NEW_DEFAULTS = {"self_noise": "True", "pulse": "None"}
+NEW_DEFAULTS = {"self_noise": "True", "pulse": "None", "snr": "None"}
 RENAMED = {("DynamicSpectrum", "warnings"): "notices"}  # of a constructor that no manual showed
 
 

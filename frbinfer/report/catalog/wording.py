@@ -5,7 +5,7 @@ from typing import Any
 from frbinfer.catalogs.record import NOTABLE_SHARE
 from frbinfer.catalogs.scintillation import POLAR_SCINTLE_MHZ
 from frbinfer.catalogs.verdicts import TOO_NARROW_P
-from frbinfer.notices import Interface, Keyword
+from frbinfer.notices import Interface
 
 _POOR_FIT_P = 0.01
 _FEW_BURSTS = 20
@@ -109,12 +109,6 @@ def _population_findings(record: dict[str, Any], interface: Interface) -> list[s
                 f"counted once, their too narrow share is {percent(by_source['too_narrow'])}."
             )
     lines += _scintillation(record)
-    if record["too_narrow"] and not record["pulse_end"]:
-        lines.append(
-            "The brief flash that ends an unsaturated pulse is not counted, and would allow "
-            "narrower bursts. If the narrow bursts may last far under a millisecond, give "
-            f"{Keyword('pulse_end', True).worded(interface)}."
-        )
     if record["histogram_p_value"] < _POOR_FIT_P:
         lines.append(
             "Even with a too narrow share, the mixture does not reproduce the histogram of widths "
