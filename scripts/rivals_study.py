@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from explain_study import TELESCOPE
 from rivals import bursts, rays
+from rivals.bursts import TELESCOPE
 
 import frbinfer as fi
 from frbinfer.models.effects.plasma_lens import STRENGTH_UNIT
@@ -63,11 +63,12 @@ def maser_trial(rng: np.random.Generator) -> dict[str, Any]:
     drawn = rng.uniform([1450, 0.05, 0.2, 1, -0.1, 0.7], [1700, 0.12, 0.6, 2, 0.1, 2])
     start, width, drift, fading, broadening, age = drawn
     times = (np.arange(16 * TELESCOPE.samples) + 0.5) * TELESCOPE.sample_ms / 16 - 60
+    freq = np.linspace(TELESCOPE.low_mhz, TELESCOPE.high_mhz, 16 * TELESCOPE.channels + 1)[1::2]
     ages = 1 + np.maximum(times, 0) / age
     centres = start * ages**-drift
-    offsets = (TELESCOPE.freq_mhz[:, None] - centres) / (width * centres * ages**broadening)
+    offsets = (freq[:, None] - centres) / (width * centres * ages**broadening)
     flux = (times > 0) * ages**-fading * np.exp(-(offsets**2))
-    pixels = bursts.pixels(flux.reshape(len(flux), -1, 16).mean(axis=2), rng)
+    pixels = bursts.pixels(flux.reshape(TELESCOPE.channels, 8, -1, 16).mean(axis=(1, 3)), rng)
     result = fi.fit(pixels, "maser", progress=False)
     rows = [result.record.parameters[f"maser_{name}"] for name in names]
     inside = [bool(row.low < true < row.high) for row, true in zip(rows, drawn, strict=True)]

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from explain_study import TELESCOPE, from_priors, in_band, narrow_values
+from explain_study import from_priors, in_band, narrow_values
 from rivals import bursts
+from rivals.bursts import TELESCOPE
 
 import frbinfer as fi
 from frbinfer.models.registry import make_model

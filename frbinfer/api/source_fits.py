@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, nullcontext, suppress
 from functools import partial
 from pathlib import Path
@@ -103,25 +103,33 @@ def _explained(task: _Task, work: Path, rivals: bool, threads: int | None, versi
         return burst_row(found, recording)
 
 
-def _in_turn(job: Callable[[Any], Any], tasks: list[_Task]) -> Iterator[tuple[_Task, Any]]:
-    for task in tasks:
-        try:
-            yield task, job(task)
-        except InputError as error:
-            yield task, error
+def _row_of(task: _Task, **common: Any) -> dict[str, Any]:
+    try:
+        return _explained(task, **common)
+    except InputError as error:  # one bad file costs only its own row
+        return failed_row(error)
 
 
 def _fit_each(tasks: list[_Task], work: Path, run: Run, show: Show) -> Rows:
     here = tasks[0].burst is not None and run.scheduler is None and run.workers is None
     threads, rows = run.threads if here else 1, {}
-    job = partial(_explained, work=work, rivals=run.rivals, threads=threads, version=__version__)
+    job = partial(_row_of, work=work, rivals=run.rivals, threads=threads, version=__version__)
     if not here:
         cluster.check_choice(run.scheduler, run.workers)
-    show(f"Fitting {len(tasks)} bursts")
+    show(stage := f"Fitting {len(tasks)} bursts")
+
+    def waiting(workers: int) -> None:
+        show(f"{stage}, with {len(rows)} done and {workers} workers")
+
     with (
         nullcontext() if here else cluster.connect(run.scheduler, run.workers, len(tasks)) as client
     ):
-        for task, row in _in_turn(job, tasks) if here else cluster.run_jobs(client, job, tasks):
+        done = (
+            ((task, job(task)) for task in tasks)
+            if here
+            else cluster.run_jobs(client, job, tasks, waiting)
+        )
+        for task, row in done:
             row = failed_row(row) if isinstance(row, BaseException) else row
             rows[task.entry.name] = row | {"folder": task.folder, "file": str(task.entry.file)}
             outcome = row.get("error") or row["sentence"]

@@ -98,10 +98,14 @@ def summary(
     if names := failed[freedom]:
         chance = ", which chance allows" if fits[freedom].passed is not False else ""
         sentence = f"Under '{freedom}' the theory fails {some_names(names)}{chance}. {sentence}"
+    freed = "beamed" if freedom == "sample" else freedom  # the example itself fixes the waves
     holds = bool(needs) and check["passed"] is not False
     if needs and not holds:
         sentence += f" But the bursts do not go together as it predicts. {check['sentence']}"
-    notes = [*ladder.close_calls(fits), *(_waves(joint[freedom]["parameters"]) if needs else ())]
+    notes = [
+        *ladder.close_calls(fits),
+        *(_waves(joint[freed]["parameters"]) if needs and fits[freed].passed else ()),
+    ]
     notes += [check["sentence"]] * holds
     notes += [f"{_RIVALS[n]} {ladder.against_the_theory(fits, n)}" for n in _RIVALS if n in fits]
 
@@ -110,7 +114,7 @@ def summary(
     ]
     notices = [notice for notice in notices if not (quick and notice.code == "not-converged")]
     if lost := [name for name in rows if name not in fitted]:
-        finding = f"{some_names(lost)} could not be fitted, and the answer leaves them out."
+        finding = f"The answer leaves out what could not be fitted: {some_names(lost)}."
         notices.insert(0, Notice("bursts-left-out", "doubt", f"{finding} {rows[lost[0]]['error']}"))
     sure = not undecided and all(fits[name].converged for name in FREEDOMS)
     order = sorted(rows, key=lambda name: (name not in failed[freedom], name not in fitted))
@@ -121,6 +125,7 @@ def summary(
         "needs": needs,
         "undecided": undecided,
         "freedom": freedom,
+        "waves_freedom": freed,
         "sentence": sentence,
         "tone": "doubt" if not sure else "good" if holds else "bad",
         "notes": notes,

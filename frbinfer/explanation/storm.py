@@ -115,7 +115,7 @@ def statistics(
     waiting, law = waiting_law(observed), None
     rate = rate_of(observed, waiting["shape"]["median"] if waiting else 1.0)
     sentences = [
-        f"The rate is {_range(rate, 3)} bursts an hour, in the {3600 * rate['hours']:.4g} s of the "
+        f"The rate is {_range(rate, 4)} bursts an hour, in the {3600 * rate['hours']:.4g} s of the "
         "files that hold them."
     ]
     if waiting:

@@ -1,6 +1,7 @@
 """Holds a fit's fast engine to its model's solver, and corrects it where the gap could matter."""
 
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -22,8 +23,10 @@ from frbinfer.models.propagation import propagate_components
 from frbinfer.samplers.base import Draws, Request
 
 # In σ over all pixels. A gap of 1 can move no parameter by more than its own standard error.
-HARMLESS, WORTH_CORRECTING, GREATEST_GAP = 0.5, 0.7, 1.0
-_CHECKED, _FURTHER_RUNS = 12, (28, 48)  # draws in a check, and added for each correction
+HARMLESS, GREATEST_GAP, _SOLVERS_GAP = 0.5, 1.0, 0.2
+_CHECKED = 12  # draws in a check
+# For each correction: the gap that calls for it, and the runs of the solver that it adds.
+_CORRECTIONS = (0.7, 28), (0.85, 48)
 _LEAST_SOLVED = 0.75  # share of the draws that the solver must take
 _components = outer_jit(propagate_components, static_argnums=0)
 
@@ -95,18 +98,33 @@ def _difference(
 _compiled_difference = outer_jit(_difference, static_argnums=0)
 
 
+def _differences(ensemble: Ensemble, pixels: np.ndarray, runs: Runs) -> np.ndarray:
+    """A row for each draw, between the runs' pixels and others of their shape."""
+    pairs, noise = np.stack([pixels, runs.pixels], axis=1).sum(axis=2), ensemble.noise
+
+    def difference(n: int) -> Array:
+        inputs = {name: runs.values[name][n] for name in noise.names}, pairs[n], ensemble.pixels
+        return _compiled_difference(noise, *in_working_precision(inputs))
+
+    return np.array([difference(n) for n in range(len(pairs))])
+
+
+def cheapest_level(ensemble: Ensemble, each: Callable[..., list[Any]]) -> str:
+    """The solver's coarsest level that is safe at this S/N, or that the next one bears out."""
+    levels, draws = ensemble.model.theory.solver_levels, np.array([0, ensemble.best])
+    for level, finer in pairwise(levels):
+        if ensemble.prepared.snr <= levels[level]:
+            return level
+        coarse, fine = (run_solver(ensemble, draws, each, name) for name in (level, finer))
+        if np.linalg.norm(_differences(ensemble, coarse.pixels, fine), axis=1).max() < _SOLVERS_GAP:
+            return level
+    return list(levels)[-1]
+
+
 def gaps_from(ensemble: Ensemble, runs: Runs) -> Gaps:
     """Both bursts have the fitted fluence. Where that follows from the flux, its error counts."""
     fast, log_scales, _ = _engine_at(ensemble, runs, ensemble.grid)
-    pairs, noise = np.stack([fast, runs.pixels], axis=1).sum(axis=2), ensemble.noise
-
-    def difference(n: int) -> Array:
-        values = {name: runs.values[name][n] for name in noise.names}
-        return _compiled_difference(
-            noise, *in_working_precision((values, pairs[n], ensemble.pixels))
-        )
-
-    differences = np.array([difference(n) for n in range(len(pairs))])
+    differences = _differences(ensemble, fast, runs)
     total, log_fluence = np.linalg.norm(differences, axis=1), log_scales - runs.log_scales
     if ensemble.flux_tied:
         spread = 2 * np.log(ensemble.draws[ensemble.model.emitter.flux_scale]).std()
@@ -179,7 +197,7 @@ def verified(
     sampled = draws.diagnostics is not None
     if not forced and (not sampled or snr * theory.engine_error(ensemble) < HARMLESS):
         return Verified(posterior, draws)
-    accuracy, rng, known = theory.accuracy_for(snr), request.rng.spawn(1)[0], None
+    rng, known = request.rng.spawn(1)[0], None
 
     def solved(count: int) -> Runs:
         request.progress(f"Running the kinetic solver at {count} draws")
@@ -187,10 +205,10 @@ def verified(
         return run_solver(ensemble, indices, request.workers.map, accuracy)
 
     try:
-        for further in (*_FURTHER_RUNS, 0):
+        accuracy = cheapest_level(ensemble, request.workers.map)
+        for limit, further in (*_CORRECTIONS, (GREATEST_GAP, 0)):
             runs = solved(_CHECKED)
             gaps = gaps_from(ensemble, runs)
-            limit = WORTH_CORRECTING if further else GREATEST_GAP
             if gaps.total.max() <= limit or not (further and sampled):
                 break
             known = _joined(_joined(known, runs), solved(further))

@@ -100,7 +100,7 @@ def _widths(_: Any, found: dict[str, Any], figure: Figure) -> None:
 
 
 def _waves(source: Any, found: dict[str, Any], figure: Figure) -> None:
-    posterior = source.joint[found["freedom"]].idata["posterior"]
+    posterior = source.joint[found["waves_freedom"]].idata["posterior"]
     values = {n: posterior[n].to_numpy().ravel()[::8] for n in ("nu0", *WAVES) if n in posterior}
     draw_curves(_pair(figure), wave_curves(values), wave_curves({"nu0": np.ones(1)}))
 
@@ -112,7 +112,13 @@ def _waits(_: Any, found: dict[str, Any], figure: Figure) -> None:
     axes.ecdf(waits, color="black", label="Bursts")
     weibull = -np.expm1(-((times / law["scale_s"]) ** law["shape"]["median"]))
     axes.plot(times, weibull, color=FILLS[1], label=f"Weibull, shape {law['shape']['median']:.2f}")
-    axes.plot(times, -np.expm1(-times / waits.mean()), "--", color="0.5", label="Poisson")
+    axes.plot(
+        times,
+        -np.expm1(-times * found["storm"]["rate"]["median"] / 3600),
+        "--",
+        color="0.5",
+        label="Poisson",
+    )
     axes.set(xscale="log", xlabel="Waiting time (s)", ylabel="Share that is shorter")
     _logarithmic(axes.xaxis)
     axes.legend(frameon=False)

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from bright.recording import random_texture, recorded
-from explain_study import TELESCOPE
 
 import frbinfer as fi
 from frbinfer.models.registry import make_model
 from frbinfer.models.simulate import simulate_burst
+from frbinfer.models.telescopes import telescope_preset
 
+TELESCOPE = replace(telescope_preset("arecibo"), channels=16)
 SAMPLES = 32  # in each window, so that all fits share their compiled code
 
 
@@ -25,7 +26,7 @@ def envelope(freedom: str, values: dict[str, Any]) -> np.ndarray:
 
 
 def pixels(
-    smooth: np.ndarray, rng: np.random.Generator, snr: tuple[float, float] = (40, 80)
+    smooth: np.ndarray, rng: np.random.Generator, snr: tuple[float, float] = (30, 48)
 ) -> Any:
     """Prepared pixels, with microstructure of up to 25%."""
     rows = len(smooth)

@@ -7,6 +7,7 @@ from astropy import constants, units
 
 _ELECTRON_RADIUS = (constants.e.gauss**2 / (constants.m_e * constants.c**2)).cgs.value
 _LIGHT = constants.c.cgs.value
+_PARTS = 24  # of a channel
 
 
 class Lens(NamedTuple):
@@ -38,11 +39,13 @@ def lensed(lens: Lens, pixels: np.ndarray, freq_mhz: np.ndarray, sample_ms: floa
     gains, delays = trace(lens, freq_mhz[len(freq_mhz) // 2])
     zero, seen = delays[gains.argmax()], np.zeros(pixels.shape)
     for row, freq in enumerate(freq_mhz):
-        for part in (-1 / 3, 0, 1 / 3):
+        for part in (np.arange(_PARTS) + 0.5) / _PARTS - 0.5:
             gains, delays = trace(lens, freq + part * step, 50_000)
             shifts, members = np.unique(np.round(8 * (delays - zero) / sample_ms), False, True)
             for shift, gain in zip(shifts, np.bincount(members, gains), strict=True):
                 seen[row] += (
-                    gain / 3 * np.interp(times - shift * sample_ms / 8, times, pixels[row], 0, 0)
+                    gain
+                    / _PARTS
+                    * np.interp(times - shift * sample_ms / 8, times, pixels[row], 0, 0)
                 )
     return seen

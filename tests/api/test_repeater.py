@@ -67,7 +67,7 @@ def test_fits_that_cannot_be_joined(stimulated_result, gaussian_result):
     cases = {
         "two bursts or more": [],
         "same burst": [stimulated_result],
-        "one stimulated component": [gaussian_result],
+        "not a fit of the stimulated model": [gaussian_result],
         "fitted bursts": [stimulated_result.burst],
         "quick=True": [sibling(stimulated_result, approximate=True)],
     }

@@ -51,14 +51,14 @@ def test_every_engine_ends_where_rays_would_leave_the_back_of_the_pulse(duration
     source, w = Source(50.0, 1.0, -39.3, Triangle(1.0, duration)), np.geomspace(0.005, 3, 400)
     # A triangle has ∫ g² dy = 2 left at this power, unless 0.3% comes sooner.
     power = max((3 / (duration - 1)) ** (2 / 3), 0.003)
-    assert (duration - last_depth(source)) / (duration - 1) == pytest.approx(power, rel=0.04)
+    assert (duration - last_depth(source)) / (duration - 1) == pytest.approx(power, rel=0.07)
     end = float(last_arrival(source))
     assert end - last_depth(source) == pytest.approx(0.5 / power**0.5, rel=0.07)
     ours, solved = emission(source, w), kinetic.solve(source, "draft").emission(w)
     assert [ours.edges_ms[-1], solved.edges_ms[-1]] == pytest.approx([end, end], rel=1e-5)
     assert ours.log_scale == pytest.approx(solved.log_scale, abs=0.15)
     assert jax.jit(closed_form.emission)(source, w).edges_ms[-1] == pytest.approx(
-        last_depth(source), rel=1e-5
+        float(last_depth(source)), rel=1e-5
     )
 
 

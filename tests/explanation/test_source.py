@@ -114,7 +114,7 @@ def test_a_searched_storm_gives_back_its_rate_waiting_law_and_energy_slope():
     rng, freq, seconds = np.random.default_rng(0), np.linspace(1490, 1010, 25), 240
     noise = rng.normal(size=(25, 1000 * seconds)) * np.linspace(1, 3, 25)[:, None]
     quiet = fi.DynamicSpectrum.from_array(noise, freq, 1.0, dm=100, dispersed=True, smearing=False)
-    times = 0.5 + np.cumsum(0.05 + 0.6 * rng.weibull(1.0, 1000))
+    times = 0.5 + np.cumsum(rng.exponential(0.65, 1000))
     times, shape = times[times < seconds - 1], np.array([1250, 100, 1.5])
     snrs = 4 * rng.random(times.size) ** (-1 / 1.2)
     recording, energies = with_bursts(quiet, 1e3 * times, np.tile(shape, (times.size, 1)), snrs)

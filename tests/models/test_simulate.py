@@ -105,6 +105,7 @@ def test_an_sefd_gives_the_snr_of_the_radiometer_equation():
 def test_the_theorys_snr_follows_from_its_distance(run, tmp_path):
     (tmp_path / "dish.toml").write_text("".join(f"{key} = {x}\n" for key, x in OWN.items()))
     options = "--telescope", tmp_path / "dish.toml", "--sefd", 3, "--set", "distance=100"
+    options += "--set", "redshift=0"
     status, text, _ = run("simulate", tmp_path / "burst.fits", *options, "--set", "gamma_max=500")
     explosion, freq = fi.theory.Explosion(), 1206.25 + 12.5 * np.arange(16)
     energy = fi.theory.solve(explosion, "draft").energy_spectrum(freq, [0, 0.97])[0]
@@ -112,7 +113,7 @@ def test_the_theorys_snr_follows_from_its_distance(run, tmp_path):
     burst = fi.read(tmp_path / "burst.fits")
     assert status == 0 and f"S/N of {burst.meta['snr']:.3g}" in text
     assert burst.meta["truth"]["fluence"] == pytest.approx(fluence, rel=0.03)
-    farther = fi.simulate(OWN, values={"distance": 200, "gamma_max": 500}, sefd=6)
+    farther = fi.simulate(OWN, values={"distance": 200, "redshift": 0, "gamma_max": 500}, sefd=6)
     assert farther.meta["snr"] == pytest.approx(burst.meta["snr"] / 8, rel=1e-3)
 
 

@@ -100,12 +100,13 @@ def test_bins_hold_the_integral_of_the_spectrum(source):
 
 
 def test_a_fine_end_follows_the_last_per_cent_of_a_pulse():
-    w, cuts = np.geomspace(0.02, 0.2, 40), np.linspace(0.985, 0.997, 7)
+    w, cuts = np.geomspace(0.02, 0.2, 40), np.linspace(0.984, 0.996, 7)
+    long = STANDARD._replace(advection_ms=1e-6)  # so that it is followed to 0.3% of its power
     nodes, weights = gauss_nodes(5)
-    expected = 0.002 * weights @ spectrum(STANDARD, w, cuts[:-1, None] + 0.002 * nodes)
+    expected = 0.002 * weights @ spectrum(long, w, cuts[:-1, None] + 0.002 * nodes)
 
     def error(fine_end):
-        edges, bins = fluence(STANDARD, w, fine_end)
+        edges, bins = fluence(long, w, fine_end)
         so_far = np.pad(bins, ((1, 0), (0, 0))).cumsum(0)
         found = np.diff([np.interp(cuts, edges, column) for column in so_far.T]).T
         return np.linalg.norm(found - expected) / np.linalg.norm(expected)

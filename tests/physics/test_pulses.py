@@ -58,7 +58,7 @@ def test_a_bad_table_is_refused(depths, powers):
 @given(st.floats(-9, -0.001), st.floats(-3, 3))
 def test_bin_edges_increase_from_zero_to_the_duration(log_share, log_duration):
     duration = 10.0**log_duration
-    edges = np.asarray(depth_edges(Triangle(10.0**log_share * duration, duration), 48))
+    edges = np.asarray(depth_edges(10.0**log_share * duration, duration, 48))
     assert edges[0] == 0
     assert (np.diff(edges) > 0).all()
     assert edges[-1] == pytest.approx(duration, rel=1e-5)

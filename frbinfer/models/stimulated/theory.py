@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +24,7 @@ from frbinfer.notices import Notice
 # The error of the pixels, over their norm, that 19 bursts in 20 stay within.
 _ENGINE_ERRORS = {"emulator": 0.03, "closed-form": 0.5}
 _USUALLY_INSIDE = 0.975  # share of a posterior in the emulator's range, for its error to hold
-# The solver's levels, each with the S/N up to which its own error is well below the noise.
-_ACCURACIES = {"draft": 60.0, "body": 1000.0, "front": np.inf}
+_ABOVE_THE_BAND = 4.2  # in ln v; no ray from a pulse's weakest part needs higher kHz waves
 
 
 class Findings(NamedTuple):
@@ -36,6 +36,9 @@ class Findings(NamedTuple):
 
 class Theory:
     """The `theory` of a `Stimulated` emitter."""
+
+    # Each with the S/N up to which its own error is well below the noise.
+    solver_levels = MappingProxyType({"draft": 60.0, "body": 600.0, "front": np.inf})
 
     def __init__(self, emitter: Any) -> None:
         self._emitter = emitter
@@ -75,16 +78,14 @@ class Theory:
     def solved_light(self, values: Values, grid: Grid, accuracy: str | None = None) -> Light:
         """The light by the kinetic solver, which has no gradient."""
         from frbinfer.physics.kinetic import solve
+        from frbinfer.physics.kinetic.grid import ACCURACIES
 
         def engine(explosion: Any, w: Any) -> Any:
-            solution = solve(explosion, accuracy or self._emitter.solver_accuracy)
-            return solution.emission(np.asarray(w))
+            steps = ACCURACIES[accuracy or self._emitter.solver_accuracy]
+            highest = max(float(np.log(w).max()), 0.0) + _ABOVE_THE_BAND
+            return solve(explosion, steps._replace(highest_log_v=highest)).emission(np.asarray(w))
 
         return source.observed_light(engine, self.pulse, values, grid)
-
-    def accuracy_for(self, snr: float) -> str:
-        """The solver's cheapest level that serves a burst of this S/N."""
-        return next(level for level, most in _ACCURACIES.items() if snr <= most)
 
     def engine_error(self, ensemble: Ensemble) -> float:
         """How wrong the engine's pixels may be, over their norm; infinite if it is not known."""
