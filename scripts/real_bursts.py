@@ -9,7 +9,11 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import frbinfer as fi
+from frbinfer.inference.verification import gaps_from, run_solver
+from frbinfer.models.stimulated.freedoms import FREEDOMS
 
 DATA = Path(os.environ.get("FRBINFER_SHARED", Path(__file__).parents[2] / "shared")) / "bursts"
 # Each file, with only what it lacks. B6's own frequencies are up to a channel too low.
@@ -64,8 +68,23 @@ def explain(name: str, folder: Path) -> None:
     print(*(fit["sentence"] for fit in found.fits.values()), sep="\n", flush=True)
 
 
+def against_solver(result: Any, draws: int = 20) -> float:
+    """The greatest gap in σ at fresh draws, with any correction, by the solver's `body` level."""
+    ensemble = result.ensemble
+    indices = np.random.default_rng(1).choice(ensemble.size, draws, replace=False)
+    runs = run_solver(ensemble, indices, lambda solve, some: [*map(solve, some)], "body")
+    return float(gaps_from(ensemble, runs).total.max())
+
+
+def solver(name: str, folder: Path) -> None:
+    results = fi.load(folder.with_name(f"{name}-explain")).results
+    for freedom in FREEDOMS:
+        result = results[freedom]
+        print(f"{freedom}: {against_solver(result):.2f} sigma; converged: {result.converged}")
+
+
 def main() -> None:
-    steps = {"describe": describe, "explain": explain}
+    steps = {"describe": describe, "explain": explain, "solver": solver}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--bursts", nargs="+", choices=BURSTS, default=list(BURSTS))
     parser.add_argument("--steps", nargs="+", choices=steps, default=list(steps))

@@ -136,5 +136,6 @@ def simulate(
         raise unknown_name("engine", chosen.engine, (*ENGINES, "kinetic"))
     kinetic = chosen.engine == "kinetic"
     structure = chosen_model(replace(chosen, engine=ENGINES[0]) if kinetic else chosen)
-    choices = chosen.chosen(("seed", *WHITE)) | {"sefd": plain(sefd, "Jy", Keyword("sefd"))}
+    choices = chosen.chosen(("seed", *WHITE))
+    choices["sefd"] = plain(sefd, "Jy", Keyword("sefd"))
     return simulate_burst(telescope, structure, values or {}, snr=snr, kinetic=kinetic, **choices)

@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -69,8 +70,14 @@ class _Task(NamedTuple):
 def _tasks(bursts: Any, manifest: Any, options: dict[str, Any], explain: Any) -> list[_Task]:
     given = [bursts] if isinstance(bursts, str | Path) else bursts
     named = given if isinstance(given, Mapping) else {f"{n}": x for n, x in enumerate(given, 1)}
+    if not named and manifest is None:
+        raise InputError("Give a burst, several, or ", Keyword("manifest"), ".")
     if all(isinstance(each, str | Path) for each in named.values()):
         pairs: list[Any] = [(x, None) for x in batch_entries(named.values(), manifest, options)]
+        if isinstance(given, Mapping) and manifest is None and len(pairs) == len(given):
+            pairs = [
+                (replace(x, name=str(n)), None) for n, (x, _) in zip(given, pairs, strict=True)
+            ]
     elif manifest is None and all(isinstance(each, AnyBurst) for each in named.values()):
         fit_options(explain, {name: x for name, x in options.items() if name != "set"})
         pairs = [(Entry(str(name), Path(), options), burst) for name, burst in named.items()]
@@ -112,7 +119,8 @@ def _row_of(task: _Task, **common: Any) -> dict[str, Any]:
 
 def _fit_each(tasks: list[_Task], work: Path, run: Run, show: Show) -> Rows:
     here = tasks[0].burst is not None and run.scheduler is None and run.workers is None
-    threads, rows = run.threads if here else 1, {}
+    threads = run.threads if here else 1
+    rows: Rows = {}
     job = partial(_row_of, work=work, rivals=run.rivals, threads=threads, version=__version__)
     if not here:
         cluster.check_choice(run.scheduler, run.workers)
@@ -151,7 +159,9 @@ def _storm(tasks: list[_Task], rows: Rows, show: Show) -> dict[str, Any]:
     taken = [row["time_s"] for row in rows.values() if row["file"] == str(longest.entry.file)]
     cleaning = {n: x for n, x in longest.entry.options.items() if n in ("mask", "band", "clean")}
     least = min(row["snr"] for row in rows.values())
-    injected = injected_and_found(longest.recording(), shapes, taken, least, cleaning)
+    injected: tuple[Any, Any] = [], []
+    with suppress(InputError):  # the rate and the waits need no search
+        injected = injected_and_found(longest.recording(), shapes, taken, least, cleaning)
     return storm.statistics(observed, [row["relative_energy"] for row in rows.values()], *injected)
 
 

@@ -140,7 +140,8 @@ def correction_from(ensemble: Ensemble, runs: Runs) -> Correction:
     names = [numbered("fluence", n) for n in range(ensemble.model.components)]
     fluences = np.column_stack([runs.values[name] for name in names])
     arrays = numbers, (runs.pixels - fast) / fluences[..., None, None], runs.log_scales - log_scales
-    return Correction.through(*(x.swapaxes(0, 1) for x in arrays), ensemble.pixels.weight)
+    anchors, pixels, log_fluences = (x.swapaxes(0, 1) for x in arrays)
+    return Correction.through(anchors, pixels, log_fluences, ensemble.pixels.weight)
 
 
 def _joined(first: Runs | None, second: Runs) -> Runs:
@@ -201,7 +202,7 @@ def verified(
 
     def solved(count: int) -> Runs:
         request.progress(f"Running the kinetic solver at {count} draws")
-        indices = rng.choice(ensemble.size, count, replace=False)
+        indices = rng.choice(ensemble.size, count, replace=count > ensemble.size)
         return run_solver(ensemble, indices, request.workers.map, accuracy)
 
     try:

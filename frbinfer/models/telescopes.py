@@ -70,7 +70,8 @@ def _own(entries: Mapping[str, Any]) -> Telescope:
         raise InputError("A telescope needs low_mhz below high_mhz, and smearing true or false.")
     if found["channels"] * found["samples"] > _MOST_PIXELS:
         raise InputError(f"A telescope may record {_MOST_PIXELS} pixels at most. Give it fewer.")
-    return Telescope(**found | {"name": str(found["name"])})
+    found["name"] = str(found["name"])
+    return Telescope(**found)
 
 
 def find_telescope(choice: Any) -> Telescope:

@@ -45,4 +45,4 @@ def last_arrival(source: Source, depth: Array | None = None) -> Array:
     """The arrival time in ms at which the burst ends. ``depth`` is `last_depth`, if known."""
     depth = last_depth(source) if depth is None else depth
     arrival = depth / source.advection_ms + delay(source.pulse.power(depth))
-    return source.advection_ms * (_EARLIEST_END + jnp.logaddexp(arrival - _EARLIEST_END, 0.0))
+    return (jnp.logaddexp(arrival - _EARLIEST_END, 0.0) + _EARLIEST_END) * source.advection_ms

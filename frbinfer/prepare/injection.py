@@ -87,7 +87,7 @@ def injected_and_found(
         _LEAST_GAP_MS, _GAP_WIDTHS * np.median(np.array(shapes)[:, 2]), 64 * spectrum.sample_ms
     )
     last = spectrum.samples * spectrum.sample_ms - spectrum.delay_ms().max() - gap
-    energies, found = np.empty(0), np.empty(0, bool)
+    energies, found, (low, high) = np.empty(0), np.empty(0, bool), np.log(_SNR_RANGE)
     for _ in range(_MOST_PASSES):
         times = np.arange(gap * (1 + rng.random()), min(last, 4 * _WANTED * gap), gap)
         times = times[np.abs(times[:, None] - 1e3 * np.array(taken_s)).min(axis=1) > gap]
@@ -97,7 +97,7 @@ def injected_and_found(
         chosen = select(spectrum, window=(0, (times[-1] + gap) / 1e3), **cleaning)
         own, snrs = (
             rng.choice(shapes, len(times)),
-            np.exp(rng.uniform(*np.log(_SNR_RANGE), len(times))),
+            np.exp(rng.uniform(low, high, len(times))),
         )
         added, sizes = with_bursts(spectrum, times, own, threshold * snrs, chosen.wanted)
         seen = [np.inf, *(each.time_ms for each in find_bursts(added, chosen, min_snr=threshold))]

@@ -164,7 +164,7 @@ class SourcePrior:
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """Draws of the (count, axes) points, and of the frame that goes with them."""
         frame = {n: rng.lognormal(*self.priors[n], count) for n in FRAME if n in self.priors}
-        own = rng.normal(*self._own, (count, len(self.axes)))
+        own = rng.normal(self._own[0], self._own[1], (count, len(self.axes)))
         return own + log_frame(frame) @ self.powers.T, frame
 
     def draw_frame(self, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:

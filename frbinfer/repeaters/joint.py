@@ -46,7 +46,7 @@ def _prior_draws(
     """The source's quantities and those of one of `count` bursts, before any is seen."""
     means, frame = prior.draw(rng, _PRIOR_DRAWS)
     scatters, axes = (
-        rng.lognormal(*inputs.scatter_priors, means.shape),
+        rng.lognormal(inputs.scatter_priors[0], inputs.scatter_priors[1], means.shape),
         inputs.columns.argmax(axis=1),
     )
     own = rng.normal(means[:, axes], scatters[:, axes])

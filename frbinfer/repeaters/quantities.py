@@ -73,7 +73,8 @@ def burst_quantities(
     points: np.ndarray, middle: np.ndarray, frame: Mapping[str, np.ndarray], prior: SourcePrior
 ) -> dict[str, np.ndarray]:
     """A burst's quantities at (count, columns) points. Its ratios are to `middle`."""
-    size, logs, quantities = len(prior.axes), log_frame(frame), {}
+    size, logs = len(prior.axes), log_frame(frame)
+    quantities: dict[str, np.ndarray] = {}
     for n, first in enumerate([0, *range(size, points.shape[1], OWN)]):
         own = np.hstack([points[:, first : first + OWN], points[:, OWN:size]])
         found = prior.parameters(own, logs) | observables(own)

@@ -50,4 +50,6 @@ def test_every_command_keeps_its_flags():
 @pytest.mark.slow
 @pytest.mark.parametrize("case", DENSITIES)
 def test_the_log_density_is_the_released_one(case):
-    assert densities.densities(case) == pytest.approx(DENSITIES[case], abs=0.01, rel=1e-5)
+    # The emulator has new networks, and tests/emulator holds those to the solver.
+    room = 0.2 if case == "stimulated" else 0.01
+    assert densities.densities(case) == pytest.approx(DENSITIES[case], abs=room, rel=1e-5)

@@ -68,6 +68,19 @@ def test_a_saved_result_is_checked_drawn_exported_and_compared(folder, tmp_path)
     assert np.isfinite(ranking["elpd_loo"]).all() != result.record.approximate
 
 
+@pytest.mark.slow
+def test_what_is_worked_out_afresh_for_an_old_fit_of_the_theory_says_so(tmp_path):
+    result, words = fi.load(SAVED / "format-1/stimulated"), "worked out afresh"
+    assert not any(words in text for text in result.warnings)
+    assert words in result.check().warnings[-1] and words in result.waterfall().attrs["note"]
+    assert any(words in note for note in result.measure()["notes"])
+    assert any(words in text.get_text() for text in result.plot().texts)
+    for name in ("page.html", "table.tex"):
+        result.export(tmp_path / name)
+        assert words in (tmp_path / name).read_text(encoding="utf-8")
+    assert "note" not in fi.load(SAVED / "format-1").waterfall().attrs  # a Gaussian has no engine
+
+
 def test_the_released_burst_file_holds_what_was_fitted():
     result, spectrum = fi.load(SAVED / "format-1"), fi.read(SAVED / "format-1/burst.fits")
     assert result.burst.meta["truth"] == spectrum.meta["truth"]

@@ -114,8 +114,9 @@ class Theory:
             entries[numbered("saturated_probability", n)] = float(np.mean(found["log_depth"] > 0))
             entries[numbered("outside_emulator", n)] = shares
             entries[numbered("validity", n)] = validity_entry(self.pulse, self.engine, ensemble, n)
+        bare = self.engine == "closed-form" and ensemble.correction is None
         finding = "The closed form leaves out advection, so its front is misplaced."
-        notices = [Notice("closed-form-front", "doubt", finding)] * (self.engine == "closed-form")
+        notices = [Notice("closed-form-front", "doubt", finding)] * bare
         return Findings(entries, tuple(notices))
 
     def statements(self, entries: Mapping[str, Any]) -> list[str]:
