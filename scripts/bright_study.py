@@ -34,6 +34,7 @@ def _outcome(result: Any) -> Row:
     checks = result.check().checks
     return {
         "converged": result.converged,
+        "verification": result.record.verification,
         "passed": result.verdict.passed,
         "untested": list(result.verdict.untested),
         "failed": [name for name, check in checks.items() if not check.passed],

@@ -127,7 +127,8 @@ def _fit_each(tasks: list[_Task], work: Path, run: Run, show: Show) -> Rows:
     show(stage := f"Fitting {len(tasks)} bursts")
 
     def waiting(workers: int) -> None:
-        show(f"{stage}, with {len(rows)} done and {workers} workers")
+        if not rows:  # after that, each burst has its own line
+            show(f"{stage}, on {workers} workers")
 
     with (
         nullcontext() if here else cluster.connect(run.scheduler, run.workers, len(tasks)) as client
