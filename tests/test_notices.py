@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import frbinfer as fi
-from frbinfer.api.batch import _entries
+from frbinfer.api.batch import batch_entries
 from frbinfer.batch import manifest
 from frbinfer.notices import Command, Keyword, Notice
 from frbinfer.options import OPTIONS
@@ -35,7 +35,7 @@ def test_a_batch_takes_every_option_of_a_fit():
     of_a_fit = {*OPTIONS, "priors"}
     assert of_a_fit <= set(inspect.signature(fi.fit).parameters)
     assert {option.column for option in OPTIONS.values()} <= set(manifest.OPTIONS)
-    (entry,) = _entries(["a.fil"], None, dict.fromkeys(of_a_fit, 1))
+    (entry,) = batch_entries(["a.fil"], None, dict.fromkeys(of_a_fit, 1))
     assert set(entry.options) == of_a_fit
 
 

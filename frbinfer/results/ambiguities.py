@@ -13,6 +13,7 @@ from frbinfer.results import labels
 from frbinfer.results.record import Row
 
 _SLOPE = "sub_burst_slope"
+_STRONG = 0.25  # microstructure above which simulated bursts get intervals that are too narrow
 
 
 def _drift_notes(ensemble: Ensemble, rows: Mapping[str, Row]) -> dict[str, Notice]:
@@ -64,5 +65,13 @@ def qualified(
             f"Rows of {row_mhz:.3g} MHz do not resolve the scintles, so scintle_width is only an "
             "upper limit.",
             (Command("measure", "Result.measure"), " uses the recording's own channels."),
+        )
+    texture = rows.get("microstructure")
+    if texture is not None and texture.median > _STRONG:
+        notes["microstructure"] = Notice(
+            "strong-microstructure",
+            "doubt",
+            f"The microstructure is {texture.median:.0%}. Above {_STRONG:.0%} it can pass for part "
+            "of the burst's shape, so the intervals may be far too narrow.",
         )
     return noted, notes

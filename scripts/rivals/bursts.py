@@ -11,7 +11,7 @@ from frbinfer.models.registry import make_model
 from frbinfer.models.simulate import simulate_burst
 from frbinfer.models.telescopes import telescope_preset
 
-TELESCOPE = replace(telescope_preset("arecibo"), channels=16)
+TELESCOPE = replace(telescope_preset("arecibo"), channels=32)
 SAMPLES = 32  # in each window, so that all fits share their compiled code
 
 
@@ -26,7 +26,7 @@ def envelope(freedom: str, values: dict[str, Any]) -> np.ndarray:
 
 
 def pixels(
-    smooth: np.ndarray, rng: np.random.Generator, snr: tuple[float, float] = (30, 48)
+    smooth: np.ndarray, rng: np.random.Generator, snr: tuple[float, float] = (40, 80)
 ) -> Any:
     """Prepared pixels, with microstructure of up to 25%."""
     rows = len(smooth)

@@ -26,7 +26,7 @@ def test_prints_the_reference_spectrum(shared, engine):
 
 
 def test_a_warning_stays_out_of_the_table():
-    done = run("--at", "0.1", "--engine", "emulator", "--by", "arrival", "--set", "eps_out=0.9")
+    done = run("--at", "0.1", "--engine", "emulator", "--by", "arrival", "--set", "q_seed=1e-30")
     assert "outside the emulator's checked range" in done.stderr
     assert np.isfinite(pd.read_csv(StringIO(done.stdout)).to_numpy()).all()
 

@@ -226,3 +226,13 @@ def test_a_result_of_the_second_format_keeps_its_measures():
 def test_a_catalogue_takes_no_drift_between_components_for_that_within_one():
     assert "drift" in Header(["name", "drift_rate"]).matches({})
     assert "drift" not in Header(["name", "drift_rate", "drift_rate_kind"]).matches({})
+
+
+@pytest.mark.slow
+def test_strong_microstructure_casts_doubt_on_the_intervals(saved):
+    result = fi.load(saved)
+    rows = dict(result.record.parameters)
+    for strength, severities in ((0.2, []), (0.3, ["doubt"])):
+        rows["microstructure"] = replace(rows["t0"], median=strength)
+        notes = qualified(rows, result.ensemble, False)[1].values()
+        assert [n.severity for n in notes if n.code == "strong-microstructure"] == severities
