@@ -66,7 +66,9 @@ def _waves(parameters: Rows) -> list[str]:
         if row["label"] == labels.BY_PRIORS:
             return "that is not measured"
         if row.get("limit") is not None:
-            return f"{'below' if row['label'] == labels.UPPER_LIMIT else 'above'} {row['limit']:.2g}"
+            return (
+                f"{'below' if row['label'] == labels.UPPER_LIMIT else 'above'} {row['limit']:.2g}"
+            )
         return "of {median:.2g} ({low:.2g} to {high:.2g})".format(**row)
 
     if "alpha_rise" not in parameters or "alpha_fall" not in parameters:
@@ -75,7 +77,10 @@ def _waves(parameters: Rows) -> list[str]:
         f"Together, the bursts imply kHz waves with a rising slope {told('alpha_rise')} and a "
         f"falling one {told('alpha_fall')}."
     ]
-    if (row := parameters.get("anisotropy")) and row["label"] in (labels.MEASURED, labels.LOWER_LIMIT):
+    if (row := parameters.get("anisotropy")) and row["label"] in (
+        labels.MEASURED,
+        labels.LOWER_LIMIT,
+    ):
         angles = np.degrees(
             np.asarray(khz.half_energy_angle(np.array([row["median"], row["low"]])))
         )
