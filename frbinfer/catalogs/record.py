@@ -15,6 +15,7 @@ from frbinfer.catalogs.library import PULSES
 from frbinfer.catalogs.needs import NEEDS
 from frbinfer.catalogs.verdicts import VERDICTS
 from frbinfer.io.catalog.read import Catalog
+from frbinfer.models.ensemble import spread_evenly
 from frbinfer.notices import Keyword, Notice, messages
 from frbinfer.version import FORMAT_VERSION
 
@@ -59,8 +60,11 @@ def draws_tree(analysis: Analysis | None) -> xr.DataTree:
     if analysis:
         for name, group in analysis.groups.items():
             draws = group.draws | {"freedom_shares": analysis.needs.groups[name].draws["shares"]}
+            # The two fits stop when each has converged, so the longer one is thinned.
+            count = min(draws[site].shape[1] for site in dims)
+            kept = {n: x[:, spread_evenly(x.shape[1], count)] for n, x in draws.items()}
             variables = {
-                site: (["chain", "draw", *dims.get(site, [])], draws[site])
+                site: (["chain", "draw", *dims.get(site, [])], kept[site])
                 for site in (*dims, "gain_median", "gain_spread", "onset_share")
             }
             nodes[f"{name}/posterior"] = xr.Dataset(

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,9 +8,12 @@ from scipy.stats import binom
 
 import frbinfer
 from frbinfer.catalogs import drift
+from frbinfer.catalogs.analysis import Group
 from frbinfer.catalogs.kinds import make_model_bursts
-from frbinfer.catalogs.library import LOG_W, PHASES, build_library, standard_library
+from frbinfer.catalogs.library import LOG_W, PHASES, PULSES, build_library, standard_library
 from frbinfer.catalogs.likelihood import narrowness, run_mock
+from frbinfer.catalogs.needs import NEEDS
+from frbinfer.catalogs.record import draws_tree
 from frbinfer.catalogs.scintillation import channel_gains
 from frbinfer.catalogs.survey import Sightings, Survey, search, sight, spectra
 from frbinfer.physics import closed_form, pulses
@@ -163,3 +168,15 @@ def test_a_sources_measured_scintles_count_and_the_source_counts_once():
     narrow = bursts.verdict == "too narrow"
     assert "sample" not in set(bursts.freedom[narrow])
     assert set(bursts.freedom[~narrow]) == {"sample", "paper"}
+
+
+def test_the_two_fits_of_a_group_are_saved_though_they_stopped_at_different_lengths():
+    def group(count, **shapes):
+        return {"all": Group(1.0, {n: np.ones((4, count, *x)) for n, x in shapes.items()}, None)}
+
+    scalars = dict.fromkeys(("gain_median", "gain_spread", "onset_share"), ())
+    for first, second in ((816, 512), (512, 1024)):
+        groups = group(first, shares=[3], pulse_mix=[2, len(PULSES)], **scalars)
+        needs = SimpleNamespace(groups=group(second, shares=[len(NEEDS)]))
+        tree = draws_tree(SimpleNamespace(groups=groups, needs=needs))
+        assert tree["all/posterior"].sizes["draw"] == 512
