@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from functools import cache, wraps
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -10,6 +11,7 @@ T = TypeVar("T")
 _QUICK_TO_RUN = (("xla_cpu_prefer_vector_width", 512),)  # where the processor has such vectors
 # These halve the time to compile, and add about 40% to each call.
 _QUICK_TO_COMPILE = (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1))
+_MOST_MAPPINGS = 40_000  # Linux allows a process 65,530 by default
 
 
 def full_precision(function: Callable[P, T]) -> Callable[P, T]:
@@ -56,6 +58,18 @@ def outer_jit(function: Callable[..., Any], *, hot: bool = False, **options: Any
     wanted = _QUICK_TO_RUN if hot else _QUICK_TO_COMPILE
     compiled = cache(lambda: precise_jit(function, compiler_options=_known(wanted), **options))
     return wraps(function)(lambda *arguments: compiled()(*arguments))
+
+
+def make_room_to_compile() -> None:
+    """Drop JAX's compiled code before it uses up the process's memory mappings, which is a crash.
+
+    Each new shape of burst takes some thousands. Code that is needed again is loaded or compiled.
+    """
+    import jax
+
+    mappings = Path("/proc/self/maps")
+    if mappings.exists() and mappings.read_bytes().count(b"\n") > _MOST_MAPPINGS:
+        jax.clear_caches()
 
 
 def share_gpu_memory() -> None:

@@ -42,6 +42,13 @@ def compilation_cache(common_folder):
     frbinfer.use_compilation_cache()
 
 
+@pytest.fixture(autouse=True, scope="module")
+def room_to_compile():
+    from frbinfer.devices import make_room_to_compile
+
+    make_room_to_compile()
+
+
 @pytest.fixture
 def run(monkeypatch, capsys):
     """Runs the frbinfer command in this process, and gives its status, output and errors."""

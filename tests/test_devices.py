@@ -12,6 +12,7 @@ from numpyro.infer.util import log_density
 
 import frbinfer as fi
 from frbinfer.cli.main import main
+from frbinfer.devices import make_room_to_compile
 from frbinfer.inference.posterior import Posterior
 from frbinfer.models.noise import NoiseModel
 
@@ -59,3 +60,13 @@ def test_commands_take_gpu_memory_as_needed_unless_told(monkeypatch, chosen, exp
     with pytest.raises(SystemExit):
         main()
     assert os.environ[PREALLOCATE] == expected
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits memory mappings")
+def test_compiled_code_is_dropped_only_when_the_process_is_crowded(monkeypatch):
+    dropped = []
+    monkeypatch.setattr(jax, "clear_caches", lambda: dropped.append(True))
+    for most, times in ((10**7, 0), (10, 1)):
+        monkeypatch.setattr("frbinfer.devices._MOST_MAPPINGS", most)
+        make_room_to_compile()
+        assert len(dropped) == times

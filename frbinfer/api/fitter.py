@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from frbinfer.api.result import Result
+from frbinfer.devices import make_room_to_compile
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.inference.components import count_components
 from frbinfer.inference.dedispersion import better_dm
@@ -125,6 +126,7 @@ class Fitter:
         options, rng = self.options, np.random.default_rng(self.options.seed)
         count = posterior.model.components
         self.progress("Compiling the model")
+        make_room_to_compile()
         posterior.compile()
         self.progress("Searching for modes" + f" of {count} components" * (count > 1))
         draws = options.chains, options.draws, options.max_draws

@@ -60,9 +60,9 @@ class Separable(Emitter):
     def light(self, values: Values, grid: Grid) -> Light:
         spectrum = self.spectrum(values, grid)
         return Light(
-            values["sigma_time"] * jnp.asarray(_EDGES),
+            values["sigma_time"] * jnp.asarray(_EDGES.copy()),
             (spectrum / (spectrum @ grid.band_weight + 1e-30))[:, None],
-            jnp.asarray(_BINS),
+            jnp.asarray(_BINS.copy()),
             slope=values.get("sub_burst_slope"),
         )
 

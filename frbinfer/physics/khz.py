@@ -110,7 +110,7 @@ def peak_frequency(
     shape = alpha_rise, alpha_fall, anisotropy
     columns = [None if value is None else jnp.asarray(value)[..., None] for value in shape]
     weights = softmax(500 * jnp.log(exponent_per_gain(np.exp(_NEAR_PEAK), *columns)), axis=-1)
-    return jnp.exp(weights @ _NEAR_PEAK)
+    return jnp.exp(weights @ _NEAR_PEAK.copy())
 
 
 def peak_exponent_per_gain(

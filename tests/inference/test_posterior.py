@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+from numpyro.handlers import seed
 from numpyro.infer.util import log_density
 from scipy import stats
 
@@ -18,7 +19,7 @@ from frbinfer.models.gains import modulation_limit
 from frbinfer.models.noise import NoiseModel, integrated, make_pixels
 from frbinfer.models.registry import make_model
 from frbinfer.samplers.workers import start_workers
-from tests.small import WHITE
+from tests.small import WHITE, small_burst
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +38,15 @@ def no_likelihood(monkeypatch):
     monkeypatch.setattr("frbinfer.inference.posterior.make_pixels", unused)
 
 
+@pytest.fixture
+def no_far_wing(monkeypatch):
+    """Without the priors' cut for a band in the far wing, which depends on the band."""
+    monkeypatch.setattr("frbinfer.models.stimulated.source.FAINTEST_WING", 1e-30)
+    jax.clear_caches()
+    yield
+    jax.clear_caches()
+
+
 def draw_templates(posterior, rng, count):
     bank = TemplateBank(posterior)
     return bank.evaluated(*bank.draw(rng, count)[:2]).points
@@ -51,7 +61,9 @@ def assert_follows(draws, cdf):
 
 
 @pytest.mark.slow
-def test_without_the_likelihood_the_stated_priors_come_back(stimulated_result, no_likelihood):
+def test_without_the_likelihood_the_stated_priors_come_back(
+    stimulated_result, no_likelihood, no_far_wing
+):
     burst = stimulated_result.burst
     draws = fi.fit(burst, draws=512, max_draws=512, progress=False).idata["posterior"]
     stated = {"eps_out": (0.05, 0.8), "gamma_max": (350, 0.5), "nu0": (10, 0.6), "mu": (1e33, 1.15)}
@@ -226,3 +238,23 @@ def test_freeing_a_slope_keeps_the_engine_that_was_asked_for():
     for engine in ("emulator", "closed-form"):
         model = make_model(engine=engine).with_parameters({"alpha_seed": "free"})
         assert model.emitter.engine == engine and "alpha_seed" in model.names
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"freedom": "beamed", "pulse": "free-form", "effects": ["plasma-lens", "free-free"]},
+        {"freedom": "beamed", "engine": "closed-form"},
+        {"model": "gaussian"},
+        {"model": "maser"},
+    ],
+)
+def test_one_process_can_use_a_model_in_both_precisions(options):
+    burst = small_burst("gaussian")
+    for double in (False, True):
+        with jax.enable_x64(double):
+            model = fi.numpyro_model(burst, **options)
+            traced = jax.jit(lambda key, model=model: log_density(seed(model, key), (), {}, {})[0])
+            lowered = traced.lower(jax.random.key(0))
+            assert lowered.out_info.dtype == (np.float64 if double else np.float32)

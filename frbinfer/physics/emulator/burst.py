@@ -67,7 +67,8 @@ class ScaledBurst(NamedTuple):
         others = jnp.stack(
             [waves.log_per_gain, waves.peak, source.log_seed / _SEED_UNIT, alpha_seed]
         )
-        probed = log_g2(source, _PROBES / (1 + _PROBES * (unit / pulse.duration)))
+        probes = _PROBES.copy()  # JAX remembers an array's precision from its first use
+        probed = log_g2(source, probes / (1 + probes * (unit / pulse.duration)))
         values = by_differences(partial(_scalars, onset_network))(
             jnp.concatenate([logs, others, probed])
         )

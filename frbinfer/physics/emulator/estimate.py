@@ -88,7 +88,7 @@ def _upstream(burst: ScaledBurst, rays: _Rays, widths: Array) -> Array:
     """
     first = np.arange(widths.size) == 0  # which also holds the seeds ahead of the first light
     steps = jnp.exp(rays.log_seeding) * (widths + 0.3 * rays.time * first) + 1e-30
-    gained, ahead = _WEIGHTS @ steps, np.tri(widths.size).T - np.eye(widths.size) / 2
+    gained, ahead = _WEIGHTS.copy() @ steps, np.tri(widths.size).T - np.eye(widths.size) / 2
     here = jnp.stack([rays.log_g2[1], rays.log_kept[1]])
     # Waves that are used up cannot be used again, so greater exponents count for little more.
     hunger = 4 * sigmoid(burst.saturated * (here[1][:, None] - here[1]) - np.log(3.0))
@@ -167,8 +167,8 @@ def _estimate(burst: ScaledBurst, rays: _Rays, upstream: Array, width: Array) ->
     low = jnp.polyval(waves.low_flank[::-1], band[0], unroll=6)
 
     nodes = [log_w, log_light, rays.log_kept]
-    (log_w, drifting, bending), (_, growing, curving), (kept, losing, _) = _DIFFERENCES @ jnp.stack(
-        nodes
+    (log_w, drifting, bending), (_, growing, curving), (kept, losing, _) = (
+        _DIFFERENCES.copy() @ jnp.stack(nodes)
     )
     time, lags, rises = rays.time[1], rays.lags[:, 1], rays.rises[:, 1]
     log_time = jnp.log(time)
@@ -199,7 +199,7 @@ def _estimate(burst: ScaledBurst, rays: _Rays, upstream: Array, width: Array) ->
         jnp.concatenate(own).T.reshape(2, left.size // 2, -1),
         (level + jnp.log(total) + burst.log_height).reshape(rows),
         (log_w + drift + waves.peak + low + 0.03).reshape(rows),
-        _SHAPE + (band[1] - low).reshape(*rows, 1) * _BAND,
+        _SHAPE.copy() + (band[1] - low).reshape(*rows, 1) * _BAND.copy(),
         _LEAST_FALL,
         jnp.stack(levers, axis=-1).reshape(*rows, len(levers)),
     )

@@ -61,9 +61,11 @@ class Layout(NamedTuple):
 
 def _depths(burst: ScaledBurst, places: Any) -> Array:
     """Depths at places from 0 to 1 along each half: even in their logarithm, then in a logit."""
-    grown = burst.start * jnp.exp(burst.spans[:, None] * (places - _EARLY))
+    grown = burst.start * jnp.exp(burst.spans[:, None] * (places - _EARLY.copy()))
     done = (grown - burst.start) / (1 + grown / (1 + MARGIN))
-    return jnp.where(_EARLY, grown * (burst.knee + burst.decay), burst.knee + done * burst.decay)
+    return jnp.where(
+        _EARLY > 0, grown * (burst.knee + burst.decay), burst.knee + done * burst.decay
+    )
 
 
 def _spread(burst: ScaledBurst, depths: Array, bins: int) -> Array:

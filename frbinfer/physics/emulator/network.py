@@ -66,7 +66,7 @@ def corrected(network: Network, estimate: Estimate) -> Array:
     parameters = outputs[..., :PARAMETERS] * np.array(_UNIT) + estimate.shape
     if estimate.levers is None:
         return parameters
-    return parameters + (outputs[..., PARAMETERS:] * estimate.levers) @ _LEVERED
+    return parameters + (outputs[..., PARAMETERS:] * estimate.levers) @ _LEVERED.copy()
 
 
 def log_shape(parameters: Array, offset: Array, least_fall: Any) -> Array:
