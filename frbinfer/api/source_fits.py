@@ -29,7 +29,7 @@ from frbinfer.explanation import kept, source, storm, widths
 from frbinfer.explanation.ladder import GAUSSIAN, MASER
 from frbinfer.explanation.observed import burst_row
 from frbinfer.inference.prior_text import given_priors
-from frbinfer.io.atomic import sole_writer
+from frbinfer.io.atomic import remove_if_empty, sole_writer
 from frbinfer.io.burst_options import prepare_keywords, read_keywords
 from frbinfer.io.read import read
 from frbinfer.notices import Keyword
@@ -216,6 +216,5 @@ def explain_source(
         for task in tasks:
             kept.clear(work / f"{task.folder}.fits")
             shutil.rmtree(work / task.folder, ignore_errors=True)
-    with suppress(OSError):
-        work.rmdir()
+        remove_if_empty(work)
     return SourceExplanation.load(out)

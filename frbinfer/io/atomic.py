@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from frbinfer.errors import InputError
@@ -160,3 +160,11 @@ def sole_writer(folder: Path, *refusal: Piece) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def remove_if_empty(folder: Path) -> None:
+    """Remove a folder whose lock this process holds, if nothing else is in it."""
+    with suppress(OSError):
+        if {entry.name for entry in folder.iterdir()} == {_LOCK_FILE}:
+            (folder / _LOCK_FILE).unlink()
+            folder.rmdir()

@@ -219,8 +219,10 @@ def test_a_result_of_the_second_format_keeps_its_measures():
     old = then["structure_dm"]
     assert old["low"] < now["structure_dm"]["uncorrected"] < old["high"]
     assert then.keys() <= now.keys()
+    # The fit is of the theory, whose emulator has changed since.
+    assert any("afresh" in note for note in now["notes"])
     for name, entry in then["components"][0].items():
-        assert now["components"][0][name]["value"] == pytest.approx(entry["value"], rel=1e-3)
+        assert now["components"][0][name]["value"] == pytest.approx(entry["value"], rel=0.01)
 
 
 def test_a_catalogue_takes_no_drift_between_components_for_that_within_one():

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from frbinfer.devices import full_precision
+
 
 def soft_max(a: Any, b: Any) -> Array:
     """A smooth maximum of two positive numbers."""
@@ -39,7 +41,7 @@ def by_differences(function: Callable[[Array], Array]) -> Callable[[Array], Arra
         step = float(jnp.finfo(inputs.dtype).eps) ** (1 / 3) * 2
         shifts = step * np.hstack([np.eye(count), -np.eye(count), np.zeros((count, 1))])
         shifts = shifts.reshape(shifts.shape + (1,) * (inputs.ndim - 1)).astype(inputs.dtype)
-        values = function(inputs[:, None] + shifts)
+        values = full_precision(function)(inputs[:, None] + shifts)  # this is traced later
         slopes = (values[:, :count] - values[:, count:-1]) / (2 * step)
         return values[:, -1], jnp.sum(slopes * tangents[0], axis=1)
 
