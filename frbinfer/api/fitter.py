@@ -132,7 +132,7 @@ class Fitter:
         draws = options.chains, options.draws, options.max_draws
         request = Request(rng, self.workers, *draws, self.progress)
         found = find_modes(posterior, rng, self.workers, start=start)
-        return Searched(posterior, found, request, start)
+        return Searched(posterior, found, request)
 
     def search_from(self, pixels: PreparedBurst, start: Mapping[str, float]) -> Searched:
         """Find the modes, also from those values in `start` that the model and its priors allow."""

@@ -58,7 +58,6 @@ class Searched:
     posterior: Posterior
     found: Found
     request: Request
-    start: Mapping[str, float]  # values from which the search also climbed
 
     @property
     def log_evidence(self) -> float:
