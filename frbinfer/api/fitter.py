@@ -179,9 +179,10 @@ class Fitter:
         sampler = find_sampler(options.sampler, options.quick)
         draws, found = sample_until_no_higher(posterior, searched.found, sampler, request)
 
-        def again(corrected: Posterior) -> Draws:
+        def again(corrected: Posterior, before: Draws) -> Draws:
             modes = moved_to(corrected, found, self.workers)
-            return sample_until_no_higher(corrected, modes, sampler, request)[0]
+            resumed = request._replace(learned=before.learned)
+            return sample_until_no_higher(corrected, modes, sampler, resumed)[0]
 
         checked = None
         if posterior.model.theory:

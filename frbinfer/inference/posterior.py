@@ -3,47 +3,35 @@
 A sampler's coordinates are the priors' unbounded numbers, some with a shift that depends only on
 parameters decoded earlier. The shifts turn them into what data measure, and have a Jacobian of 1,
 so the priors carry over exactly.
-
-Data and prior settings are arguments of the compiled functions, so bursts of the same padded
-size share them, in a process and through JAX's cache on disk.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, lru_cache
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from frbinfer.devices import outer_jit, precise_jit
 from frbinfer.errors import InputError
 from frbinfer.inference.coordinates import Axis
-from frbinfer.inference.joint import Structure, assemble, lights_within_ceilings, tied_fluences
+from frbinfer.inference.joint import Structure, lights_within_ceilings, tied_fluences
+from frbinfer.inference.kernels import BATCH, as_given, judging, rendering
 from frbinfer.inference.priors import draw_priors, resolve_priors
-from frbinfer.models.batched import over_draws, pack, unpack
+from frbinfer.models.batched import over_draws, pack
 from frbinfer.models.burst_model import BurstModel
 from frbinfer.models.correction import Correction
 from frbinfer.models.ensemble import Ensemble
 from frbinfer.models.grid import Grid
-from frbinfer.models.noise import NoiseModel, Pixels, integrated, make_pixels
-from frbinfer.models.parameter import Parameter, Setting, component_of
+from frbinfer.models.noise import NoiseModel, make_pixels
+from frbinfer.models.parameter import Setting, component_of
 from frbinfer.models.prior import sample
 from frbinfer.prepare.prepared import PreparedBurst
 from frbinfer.samplers.base import Draws
 from frbinfer.samplers.terms import Terms
 
-_BATCH = 64  # the most points in one call
 _PRIOR_DRAWS = 4000
 _FIRST_VALUE = 4  # the column of a table at which the parameters' values start
-
-
-class _Inputs(NamedTuple):
-    grid: Grid
-    pixels: Pixels
-    axes: tuple[Axis, ...]
-    fixed: dict[str, float]
 
 
 class Evaluation(NamedTuple):
@@ -56,65 +44,6 @@ class Evaluation(NamedTuple):
     values: dict[str, Any]  # t0 and dm without their origins
     overlap: Any  # data · model, in units of the noise
     power: Any  # model · model
-
-
-def is_natural(parameter: Parameter, axis: Axis) -> bool:
-    """Whether the axis is the one that the parameter's `shift` and `guess` are meant for."""
-    return axis.logarithmic == (parameter.low >= 0)
-
-
-def _as_given(size: int) -> np.ndarray:
-    """For each coordinate: whether it holds its shift, and the limits of its number."""
-    return np.tile([[1.0], [-np.inf], [np.inf]], size)
-
-
-@lru_cache(maxsize=32)
-def _kernels(structure: Structure, layout: Any) -> tuple[Callable[..., Any], Callable[..., Array]]:
-    """The compiled function for a batch of points, and minus the log density of one."""
-    parameters, size = structure.parameters, len(structure.free)
-
-    @precise_jit
-    def evaluate(point: Array, reading: Array, packed: Any) -> tuple[Array, Array, Any]:
-        grid, pixels, in_order, fixed = unpack(packed, layout)
-        axes = dict(zip(structure.free, in_order, strict=True))
-        numbers, shifts, log_priors = {}, {}, []
-
-        def decode(name: str, shift: Callable[[], Any]) -> Array:
-            n = structure.free.index(name)
-            shifts[name] = shift() if is_natural(parameters[name], axes[name]) else 0.0
-            numbers[name] = jnp.clip(point[n] - reading[0, n] * shifts[name], *reading[1:, n])
-            draw, density = axes[name].draw(numbers[name])
-            log_priors.append(density)
-            return draw
-
-        burst = assemble(structure, {n: a.prior for n, a in axes.items()}, fixed, grid, decode)
-        found = integrated(structure.noise, burst.values, burst.mean, pixels)
-        remoteness = jnp.array([light.remoteness for light in burst.lights])
-        likelihood, misfits = (
-            found.total,
-            (found.misfits[0], jnp.append(found.misfits[1], remoteness)),
-        )
-        whitened = burst.mean * pixels.weight
-        products = [(whitened * other).sum(axis=1).sum() for other in (pixels.data, whitened)]
-        columns = [burst.values[name] for name in parameters] + [numbers[name] for name in axes]
-        columns += [numbers[name] + shifts[name] for name in axes]
-        density = sum(log_priors, burst.barrier) + likelihood
-        return density, jnp.stack([likelihood, *products, *columns]), misfits
-
-    def batch(points: Array, count: Array, reading: Array, packed: Any) -> list[Array]:
-        def fill(n: Array, tables: list[Array]) -> list[Array]:
-            density, rest, misfits = evaluate(points[n], reading, packed)
-            rows = jnp.append(jnp.where(jnp.isnan(density), -jnp.inf, density), rest), *misfits
-            return [table.at[n].set(row) for table, row in zip(tables, rows, strict=True)]
-
-        misfits = evaluate.eval_shape(points[0], reading, packed)[2]
-        shapes = (_FIRST_VALUE + len(parameters) + 2 * size,), *(each.shape for each in misfits)
-        return jax.lax.fori_loop(0, count, fill, [jnp.zeros((_BATCH, *each)) for each in shapes])
-
-    def potential(point: Array, packed: Any) -> Array:
-        return -evaluate(point, _as_given(size).astype(point.dtype), packed)[0]
-
-    return outer_jit(batch, hot=True), potential
 
 
 def _fluences(model: BurstModel, values: dict[str, Any], grid: Grid) -> dict[str, Any]:
@@ -157,8 +86,16 @@ class Posterior:
         }
         axes = tuple(self.axes.values())
         self._dtype = jnp.result_type(float)
-        self.inputs, layout = pack(_Inputs(self.grid, self.pixels, axes, priors.fixed))
-        self._batch, self.potential = _kernels(self.structure, layout)
+        of_model, of_pixels = pack((self.grid, axes, priors.fixed)), pack(self.pixels)
+        self.inputs = of_model[0], of_pixels[0]
+        self._render = rendering(self.structure, of_model[1])
+        self._judge = judging(noise, of_pixels[1])
+
+    def potential(self, point: Array, inputs: Any) -> Array:
+        """Minus the log density at one point, for JAX to trace."""
+        reading = as_given(len(self.names)).astype(point.dtype)
+        mean, noise, _, row = self._render.one((point,), (reading, inputs[0]))
+        return -row[0] - self._judge.one((mean, noise), inputs[1])[-1][0]
 
     def corrected(self, correction: Correction) -> "Posterior":
         return Posterior(self.burst, self.model, self.noise, self._given, correction)
@@ -227,13 +164,23 @@ class Posterior:
         self.table(self.prior_middle[None])
 
     def _batches(self, points: np.ndarray, reading: np.ndarray | None) -> Iterator[list[Any]]:
+        """The table, the pixels' misfits and the others, for some of the points at a time."""
         size = len(self.names)
-        reading = (_as_given(size) if reading is None else reading).astype(self._dtype)
-        padded = np.zeros((-(-len(points) // _BATCH), _BATCH, size), self._dtype)
+        shared = (
+            (as_given(size) if reading is None else reading).astype(self._dtype),
+            self.inputs[0],
+        )
+        padded = np.zeros((-(-len(points) // BATCH), BATCH, size), self._dtype)
         padded.reshape(-1, size)[: len(points)] = points
-        counts = np.minimum(len(points) - _BATCH * np.arange(len(padded)), _BATCH).astype(np.int32)
+        counts = np.minimum(len(points) - BATCH * np.arange(len(padded)), BATCH).astype(np.int32)
         for some, count in zip(padded, counts, strict=True):
-            yield [np.asarray(x)[:count] for x in self._batch(some, count, reading, self.inputs)]
+            mean, noise, *rendered = self._render.many((some,), shared, count)
+            found = *rendered, *self._judge.many((mean, noise), self.inputs[1], count)
+            remoteness, row, pixels, others, judged = (np.asarray(x)[:count] for x in found)
+            with np.errstate(invalid="ignore"):
+                density = row[:, :1] + judged[:, :1]
+            table = np.hstack([np.where(np.isnan(density), -np.inf, density), judged, row[:, 1:]])
+            yield [table, pixels, others, remoteness]
 
     def table(self, points: np.ndarray, reading: np.ndarray | None = None) -> np.ndarray:
         """A row for each of (count, dimensions) points: its log density, then more for `read`."""
@@ -242,9 +189,9 @@ class Posterior:
     def terms(self, points: np.ndarray) -> Terms:
         """The `table`, and the misfits of the pixels and of the priors."""
         (rows, samples), size, tables, misfits = self.burst.data.shape, len(self.names), [], []
-        for table, pixels, others in self._batches(points, None):
+        for table, pixels, *others in self._batches(points, None):
             from_prior = (table[:, -2 * size : -size] - self.prior_middle) / self.prior_spread
-            parts = pixels[:, :rows, :samples].reshape(len(table), -1), others, from_prior
+            parts = pixels[:, :rows, :samples].reshape(len(table), -1), *others, from_prior
             tables.append(table)
             misfits.append(np.concatenate(parts, axis=1, dtype=table.dtype))
         return Terms(np.concatenate(tables, dtype=float), np.concatenate(misfits))
@@ -277,7 +224,7 @@ class Posterior:
 
     def table_of_numbers(self, numbers: np.ndarray) -> np.ndarray:
         """The `table` at the points that have these numbers."""
-        return self.table(numbers, _as_given(len(self.names)) * [[0], [1], [1]])
+        return self.table(numbers, as_given(len(self.names)) * [[0], [1], [1]])
 
     def numbers_of(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """The (count, dimensions) numbers of values without origins; NaN outside the priors."""

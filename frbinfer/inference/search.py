@@ -262,6 +262,7 @@ def sample_until_no_higher(
         if risen <= _MISSED or resampling == _RESAMPLINGS:
             break
         request.progress("Searching on from a higher point")
+        request = request._replace(learned=None)
         search = _Search(TemplateBank(posterior), request.rng.spawn(1)[0], request.workers)
         search.from_points(drawn.points[[top]])
         search.persist(1)

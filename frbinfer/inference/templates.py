@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frbinfer.inference.blobs import Blob, Blobs
-from frbinfer.inference.posterior import Evaluation, Posterior, is_natural
+from frbinfer.inference.kernels import is_natural
+from frbinfer.inference.posterior import Evaluation, Posterior
 from frbinfer.models.common import FLUENCE
 from frbinfer.models.grid import dm_for_one_ms
 from frbinfer.models.parameter import Hints, base_name, component_of

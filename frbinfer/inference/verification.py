@@ -186,7 +186,7 @@ def verified(
     posterior: Posterior,
     draws: Draws,
     request: Request,
-    sample: Callable[[Posterior], Draws],
+    sample: Callable[[Posterior, Draws], Draws],
     forced: bool,
 ) -> Verified:
     """Check the engine at some draws, unless its error is plainly harmless at this S/N.
@@ -214,7 +214,7 @@ def verified(
                 break
             known = _joined(_joined(known, runs), solved(further))
             posterior = posterior.corrected(correction_from(ensemble, known))
-            draws = sample(posterior)
+            draws = sample(posterior, draws)
             ensemble = posterior.ensemble(draws)
     except InputError as error:  # the fit is still worth having
         return Verified(posterior, _faulted(draws, f"it could not be checked ({error})"))

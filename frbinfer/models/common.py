@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import numpyro.distributions as dist
 
-from frbinfer.models.effects.scattering import scattering_at
+from frbinfer.models.effects.scattering import STANDARD_INDEX, scattering_at
 from frbinfer.models.grid import Grid, dm_for_one_ms
 from frbinfer.models.light import Light, bright_time
 from frbinfer.models.parameter import ANY, Parameter, Setting, numbered
@@ -29,6 +29,15 @@ def _to_bright_part(values: Values, light: Light, grid: Grid) -> Any:
     tau = scattering_at(values, grid.pivot_freq)
     broadening = tau * grid.burst_width / (tau + grid.burst_width)
     return bright_time(light, grid) + values["dm"] * grid.pivot_sweep + broadening
+
+
+def _to_apparent_dm(values: Values, _: Any, grid: Grid) -> Any:
+    """The DM that would delay low frequencies as the broadening does, at the burst's frequency."""
+    tau = scattering_at(values, grid.pivot_freq)
+    growth = (
+        -values.get("scattering_index", STANDARD_INDEX) * tau / (1 + tau / grid.burst_width) ** 2
+    )
+    return growth / grid.pivot_spread
 
 
 def _fluence_prior(setting: Setting) -> Prior:
@@ -57,6 +66,7 @@ DM = Parameter(
     standard=500.0,
     low=ANY,
     origin=lambda burst: burst.dm or 0.0,
+    shift=_to_apparent_dm,
     guess=lambda hints: hints.dm_step * hints.about(0, 1.5) * np.minimum(hints.width / 2, 1),
     headline=True,
 )

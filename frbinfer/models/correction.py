@@ -13,6 +13,7 @@ from jax import Array
 
 _LENGTHS = np.geomspace(0.25, 16.0, 13)
 _NUGGETS = 1e-3, 1e-2, 0.1, 0.5
+_RUNS = 100  # as many as a fit makes
 _REACH = 16.0  # of the part that all the runs share
 _DIMENSIONS = {
     "anchors": ("component", "run", "number"),
@@ -60,8 +61,11 @@ class Correction(NamedTuple):
             for numbers, gaps in zip(anchors, pixels, strict=True)
         )
         lengths, inverses = map(np.array, zip(*fits, strict=True))
+        # Spare runs have no weight. With them, every correction takes the same compiled code.
+        spare = (0, 0), (0, -anchors.shape[1] % _RUNS), (0, 0)
+        inverses = np.pad(inverses, spare)
         solved = (np.einsum("cij,cj...->ci...", inverses, each) for each in (pixels, log_fluences))
-        return cls(anchors, lengths, *solved)
+        return cls(np.pad(anchors, spare, "edge"), lengths, *solved)
 
     def shares(self, component: int, numbers: Array) -> Array:
         """By how much each run's coefficients are multiplied."""

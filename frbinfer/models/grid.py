@@ -26,6 +26,7 @@ class Grid(NamedTuple):
     sweep: np.ndarray  # (nodes,) delay per unit DM after the pivot frequency
     spread: np.ndarray  # (nodes,) the same across the node's width
     pivot_sweep: np.ndarray  # delay per unit DM from the top channel to the pivot
+    pivot_spread: np.ndarray  # delay per unit DM for each e-fold of frequency there
     pivot_freq: np.ndarray  # MHz, where the burst is bright
     middle_freq: np.ndarray  # MHz, the band's geometric middle
     rates: np.ndarray  # (modes,) cycles per ms
@@ -140,6 +141,7 @@ def make_grid(
         sweep=dispersion_sweep(burst, freq, pivot),
         spread=2e3 * burst.dm_constant * width / freq**3,
         pivot_sweep=dispersion_sweep(burst, pivot, burst.ref_freq_mhz),
+        pivot_spread=np.asarray(2e3 * burst.dm_constant / pivot**2),
         pivot_freq=np.asarray(pivot),
         middle_freq=np.asarray(middle_frequency(burst)),
         rates=rates,

@@ -44,6 +44,7 @@ class Request(NamedTuple):
     draws: int | None = None  # the least; None leaves it to the sampler
     max_draws: int = 2000
     progress: Progress = lambda _: None
+    learned: Any = None  # from the `Draws` of a density that differs only a little
 
 
 class Evidence(NamedTuple):
@@ -63,6 +64,7 @@ class Draws(NamedTuple):
     details: Mapping[str, Any] = {}  # for summary.json
     search: Mapping[str, Any] = {}  # for summary.json, of the search that gave the modes
     notices: tuple[Notice, ...] = ()
+    learned: Any = None  # what the sampler could use again, once
 
     def with_faults(self, code: str, lead: str, faults: Sequence[str]) -> "Draws":
         """Draws with faults have not converged. Approximate ones get a notice for each instead."""

@@ -132,7 +132,7 @@ def test_exact_draws_stay_exact_under_a_poor_guide(target, step, trajectories, b
     guide = Guide(surrogate, mixture, np.full(2, step), trajectories, brief_share)
     starts = on_the_banana(rng, 3000)
     walkers = Walkers(starts, target.table(starts))
-    for _ in range(15):
+    for _ in range(8 * tuning.DRAWS_PER_JUMP):
         walkers = advance(target.table, guide, walkers, rng)[0]
     assert abs(np.corrcoef(starts[:, 2], walkers.points[:, 2])[0, 1]) < 0.3
     assert walkers.table == pytest.approx(target.table(walkers.points), abs=1e-4)

@@ -24,7 +24,7 @@ from frbinfer.physics.khz import INNER_RADIUS
 FRONT_FEATURES = 13  # the last ones, which say nothing that matters after the knee
 _NODES, _WEIGHTS = gauss_nodes(3)
 _DIFFERENCES = np.array([[0, 1, 0], [-1, 0, 1], [1, -2, 1]])  # of a row's nodes: 0th, 1st and 2nd
-_AHEAD = np.array([0.5, 1.2, 2.5, 4.5, 7.5, 12, 20, 40])
+_AHEAD = np.array([0, 0.5, 1.2, 2.5, 4.5, 7.5, 12, 20, 40])
 _LEAST_FALL = -2.5  # shallow kHz spectra with rising seeds give a spectrum that rises
 _SHAPE = np.array([0, 0, 2.9, 1.5, 2, -2.9, -2.2, -1.7, -1.5, -2.2, 0.1, -0.35, 0, 0, 0.3, -4, 0.2])
 _BAND = np.eye(PARAMETERS)[13] + np.eye(PARAMETERS)[12] / 2  # the corners that the band places
@@ -46,11 +46,12 @@ class _Rays(NamedTuple):
 
     @classmethod
     def at(cls, burst: ScaledBurst, time: Array, depth: Array, delay: Array) -> "_Rays":
-        distances = burst.reach * np.array([0.6, 1.8, 0]) + np.array([0, 0, 1 / INNER_RADIUS - 1])
-        back = distances[:, None, None] * delay + 1e-3 * depth  # the least keeps rounding small
-        logs = log_g2(burst.source, jnp.concatenate([depth[None], depth**2 / (depth + back)]))
+        distances = burst.reach * np.array([0, 0.6, 1.8, 0]) + np.eye(4)[3] * (1 / INNER_RADIUS - 1)
+        least = 1e-3 * (np.arange(4) > 0)  # keeps rounding small
+        back = distances[:, None, None] * delay + least[:, None, None] * depth
+        logs = log_g2(burst.source, depth / (1 + back / jnp.maximum(depth, 1e-30)))
         rises = logs[0] - logs[1:]
-        lags = rises * (SPEED * jnp.exp(-logs[0])) / back
+        lags = rises * (SPEED * jnp.exp(-logs[0])) / back[1:]
         inputs = *(jnp.log(jnp.stack([time, depth])) + logs[0]), 0.65 * lags[0] + 0.35 * lags[1]
         inputs += jnp.log(burst.reach), burst.sensitivity
         slant, shift, log_kept = _advected(jnp.stack(jnp.broadcast_arrays(*inputs)))
@@ -75,9 +76,12 @@ def _advected(inputs: Array) -> Array:
 
 def _binned_rays(burst: ScaledBurst, layout: Layout) -> tuple[_Rays, Array]:
     """The rays at Gauss nodes in each bin, and the bins' widths."""
+    # A product, since XLA would not vectorise the loops that followed slices.
     edges = jnp.stack(layout)
-    firsts, steps = edges[..., :-1].reshape(3, 1, -1), jnp.diff(edges).reshape(3, 1, -1)
-    return _Rays.at(burst, *(firsts + steps * _NODES[:, None])), steps[0, 0]
+    first, last = (np.kron(np.eye(2), np.eye(edges.shape[2])[:, 1:][::n, ::n]) for n in (-1, 1))
+    between = first[:, None] * (1 - _NODES[:, None]) + last[:, None] * _NODES[:, None]
+    nodes = jnp.tensordot(edges.reshape(3, -1), between, 1)
+    return _Rays.at(burst, *nodes), jnp.diff(layout.times).ravel()
 
 
 def _upstream(burst: ScaledBurst, rays: _Rays, widths: Array) -> Array:
@@ -127,7 +131,8 @@ def _surroundings(burst: ScaledBurst, time: Array, depth: Array, here: Array) ->
     Near a pulse's ends, light that arrives together comes from many depths.
     """
     ahead = time - _AHEAD[:, None] * (time / (time + 0.5 * _AHEAD[:, None]))
-    probed = log_g2(burst.source, jnp.concatenate([time[None], soft_ramp(ahead, 0.02 * time)]))
+    # XLA would not vectorise a loop that joined the first row to the others.
+    probed = log_g2(burst.source, jnp.where(_AHEAD[:, None] > 0, soft_ramp(ahead, time / 50), time))
     probed = jnp.logaddexp(2 * probed, np.log(LAST_POWER / 3)) / 2
     changes = jnp.concatenate([probed[:1] - here, probed[1:] - probed[:-1]])
     beamed = burst.log_beaming + jnp.stack([here, probed[-2]]) / 2

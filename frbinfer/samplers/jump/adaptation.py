@@ -72,11 +72,29 @@ class Warmup:
     def walkers(self, count: int) -> Walkers:
         return _resized(self._walkers, count)
 
+    def _train(self, points: np.ndarray, steps: int) -> None:
+        """Each network, by its share of some points."""
+        shares = np.bincount(self._surrogate.group_of(points)) / len(points)
+        for group in np.flatnonzero(shares):
+            self._trainers[group].train(int(steps * np.sqrt(shares[group])))
+
     def take_in(self, walkers: Walkers, run: Run) -> None:
         """Go on from a run that was not good enough."""
         self._walkers = _resized(walkers, tuning.WALKERS)
         points = run.points.reshape(-1, self.size)
+        self._probe(run)
+        self._train(points, tuning.FURTHER_STEPS)
         self._refit(points[:: 1 + len(points) // tuning.FITTED_POINTS])
+
+    def move_to(self, density: Density, request: Request) -> None:
+        """Carry all over to a density that differs only a little."""
+        self._density, self._request, self.rounds = density, request, 0
+        known = np.vstack([trainer.forget() for trainer in self._trainers])
+        for some in np.array_split(request.rng.permutation(known)[: tuning.RENEWED], 8):
+            self.table(some)
+        self._train(self._walkers.points, 2 * tuning.TRAINING_STEPS)
+        self._walkers = Walkers(self._walkers.points, self.table(self._walkers.points))
+        self._scouts = Scouts(self._walkers, request.rng)
 
     def shorten_steps(self) -> None:
         self._steps = self._steps * tuning.SHORTENING
@@ -105,6 +123,18 @@ class Warmup:
         self._steps = np.append(steps, self._steps[-len(self._modes.weights) :])
         self._mixture = self._fitted.flattened(0.7).joined(self._modes, tuning.MODES_SHARE)
 
+    def _probe(self, run: Run) -> None:
+        """Take examples round likely places that the surrogate underrates: walkers stick there."""
+        points, heights = run.points.reshape(-1, self.size), run.table[..., 0].ravel()
+        likely = heights > np.quantile(heights, 0.1)
+        points, errors = points[likely], heights[likely] - self._surrogate.heights(points[likely])
+        distinct, first = np.unique(errors, return_index=True)
+        if (worst := first[distinct > np.median(errors) + 1][-tuning.PROBED :]).size:
+            points = np.repeat(points[worst], tuning.PROBES, axis=0)
+            roots = self._mixture.roots[self._mixture.log_terms(points).argmax(axis=0)]
+            offsets = roots @ self._request.rng.normal(0, tuning.PROBE_WIDTH, (*points.shape, 1))
+            self.table(points + offsets[..., 0])
+
     def run_round(self) -> tuple[Run, int]:
         """Explore, and then learn. Gives the walkers' draws, and the number of surprises."""
         self.rounds += 1
@@ -121,15 +151,12 @@ class Warmup:
             passed += [run.points[0], *record.starts[2::2, run.acceptance[0] > 0.5]]
         run = joined(runs)
         surprises = self._scouts.report(run, self._surrogate)
+        self._probe(run)
         self._walkers = Walkers(*(part[: tuning.WALKERS] for part in walkers))
         run = Run(*(part[:, : tuning.WALKERS] for part in run))
         self._refit(np.vstack(passed))
-        shares = np.bincount(self._surrogate.group_of(walkers.points)) / len(walkers.points)
-        steps = tuning.TRAINING_STEPS * (
-            1 + (self.rounds > 2 and run.acceptance.mean() < tuning.POOR)
-        )
-        for group in np.flatnonzero(shares):
-            self._trainers[group].train(int(steps * np.sqrt(shares[group])))
+        poor = self.rounds > 2 and run.acceptance.mean() < tuning.POOR
+        self._train(walkers.points, tuning.TRAINING_STEPS * (1 + poor))
         return run, surprises
 
     def settle(self, most: int) -> None:

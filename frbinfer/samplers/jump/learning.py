@@ -36,6 +36,17 @@ class Trainer:
         if sum(part[2].size for part in self._fresh) > _MOST_FRESH:
             self._file_fresh()
 
+    def forget(self) -> np.ndarray:
+        """Drop the examples but not what they taught, and give their points."""
+        points = np.vstack([self._points, *(part[0] for part in self._fresh)])
+        self._points, self._heights, self._misfits = (
+            points[:0],
+            self._heights[:0],
+            self._misfits[:0],
+        )
+        self._fresh = []
+        return points
+
     def _new_directions(self, changes: np.ndarray, count: int) -> np.ndarray:
         """The principal directions of what the present ones miss, by a randomised SVD."""
         changes = changes / (5 + np.linalg.norm(changes, axis=1, keepdims=True))
@@ -83,6 +94,8 @@ class Trainer:
         """Train on all examples. Errors count for less the deeper a point lies."""
         if self._fresh:
             self._file_fresh()
+        if len(self._points) <= self._points.shape[1]:
+            return
         net, size, heights = self.network, self._points.shape[1], self._heights
         depths = np.maximum(heights.max() - size - 5 - heights, 0)
         care = (1 / (1 + depths / 10)).astype(SINGLE)
@@ -97,6 +110,7 @@ class Trainer:
         targets = np.nan_to_num(targets)
         chances = np.sqrt(care, dtype=float) * np.linspace(0.5, 1, len(care))
         batches = self._rng.choice(len(care), (steps, tuning.BATCH), p=chances / chances.sum())
+        scarcity = min(tuning.FEW_EXAMPLES / len(care), 1)
         for step, chosen in enumerate(batches):
             done, weight = net.forward(whitened[chosen]), weights[chosen]
             errors = (done.outputs - targets[chosen]) * weight
@@ -104,11 +118,11 @@ class Trainer:
             error = (done.heights - heights[chosen]) * care[chosen]
             error *= tuning.HEIGHT_WEIGHT * care[chosen] / np.sqrt(0.5 + error * error)
             pulls += error[:, None] * done.pulls
-            rate = SINGLE(tuning.LEARNING_RATE * min((step + 1) / 10, 1 - step / steps))
-            self._descend(done.inputs, net.backward(done, pulls), rate)
+            rate = tuning.LEARNING_RATE * scarcity**0.5 * min((step + 1) / 10, 1 - step / steps)
+            self._descend(done.inputs, net.backward(done, pulls), rate, scarcity)
 
     def _descend(
-        self, inputs: list[np.ndarray], slopes: list[np.ndarray], rate: np.float32
+        self, inputs: list[np.ndarray], slopes: list[np.ndarray], rate: float, scarcity: float
     ) -> None:
         """One step of every layer, from what it took and the slopes along what it gave."""
         self._steps += 1
@@ -122,3 +136,4 @@ class Trainer:
                 state = state.realigned()
             self._optimisers[n], move = state.step(gradient, self._steps, 0.1, 0.02)
             matrix -= rate * move
+            matrix[:-1] *= 1 - rate * scarcity * tuning.DECAYS[n > 0]

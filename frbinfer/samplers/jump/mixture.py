@@ -10,6 +10,8 @@ from scipy.special import gammaln
 from frbinfer.samplers.jump import tuning
 from frbinfer.samplers.modes import Mode
 
+_AT_ONCE = 128  # points, whose standard coordinates then stay in the processor's cache
+
 
 def log_sum(terms: np.ndarray) -> np.ndarray:
     """ln Σ exp over the first axis; SciPy's is several times slower on small arrays."""
@@ -42,21 +44,28 @@ class Mixture:
         return np.linalg.cholesky(self.covariances)
 
     @cached_property
-    def _whitening(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _whitening(self) -> np.ndarray:
+        """(k, d, d + 1) maps to standard coordinates, for points with a 1 appended."""
         inverse = np.linalg.inv(self.roots)
-        log_heights = np.log(self.weights) + np.log(np.diagonal(inverse, 0, 1, 2)).sum(axis=1)
-        return inverse, inverse @ self.means[:, :, None], log_heights[:, None]
+        return np.concatenate([inverse, -inverse @ self.means[:, :, None]], axis=2)
+
+    @cached_property
+    def _log_heights(self) -> np.ndarray:
+        return (np.log(self.weights) - np.log(np.diagonal(self.roots, 0, 1, 2)).sum(1))[:, None]
 
     def whitened(self, points: np.ndarray) -> np.ndarray:
         """(n, d) points in each component's standard coordinates, as (k, d, n)."""
-        inverse, centres, _ = self._whitening
-        flat = inverse.reshape(-1, points.shape[1]) @ points.T
-        return flat.reshape(*centres.shape[:2], -1) - centres
+        columns = np.ones((points.shape[1] + 1, len(points)))
+        columns[:-1] = points.T
+        return (self._whitening.reshape(-1, len(columns)) @ columns).reshape(*self.means.shape, -1)
 
     def squared_distances(self, points: np.ndarray) -> np.ndarray:
         """Squared Mahalanobis distances of (n, d) points, as (k, n)."""
-        whitened = self.whitened(points)
-        return np.einsum("kdn,kdn->kn", whitened, whitened)
+        found = np.empty((len(self.weights), len(points)))
+        for start in range(0, len(points), _AT_ONCE):
+            whitened = self.whitened(points[start : start + _AT_ONCE])
+            np.einsum("kdn,kdn->kn", whitened, whitened, out=found[:, start : start + _AT_ONCE])
+        return found
 
     @cached_property
     def _log_peaks(self) -> np.ndarray:
@@ -66,7 +75,7 @@ class Mixture:
             - gammaln(tuning.DOF / 2)
             - size / 2 * np.log(tuning.DOF * np.pi)
         )
-        return constant + self._whitening[2]
+        return constant + self._log_heights
 
     def _log_falls(self, squared_distances: np.ndarray) -> np.ndarray:
         return -(tuning.DOF + self.means.shape[1]) / 2 * np.log(1 + squared_distances / tuning.DOF)
@@ -86,13 +95,13 @@ class Mixture:
 
     def sample(self, rng: np.random.Generator, count: int, widths: Any = 1.0) -> np.ndarray:
         """Independent draws, as (count, d). `widths` scale each one's distance from its mean."""
-        labels = rng.choice(len(self.weights), count, p=self.weights)
-        normal = rng.standard_normal((count, self.means.shape[1]))
-        normal *= (widths * np.sqrt(tuning.DOF / rng.chisquare(tuning.DOF, count)))[:, None]
-        for label in np.unique(labels):
-            chosen = labels == label
-            normal[chosen] = self.means[label] + normal[chosen] @ self.roots[label].T
-        return normal
+        ends = rng.multinomial(count, self.weights).cumsum().tolist()
+        normal, order = rng.standard_normal((count, self.means.shape[1])), rng.permutation(count)
+        labels = np.searchsorted(ends, order, side="right")
+        for root, start, end in zip(self.roots, [0, *ends], ends, strict=False):
+            normal[start:end] = normal[start:end] @ root.T
+        lengths = widths * np.sqrt(tuning.DOF / rng.chisquare(tuning.DOF, count))
+        return self.means[labels] + normal[order] * lengths[:, None]
 
     def joined(self, other: "Mixture", share: float) -> "Mixture":
         """This mixture with `share` of its weight given to another."""
@@ -139,7 +148,7 @@ class Mixture:
         centred = points - centre
         mixture, homes, anchors = self, self.means - centre, tuning.CAUTION * self.covariances
         for _ in range(iterations):
-            terms = mixture._whitening[2] - mixture.squared_distances(points) / 2
+            terms = mixture._log_heights - mixture.squared_distances(points) / 2
             shares = np.exp(terms - log_sum(terms)) * weights
             masses = shares.sum(axis=1) + 1e-30
             kept = masses > tuning.LEAST_WEIGHT

@@ -69,7 +69,12 @@ def _log_chances(mixture: Mixture, points: np.ndarray) -> np.ndarray:
 
 
 def _leapfrog(
-    net: Network, points: np.ndarray, roots: np.ndarray, first: np.ndarray, tilts: Tilts | None
+    net: Network,
+    points: np.ndarray,
+    roots: np.ndarray,
+    first: np.ndarray,
+    tilts: Tilts | None,
+    count: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The last points and momenta, from the `first` momenta. A step is `roots` times those."""
     drifts = (net.whitening.T @ roots).astype(SINGLE)
@@ -83,7 +88,7 @@ def _leapfrog(
 
     at = net.whitened(points)
     momenta, travelled = first + kick(at) / 2, np.zeros_like(first)
-    for _ in range(tuning.LEAPFROGS):
+    for _ in range(count):
         travelled += momenta
         at += (drifts @ momenta[:, :, None])[:, :, 0]
         momenta += (push := kick(at))
@@ -109,10 +114,13 @@ def _trajectory(
     roots = mixture.roots[labels] * steps[:, None, None]
     first, groups = rng.standard_normal(points.shape, SINGLE), surrogate.group_of(mixture.means)
     reached, last = np.empty_like(points), np.empty_like(first)
+    count = int(np.clip(tuning.LENGTH / (mixture.weights @ guide.steps), *tuning.LEAPFROGS))
     for group in np.unique(groups[labels]):
         some, net = groups[labels] == group, surrogate.networks[group]
         own = tilts and Tilts(tilts.origins[some], tilts.slopes[some])
-        reached[some], last[some] = _leapfrog(net, points[some], roots[some], first[some], own)
+        reached[some], last[some] = _leapfrog(
+            net, points[some], roots[some], first[some], own, count
+        )
     there, here = np.split(surrogate.heights(np.vstack([reached, points])), 2)
     gained = there - here + (first**2 - last**2).sum(axis=1) / 2
     if tilts is not None:

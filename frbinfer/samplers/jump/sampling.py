@@ -22,7 +22,7 @@ class Sampled(NamedTuple):
     run: Run
     guide: Guide
     diagnostics: Diagnostics
-    warmup_draws: int
+    warmup: Warmup
 
 
 def _as_chains(run: Run, chains: int, most: int) -> Run:
@@ -33,12 +33,13 @@ def _as_chains(run: Run, chains: int, most: int) -> Run:
 def _draw(
     density: Density, warmup: Warmup, request: Request, patience: int, last: bool
 ) -> tuple[Sampled, Walkers]:
-    """Move until the run converges, or would need more than `patience` moves for each kept draw.
+    """Move until the run converges, or has made `patience` moves for each draw that it may keep.
 
-    Unless it is the `last`, it stops as soon as that seems likely.
+    Unless it is the `last`, it stops once it seems to need that many more, or has made twice that.
     """
-    rng, workers, chains, draws, max_draws, progress = request
+    rng, workers, chains, draws, max_draws, progress, _ = request
     each, guide, most = tuning.WALKERS_IN_A_CHAIN, warmup.final_guide, patience * max_draws
+    limit = most if last else 2 * most
     walkers = warmup.walkers(chains * each)
     table = partial(workers.by_rows, density.table) if last else warmup.table
     for _ in range(tuning.SETTLING):
@@ -54,9 +55,9 @@ def _draw(
         run = _as_chains(joined([runs[n] for n in kept]), chains, min(goal, max_draws))
         diagnostics = diagnose(density.quantities(run.table), run.full_divergences)
         needed = goal * diagnostics.shortfall
-        if diagnostics.converged or goal >= most or (needed > most and not last):
-            return Sampled(run, guide, diagnostics, warmup.rounds * tuning.ROUND), walkers
-        goal = min(each * int(np.ceil(np.clip(1.1 * needed, 1.25 * goal, 2 * goal) / each)), most)
+        if diagnostics.converged or goal >= limit or (needed > goal + most and not last):
+            return Sampled(run, guide, diagnostics, warmup), walkers
+        goal = min(each * int(np.ceil(np.clip(1.1 * needed, 1.25 * goal, 2 * goal) / each)), limit)
 
 
 def run_chains(density: Density, modes: list[Mode], request: Request) -> Sampled:
@@ -64,8 +65,12 @@ def run_chains(density: Density, modes: list[Mode], request: Request) -> Sampled
 
     A run that is going badly becomes part of the warm-up, and the next is given more time.
     """
-    warmup = Warmup(density, modes, request)
-    warmup.settle(tuning.MOST_ROUNDS)
+    if (warmup := request.learned) is None:
+        warmup = Warmup(density, modes, request)
+        warmup.settle(tuning.MOST_ROUNDS)
+    else:
+        warmup.move_to(density, request)
+        warmup.settle(tuning.FURTHER_ROUNDS)
     for attempt, patience in enumerate(tuning.PATIENCE, 1):
         last = attempt == len(tuning.PATIENCE)
         sampled, walkers = _draw(density, warmup, request, patience, last)
@@ -81,12 +86,15 @@ def run_chains(density: Density, modes: list[Mode], request: Request) -> Sampled
 
 def sample(density: Density, modes: list[Mode], request: Request) -> Draws:
     """Draws from all modes by their weights, and the evidence by bridge sampling."""
-    run, guide, diagnostics, warmup_draws = run_chains(density, modes, request)
+    run, guide, diagnostics, warmup = run_chains(density, modes, request)
     statistics = {
         "diverging": run.diverged,
         "acceptance_rate": run.acceptance,
         "mode": label_modes(guide.mixture, run.points),
     }
-    details = {"warmup_draws": warmup_draws, "jump_efficiency": efficiency(run.offered_ratios)}
+    details = {
+        "warmup_draws": warmup.rounds * tuning.ROUND,
+        "jump_efficiency": efficiency(run.offered_ratios),
+    }
     evidence = bridge_evidence(run.drawn_ratios, run.offered_ratios)
-    return Draws(run.table, diagnostics, evidence, statistics, details)
+    return Draws(run.table, diagnostics, evidence, statistics, details, learned=warmup)

@@ -12,7 +12,7 @@ from frbinfer.samplers.jump.network import Network
 def group_modes(modes: Mixture) -> np.ndarray:
     """The group of each mode. They are taken in order, so the heaviest found the groups."""
     gaps = modes.squared_distances(modes.means)
-    gaps, founders = np.sqrt(np.maximum(gaps, gaps.T)), [0]
+    gaps, founders = (gaps * gaps.T) ** 0.25, [0]
     for n in range(1, len(gaps)):
         if len(founders) < tuning.MOST_GROUPS and gaps[n, founders].min() > tuning.GROUP_GAP:
             founders.append(n)
