@@ -1,110 +1,135 @@
-"""Measure frbinfer beside burstfit, flits and emcee.
+"""Times every command and its Python function, beside an earlier release and the peers.
 
-    python scripts/benchmark.py                  every step that has no result yet
-    python scripts/benchmark.py --again          every step, afresh
-    python scripts/benchmark.py --again small    one step, afresh
-    python scripts/benchmark.py --show           the tables of the results so far
-
-Run it on a quiet machine. Results are kept in runs/benchmark/. docs/speed.md gives the method.
+Results are kept in the folder, so it resumes if stopped; delete that after changing the code.
+Keep the machine quiet. docs/speed.md gives the method.
 """
 
 import argparse
 import json
 import os
-import platform
-import subprocess
+import secrets
 import sys
-import time
+from collections.abc import Callable
+from fnmatch import filter as matching
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from speed.common import B58, CORES, PEERS, ROOT, Setting
-from speed.steps import STEPS, StepError
-from speed.tables import report
+from speed.common import B58, CORES, LONG_RUN, ROOT
+from speed.jobs import JOBS
+from speed.running import Figures, StepError, install_peers, measure_inside, run_process, time_job
 
-FORMAT_VERSION = 1
+from frbinfer.io.atomic import new_file
 
-
-def kept(setting: Setting) -> dict[str, Any]:
-    """The results on disk, by step."""
-    paths = {name: setting.folder / f"{name}.json" for name in STEPS}
-    results = {name: json.loads(path.read_text()) for name, path in paths.items() if path.exists()}
-    if any(result["format_version"] > FORMAT_VERSION for result in results.values()):
-        sys.exit(f"{setting.folder} was written by a newer benchmark. Upgrade, or delete it.")
-    return {name: result for name, result in results.items() if name != "peers" or PEERS.exists()}
+MODES = "cold", "warm", "python"
+SIDES = "present", "release"
+INSIDE = dict.fromkeys(("joint-100", "joint-1000", "redraw", "gaussian"), "ours")
+INSIDE |= dict.fromkeys(("lean", "burstfit", "flits"), "peers")
+NEEDS = {name: job.needs for name, job in JOBS.items()}
+NEEDS |= {name: ("gaussian",) * (module == "peers") for name, module in INSIDE.items()}
 
 
-def commit() -> str:
-    try:
-        words = ["git", "describe", "--always", "--dirty"]
-        return subprocess.run(words, cwd=ROOT, capture_output=True, text=True).stdout.strip()
-    except OSError:
+def kept(folder: Path, name: str, measure: Callable[[], Figures] | None = None) -> Figures:
+    """A measurement's figures, which are taken now if they are missing. Empty if it fails."""
+    path = folder / f"{name}.json"
+    if measure and not path.exists():
+        print(f"{name} ...", end=" ", file=sys.stderr, flush=True)
+        try:
+            figures = measure()
+        except StepError as error:
+            print(f"failed:\n{error}", file=sys.stderr)
+            return {}
+        print(figures, file=sys.stderr)
+        with new_file(path) as fresh:
+            fresh.write_text(json.dumps({"format_version": 1, **figures}))
+    return json.loads(path.read_text()) if path.exists() else {}
+
+
+def measure(names: set[str], modes: list[str], codes: dict[str, Path], folder: Path) -> None:
+    """The two releases take turns, so that both meet the same machine."""
+    (folder / "inputs").mkdir(parents=True, exist_ok=True)
+    seed = kept(folder, "seed", lambda: {"seed": secrets.randbelow(2**30)})["seed"]
+    words = [sys.executable, "-m", "speed.inputs", folder / "inputs", seed]
+    kept(folder, "inputs", partial(run_process, words, PYTHONPATH=ROOT / "scripts"))
+    for name, job in ((name, job) for name, job in JOBS.items() if name in names):
+        for n, mode in enumerate(MODES):  # a cold run fills the cache for the others
+            if mode == "cold" or (mode in modes and (job.python or mode != "python")):
+                for side in (side for side in codes if job.released or side == SIDES[0]):
+                    run = partial(time_job, name, job, mode, codes[side], folder / side, seed + n)
+                    kept(folder, f"{name}.{mode}.{side}", run)
+    if any(INSIDE.get(name) == "peers" for name in names):
+        install_peers()
+    for name in (name for name in INSIDE if name in names):
+        kept(folder, name, partial(measure_inside, INSIDE[name], name, folder, seed))
+
+
+def _number(figures: Figures, key: str) -> str:
+    if (x := figures.get(key)) is None:
         return ""
+    mark = "†" * bool(key != "peak_gb" and figures.get("unconverged"))
+    return f"{x:.{0 if x >= 10 else 1 if x >= 1 else 2}f}{mark}"
 
 
-def machine() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return f"{cores} cores of {(names or [platform.machine()])[0]}, Python {sys.version.split()[0]}"
+def _cell(pair: list[Figures], key: str) -> str:
+    ours, theirs = (_number(figures, key) for figures in pair)
+    return f"{ours} ({theirs})" if theirs else ours
 
 
-def measure(name: str, setting: Setting) -> bool:
-    """Run one step and keep its result. A step that fails leaves none."""
-    print(f"{name} ...", end=" ", file=sys.stderr, flush=True)
-    path, started, load = setting.folder / f"{name}.json", time.perf_counter(), os.getloadavg()[0]
-    path.unlink(missing_ok=True)
-    try:
-        figures = STEPS[name].measure(setting)
-    except StepError as error:
-        print(f"failed:\n{error}", file=sys.stderr)
-        return False
-    circumstances = {"commit": commit(), "machine": machine(), "load": load}
-    unfinished = path.with_suffix(".part")
-    text = json.dumps({"format_version": FORMAT_VERSION, **figures, **circumstances}, indent=2)
-    unfinished.write_text(text)
-    unfinished.replace(path)
-    print(f"{time.perf_counter() - started:.0f} s", file=sys.stderr)
-    return True
+def _rate(peer: Figures) -> str:
+    best = max(peer["samplers"].values(), key=lambda run: run["rate"])
+    return f"{best['rate']:.0f}" + "‡" * (best["autocorrelation_times"] < LONG_RUN)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("steps", nargs="*", metavar="STEP", help=", ".join(STEPS))
-    parser.add_argument("--again", action="store_true", help="replace earlier results")
+def rows(folder: Path) -> list[list[Any]]:
+    found = []
+    for name, job in JOBS.items():
+        runs = [[kept(folder, f"{name}.{mode}.{side}") for side in SIDES] for mode in MODES]
+        peaks = [
+            max(side, key=lambda run: run.get("peak_gb", 0)) for side in zip(*runs, strict=True)
+        ]
+        times = [*(_cell(pair, "seconds") for pair in runs), _cell(runs[-1], "again")]
+        found += [[job.title, *times, _cell(peaks, "peak_gb")]] * any(times)
+    own = {name: kept(folder, name) for name in INSIDE}
+    for name in ("joint-100", "joint-1000"):
+        cells = _number(own[name], "seconds"), "", _number(own[name], "peak_gb")
+        found += [[f"The joint step for {name[6:]} bursts", "", "", *cells]] * bool(own[name])
+    single = {}
+    if own["redraw"]:
+        single["A change of DM on the page of 16384 channels"] = _number(own["redraw"], "seconds")
+    if all(own[name] for name in ("gaussian", "lean", "burstfit", "flits")):
+        single["A Gaussian's posterior on B58: effective draws a second"] = (
+            f"{_number(own['gaussian'], 'rate')}; lean emcee {_rate(own['lean'])}; "
+            f"burstfit {_rate(own['burstfit'])}"
+        )
+        single["A Gaussian on B58, by `--quick` or least squares"] = (
+            f"{own['gaussian']['quick_seconds']:.2f}; flits {own['flits']['seconds']:.2g}; "
+            f"burstfit {own['burstfit']['least_squares_seconds']:.2g}"
+        )
+    return found + [[title, "", "", "", text, ""] for title, text in single.items()]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", default=["*"], help=f"patterns for {', '.join(NEEDS)}")
+    parser.add_argument("--release", type=Path, help="a checkout, which runs in this Python")
+    parser.add_argument("--modes", nargs="+", choices=MODES, default=list(MODES))
+    parser.add_argument("--folder", type=Path, default=ROOT / "runs/benchmark/results")
     parser.add_argument("--show", action="store_true", help="measure nothing")
-    parser.add_argument("--smoke", action="store_true", help="only check that the steps run")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.steps) - set(STEPS):
-        parser.error(f"there is no step {unknown.pop()!r}; choose from {', '.join(STEPS)}")
-    if not (arguments.show or B58.is_file()):
-        parser.error(f"{B58} is missing; set FRBINFER_SHARED to the folder that holds bursts/")
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
-    setting = Setting(PEERS.parent / ("smoke" if arguments.smoke else ""), arguments.smoke)
-    setting.folder.mkdir(parents=True, exist_ok=True)
-
-    asked, done = set(() if arguments.show else arguments.steps or STEPS), set(kept(setting))
-    wanted = asked if arguments.again else asked - done
-    wanted |= {need for name in wanted for need in STEPS[name].needs} - done
-    failed: set[str] = set()
-    for name in (name for name in STEPS if name in wanted):
-        if failed & set(STEPS[name].needs) or not measure(name, setting):
-            failed.add(name)
-
-    results = kept(setting)
-    print(report(results))
-    for key in ("machine", "commit"):
-        print(f"{key.title()}: {'; '.join(sorted({result[key] for result in results.values()}))}")
-    if busy := [name for name, result in results.items() if result["load"] > CORES + 0.5]:
-        print(f"The machine was busy during: {', '.join(busy)}. Run those --again.")
-    if arguments.smoke:
-        print("A smoke run: short, with the gaussian model throughout. Its figures mean nothing.")
-    return int(bool(failed))
+    options = parser.parse_args()
+    for pattern in (pattern for pattern in options.jobs if not matching(NEEDS, pattern)):
+        parser.error(f"there is no job {pattern!r}; see --help")
+    names = {name for pattern in options.jobs for name in matching(NEEDS, pattern)}
+    folder = options.folder.resolve()
+    if not options.show:
+        if not B58.is_file():
+            parser.error(f"{B58} is missing; set FRBINFER_SHARED to the folder that holds bursts/")
+        if hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
+        codes = {s: x.resolve() for s, x in zip(SIDES, (ROOT, options.release), strict=True) if x}
+        measure(names.union(*(NEEDS[name] for name in names)), options.modes, codes, folder)
+    print("| Work | Cold | Warm | Python | Again | GB |\n|---|---|---|---|---|---|")
+    print(*(f"| {' | '.join(row)} |" for row in rows(folder)), sep="\n")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from frbinfer.api.batch_job import Job, fit_entry
+from frbinfer.api.progress import countdown
 from frbinfer.api.result import Result
 from frbinfer.batch import cluster
 from frbinfer.batch.manifest import OPTIONS, Entry, entries_from_files, located, read_manifest
@@ -191,12 +192,13 @@ def _run(
         bar.update(task, description=text)
 
     missing = [entry for entry in entries if entry.name not in rows]
-    written = time.monotonic()
+    written, left = time.monotonic(), countdown(len(missing))
     with bar, connection as client:
         for entry, row in cluster.run_jobs(client, job, missing, waiting):
             rows[entry.name] = failed_row(row) if isinstance(row, BaseException) else row
             line = f"[{len(rows)}/{len(entries)}] {entry.name}: {_outcome(rows[entry.name])}"
-            console.print("".join(c if c.isprintable() else " " for c in line), soft_wrap=True)
+            line = "".join(c if c.isprintable() else " " for c in line)
+            console.print(line + left(), soft_wrap=True)
             bar.advance(task)
             if time.monotonic() - written > _SECONDS_BETWEEN_WRITES:
                 write_table(results_table(entries, rows), out)
@@ -231,7 +233,7 @@ def fit_batch(
         workers: The processes of that local cluster; by default one for each core.
         overwrite: Fit again the bursts whose files, options or code have changed.
         report: Write each burst's figure and page.
-        progress: Show each burst's outcome on standard error.
+        progress: Show each burst's outcome, and the time left, on standard error.
         **options: Any of those of `read`, `prepare_burst` and `fit`, and a manifest's columns, for
             the bursts that do not set them.
     """

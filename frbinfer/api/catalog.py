@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.image import imread
 
+from frbinfer.api.progress import progress_line
 from frbinfer.catalogs.analysis import Analysis, Options, analyse
 from frbinfer.catalogs.library import build_library, standard_library
 from frbinfer.catalogs.record import burst_table, draws_tree, make_record
@@ -191,6 +192,7 @@ def catalog(
     pulse_end: bool = False,
     scintillation_scan: bool = True,
     seed: int = 0,
+    progress: bool = True,
 ) -> CatalogResult:
     """Ask of each burst in a table, and of their population, whether the theory allows its width.
 
@@ -214,6 +216,7 @@ def catalog(
         pulse_end: Whether to count the light of a pulse's last five advection times.
         scintillation_scan: Whether to repeat the fit for a range of scintle widths.
         seed: The random seed.
+        progress: Show the current step.
     """
     options = Options(
         _number("The scintle width", scintle_width, "MHz", 0, 1e5),
@@ -234,11 +237,13 @@ def catalog(
     given = given_priors(priors)
     analysis = None
     if (read.rows.left_out == "").any():
-        if given:
-            library = build_library(given, engine, options.seed, pulse_end=pulse_end)
-        else:
-            library = standard_library(engine, options.seed, pulse_end)
-        analysis = analyse(read, library, options)
+        with progress_line(progress) as show:
+            show("Making the theory's bursts")
+            if given:
+                library = build_library(given, engine, options.seed, pulse_end=pulse_end)
+            else:
+                library = standard_library(engine, options.seed, pulse_end)
+            analysis = analyse(read, library, options, show)
     bursts = burst_table(read, analysis)
     record = make_record(read, analysis, bursts, options.seed)
     record["priors"] = {name: _described(prior) for name, prior in given.items()}

@@ -7,6 +7,7 @@ from typing import Any
 from frbinfer.api.explanation import Explanation
 from frbinfer.api.fitting import PREPARING, Priors, take_preparing
 from frbinfer.api.ladder import fit_ladder
+from frbinfer.api.progress import working
 from frbinfer.errors import InputError
 from frbinfer.explanation import kept
 from frbinfer.notices import Keyword
@@ -65,6 +66,7 @@ def explain(
     )
     explanation = Explanation(results)
     if out and folder:
-        save_finished(explanation.save, Path(out), overwrite)
+        with working("Writing the page and the fits", progress):
+            save_finished(explanation.save, Path(out), overwrite)
         kept.clear(folder)
     return explanation

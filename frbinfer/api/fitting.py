@@ -11,7 +11,7 @@ from typing import Any
 import jax
 
 from frbinfer.api.fitter import AnyBurst, Fitter, chosen_model, first_model, posterior_of
-from frbinfer.api.progress import progress_line
+from frbinfer.api.progress import Show, progress_line, working
 from frbinfer.api.result import Result
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.inference.posterior import Posterior
@@ -60,7 +60,11 @@ def make_posterior(
 
 @contextmanager
 def fitter_for(
-    pixels: PreparedBurst, options: FitOptions, priors: Priors, threads: int | None, progress: bool
+    pixels: PreparedBurst,
+    options: FitOptions,
+    priors: Priors,
+    threads: int | None,
+    progress: bool | Show,
 ) -> Iterator[Fitter]:
     """A fitter with its threads and its progress line, in the precision that the burst needs."""
     if threads is not None and threads not in range(1, _MOST_THREADS + 1):
@@ -103,7 +107,8 @@ def fit(
             f"The {structure.name} model has no solver to verify against. Leave out ",
             *(Keyword("verify", True), "."),
         )
-    pixels = prepared(burst, **preparing)
+    with working("Looking for the burst", progress):
+        pixels = prepared(burst, **preparing)
     with fitter_for(pixels, chosen, priors, threads, progress) as fitter:
         started = time.perf_counter()
         return fitter.finish(fitter.search_recording(burst, pixels, preparing), started)

@@ -13,6 +13,7 @@ import numpyro.distributions as dist
 
 from frbinfer.api.fitter import AnyBurst, Fitter, first_model
 from frbinfer.api.fitting import Priors, fitter_for, prepared
+from frbinfer.api.progress import Show, working
 from frbinfer.api.result import Result
 from frbinfer.errors import InputError
 from frbinfer.explanation import kept
@@ -186,13 +187,14 @@ def fit_ladder(
     chosen: FitOptions,
     preparing: Mapping[str, Any],
     threads: int | None,
-    progress: bool,
+    progress: bool | Show,
     *,
     folder: Path | None = None,
     rivals: bool = True,
 ) -> dict[str, Result]:
     """Each freedom's fit, a Gaussian and any `rivals`. Finished ones are kept in `folder`."""
-    pixels = prepared(burst, **preparing)
+    with working("Looking for the burst", progress is True):
+        pixels = prepared(burst, **preparing)
     with fitter_for(pixels, chosen, priors, threads, progress) as fitter:
         fitters = _fitters(fitter, pixels)
         for each in fitters.values():  # bad input is refused before the first search

@@ -1,7 +1,8 @@
 """A line that says what a long step is doing: in a terminal, a notebook or a log."""
 
+import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -56,9 +57,39 @@ def _in_log(console: Console) -> Iterator[Show]:
     yield show
 
 
-def progress_line(shown: bool) -> AbstractContextManager[Show]:
-    """Gives a function that replaces the line's text. A text that ends in a full stop stays."""
+def progress_line(shown: bool | Show) -> AbstractContextManager[Show]:
+    """Gives a function that replaces the line's text. A text that ends in a full stop stays.
+
+    A step of a longer job is given that job's own function.
+    """
+    if callable(shown):
+        return nullcontext(shown)
     console = Console(stderr=True, quiet=not shown, markup=False, highlight=False)
     if shown and console.is_jupyter:
         return _in_notebook()
     return _in_terminal(console) if shown and console.is_terminal else _in_log(console)
+
+
+@contextmanager
+def working(text: str, shown: bool = True) -> Iterator[None]:
+    """Name one step while it lasts, in a terminal only."""
+    with progress_line(shown and Console(stderr=True).is_terminal) as show:
+        show(text)
+        yield
+
+
+def countdown(jobs: int) -> Callable[[], str]:
+    """A function to call as each job ends. It words the time left, at the mean pace so far."""
+    started, done = time.monotonic(), 0
+
+    def left() -> str:
+        nonlocal done
+        done += 1
+        minutes = (time.monotonic() - started) * (jobs - done) / done / 60
+        if done >= jobs:
+            return ""
+        if minutes < 1:
+            return " (under a minute left)"
+        return f" (about {f'{minutes:.0f} min' if minutes < 100 else f'{minutes / 60:.1f} h'} left)"
+
+    return left

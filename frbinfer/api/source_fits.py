@@ -16,7 +16,7 @@ from frbinfer.api.explanation import Explanation
 from frbinfer.api.fitter import AnyBurst
 from frbinfer.api.fitting import Priors
 from frbinfer.api.ladder import fit_ladder
-from frbinfer.api.progress import Show, progress_line
+from frbinfer.api.progress import Show, countdown, progress_line
 from frbinfer.api.repeater import RepeaterResult
 from frbinfer.api.result import Result
 from frbinfer.api.source import SourceExplanation
@@ -95,7 +95,14 @@ def _tasks(bursts: Any, manifest: Any, options: dict[str, Any], explain: Any) ->
     return tasks
 
 
-def _explained(task: _Task, work: Path, rivals: bool, threads: int | None, version: str) -> Any:
+def _explained(
+    task: _Task,
+    work: Path,
+    rivals: bool,
+    threads: int | None,
+    version: str,
+    progress: bool | Show = False,
+) -> Any:
     """Explain one burst into its folder, and give its row. This runs on a worker."""
     share_gpu_memory()
     if version != __version__ or not work.is_dir():
@@ -104,7 +111,7 @@ def _explained(task: _Task, work: Path, rivals: bool, threads: int | None, versi
         if task.burst is None:
             use_compilation_cache()
         recording, preparing = task.recording(), prepare_keywords(task.entry.options)
-        inputs = recording, task.priors, task.options, preparing, threads, False
+        inputs = recording, task.priors, task.options, preparing, threads, progress
         found = Explanation(fit_ladder(*inputs, folder=work / f"{task.folder}.fits", rivals=rivals))
         found.save(work / task.folder, overwrite=True, report=False)
         return burst_row(found, recording)
@@ -126,15 +133,20 @@ def _fit_each(tasks: list[_Task], work: Path, run: Run, show: Show) -> Rows:
         cluster.check_choice(run.scheduler, run.workers)
     show(stage := f"Fitting {len(tasks)} bursts")
 
+    left = countdown(len(tasks))
+
     def waiting(workers: int) -> None:
         if not rows:  # after that, each burst has its own line
             show(f"{stage}, on {workers} workers")
+
+    def step(text: str) -> None:
+        show(f"Burst {len(rows) + 1}, {text.rstrip('.')}")
 
     with (
         nullcontext() if here else cluster.connect(run.scheduler, run.workers, len(tasks)) as client
     ):
         done = (
-            ((task, job(task)) for task in tasks)
+            ((task, job(task, progress=step)) for task in tasks)
             if here
             else cluster.run_jobs(client, job, tasks, waiting)
         )
@@ -143,7 +155,7 @@ def _fit_each(tasks: list[_Task], work: Path, run: Run, show: Show) -> Rows:
             rows[task.entry.name] = row | {"folder": task.folder, "file": str(task.entry.file)}
             outcome = row.get("error") or row["sentence"]
             line = f"[{len(rows)}/{len(tasks)}] {task.entry.name}: {outcome}"
-            show("".join(c if c.isprintable() else " " for c in line).rstrip(".") + ".")
+            show("".join(c if c.isprintable() else " " for c in line).rstrip(".") + left() + ".")
     return {task.entry.name: rows[task.entry.name] for task in tasks}
 
 
@@ -212,6 +224,7 @@ def explain_source(
         refusal = f"Another run is writing to {out}. Wait for it, or change ", Keyword("out"), "."
         stack.enter_context(sole_writer(work, *refusal))
         found = _joined(tasks, _fit_each(tasks, work, run, show), work, show)
+        show("Writing the page and the fits")
         save_finished(found.save, Path(out), overwrite)
         for task in tasks:
             kept.clear(work / f"{task.folder}.fits")

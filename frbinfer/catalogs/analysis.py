@@ -30,7 +30,7 @@ from frbinfer.inference.population import Population
 from frbinfer.io.catalog.read import Catalog
 from frbinfer.models.stimulated.parameters import FREED
 from frbinfer.notices import Keyword
-from frbinfer.samplers.base import Request
+from frbinfer.samplers.base import Progress, Request
 from frbinfer.samplers.diagnostics import Diagnostics
 from frbinfer.samplers.workers import start_workers
 
@@ -294,9 +294,11 @@ def _scan(
     models: ModelBursts,
     fit: Fitter,
     seed: int,
+    progress: Progress,
 ) -> list[Trial]:
     trials = []
-    for share in SCINTLE_SHARES:
+    for number, share in enumerate(SCINTLE_SHARES, 1):
+        progress(f"Trying other scintles, {number} of {len(SCINTLE_SHARES)}")
         changed = [_with_scintles(part, share) for part in parts]
         compared = _compare(rows, changed, models, _SCAN_REPEATS, seed)
         narrow = overall(_groups(rows, compared, fit, seed), "shares", 1000)[:, 2]
@@ -319,7 +321,9 @@ def _drifts(
     return (pd.concat(tables), sweeps[0]) if tables else (pd.DataFrame(), None)
 
 
-def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
+def analyse(
+    catalog: Catalog, library: Library, options: Options, progress: Progress = lambda _: None
+) -> Analysis:
     """Judge every row in use, and fit the population. There must be at least one such row."""
     rows, seed = catalog.rows[catalog.rows.left_out == ""], options.seed
     # The components of one burst are not independent, so together they count once.
@@ -331,9 +335,11 @@ def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
     if not (present.any(axis=(1, 2)).all() and np.isfinite(models.floor)):
         raise InputError("These priors leave the theory only one regime, or no peak. Widen them.")
 
+    progress("Fitting the population")
     fit = partial(fit_population, selection)
     compared = _compare(rows, parts, models, REPEATS, seed)
     groups = _groups(rows, compared, fit, seed)
+    progress("Finding the freedom that each burst needs")
     by_freedom, needs = _needs(rows, catalog, library, options)
     p_value, by_freedom = _reconciled(compared.p_value, by_freedom, library)
     verdicts = _verdicts(rows, compared.likelihood, p_value, groups, present)
@@ -356,7 +362,7 @@ def analyse(catalog: Catalog, library: Library, options: Options) -> Analysis:
         observed=np.bincount(bins[row_cells(rows)], rows.counted, bins[-1] + 1),
         expected=np.sum(expected, axis=0),
         luminosities=predictions.luminosities(models, found, selection, overall(groups, "weights")),
-        trials=_scan(rows, parts, models, fit, seed) if options.scan else [],
+        trials=_scan(rows, parts, models, fit, seed, progress) if options.scan else [],
         sweeps=sweeps,
         needs=needs,
         sources=sources,

@@ -105,6 +105,7 @@ def catalog(
 
     from frbinfer.api import catalog as api
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.api.progress import working
     from frbinfer.saving.container import check_folder, save_finished
 
     check_folder(out, overwrite, "catalogue result")
@@ -128,7 +129,8 @@ def catalog(
         pulse_end=pulse_end,
         seed=seed,
     )
-    save_finished(result.save, out, overwrite)
+    with working("Writing the page"):
+        save_finished(result.save, out, overwrite)
     _print(result.as_dict(), out)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

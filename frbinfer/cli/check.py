@@ -36,6 +36,7 @@ def check(
 ) -> None:
     """Test whether a fitted model describes its burst."""
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.api.progress import working
     from frbinfer.api.result import Result
     from frbinfer.api.result_checks import check_plot_folder
     from frbinfer.cli.printing import plain_console
@@ -44,7 +45,8 @@ def check(
     if plots is not None:
         check_plot_folder(plots, overwrite)
     use_compilation_cache()
-    checked = result.check(seed=seed)
+    with working("Checking the fit"):
+        checked = result.check(seed=seed)
     written = [] if plots is None else checked.save_plots(plots, overwrite=overwrite)
     if as_json:
         print(json.dumps(checked.as_dict(), indent=2))
@@ -92,10 +94,12 @@ def compare(
     """Rank fits of one burst by their evidence and by cross-validation."""
     from frbinfer.api import comparing
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.api.progress import working
     from frbinfer.cli.printing import notice_lines, plain_console
 
     use_compilation_cache()
-    comparison = comparing.compare(folders)
+    with working("Cross-validating the fits"):
+        comparison = comparing.compare(folders)
     found = comparison.as_dict()
     if as_json:
         print(json.dumps(found, indent=2))

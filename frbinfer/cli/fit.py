@@ -23,6 +23,7 @@ def command_line() -> str:
 def _fit_and_save(
     file: Path, burst: BurstOptions, out: Path, overwrite: bool, **choices: Any
 ) -> None:
+    from frbinfer.api.progress import working
     from frbinfer.saving.container import check_folder, save_finished
 
     check_folder(out, overwrite, "fit")
@@ -35,7 +36,8 @@ def _fit_and_save(
     use_compilation_cache()
     result = fitting.fit(recording, **choices, **burst.prepare_options)
     result = result.amended(replace(result.record, command=command_line()))
-    save_finished(result.save, out, overwrite)
+    with working("Writing the report"):
+        save_finished(result.save, out, overwrite)
     print_result(result, out)
     if not result.converged and not result.record.approximate:
         raise typer.Exit(options.NOT_CONVERGED)

@@ -72,6 +72,7 @@ def inspect(
     ] = False,
 ) -> None:
     """Show what was read from a file, and the burst that a fit would use."""
+    from frbinfer.api.progress import working
     from frbinfer.io.atomic import check_file
     from frbinfer.prepare.inspection import examine
 
@@ -90,7 +91,8 @@ def inspect(
         looking.inspect(files or None, manifest=manifest, **options).save(page, overwrite=overwrite)
         typer.echo(f"Wrote {page}")
         return
-    inspection = examine(burst.read(files[0]), **burst.prepare_options)
+    with working("Looking for the burst"):
+        inspection = examine(burst.read(files[0]), **burst.prepare_options)
     if plot is not None:
         from frbinfer.report.inspection import save
 

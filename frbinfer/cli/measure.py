@@ -44,18 +44,20 @@ def measure(
 ) -> None:
     """Give a fitted burst's structure DM, drift, scintillation, flux, energy and arrival time."""
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.api.progress import working
     from frbinfer.api.result import Result
 
     result = Result.load(folder)
     use_compilation_cache()
-    found = result.measure(
-        sefd=sefd,
-        polarisations=polarisations,
-        position=position,
-        site=site,
-        redshift=redshift,
-        distance=distance,
-    )
+    with working("Measuring the burst"):
+        found = result.measure(
+            sefd=sefd,
+            polarisations=polarisations,
+            position=position,
+            site=site,
+            redshift=redshift,
+            distance=distance,
+        )
     if as_json:
         print(json.dumps(found.as_dict(), indent=2))
     else:

@@ -59,6 +59,7 @@ def repeater(
     --set takes flux_error, and scatters such as nu0_scatter or alpha_rise_scatter.
     """
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.api.progress import working
     from frbinfer.api.repeater import fit_repeater
     from frbinfer.saving.container import check_folder, save_finished
 
@@ -66,7 +67,8 @@ def repeater(
     use_compilation_cache()
     given = options.parse_settings(settings, priors)
     result = fit_repeater(results, given, seed=seed, max_draws=max_draws)
-    save_finished(result.save, out, overwrite)
+    with working("Writing the joint fit"):
+        save_finished(result.save, out, overwrite)
     _print(result, out)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

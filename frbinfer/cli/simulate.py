@@ -34,6 +34,7 @@ def simulate(
     """Write a simulated burst, which `fit` reads with no options."""
     from frbinfer.api import fitting
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.api.progress import working
     from frbinfer.cli.printing import notice_lines
     from frbinfer.io.atomic import check_file
     from frbinfer.io.native import write
@@ -41,7 +42,8 @@ def simulate(
     check_file(out, overwrite)
     use_compilation_cache()
     values = options.parse_settings(settings)
-    burst = fitting.simulate(telescope, snr, values=values, sefd=sefd, engine=engine, **choices)
+    with working("Simulating the burst"):
+        burst = fitting.simulate(telescope, snr, values=values, sefd=sefd, engine=engine, **choices)
     write(burst, out, overwrite=overwrite)
     for line in notice_lines(burst.notices):
         typer.echo(line, err=True)

@@ -22,6 +22,7 @@ def spectrum(
 
     from frbinfer import theory
     from frbinfer.api.cache import use_compilation_cache
+    from frbinfer.api.progress import working
     from frbinfer.errors import InputError
 
     values = options.parse_settings(settings)
@@ -30,7 +31,7 @@ def spectrum(
     use_compilation_cache()
     explosion = theory.Explosion(pulse, **values)
     w = np.geomspace(_LOWEST, _HIGHEST, _POINTS)
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, working("Working out the spectrum"):
         emitted = theory.spectrum(explosion, w * explosion.nu_f0, at, engine=engine, by=by)
     for warning in caught:
         typer.echo(f"Warning: {warning.message}", err=True)

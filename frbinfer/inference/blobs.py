@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
 
 from frbinfer.prepare.prepared import PreparedBurst
 
@@ -74,6 +73,8 @@ class Blobs:
 
     def _cuts(self, count: int, axis: int) -> list[np.ndarray]:
         """Ways to cut an axis in `count` parts: at its deepest dips, and by equal light."""
+        from scipy.signal import find_peaks  # which is slow to import
+
         smooth = gaussian_filter1d(self._data * np.sqrt(self._weight), 1.5, axis=axis)
         light = (np.maximum(gaussian_filter1d(smooth, 1.5, axis=1 - axis), 0) ** 2).sum(1 - axis)
         light = np.maximum(light - np.quantile(light, 0.3), 0) + 1e-12 * light.max() + 1e-300

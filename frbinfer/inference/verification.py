@@ -12,11 +12,9 @@ from jax import Array
 from frbinfer.devices import outer_jit
 from frbinfer.errors import InputError
 from frbinfer.inference.posterior import Posterior
-from frbinfer.models.batched import in_working_precision, over_draws
-from frbinfer.models.burst_model import BurstModel
+from frbinfer.models.batched import in_working_precision
 from frbinfer.models.correction import Correction
 from frbinfer.models.ensemble import Ensemble
-from frbinfer.models.grid import Grid
 from frbinfer.models.noise import NoiseModel, Pixels, integrated
 from frbinfer.models.parameter import numbered
 from frbinfer.models.propagation import propagate_components
@@ -71,18 +69,6 @@ def run_solver(
     return Runs(ensemble.take(kept), pixels, log_scales)
 
 
-def _by_engine(model: BurstModel, values: Mapping[str, Any], grid: Grid) -> tuple[Array, ...]:
-    lights = model.lights(values, grid)
-    numbers = [model.theory.numbers(model.component(values, n)) for n in range(len(lights))]
-    log_scales = jnp.stack([light.log_scale for light in lights])
-    return propagate_components(model, lights, values, grid), log_scales, jnp.stack(numbers)
-
-
-def _engine_at(ensemble: Ensemble, runs: Runs, grid: Grid) -> tuple[np.ndarray, ...]:
-    inputs = {name: runs.values[name] for name in ensemble.model.names}
-    return over_draws(_by_engine, ensemble.model, inputs, grid, batch=_CHECKED)
-
-
 def _difference(
     noise: NoiseModel, values: Mapping[str, Any], means: Array, pixels: Pixels
 ) -> Array:
@@ -123,7 +109,7 @@ def cheapest_level(ensemble: Ensemble, each: Callable[..., list[Any]]) -> str:
 
 def gaps_from(ensemble: Ensemble, runs: Runs) -> Gaps:
     """Both bursts have the fitted fluence. Where that follows from the flux, its error counts."""
-    fast, log_scales, _ = _engine_at(ensemble, runs, ensemble.grid)
+    fast, log_scales, _ = ensemble.by_engine(runs.values, ensemble.grid)
     differences = _differences(ensemble, fast, runs)
     total, log_fluence = np.linalg.norm(differences, axis=1), log_scales - runs.log_scales
     if ensemble.flux_tied:
@@ -136,7 +122,8 @@ def gaps_from(ensemble: Ensemble, runs: Runs) -> Gaps:
 
 def correction_from(ensemble: Ensemble, runs: Runs) -> Correction:
     """What carries the bare engine through the solver's runs."""
-    fast, log_scales, numbers = _engine_at(ensemble, runs, ensemble.grid._replace(correction=None))
+    bare = ensemble.grid._replace(correction=None)
+    fast, log_scales, numbers = ensemble.by_engine(runs.values, bare)
     names = [numbered("fluence", n) for n in range(ensemble.model.components)]
     fluences = np.column_stack([runs.values[name] for name in names])
     arrays = numbers, (runs.pixels - fast) / fluences[..., None, None], runs.log_scales - log_scales

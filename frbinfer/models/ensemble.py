@@ -25,7 +25,7 @@ from frbinfer.models.noise import (
     measured,
     project,
 )
-from frbinfer.models.propagation import render, render_components
+from frbinfer.models.propagation import propagate_components, render
 from frbinfer.prepare.prepared import PreparedBurst
 
 ParameterDraws = dict[str, np.ndarray]
@@ -53,6 +53,13 @@ class Residual(NamedTuple):
 def spread_evenly(total: int, count: int | None) -> np.ndarray:
     """The indices of `count` draws among `total`; of all, if that is None or more."""
     return np.linspace(0, total - 1, min(count or total, total)).round().astype(int)
+
+
+def _rendered(model: BurstModel, values: Mapping[str, Any], grid: Grid) -> tuple[Array, ...]:
+    lights, theory = model.lights(values, grid), model.theory
+    numbers = [theory.numbers(model.component(values, n)) for n in range(len(lights)) if theory]
+    log_scales = jnp.array([light.log_scale for light in lights], float)
+    return propagate_components(model, lights, values, grid), log_scales, jnp.array(numbers)
 
 
 def _by_channel(
@@ -126,11 +133,14 @@ class Ensemble:
     def take(self, indices: Any) -> ParameterDraws:
         return {name: draws[indices] for name, draws in self.draws.items()}
 
+    def by_engine(self, values: Mapping[str, np.ndarray], grid: Grid) -> tuple[np.ndarray, ...]:
+        """For each draw and component: the padded pixels, `log_scale`, and a theory's `numbers`."""
+        return over_draws(_rendered, self.model, {n: values[n] for n in self.model.names}, grid)
+
     def render(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """Pixels without channel gains, as (draws, components, rows, samples)."""
         rows, samples = self.prepared.data.shape
-        inputs = {name: values[name] for name in self.model.names}
-        return over_draws(render_components, self.model, inputs, self.grid)[..., :rows, :samples]
+        return self.by_engine(values, self.grid)[0][..., :rows, :samples]
 
     def predictions(self, count: int) -> tuple[ParameterDraws, np.ndarray]:
         """Up to `count` draws, with what `render` gives for them."""

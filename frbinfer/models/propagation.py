@@ -108,8 +108,3 @@ def propagate_components(
     parts = [_dispersed(light, model.component(values, n), grid) for n, light in enumerate(lights)]
     pairs = zip(parts, _corrections(model, lights, values), strict=True)
     return jnp.stack([_received(model, *part, values, grid) + extra for part, extra in pairs])
-
-
-def render_components(model: BurstModel, values: Mapping[str, Any], grid: Grid) -> Array:
-    """As `render` for each component alone."""
-    return propagate_components(model, model.lights(values, grid), values, grid)

@@ -6,33 +6,18 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ.get("FRBINFER_SHARED", ROOT.parent / "shared")).resolve()
 B58, B58_DM = SHARED / "bursts/frb20121102a_b58_arecibo.fil", 565.3
+B6 = SHARED / "bursts/frb20121102a_b6_arecibo_frbgui.npz"
 PEERS = ROOT / "runs/benchmark/peers"
 CORES = 2
 LONG_RUN = 50  # autocorrelation times
 MOVES = ("stretch", "differential evolution")
-
-
-class Setting(NamedTuple):
-    """Where a measurement keeps its files, and whether it is only a check that it runs."""
-
-    folder: Path
-    smoke: bool
-
-    def seconds(self, full: float) -> float:
-        return 0.5 if self.smoke else full
-
-    def repeats(self, full: int) -> int:
-        return 1 if self.smoke else full
-
-    def model(self, name: str) -> str:
-        return "gaussian" if self.smoke else name
 
 
 def median_seconds(function: Callable[[], Any], repeats: int) -> float:
@@ -88,15 +73,12 @@ def ensemble_rate(runs: list[tuple[np.ndarray, float]]) -> dict[str, Any]:
     effective = float(np.min(own if min(lengths) >= LONG_RUN else across))
     return {
         "rate": effective / seconds,
-        "effective": effective,
-        "seconds": seconds,
-        "own_rate": float(np.min(own) / seconds),
         "autocorrelation_times": float(min(lengths)),
     }
 
 
 def serve(measurements: Mapping[str, Callable[..., dict[str, Any]]]) -> None:
     """Run the measurement that the command line names, and leave its figures in a file."""
-    output, folder, mode, name, *arguments = sys.argv[1:]
-    figures = measurements[name](Setting(Path(folder), mode == "smoke"), *arguments)
+    output, name, folder, seed = sys.argv[1:]
+    figures = measurements[name](Path(folder), int(seed))
     Path(output).write_text(json.dumps(figures))

@@ -6,20 +6,21 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import erfc, erfcx
 
-from speed.common import CORES, MOVES, Setting, ensemble_rate, median_seconds, run_ensemble, serve
+from speed.common import CORES, MOVES, ensemble_rate, median_seconds, run_ensemble, serve
 
 WALKERS = 32
 Pixels = dict[str, Any]
 
 
-def _pixels(setting: Setting, name: str) -> Pixels:
-    with np.load(setting.folder / f"{name}.npz") as saved:
+def _pixels(folder: Path) -> Pixels:
+    with np.load(folder / "b58.npz") as saved:
         return {key: saved[key][()] for key in saved}
 
 
@@ -61,9 +62,9 @@ def _lean_chain(pixels: Pixels, start: np.ndarray, move: str, seconds: float, se
     return run_ensemble(log_density, start, move, seconds, seed)
 
 
-def lean(setting: Setting) -> dict[str, Any]:
+def lean(folder: Path, seed: int) -> dict[str, Any]:
     """A NumPy scattered Gaussian under emcee, started from the least-squares answer's errors."""
-    pixels = _pixels(setting, "b58")
+    pixels = _pixels(folder)
     data, freq, width = pixels["data"], pixels["freq_mhz"], pixels["width_ms"]
     guess = [data.max() * width, freq.mean(), np.ptp(freq) / 4, pixels["peak_ms"], width / 3]
     answer = least_squares(
@@ -73,11 +74,11 @@ def lean(setting: Setting) -> dict[str, Any]:
         x_scale="jac",
     )
     covariance = np.linalg.inv(answer.jac.T @ answer.jac)
-    draws = np.random.default_rng(0).multivariate_normal(answer.x, covariance, 40 * WALKERS)
+    draws = np.random.default_rng(seed).multivariate_normal(answer.x, covariance, 40 * WALKERS)
     starts = draws[(draws[:, :6] > 0).all(axis=1)][: CORES * WALKERS].reshape(CORES, WALKERS, -1)
     rates = {}
     for move in MOVES:
-        jobs = [(pixels, start, move, setting.seconds(10), n) for n, start in enumerate(starts)]
+        jobs = [(pixels, start, move, 10, seed + n) for n, start in enumerate(starts)]
         rates[move] = ensemble_rate(_side_by_side(_lean_chain, jobs))
     return {"samplers": rates, "centre_mhz": answer.x[1], "emcee": version("emcee")}
 
@@ -144,22 +145,22 @@ def _burstfit_chain(pixels: Pixels, steps: int, cores: int, seed: int) -> Any:
     return chain, time.perf_counter() - started
 
 
-def burstfit(setting: Setting) -> dict[str, Any]:
+def burstfit(folder: Path, seed: int) -> dict[str, Any]:
     """burstfit's least squares, and its emcee run in whichever use of the cores is faster."""
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    pixels = _pixels(setting, "b58")
+    pixels = _pixels(folder)
     fit = _burstfit_least_squares(pixels)
-    seconds = median_seconds(lambda: _burstfit_least_squares(pixels), setting.repeats(5))
+    seconds = median_seconds(lambda: _burstfit_least_squares(pixels), 5)
 
     def run(ensembles: int, steps: int) -> list[Any]:
-        jobs = [(pixels, steps, CORES // ensembles, n) for n in range(ensembles)]
+        jobs = [(pixels, steps, CORES // ensembles, seed + n) for n in range(ensembles)]
         return _side_by_side(_burstfit_chain, jobs)
 
-    trial = 5 if setting.smoke else 30
+    trial = 30
     step_seconds = {n: max(taken for _, taken in run(n, trial)) / trial for n in (1, CORES)}
     ensembles = min(step_seconds, key=lambda n: step_seconds[n] / n)
-    steps = max(int(setting.seconds(30) / step_seconds[ensembles]), 20)
+    steps = max(int(30 / step_seconds[ensembles]), 20)
     return {
         "least_squares_seconds": seconds,
         "samplers": {"stretch": ensemble_rate(run(ensembles, steps))},
@@ -198,18 +199,15 @@ def _flits_fit(pixels: Pixels, normalised: bool, repeats: int) -> dict[str, Any]
         "success": bool(result.success),
         "chi2": float(np.sum(((data - result.model) / pixels["noise"][:, None]) ** 2)),
         "seconds": median_seconds(fit, repeats),
-        "model_seconds": median_seconds(lambda: model.evaluate(result.parameters), 5 * repeats),
     }
 
 
-def flits(setting: Setting) -> dict[str, Any]:
+def flits(folder: Path, _: int) -> dict[str, Any]:
     """flits's least squares, in the faster of its two normalisations that reaches the minimum."""
-    figures: dict[str, Any] = {"version": version("flits")}
-    for name in ("b58", "large"):
-        fits = [_flits_fit(_pixels(setting, name), form, setting.repeats(7)) for form in (0, 1)]
-        best = min(fit["chi2"] for fit in fits)
-        figures[name] = min((f for f in fits if f["chi2"] < best + 1), key=lambda f: f["seconds"])
-    return figures
+    fits = [_flits_fit(_pixels(folder), form, 7) for form in (False, True)]
+    best = min(fit["chi2"] for fit in fits)
+    fastest = min((fit for fit in fits if fit["chi2"] < best + 1), key=lambda fit: fit["seconds"])
+    return fastest | {"version": version("flits")}
 
 
 if __name__ == "__main__":

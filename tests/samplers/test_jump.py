@@ -16,7 +16,7 @@ from frbinfer.samplers.jump.moves import Guide
 from frbinfer.samplers.jump.network import Network
 from frbinfer.samplers.jump.sampling import run_chains
 from frbinfer.samplers.jump.surrogate import Surrogate
-from frbinfer.samplers.jump.tuning import DOF
+from frbinfer.samplers.jump.tuning import DOF, DRAWS_PER_JUMP
 from frbinfer.samplers.modes import Mode
 from frbinfer.samplers.terms import Terms
 from frbinfer.samplers.workers import start_workers
@@ -95,6 +95,19 @@ def test_modes_get_their_true_weights(sampled):
     assert (sampled.run.points[labels == 1] < -8).all()
 
 
+def test_what_was_learned_of_one_density_serves_one_that_is_moved_a_little(target):
+    shift = np.array([0.0, 0.4, -0.5])
+    moved = KnownTarget(lambda x: two_modes(x - shift * (x[2] > -7)), 3, 10.0)
+    learned = sample(target, 2000).warmup
+    with start_workers(1) as workers:
+        request = Request(np.random.default_rng(1), workers, draws=768, learned=learned)
+        again = run_chains(moved, [], request)
+    points = again.run.points[:, ::3].reshape(-1, 3)
+    assert again.diagnostics.converged and again.warmup.rounds <= 3
+    assert np.mean(points[:, 2] < -7) == pytest.approx(0.2, abs=0.04)
+    assert_on_the_banana(points[points[:, 2] > -7] - shift, spread=0.1)
+
+
 def test_the_curved_mode_has_its_true_shape(sampled):
     points = sampled.run.points[:, ::3].reshape(-1, 3)
     assert_on_the_banana(points[points[:, 2] > -7], spread=0.1)
@@ -132,7 +145,7 @@ def test_exact_draws_stay_exact_under_a_poor_guide(target, step, trajectories, b
     guide = Guide(surrogate, mixture, np.full(2, step), trajectories, brief_share)
     starts = on_the_banana(rng, 3000)
     walkers = Walkers(starts, target.table(starts))
-    for _ in range(8 * tuning.DRAWS_PER_JUMP):
+    for _ in range(8 * DRAWS_PER_JUMP):
         walkers = advance(target.table, guide, walkers, rng)[0]
     assert abs(np.corrcoef(starts[:, 2], walkers.points[:, 2])[0, 1]) < 0.3
     assert walkers.table == pytest.approx(target.table(walkers.points), abs=1e-4)

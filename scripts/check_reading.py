@@ -1,16 +1,15 @@
 """Measure reading and preparing.
 
-    python scripts/benchmark_reading.py large [--gigabytes 2]   # time and memory on large files
-    python scripts/benchmark_reading.py formats                 # one burst in every format
-    python scripts/benchmark_reading.py interference [--seeds 5]
-    python scripts/benchmark_reading.py noise                   # false alarms, and B58's time
+    python scripts/check_reading.py large [--gigabytes 2]   # time and memory on large files
+    python scripts/check_reading.py formats                 # one burst in every format
+    python scripts/check_reading.py interference [--seeds 5]
+    python scripts/check_reading.py noise                   # false alarms
 
 Files are written to a temporary folder and deleted. It runs from a checkout, on Linux.
 """
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -177,10 +176,6 @@ def noise(folder: Path, arguments: argparse.Namespace) -> None:
             continue
         alarms += 1
     print(f"Bursts found in 1000 files of noise: {alarms}")
-    shared = Path(os.environ.get("FRBINFER_SHARED", ROOT.parent / "shared"))
-    start = time.process_time()
-    frbinfer.prepare_burst(frbinfer.read(shared / "bursts/frb20121102a_b58_arecibo.fil", dm=565.3))
-    print(f"B58 read and prepared in {time.process_time() - start:.2f} s of CPU")
 
 
 def main() -> None:
