@@ -203,11 +203,16 @@ def fit_ladder(
         gaussians = fitters[GAUSSIAN].search_recording(burst, pixels, preparing)
         ladder, others = _Ladder(fitter, gaussians, folder), RIVALS * rivals
         ladder.fit(GAUSSIAN, lambda: gaussians, started)
+        independent = [name for name in others if name not in _BUILDS_ON]
+        later = [name for name in others if name in _BUILDS_ON]
+
+        def meanwhile() -> None:
+            ladder.compile_ahead("paper")
+            ladder.fit_each(*independent)
+            ladder.compile_ahead(*later, "sharp", "beamed")
+
+        fitter.workers.together(ladder.fit_sample_and_paper, meanwhile)
         fitter.workers.together(
-            ladder.fit_sample_and_paper,
-            partial(ladder.compile_ahead, "paper", *others, "sharp", "beamed"),
-        )
-        fitter.workers.together(
-            partial(ladder.fit_each, "sharp", "beamed"), partial(ladder.fit_each, *others)
+            partial(ladder.fit_each, "sharp", "beamed"), partial(ladder.fit_each, *later)
         )
     return {name: ladder.results[name] for name in FITS if name in ladder.results}

@@ -97,13 +97,15 @@ def _correlations(logs: np.ndarray) -> np.ndarray:
 def _replicas(logs: np.ndarray, errors: np.ndarray, pool: np.ndarray) -> list[np.ndarray]:
     rng, replicas = np.random.default_rng(0), []
     for new in (each[np.isfinite(each).all(axis=1)] for each in pool):
-        if len(new):
-            new[:, 1] += logs[:, 1].max() - np.quantile(new[:, 1], _BRIGHT)
-        found = new[new[:, 1] >= logs[:, 1].min()]
-        for _ in range(_REPLICAS * (len(found) >= _LEAST_SEEN)):
-            replicas.append(
-                rng.normal(rng.choice(found, len(logs), len(logs) > len(found)), errors)
-            )
+        if len(new) < _LEAST_SEEN:
+            continue
+        new[:, 1] += logs[:, 1].max() - np.quantile(new[:, 1], _BRIGHT)
+        # A wider range of energies than the real one would give a stronger correlation.
+        beyond = np.abs(new[:, 1] - np.clip(new[:, 1], logs[:, 1].min(), logs[:, 1].max()))
+        found = new[beyond <= np.sort(beyond)[_LEAST_SEEN - 1]]
+        for _ in range(_REPLICAS):
+            chosen = rng.choice(found, len(logs), len(logs) > len(found))
+            replicas.append(rng.normal(chosen, errors))
     return replicas
 
 

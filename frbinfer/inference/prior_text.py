@@ -2,7 +2,6 @@
 
 import math
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import numpyro.distributions as dist
 
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.inference.priors import FREE, PriorSet
-from frbinfer.io.text import read_text
+from frbinfer.io.text import read_toml
 from frbinfer.models.prior import LINKS, Prior
 
 # NumPyro's own names and arguments; the optional ones are in the second tuple.
@@ -56,18 +55,7 @@ def _distribution(name: str, table: dict[str, Any]) -> dist.Distribution:
 
 def read_priors(path: str | Path) -> dict[str, Any]:
     """A TOML file's priors: a number fixes, "free" asks for the default, a table replaces it."""
-    text = "\n".join(read_text(path).splitlines())
-    try:
-        entries = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        number = re.search(r"line (\d+)", str(error))
-        line = text.splitlines()[int(number[1]) - 1 if number else -1].strip()
-        cure = (
-            "Use a decimal point, not a comma."
-            if re.search(r"\d,\d", line)
-            else "Write name = value, one to a line, and start titles and comments with #."
-        )
-        raise InputError(f"{path} is not TOML at {line[:60]!r}: {error}. {cure}") from error
+    entries = read_toml(path)
     if not entries:
         raise InputError(f"{path} holds no priors. Write name = value, one to a line.")
     priors = {}

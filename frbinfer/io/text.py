@@ -1,8 +1,9 @@
 """Bytes as text. Every text file that users give comes through here."""
 
 import re
+import tomllib
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from charset_normalizer import from_bytes
 
@@ -52,3 +53,19 @@ def read_encoded(path: str | Path) -> Text:
 def read_text(path: str | Path) -> str:
     """A text file's content, with every line ending as LF."""
     return read_encoded(path).content
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    """A TOML file's entries."""
+    text = "\n".join(read_text(path).splitlines())
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.splitlines()[int(number[1]) - 1 if number else -1].strip()
+        cure = (
+            "Use a decimal point, not a comma."
+            if re.search(r"\d,\d", line)
+            else "Write name = value, one to a line, and start titles and comments with #."
+        )
+        raise InputError(f"{path} is not TOML at {line[:60]!r}: {error}. {cure}") from error

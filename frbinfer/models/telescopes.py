@@ -11,6 +11,7 @@ import numpy as np
 from frbinfer.bundled import bundled
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.spectrum import FREQ_LIMITS_MHZ, SAMPLE_LIMITS_MS
+from frbinfer.io.text import read_toml
 
 _MOST_CHANNELS, _MOST_SAMPLES, _MOST_PIXELS = 2**14, 2**13, 2**22
 
@@ -65,7 +66,8 @@ def _own(entries: Mapping[str, Any]) -> Telescope:
             found.setdefault(key, 16.5 * (found["low_mhz"] * found["high_mhz"]) ** 0.25)
         kinds = (int, np.integer) if key in ("channels", "samples") else (int, float, np.number)
         if not (isinstance(found.get(key), kinds) and least <= found[key] <= most):
-            raise InputError(f"A telescope needs {key}, from {least:g} to {most:g}. Give it.")
+            span = f"from {least:g} to {most:g}"
+            raise InputError(f"A telescope needs {key}, {span}. Give it as a number, unquoted.")
     if found["low_mhz"] >= found["high_mhz"] or not isinstance(found["smearing"], bool):
         raise InputError("A telescope needs low_mhz below high_mhz, and smearing true or false.")
     if found["channels"] * found["samples"] > _MOST_PIXELS:
@@ -80,8 +82,5 @@ def find_telescope(choice: Any) -> Telescope:
         return choice if isinstance(choice, Telescope) else _own(choice)
     if Path(choice).suffix.lower() != ".toml":
         return telescope_preset(str(choice))
-    try:
-        entries = tomllib.loads(Path(choice).expanduser().read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read the telescope {choice}: {error}. Mend it.") from error
-    return _own({"name": Path(choice).stem, **entries})
+    entries = read_toml(Path(choice).expanduser())
+    return _own({"name": Path(choice).stem} | {key.lower(): x for key, x in entries.items()})

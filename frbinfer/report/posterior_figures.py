@@ -51,13 +51,14 @@ def curves_figure(curves: Sequence[Curve], examples: Sequence[Curve] = ()) -> Fi
 def draw_curves(panels: Any, curves: Sequence[Curve], examples: Sequence[Curve]) -> None:
     for axes, curve in zip(panels, curves, strict=True):
         bands = np.nanquantile(curve.draws, [0.025, 0.16, 0.5, 0.84, 0.975], axis=0)
-        for inward, colour in enumerate(FILLS):
-            axes.fill_between(curve.x, bands[inward], bands[-1 - inward], color=colour, lw=0)
-        axes.plot(curve.x, bands[2], color="black")
+        for inward, (colour, label) in enumerate(zip(FILLS, ("95%", "68%"), strict=True)):
+            edges = bands[inward], bands[-1 - inward]
+            axes.fill_between(curve.x, *edges, color=colour, lw=0, label=label)
+        axes.plot(curve.x, bands[2], color="black", label="Median")
         axes.set(xlabel=curve.x_label, ylabel=curve.y_label, xlim=(0, curve.x[-1]))
         axes.set_title(curve.title, fontsize="medium", y=1, loc="right")
     for axes, example in zip(panels, examples, strict=False):
-        axes.plot(example.x, example.draws[0], color=TRUTH)
+        axes.plot(example.x, example.draws[0], color=TRUTH, label="Worked example")
     for axes in panels:
         axes.set_ylim(bottom=0)
 

@@ -103,6 +103,7 @@ def _waves(source: Any, found: dict[str, Any], figure: Figure) -> None:
     posterior = source.joint[found["waves_freedom"]].idata["posterior"]
     values = {n: posterior[n].to_numpy().ravel()[::8] for n in ("nu0", *WAVES) if n in posterior}
     draw_curves(_pair(figure), wave_curves(values), wave_curves({"nu0": np.ones(1)}))
+    figure.axes[0].legend(frameon=False)
 
 
 def _waits(_: Any, found: dict[str, Any], figure: Figure) -> None:

@@ -41,6 +41,14 @@ def _train(count: int, rng: np.random.Generator) -> fi.DynamicSpectrum:
     return fi.simulate("fast", 25 * count**0.5, "gaussian", values, components=count, seed=seed)
 
 
+def _write(burst: fi.DynamicSpectrum, path: Path) -> None:
+    """In the first format, which every release reads. It had "warnings" for "notices"."""
+    fi.write(burst, path, overwrite=True)
+    with fits.open(path, mode="update", memmap=False, checksum=True) as hdus:
+        text = hdus["SETTINGS"].data.tobytes().replace(b'"notices"', b'"warnings"')
+        hdus[0].header["FRBINFER"], hdus["SETTINGS"].data = 1, np.frombuffer(text, np.uint8)
+
+
 def main(folder: Path, seed: int) -> None:
     rng, storm = np.random.default_rng(seed), _storm(np.random.default_rng([seed, 1]))
     bursts = {f"fast-{n}": burst for n, burst in enumerate(storm)}
@@ -52,8 +60,7 @@ def main(folder: Path, seed: int) -> None:
         placed = {0.5 + 3.0 * n: storm[n] for n in range(seconds // 3)}
         bursts[f"recording-{seconds}"] = fi.simulate_recording(placed, seconds, seed=seed)
     for name, burst in bursts.items():
-        fi.write(burst, path := folder / f"{name}.fits", overwrite=True)
-        fits.setval(path, "FRBINFER", value=1)  # later formats differ only in their notices
+        _write(burst, folder / f"{name}.fits")
 
     survey = Survey(TELESCOPES["chime"].band, "running", 0.5, 2.0, 9.0)
     models = make_model_bursts(build_library({}, "emulator", 1, per_cell=24), survey.shape, 2.0)
