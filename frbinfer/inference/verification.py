@@ -1,6 +1,7 @@
 """Holds a fit's fast engine to its model's solver, and corrects it where the gap could matter."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -23,8 +24,9 @@ from frbinfer.samplers.base import Draws, Request
 # In σ over all pixels. A gap of 1 can move no parameter by more than its own standard error.
 HARMLESS, GREATEST_GAP, _SOLVERS_GAP = 0.5, 1.0, 0.2
 _CHECKED = 12  # draws in a check
-# For each correction: the gap that calls for it, and the runs of the solver that it adds.
-_CORRECTIONS = (0.7, 28), (0.85, 48)
+# For each correction: the gap that calls for it, the runs of the solver that it adds, and the gap
+# at draws that it has not seen above which it is not worth sampling again.
+_CORRECTIONS = (0.7, 28, 3.0), (0.85, 48, 1.4)
 _LEAST_SOLVED = 0.75  # share of the draws that the solver must take
 _components = outer_jit(propagate_components, static_argnums=0)
 
@@ -194,12 +196,16 @@ def verified(
 
     try:
         accuracy = cheapest_level(ensemble, request.workers.map)
-        for limit, further in (*_CORRECTIONS, (GREATEST_GAP, 0)):
+        for limit, further, hopeless in (*_CORRECTIONS, (GREATEST_GAP, 0, 0)):
             runs = solved(_CHECKED)
             gaps = gaps_from(ensemble, runs)
             if gaps.total.max() <= limit or not (further and sampled):
                 break
-            known = _joined(_joined(known, runs), solved(further))
+            others = _joined(known, solved(further))
+            trial = replace(ensemble, correction=correction_from(ensemble, others))
+            if gaps_from(trial, runs).total.max() > hopeless:
+                break
+            known = _joined(others, runs)
             posterior = posterior.corrected(correction_from(ensemble, known))
             draws = sample(posterior, draws)
             ensemble = posterior.ensemble(draws)

@@ -102,9 +102,10 @@ def test_a_gap_that_cannot_be_corrected_is_no_convergence(monkeypatch, draft_sol
 
     burst = small_burst("stimulated", TRUTH, snr=40)
     change_the_solver(monkeypatch, rough)
-    monkeypatch.setattr("frbinfer.inference.verification._CORRECTIONS", [(0.7, 4)])
+    monkeypatch.setattr("frbinfer.inference.verification._CORRECTIONS", [(0.7, 4, 1.4)])
     result = fi.fit(burst, priors=KNOWN, **PLAIN)
     assert not result.converged and not result.record.verification["passed"]
+    assert not result.record.verification["corrected"]  # a trial showed that it would not help
     assert "sigma from the solver" in result.warnings[0]
 
 

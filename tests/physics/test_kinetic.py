@@ -222,6 +222,18 @@ def test_a_high_wing_that_rising_seeds_make_bright_is_followed():
     assert misses(np.exp(solve(source, "draft").log_spectrum(w, 0.3)), exact) < 0.02
 
 
+def test_the_sharp_edge_that_steep_khz_waves_give_a_saturated_band_is_resolved():
+    source = Source(300.0, 3e-3, -38.0, Triangle(0.1, 1.0), alpha_rise=4.0, alpha_fall=18.0)
+    w, draft = np.geomspace(0.3, 1.5, 60), ACCURACIES["draft"]
+
+    def spectrum(accuracy):
+        return fluence(solve(source, accuracy), w, [0, 0.01, 0.05, 0.9], "arrival")
+
+    fine = spectrum(draft._replace(log_frequency=0.002))
+    assert misses(spectrum("draft"), fine).max() < 0.01
+    assert misses(spectrum(draft._replace(per_fall=np.inf)), fine).max() > 0.03
+
+
 def test_a_cliff_in_the_power_does_not_make_the_exponents_run_away():
     pulse = FlatTop(1.46, 34.2, 0.983)
     solution = solve(Source(177.7, 1.0, -36.7, pulse, 0.66, 3.09, 5.82, 0.2, 3.08))

@@ -33,16 +33,22 @@ class Accuracy(NamedTuple):
     # fill a narrow angle, and each fan arrives at its own time.
     light: tuple[int, int] = (112, 20)  # fans, and rays in each
     highest_log_v: float = 12.0  # waves above this are not followed, and stay undepleted
+    # A steep kHz spectrum gives a saturated band a sharp upper edge, which must be resolved too.
+    per_fall: float = np.inf  # the most that a step in ln v may be, times α2
+
+    def suited_to(self, source: Source) -> "Accuracy":
+        fall = khz.STANDARD_SLOPE if source.alpha_fall is None else float(source.alpha_fall)
+        return self._replace(log_frequency=min(self.log_frequency, self.per_fall / fall))
 
     def refined(self, factor: float) -> "Accuracy":
         """The same directions, with every step smaller by ``factor``."""
-        return Accuracy._make([*(step / factor for step in self[:4]), *self[4:]])
+        return Accuracy._make([*(x / factor for x in self[:4]), *self[4:-1], self[-1] / factor])
 
 
 ACCURACIES = {
-    "draft": Accuracy(0.03, 6.0, 0.24, 0.03, 16),
-    "body": Accuracy(0.015, 3.0, 0.12, 0.014, 24),
-    "front": Accuracy(0.0075, 1.5, 0.06, 0.008, 30),
+    "draft": Accuracy(0.03, 6.0, 0.24, 0.03, 16, (56, 12), per_fall=0.12),
+    "body": Accuracy(0.015, 3.0, 0.12, 0.014, 24, per_fall=0.08),
+    "front": Accuracy(0.0075, 1.5, 0.06, 0.008, 30, per_fall=0.056),
 }
 
 

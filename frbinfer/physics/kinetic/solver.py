@@ -48,6 +48,7 @@ def solve(source: Source, accuracy: str | Accuracy = "body", *, advection: bool 
             raise unknown_name("accuracy", accuracy, ACCURACIES)
         accuracy = ACCURACIES[accuracy]
     _check(source)
+    accuracy = accuracy.suited_to(source)
     profile, waves, slope = grid.Profile.of(source), grid.Waves.of(source), grid.seed_slope(source)
     if waves.exponent.max() > _MAX_EXPONENT:
         raise InputError(

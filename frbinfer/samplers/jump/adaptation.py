@@ -126,7 +126,7 @@ class Warmup:
     def _probe(self, run: Run) -> None:
         """Take examples round likely places that the surrogate underrates: walkers stick there."""
         points, heights = run.points.reshape(-1, self.size), run.table[..., 0].ravel()
-        likely = heights > np.quantile(heights, 0.1)
+        likely = heights >= np.quantile(heights, 0.1)
         points, errors = points[likely], heights[likely] - self._surrogate.heights(points[likely])
         distinct, first = np.unique(errors, return_index=True)
         if (worst := first[distinct > np.median(errors) + 1][-tuning.PROBED :]).size:
