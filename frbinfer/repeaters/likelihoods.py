@@ -19,13 +19,18 @@ from frbinfer.samplers.jump.mixture import log_sum
 
 TERMS = 16  # the most Gaussians
 BLOCKS = 8  # stretches of a single fit's chains that count as independent
+_REACH = 2.5  # standard deviations of a Gaussian, beyond which no draws show that it still rises
 _ITERATIONS, _DRAWS_PER_INDEPENDENT = 25, 2.0
 
 
 class Likelihood(NamedTuple):
-    """Σ exp(constants + slopes·x − x·curvature·x / 2), over the evidence of the single fit."""
+    """Σ exp(constants + slopes·x − x·curvature·x / 2), over the evidence of the single fit.
+
+    A term with a slope and no curvature would rise for ever, so each has a ceiling.
+    """
 
     constants: Any  # (TERMS,)
+    ceilings: Any  # (TERMS,)
     slopes: Any  # (TERMS, columns)
     curvature: Any  # (columns, columns)
 
@@ -37,7 +42,7 @@ class Likelihood(NamedTuple):
         )
         gains = (solve_triangular(root, slopes.T, lower=True) ** 2).sum(axis=0) / 2
         terms = self.constants + (self.slopes - self.curvature @ means / 2) @ means + gains
-        return logsumexp(terms) - jnp.log(jnp.diag(root)).sum()
+        return logsumexp(jnp.minimum(terms, self.ceilings)) - jnp.log(jnp.diag(root)).sum()
 
 
 class _Mixture(NamedTuple):
@@ -66,10 +71,13 @@ class _Mixture(NamedTuple):
         ratios, basis = linalg.eigh(self.covariance, covariance)
         ratios = np.minimum(ratios, 1.0)
         own, prior = self.means @ basis, mean @ basis
-        constants = np.log(self.weights) + (prior @ prior - own**2 @ (1 / ratios)) / 2
-        constants, missing = constants - np.log(ratios).sum() / 2, TERMS - len(own)
+        heights, missing = np.log(self.weights) - np.log(ratios).sum() / 2, TERMS - len(own)
+        constants = heights + (prior @ prior - own**2 @ (1 / ratios)) / 2
+        squares = (own - prior) ** 2
+        ceilings = heights + squares.sum(axis=1) / 2 + _REACH * np.sqrt(squares @ ratios)
         return Likelihood(
             np.pad(constants, (0, missing), constant_values=-1e9),
+            np.pad(ceilings, (0, missing)),
             np.pad((own / ratios - prior) @ basis.T, ((0, missing), (0, 0))),
             basis * (1 / ratios - 1) @ basis.T,
         )

@@ -57,8 +57,8 @@ def make_inputs(
         (mean, covariance), blur = prior.moments(own), _BLUR * np.exp(scatter_priors[0, own])
         log_prior, moments = prior.log_density(points, own), (mean - centre[own], covariance)
         found = smoothed(points - centre[own], log_prior, moments, blur)
-        constants, slopes, curvatures = map(np.array, zip(*found, strict=True))
-        return Likelihood(constants, slopes @ placed, placed.T @ curvatures @ placed)
+        constants, ceilings, slopes, curvatures = map(np.array, zip(*found, strict=True))
+        return Likelihood(constants, ceilings, slopes @ placed, placed.T @ curvatures @ placed)
 
     every = [np.stack(parts, axis=1) for parts in zip(*map(likelihoods, singles), strict=True)]
     whole, partial = (Likelihood(*(x[some] for x in every)) for some in (0, slice(1, None)))

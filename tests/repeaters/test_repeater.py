@@ -182,6 +182,17 @@ def test_a_curved_posterior_with_two_modes_keeps_its_likelihood():
         assert ours == pytest.approx(np.log(exact), abs=0.2)
 
 
+def test_a_likelihood_that_only_leans_does_not_rise_beyond_its_draws():
+    points = np.random.default_rng(0).normal([1.2, 0], [1.02, 0.1], (4096, 2))
+    found = smoothed(points, norm.logpdf(points).sum(axis=1), (np.zeros(2), np.eye(2)), np.zeros(2))
+
+    def at(mean, scatter):
+        return found[0].log_averaged(np.array([mean, 0.0]), np.array([scatter, 0.01]))
+
+    assert at(2, 0.3) - at(0, 0.3) == pytest.approx(2 * 1.2, abs=0.2)
+    assert max(at(50, 0.3), at(0, 100)) < at(4.5, 0.01) + 0.01 < at(0, 0.01) + 1.2 * 4.5
+
+
 def test_a_burst_that_disagrees_is_named():
     prior = prior_with()
     singles, _ = normal_bursts(prior, np.random.default_rng(0))
