@@ -19,6 +19,7 @@ from frbinfer.models.ensemble import Ensemble
 from frbinfer.models.noise import NoiseModel, Pixels, integrated
 from frbinfer.models.parameter import numbered
 from frbinfer.models.propagation import propagate_components
+from frbinfer.notices import Keyword, Notice
 from frbinfer.samplers.base import Draws, Request
 
 # In σ over all pixels. A gap of 1 can move no parameter by more than its own standard error.
@@ -27,6 +28,7 @@ _CHECKED = 12  # draws in a check
 # For each correction: the gap that calls for it, the runs of the solver that it adds, and the gap
 # at draws that it has not seen above which it is not worth sampling again.
 _CORRECTIONS = (0.7, 28, 3.0), (0.85, 48, 1.4)
+_MOST_EFFORT = 6.0  # above this, a finer level of the solver could take hours
 _LEAST_SOLVED = 0.75  # share of the draws that the solver must take
 _components = outer_jit(propagate_components, static_argnums=0)
 
@@ -97,16 +99,29 @@ def _differences(ensemble: Ensemble, pixels: np.ndarray, runs: Runs) -> np.ndarr
     return np.array([difference(n) for n in range(len(pairs))])
 
 
-def cheapest_level(ensemble: Ensemble, each: Callable[..., list[Any]]) -> str:
-    """The solver's coarsest level that is safe at this S/N, or that the next one bears out."""
-    levels, draws = ensemble.model.theory.solver_levels, np.array([0, ensemble.best])
+def cheapest_level(
+    ensemble: Ensemble, each: Callable[..., list[Any]], patient: bool
+) -> tuple[str, float]:
+    """The solver's coarsest level that is safe at this S/N, or that the next one bears out.
+
+    Unless it is `patient`, a slow solver stays at its first level. Also gives the error, in σ,
+    that must then be allowed for.
+    """
+    model, snr, draws = ensemble.model, ensemble.prepared.snr, np.array([0, ensemble.best])
+    levels, some = model.theory.solver_levels, ensemble.values(256)
+    efforts = (
+        model.theory.solver_effort(model.component(some, n)) for n in range(model.components)
+    )
+    slow = not patient and max(efforts) > _MOST_EFFORT
     for level, finer in pairwise(levels):
-        if ensemble.prepared.snr <= levels[level]:
-            return level
+        if snr <= levels[level]:
+            return level, 0.0
+        if slow:
+            return level, HARMLESS * snr / levels[level]
         coarse, fine = (run_solver(ensemble, draws, each, name) for name in (level, finer))
         if np.linalg.norm(_differences(ensemble, coarse.pixels, fine), axis=1).max() < _SOLVERS_GAP:
-            return level
-    return list(levels)[-1]
+            return level, 0.0
+    return list(levels)[-1], 0.0
 
 
 def gaps_from(ensemble: Ensemble, runs: Runs) -> Gaps:
@@ -195,11 +210,11 @@ def verified(
         return run_solver(ensemble, indices, request.workers.map, accuracy)
 
     try:
-        accuracy = cheapest_level(ensemble, request.workers.map)
+        accuracy, allowance = cheapest_level(ensemble, request.workers.map, forced)
         for limit, further, hopeless in (*_CORRECTIONS, (GREATEST_GAP, 0, 0)):
             runs = solved(_CHECKED)
             gaps = gaps_from(ensemble, runs)
-            if gaps.total.max() <= limit or not (further and sampled):
+            if gaps.total.max() <= limit or not (further and sampled) or allowance > GREATEST_GAP:
                 break
             others = _joined(known, solved(further))
             trial = replace(ensemble, correction=correction_from(ensemble, others))
@@ -211,7 +226,14 @@ def verified(
             ensemble = posterior.ensemble(draws)
     except InputError as error:  # the fit is still worth having
         return Verified(posterior, _faulted(draws, f"it could not be checked ({error})"))
+    gaps = gaps._replace(total=np.hypot(gaps.total, allowance))
     entry = _entry(theory.engine, accuracy, gaps, len(known.pixels) if known else 0)
     if not entry["passed"]:
-        draws = _faulted(draws, f"the engine is up to {entry['total']:.1f} sigma from the solver")
+        fault = f"the engine is up to {entry['total']:.1f} sigma from the solver"
+        draws = _faulted(draws, fault)
+        if allowance:
+            finding = "The solver is slow for this burst, so only its coarsest level was run."
+            cure = "Give ", Keyword("verify", True), " for the finer ones, which may take hours."
+            notice = Notice("solver-too-slow", "note", finding, cure)
+            draws = draws._replace(notices=(*draws.notices, notice))
     return Verified(posterior, draws, entry)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import frbinfer as fi
-from frbinfer.inference.verification import gaps_from, run_solver
+from frbinfer.inference.verification import cheapest_level, gaps_from, run_solver
 from frbinfer.models.batched import over_draws
 from frbinfer.models.stimulated.theory import Theory
 from frbinfer.physics import kinetic
@@ -107,6 +107,17 @@ def test_a_gap_that_cannot_be_corrected_is_no_convergence(monkeypatch, draft_sol
     assert not result.converged and not result.record.verification["passed"]
     assert not result.record.verification["corrected"]  # a trial showed that it would not help
     assert "sigma from the solver" in result.warnings[0]
+
+
+def test_a_slow_solver_stays_at_its_first_level_and_its_error_counts(stimulated_result):
+    ensemble = stimulated_result.ensemble
+    bright = replace(ensemble, prepared=replace(ensemble.prepared, snr=180))
+    draws = bright.draws | {
+        "eps_out": 5000 * 3e10 / (1e3 * bright.draws["nu0"] * bright.draws["r_out"])
+    }
+    level, allowance = cheapest_level(replace(bright, draws=draws), None, patient=False)
+    assert (level, allowance) == ("draft", pytest.approx(1.5))
+    assert cheapest_level(bright, in_turn, patient=False)[1] == 0
 
 
 def test_a_fit_outlives_the_solvers_refusal_but_has_not_converged(monkeypatch):

@@ -30,10 +30,15 @@ def _regime(pulse: Pulse, values: Values) -> dict[str, Any]:
     log_psi = logsumexp(exponents.max() * f - slope * np.log(h) + np.log(weight / 8))
     column = closed_form.log_seed_column(source, 0.99 * values["duration"])
     depth = np.log(16) + (2 + slope) * jnp.log(v)[exponents.argmax()] + column + log_psi
-    return {"log_depth": depth, "outside": outside_emulator(pulse, values)}
+    return {
+        "log_depth": depth,
+        "exponent": exponents.max(),
+        "outside": outside_emulator(pulse, values),
+    }
 
 
 def regime(pulse: Pulse, values: Values) -> dict[str, Any]:
     """For each draw of one component: `log_depth`, which is above 0 where the kHz waves run out
-    before the pulse ends, and `outside`, which marks inputs beyond the emulator's range."""
+    before the pulse ends; `exponent`, τmax; and `outside`, for inputs beyond the emulator's range.
+    """
     return over_draws(_regime, pulse, values, batch=256)
