@@ -97,11 +97,14 @@ def test_modes_get_their_true_weights(sampled):
 
 def test_what_was_learned_of_one_density_serves_one_that_is_moved_a_little(target):
     shift = np.array([0.0, 0.4, -0.5])
-    moved = KnownTarget(lambda x: two_modes(x - shift * (x[2] > -7)), 3, 10.0)
+    moved = KnownTarget(lambda x: two_modes(x - shift), 3, 10.0)
     learned = sample(target, 2000).warmup
     with start_workers(1) as workers:
         request = Request(np.random.default_rng(1), workers, draws=768, learned=learned)
-        again = run_chains(moved, [], request)
+        blob, banana = (
+            Mode(x, 0.0, s * np.eye(3)) for x, s in ((-9 + shift, 0.0025), (shift, 0.2))
+        )
+        again = run_chains(moved, [blob, banana], request)
     points = again.run.points[:, ::3].reshape(-1, 3)
     assert again.diagnostics.converged and again.warmup.rounds <= 3
     assert np.mean(points[:, 2] < -7) == pytest.approx(0.2, abs=0.04)

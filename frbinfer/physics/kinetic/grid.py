@@ -37,8 +37,8 @@ class Accuracy(NamedTuple):
     per_fall: float = np.inf  # the most that a step in ln v may be, times α2
 
     def suited_to(self, source: Source) -> "Accuracy":
-        fall = khz.STANDARD_SLOPE if source.alpha_fall is None else float(source.alpha_fall)
-        return self._replace(log_frequency=min(self.log_frequency, self.per_fall / fall))
+        fall = khz.STANDARD_SLOPE if source.alpha_fall is None else np.asarray(source.alpha_fall)
+        return self._replace(log_frequency=min(self.log_frequency, float(self.per_fall / fall)))
 
     def refined(self, factor: float) -> "Accuracy":
         """The same directions, with every step smaller by ``factor``."""

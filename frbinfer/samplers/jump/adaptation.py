@@ -13,6 +13,8 @@ from frbinfer.samplers.jump.surrogate import Surrogate, group_modes
 from frbinfer.samplers.modes import Mode
 from frbinfer.samplers.terms import Terms
 
+_FLATTENING = 0.3  # of the modes' weights, which Laplace's method gives only roughly
+
 
 def _memory(run: Run) -> float:
     """The greatest correlation of any coordinate between one draw and the next."""
@@ -29,7 +31,7 @@ class Warmup:
 
     def __init__(self, density: Density, modes: list[Mode], request: Request) -> None:
         self._density, self._request, rng = density, request, request.rng
-        self._modes = self._fitted = laplace_mixture(modes, flattening=0.3)
+        self._modes = self._fitted = laplace_mixture(modes, _FLATTENING)
         self._visited, self._acceptance = np.empty((0, len(density.scale))), 0.0
         self.size, self.rounds, self.trajectories = len(density.scale), 0, tuning.TRAJECTORIES[0]
         groups = group_modes(self._modes)
@@ -86,11 +88,16 @@ class Warmup:
         self._train(points, tuning.FURTHER_STEPS)
         self._refit(points[:: 1 + len(points) // tuning.FITTED_POINTS])
 
-    def move_to(self, density: Density, request: Request) -> None:
-        """Carry all over to a density that differs only a little."""
+    def move_to(self, density: Density, modes: list[Mode], request: Request) -> None:
+        """Carry all over to a density that differs only a little, and has these modes."""
         self._density, self._request, self.rounds = density, request, 0
-        known = np.vstack([trainer.forget() for trainer in self._trainers])
-        for some in np.array_split(request.rng.permutation(known)[: tuning.RENEWED], 8):
+        fitted = self._steps[: -len(self._modes.weights)]
+        self._steps = np.append(fitted, np.full(len(modes), tuning.FIRST_STEP))
+        self._modes = laplace_mixture(modes, _FLATTENING)
+        self._join()
+        known = request.rng.permutation(np.vstack([each.forget() for each in self._trainers]))
+        fresh = self._modes.sample(request.rng, tuning.RENEWED // 8, 0.7)
+        for some in np.array_split(np.vstack([known[: tuning.RENEWED], fresh]), 8):
             self.table(some)
         self._train(self._walkers.points, 2 * tuning.TRAINING_STEPS)
         self._walkers = Walkers(self._walkers.points, self.table(self._walkers.points))
@@ -121,6 +128,9 @@ class Warmup:
         shares = self._fitted.shares(points) + 1e-30
         steps = np.exp(shares @ log_steps / shares.sum(axis=1))
         self._steps = np.append(steps, self._steps[-len(self._modes.weights) :])
+        self._join()
+
+    def _join(self) -> None:
         self._mixture = self._fitted.flattened(0.7).joined(self._modes, tuning.MODES_SHARE)
 
     def _probe(self, run: Run) -> None:

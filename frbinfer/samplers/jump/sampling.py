@@ -69,7 +69,7 @@ def run_chains(density: Density, modes: list[Mode], request: Request) -> Sampled
         warmup = Warmup(density, modes, request)
         warmup.settle(tuning.MOST_ROUNDS)
     else:
-        warmup.move_to(density, request)
+        warmup.move_to(density, modes, request)
         warmup.settle(tuning.FURTHER_ROUNDS)
     for attempt, patience in enumerate(tuning.PATIENCE, 1):
         last = attempt == len(tuning.PATIENCE)
