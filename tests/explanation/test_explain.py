@@ -24,6 +24,7 @@ def test_the_worked_example_needs_nothing_more_after_an_interruption(run, tmp_pa
         return finish(fitter, *arguments)
 
     monkeypatch.setattr(Fitter, "finish", interrupted_once)
+    monkeypatch.setattr("frbinfer.samplers.workers.available_cores", lambda: 1)  # for a set order
     command = "explain", tmp_path / "burst.fits", "--quick", "--json", "--out", out
     command += "--no-self-noise", "--no-microstructure"
     assert run(*command)[0] == 130 and len(list(tmp_path.glob("why.unfinished/*/*.nc"))) == 2
