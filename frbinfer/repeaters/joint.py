@@ -118,7 +118,8 @@ def fit_jointly(
     started, rng = time.perf_counter(), np.random.default_rng(seed)
     spreads = resolve_spreads(given, prior.axes)
     inputs, partial = make_inputs(singles, prior, spreads)
-    with start_workers(None) as workers:
+    # Batches of factorisations wait on XLA's own threads, so two at once can lock them all up.
+    with start_workers(1) as workers:
         request = Request(rng, workers, max_draws=max_draws, progress=progress)
         sampled = sample_population(source_model, inputs, ("typical", "scatter"), request)
     means, scatters = (np.concatenate(sampled.draws[site]) for site in ("typical", "scatter"))
