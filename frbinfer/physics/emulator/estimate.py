@@ -77,8 +77,8 @@ def _advected(inputs: Array) -> Array:
 def _binned_rays(burst: ScaledBurst, layout: Layout) -> tuple[_Rays, Array]:
     """The rays at Gauss nodes in each bin, and the bins' widths."""
     # A product, since XLA would not vectorise the loops that followed slices.
-    edges = jnp.stack(layout)
-    first, last = (np.kron(np.eye(2), np.eye(edges.shape[2])[:, 1:][::n, ::n]) for n in (-1, 1))
+    edges, bins = jnp.stack(layout), layout.times.shape[1] - 1
+    first, last = (np.kron(np.eye(2), np.eye(bins + 1, bins, k)) for k in (0, -1))
     between = first[:, None] * (1 - _NODES[:, None]) + last[:, None] * _NODES[:, None]
     nodes = jnp.tensordot(edges.reshape(3, -1), between, 1)
     return _Rays.at(burst, *nodes), jnp.diff(layout.times).ravel()
