@@ -23,6 +23,7 @@ from frbinfer.errors import InputError, unknown_name
 from frbinfer.io.atomic import check_file, sole_writer
 from frbinfer.notices import Keyword
 from frbinfer.options import OPTIONS as FIT_OPTIONS
+from frbinfer.plotting.labels import printable
 from frbinfer.plotting.notebook import notebook_html
 from frbinfer.saving.container import Folder, Saved, check_folder
 from frbinfer.version import __version__
@@ -197,8 +198,7 @@ def _run(
         for entry, row in cluster.run_jobs(client, job, missing, waiting):
             rows[entry.name] = failed_row(row) if isinstance(row, BaseException) else row
             line = f"[{len(rows)}/{len(entries)}] {entry.name}: {_outcome(rows[entry.name])}"
-            line = "".join(c if c.isprintable() else " " for c in line)
-            console.print(line + left(), soft_wrap=True)
+            console.print(printable(line) + left(), soft_wrap=True)
             bar.advance(task)
             if time.monotonic() - written > _SECONDS_BETWEEN_WRITES:
                 write_table(results_table(entries, rows), out)

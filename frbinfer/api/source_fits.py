@@ -34,6 +34,7 @@ from frbinfer.io.burst_options import prepare_keywords, read_keywords
 from frbinfer.io.read import read
 from frbinfer.notices import Keyword
 from frbinfer.options import FitOptions, fit_options
+from frbinfer.plotting.labels import printable
 from frbinfer.prepare.injection import injected_and_found
 from frbinfer.repeaters.inputs import MOST_BURSTS, check_priors, read_singles
 from frbinfer.repeaters.joint import fit_jointly
@@ -155,7 +156,7 @@ def _fit_each(tasks: list[_Task], work: Path, run: Run, show: Show) -> Rows:
             rows[task.entry.name] = row | {"folder": task.folder, "file": str(task.entry.file)}
             outcome = row.get("error") or row["sentence"]
             line = f"[{len(rows)}/{len(tasks)}] {task.entry.name}: {outcome}"
-            show("".join(c if c.isprintable() else " " for c in line).rstrip(".") + left() + ".")
+            show(printable(line).rstrip(".") + left() + ".")
     return {task.entry.name: rows[task.entry.name] for task in tasks}
 
 

@@ -27,6 +27,8 @@ _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     # Dask's own 64 kB hands every array back to the system, which slows a fit.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    # A worker has one core. XLA would start a thread for every core, and keep them spinning.
+    "distributed.nanny.pre-spawn-environ.PJRT_NPROC": 1,
 }
 
 

@@ -8,6 +8,7 @@ import typer
 from frbinfer.cli import options
 from frbinfer.cli.options import NOT_CONVERGED, Folder
 from frbinfer.errors import InputError
+from frbinfer.plotting.labels import printable
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -56,7 +57,7 @@ def _print(record: dict[str, Any], folder: Path) -> None:
         lines.append("Brackets are 95% intervals. The page has the caveats.")
     lines += [f"Warning: {warning}" for warning in record["warnings"]]
     for line in (*lines, f"Wrote {folder}"):
-        print("".join(letter if letter.isprintable() else " " for letter in line))
+        print(printable(line))
 
 
 def catalog(

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.linalg import norm
 
 from frbinfer.devices import outer_jit
 from frbinfer.errors import InputError
@@ -23,12 +24,14 @@ from frbinfer.notices import Keyword, Notice
 from frbinfer.samplers.base import Draws, Request
 
 # In σ over all pixels. A gap of 1 can move no parameter by more than its own standard error.
-HARMLESS, GREATEST_GAP, _SOLVERS_GAP = 0.5, 1.0, 0.2
+HARMLESS, GREATEST_GAP = 0.5, 1.0
 _CHECKED = 12  # draws in a check
 # For each correction: the gap that calls for it, the runs of the solver that it adds, and the gap
 # at draws that it has not seen above which it is not worth sampling again.
 _CORRECTIONS = (0.7, 28, 3.0), (0.85, 48, 1.4)
-_MOST_EFFORT = 6.0  # above this, a finer level of the solver could take hours
+_MOST_RUNS = sum(_CHECKED + runs for _, runs, _ in _CORRECTIONS)
+_USELESS = 0.8  # of the gaps' rms: a correction that leaves more is not worth it either
+_MOST_EFFORT = 2.5  # above this, a finer level of the solver could take too long
 _LEAST_SOLVED = 0.75  # share of the draws that the solver must take
 _components = outer_jit(propagate_components, static_argnums=0)
 
@@ -99,28 +102,28 @@ def _differences(ensemble: Ensemble, pixels: np.ndarray, runs: Runs) -> np.ndarr
     return np.array([difference(n) for n in range(len(pairs))])
 
 
+def _is_slow(ensemble: Ensemble) -> bool:
+    model, some = ensemble.model, ensemble.values(256)
+    parts = (model.component(some, n) for n in range(model.components))
+    return max(map(model.theory.solver_effort, parts)) > _MOST_EFFORT
+
+
 def cheapest_level(
     ensemble: Ensemble, each: Callable[..., list[Any]], patient: bool
 ) -> tuple[str, float]:
     """The solver's coarsest level that is safe at this S/N, or that the next one bears out.
 
-    Unless it is `patient`, a slow solver stays at its first level. Also gives the error, in σ,
-    that must then be allowed for.
+    Also gives its distance from that one, in σ, which must be allowed for. Unless it is `patient`,
+    a slow solver stays at its first level however great that is.
     """
-    model, snr, draws = ensemble.model, ensemble.prepared.snr, np.array([0, ensemble.best])
-    levels, some = model.theory.solver_levels, ensemble.values(256)
-    efforts = (
-        model.theory.solver_effort(model.component(some, n)) for n in range(model.components)
-    )
-    slow = not patient and max(efforts) > _MOST_EFFORT
+    levels, draws = ensemble.model.theory.solver_levels, np.array([0, ensemble.best])
     for level, finer in pairwise(levels):
-        if snr <= levels[level]:
+        if ensemble.prepared.snr <= levels[level]:
             return level, 0.0
-        if slow:
-            return level, HARMLESS * snr / levels[level]
         coarse, fine = (run_solver(ensemble, draws, each, name) for name in (level, finer))
-        if np.linalg.norm(_differences(ensemble, coarse.pixels, fine), axis=1).max() < _SOLVERS_GAP:
-            return level, 0.0
+        error = float(norm(_differences(ensemble, coarse.pixels, fine), axis=1).max())
+        if error < HARMLESS or (not patient and _is_slow(ensemble)):
+            return level, error
     return list(levels)[-1], 0.0
 
 
@@ -128,7 +131,7 @@ def gaps_from(ensemble: Ensemble, runs: Runs) -> Gaps:
     """Both bursts have the fitted fluence. Where that follows from the flux, its error counts."""
     fast, log_scales, _ = ensemble.by_engine(runs.values, ensemble.grid)
     differences = _differences(ensemble, fast, runs)
-    total, log_fluence = np.linalg.norm(differences, axis=1), log_scales - runs.log_scales
+    total, log_fluence = norm(differences, axis=1), log_scales - runs.log_scales
     if ensemble.flux_tied:
         spread = 2 * np.log(ensemble.draws[ensemble.model.emitter.flux_scale]).std()
         slack = max(spread, np.log(ensemble.draws["fluence"]).std())
@@ -145,7 +148,7 @@ def correction_from(ensemble: Ensemble, runs: Runs) -> Correction:
     fluences = np.column_stack([runs.values[name] for name in names])
     arrays = numbers, (runs.pixels - fast) / fluences[..., None, None], runs.log_scales - log_scales
     anchors, pixels, log_fluences = (x.swapaxes(0, 1) for x in arrays)
-    return Correction.through(anchors, pixels, log_fluences, ensemble.pixels.weight)
+    return Correction.through(anchors, pixels, log_fluences, ensemble.pixels.weight, _MOST_RUNS)
 
 
 def _joined(first: Runs | None, second: Runs) -> Runs:
@@ -214,11 +217,13 @@ def verified(
         for limit, further, hopeless in (*_CORRECTIONS, (GREATEST_GAP, 0, 0)):
             runs = solved(_CHECKED)
             gaps = gaps_from(ensemble, runs)
+            gaps = gaps._replace(total=np.hypot(gaps.total, allowance))
             if gaps.total.max() <= limit or not (further and sampled) or allowance > GREATEST_GAP:
                 break
             others = _joined(known, solved(further))
             trial = replace(ensemble, correction=correction_from(ensemble, others))
-            if gaps_from(trial, runs).total.max() > hopeless:
+            left = np.hypot(gaps_from(trial, runs).total, allowance)
+            if left.max() > hopeless or norm(left) > _USELESS * norm(gaps.total):
                 break
             known = _joined(others, runs)
             posterior = posterior.corrected(correction_from(ensemble, known))
@@ -226,13 +231,12 @@ def verified(
             ensemble = posterior.ensemble(draws)
     except InputError as error:  # the fit is still worth having
         return Verified(posterior, _faulted(draws, f"it could not be checked ({error})"))
-    gaps = gaps._replace(total=np.hypot(gaps.total, allowance))
     entry = _entry(theory.engine, accuracy, gaps, len(known.pixels) if known else 0)
     if not entry["passed"]:
         fault = f"the engine is up to {entry['total']:.1f} sigma from the solver"
         draws = _faulted(draws, fault)
-        if allowance:
-            finding = "The solver is slow for this burst, so only its coarsest level was run."
+        if allowance >= HARMLESS:
+            finding = "The solver is slow for this burst, so its coarsest level was used."
             cure = "Give ", Keyword("verify", True), " for the finer ones, which may take hours."
             notice = Notice("solver-too-slow", "note", finding, cure)
             draws = draws._replace(notices=(*draws.notices, notice))

@@ -13,7 +13,6 @@ from jax import Array
 
 _LENGTHS = np.geomspace(0.25, 16.0, 13)
 _NUGGETS = 1e-3, 1e-2, 0.1, 0.5
-_RUNS = 100  # as many as a fit makes
 _REACH = 16.0  # of the part that all the runs share
 _DIMENSIONS = {
     "anchors": ("component", "run", "number"),
@@ -34,12 +33,14 @@ def _inverse(anchors: np.ndarray, gaps: np.ndarray) -> tuple[float, np.ndarray]:
     """The length and the inverse covariance that best predict each run from the others."""
 
     def tried(length: float, nugget: float) -> tuple[float, float, np.ndarray]:
-        covariance = _kernel(anchors[:, None] - anchors, length, np) + nugget * np.eye(len(gaps))
+        covariance = _kernel(anchors[:, None] - anchors, length, np) + nugget * np.diag(doubts)
         inverse = np.linalg.inv(covariance)
         missed = np.einsum("ij,jk,ik->i", inverse, products, inverse) / np.diag(inverse) ** 2
         return float(np.sqrt(np.abs(missed)).mean()), length, inverse
 
     products = gaps @ gaps.T
+    # A rare, great gap is local. Trusted like the rest, it would be spread over the posterior.
+    doubts = np.maximum(np.diag(products) / (np.median(np.diag(products)) + 1e-300), 1)
     return min((tried(*each) for each in product(_LENGTHS, _NUGGETS)), key=lambda x: x[0])[1:]
 
 
@@ -53,16 +54,23 @@ class Correction(NamedTuple):
 
     @classmethod
     def through(
-        cls, anchors: np.ndarray, pixels: np.ndarray, log_fluences: np.ndarray, weight: np.ndarray
+        cls,
+        anchors: np.ndarray,
+        pixels: np.ndarray,
+        log_fluences: np.ndarray,
+        weight: np.ndarray,
+        room: int,
     ) -> "Correction":
-        """From the solver's excess over the engine. `weight` is one over each pixel's noise."""
+        """From the solver's excess over the engine. `weight` is one over each pixel's noise.
+
+        Spare runs of no weight make up `room`, so that all corrections share their compiled code.
+        """
         fits = (
             _inverse(numbers, (gaps * weight).reshape(len(gaps), -1))
             for numbers, gaps in zip(anchors, pixels, strict=True)
         )
         lengths, inverses = map(np.array, zip(*fits, strict=True))
-        # Spare runs have no weight. With them, every correction takes the same compiled code.
-        spare = (0, 0), (0, -anchors.shape[1] % _RUNS), (0, 0)
+        spare = (0, 0), (0, room - anchors.shape[1]), (0, 0)
         inverses = np.pad(inverses, spare)
         solved = (np.einsum("cij,cj...->ci...", inverses, each) for each in (pixels, log_fluences))
         return cls(np.pad(anchors, spare, "edge"), lengths, *solved)

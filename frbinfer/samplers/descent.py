@@ -15,7 +15,7 @@ _LEAST_CURVATURE = 0.7  # in units of the scale; where it is flat, the priors ar
 _LONGEST_STEP = 1.5  # likewise
 # Each step tries these factors on the damping and on the length.
 _DAMPINGS, _LENGTHS = np.array([0.03, 1, 1, 30, 1000]), np.array([1, 1, 2, 0.6, 0.4])
-_MOST_AT_ONCE = 2**24  # misfits
+_MOST_AT_ONCE = 2**22  # misfits
 
 
 class Climbs:

@@ -1,5 +1,6 @@
 """Turns the outcomes of the calibration studies into Markdown."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -9,6 +10,11 @@ from calibration.ranks import uniformity
 
 Outcomes = list[dict[str, Any]]
 _RECOVERED = ("gain", "nu_f0", "observed_duration", "dm", "scattering_time", "fluence")
+
+
+def only_the_engine(warnings: list[str]) -> bool:
+    """Whether a fit's sampler converged, and its engine's gap to the solver alone was too wide."""
+    return any(re.match(r"Not converged: the engine is up to [^;]*$", text) for text in warnings)
 
 
 def _row(*cells: Any) -> str:
@@ -31,6 +37,8 @@ def _census(outcomes: Outcomes) -> list[str]:
         f"{len(tried)} bursts; {_count(fits)} fits converged; median CPU time "
         f"{np.median([o['cpu_seconds'] for o in tried]):.1f} s a burst."
     ]
+    if gaps := sum(only_the_engine(o.get("warnings", [])) for o in tried):
+        lines.append(f"In {gaps} more the sampler converged, but the engine was too far off.")
     lines += [f"Drawn but {reason}: {count}." for reason, count in skipped.items()]
     return lines + [f"Burst {o['index']} failed: {o['error']}" for o in tried if "error" in o]
 

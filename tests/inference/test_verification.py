@@ -109,15 +109,29 @@ def test_a_gap_that_cannot_be_corrected_is_no_convergence(monkeypatch, draft_sol
     assert "sigma from the solver" in result.warnings[0]
 
 
-def test_a_slow_solver_stays_at_its_first_level_and_its_error_counts(stimulated_result):
+@pytest.mark.parametrize(
+    ("wrong", "effort", "patient", "expected"),
+    [
+        (1, 1, False, "draft"),
+        (1.03, 1, False, "body"),
+        (1.03, 9, False, "draft"),
+        (1.03, 9, True, "body"),
+    ],
+)
+def test_a_coarse_solver_serves_if_it_is_near_or_slow_and_its_error_counts(
+    stimulated_result, monkeypatch, wrong, effort, patient, expected
+):
+    def shifted(solved, values, grid, level):
+        factor = wrong if level == "draft" else 1.0001
+        return solved({**values, "gamma_max": factor * values["gamma_max"]}, grid, "draft")
+
+    change_the_solver(monkeypatch, shifted)
+    monkeypatch.setattr(Theory, "solver_effort", lambda *_: effort)
     ensemble = stimulated_result.ensemble
     bright = replace(ensemble, prepared=replace(ensemble.prepared, snr=180))
-    draws = bright.draws | {
-        "eps_out": 5000 * 3e10 / (1e3 * bright.draws["nu0"] * bright.draws["r_out"])
-    }
-    level, allowance = cheapest_level(replace(bright, draws=draws), None, patient=False)
-    assert (level, allowance) == ("draft", pytest.approx(1.5))
-    assert cheapest_level(bright, in_turn, patient=False)[1] == 0
+    level, allowance = cheapest_level(bright, in_turn, patient)
+    assert level == expected
+    assert (allowance > 0, allowance > 0.5) == (level == "draft", level == "draft" and wrong > 1)
 
 
 def test_a_fit_outlives_the_solvers_refusal_but_has_not_converged(monkeypatch):

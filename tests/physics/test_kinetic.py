@@ -124,6 +124,23 @@ def test_without_advection_it_is_the_closed_form(source):
     assert misses(ours, exact).max() < 0.01
 
 
+@pytest.mark.parametrize("gain", [4.0, 20.0])
+def test_the_far_wings_of_a_weak_burst_are_kept(gain):
+    source, w = STANDARD._replace(gain=gain), np.array([0.2, 0.3, 5, 10, 20])
+    ours = solve(source, "draft", advection=False).log_spectrum(w, 0.1)
+    assert ours == pytest.approx(np.asarray(closed_form.log_spectrum(source, w, 0.1)), abs=0.03)
+
+
+def test_joining_the_thin_cells_of_a_high_gain_changes_little(monkeypatch):
+    source, edges = STANDARD._replace(gain=2000.0), [0, 0.01, 0.1, 0.5]
+    joined = solve(source, "draft")
+    monkeypatch.setattr("frbinfer.physics.kinetic.grid._MERGED_WIDTH", 1e-9)
+    apart = solve(source, "draft")
+    front, *body = misses(*(fluence(each, W, edges, "arrival") for each in (joined, apart)))
+    assert joined.edges.size < 0.7 * apart.edges.size
+    assert front < 0.02 and max(body) < 1e-3
+
+
 def test_halving_every_step_cuts_the_error_about_fourfold():
     source, depths = STANDARD._replace(gain=150.0), [0.003, 0.02, 0.1, 0.5, STANDARD.pulse.rise]
     coarse, middle, fine = (

@@ -91,7 +91,7 @@ class Theory:
         """Roughly, the mean time of a solver's run at some draws, over that at a low gain."""
         exponents = regime(self.pulse, values)["exponent"]
         steepness = np.maximum(values.get("alpha_fall", 0.0) / 5, 1)
-        return float(np.mean((1 + exponents / 700) ** 2 * steepness))
+        return float(np.mean((1 + exponents / 350) * steepness))
 
     def engine_error(self, ensemble: Ensemble) -> float:
         """How wrong the engine's pixels may be, over their norm; infinite if it is not known."""

@@ -18,6 +18,8 @@ from frbinfer.physics.ending import SPEED, UNFOLLOWED, last_arrival, last_depth
 
 CELL_SPEED = SPEED
 _MOST_UNEVEN = 2.5  # the ratio of neighbouring cells' widths
+_MERGED_WIDTH = 0.25  # of the body's cells, in ln depth
+_WING_DROP = 12.0  # in ln of the amplification, from the peak to the faintest light that is kept
 _LOG_B = np.linspace(-12.0, 12.0, 9601)
 
 
@@ -204,6 +206,20 @@ def cell_edges(profile: Profile, entering: np.ndarray, accuracy: Accuracy) -> np
     return np.concatenate([entering[:-1], body, beyond])
 
 
+def merge_points(edges: np.ndarray, entering: int, accuracy: Accuracy) -> np.ndarray:
+    """For each edge, the τ of the leading edge at which the cells beside it become one.
+
+    At high gain, thousands of thin cells enter. They join in pairs, and pairs of pairs, as they
+    fall back to where G changes slowly. The first `entering` edges are theirs.
+    """
+    points, index = np.full(edges.size, -np.inf), np.arange(entering - 1)
+    reach = (entering - 1 - index) & -(entering - 1 - index)
+    index, reach = index[reach <= index], reach[reach <= index]
+    near, far = edges[index - reach], edges[index + reach]
+    points[index] = near - (far - near) / (_MERGED_WIDTH * accuracy.log_depth)
+    return points
+
+
 def frequencies(source: Source, waves: Waves, profile: Profile, accuracy: Accuracy) -> np.ndarray:
     """ln v, over all the frequencies that are amplified nearly as much as the brightest."""
     column = float(np.asarray(source.log_seed)) + np.log(
@@ -211,10 +227,11 @@ def frequencies(source: Source, waves: Waves, profile: Profile, accuracy: Accura
     )
     reached = min(waves.exponent.max(), max(-column, 5.0))
     low, high = waves.band(max(0.55 * reached - 4, 0.2 * reached))
-    # At low gain, seeds that rise with frequency can make the high wing as bright as the peak.
+    # At low gain the wings are bright, above all the high one if the seeds rise with frequency.
     tilted = np.log(np.expm1(np.minimum(waves.exponent, reached)) + 1e-300)
     tilted += max(seed_slope(source), 0) * _LOG_B
-    high = _LOG_B[(tilted >= max(reached - 9, 0.2 * reached)) & (_LOG_B <= 4)].max(initial=high)
+    wings = _LOG_B[(tilted >= reached - _WING_DROP) & (_LOG_B <= 4)]
+    low, high = wings.min(initial=low), wings.max(initial=high)
     # A ray keeps its w while it falls back to where g is different.
     inside = profile.y <= profile.duration
     change = (profile.log_g2 - profile.at_tau(profile.log_g2, profile.tau - 1.5))[inside]

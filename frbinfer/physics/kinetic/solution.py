@@ -23,7 +23,7 @@ from frbinfer.physics.kinetic.grid import (
 
 _GROWTH = 0.25  # the most that ln ℓ may grow across a slice, where the front lights up
 _SPLIT = 3  # parts into which each of the body's cells is cut when light is put into time bins
-_CHUNK = 128  # depths handled at once
+_CHUNK = 32  # depths handled at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +215,7 @@ class Solution:
     @cached_property
     def _peak(self) -> float:
         y, fluence, _ = self._slices
-        peaks = fluence[y[:-1] * self._unit < self._ends[0]].sum(axis=1).max(axis=1)
+        peaks = fluence.sum(axis=1).max(axis=1)[y[:-1] * self._unit < self._ends[0]]
         return float(peaks.sum(dtype=float)) * self._unit + 1e-300
 
     def _binned(self, log_w: np.ndarray, starts: Any, ends: Any, arrival: bool) -> np.ndarray:

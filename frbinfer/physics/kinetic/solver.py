@@ -35,6 +35,10 @@ def _check(source: Source) -> None:
             )
 
 
+def _middles(edges: np.ndarray) -> np.ndarray:
+    return (edges[1:] + edges[:-1]) / 2
+
+
 def solve(source: Source, accuracy: str | Accuracy = "body", *, advection: bool = True) -> Solution:
     """Solves for the rays and the kHz waves at the exit radius.
 
@@ -58,38 +62,47 @@ def solve(source: Source, accuracy: str | Accuracy = "body", *, advection: bool 
     x = grid.radii(waves, accuracy)
     to_go = (1 / x - 1) * advection  # a ray falls back by its speed times this before it leaves
     edges = grid.cell_edges(profile, CELL_SPEED * to_go if advection else np.zeros(1), accuracy)
-    centres = (edges[1:] + edges[:-1]) / 2
+    merging = grid.merge_points(edges, x.size if advection else 1, accuracy)
     log_v = grid.frequencies(source, waves, profile, accuracy)
     log_drain = (np.log(2) + (2 + slope) * log_v + np.asarray(source.log_seed)).astype(np.float32)
     fans, fits = rays.fans(accuracy.fans, 1), rays.dose_fits(accuracy.fans, slope)
 
-    exponents, spare = np.zeros((2, centres.size, fans.m.size, log_v.size), np.float32)
-    left = np.empty((centres.size, log_v.size), np.float32)
+    def cells(step: int) -> np.ndarray:
+        """The edges after a step. Without advection no cell enters."""
+        first = step if advection else 0
+        return edges[first:][merging[first:] < edges[first]]
+
+    # The cells in use fill these from the end.
+    most = max(cells(step).size for step in range(x.size))
+    exponents, spare = np.zeros((2, most, fans.m.size, log_v.size), np.float32)
+    left = np.empty((most, log_v.size), np.float32)
+    centres = _middles(cells(x.size - 1))
     log_g2 = np.full(centres.size, profile.log_g2[0])
     for step in range(x.size - 2, -1, -1):
-        first = step if advection else 0
-        halfway = (to_go[step] + to_go[step + 1]) / 2
-        bounds = np.maximum(edges[first:] - CELL_SPEED * halfway, 0)
-        middles = (bounds[1:] + bounds[:-1]) / 2
-        before = log_g2[first:] / accuracy.log_frequency
-        log_g2[first:] = profile.at_tau(profile.log_g2, middles)
+        old_tau = np.append(0, centres - CELL_SPEED * to_go[step + 1])
+        old_frame = np.append(profile.log_g2[0], log_g2) / accuracy.log_frequency
+        kept, halfway = cells(step), (to_go[step] + to_go[step + 1]) / 2
+        centres, bounds = _middles(kept), np.maximum(kept - CELL_SPEED * halfway, 0)
+        middles, used = _middles(bounds), slice(-centres.size, None)
+        log_g2 = profile.at_tau(profile.log_g2, middles)
         fresh = waves.slab(log_v, x[step + 1], x[step]).astype(np.float32)
         if advection:
+            exponents[-old_tau.size] = 0
             kernels.advect(
-                exponents[first:],
-                np.maximum(centres[first:] - CELL_SPEED * to_go[step + 1], 0),
-                before,
-                centres[first:] - CELL_SPEED * to_go[step],
-                log_g2[first:] / accuracy.log_frequency,
+                exponents[-old_tau.size :],
+                old_tau,
+                old_frame,
+                centres - CELL_SPEED * to_go[step],
+                log_g2 / accuracy.log_frequency,
                 fans.speed * (to_go[step + 1] - to_go[step]),
                 fresh,
-                spare[first:],
+                spare[used],
             )
             exponents, spare = spare, exponents
         entry = middles[:, None] - fans.speed * (to_go[-1] - halfway)
         log_seeds = np.log(np.diff(profile.at_tau(profile.column, bounds)) + 1e-300)[:, None]
         log_seeds = (log_seeds + profile.log_lit(source, entry, fans.m)).astype(np.float32)
-        kernels.scatter(exponents[first:], log_seeds, log_drain, fits, fresh, left[first:])
+        kernels.scatter(exponents[used], log_seeds, log_drain, fits, fresh, left[used])
 
     return Solution(
         source=source,
@@ -97,12 +110,12 @@ def solve(source: Source, accuracy: str | Accuracy = "body", *, advection: bool 
         waves=waves,
         advection=advection,
         light_directions=accuracy.light,
-        edges=edges,
+        edges=kept,
         log_g2=log_g2,
         m=fans.m,
         log_v=log_v,
-        exponents=exponents,
-        surviving=left / np.maximum(fresh, 1e-30),
+        exponents=exponents[used],
+        surviving=left[used] / np.maximum(fresh, 1e-30),
         last_radius=(x[0] + x[1]) / 2,
         surviving_tau=bounds[1:],
     )

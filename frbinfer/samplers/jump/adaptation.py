@@ -46,7 +46,8 @@ class Warmup:
             share = max(self._modes.weights[groups == group].sum(), tuning.LEAST_SHARE)
             count = int(share * tuning.FIRST_PER_DIMENSION * self.size) + 2
             points = own.sample(rng, count, rng.uniform(0.2, 1.1, count))
-            trainer.add(points, request.workers.by_rows(density.terms, points))
+            for some in np.array_split(points, 1 + count // tuning.AT_ONCE):
+                trainer.add(some, request.workers.by_rows(density.terms, some))
             trainer.train(int(share * tuning.TRAINING_STEPS))
         points = self._modes.means[rng.choice(len(modes), tuning.WALKERS, p=self._modes.weights)]
         self._walkers = Walkers(points, request.workers.by_rows(density.table, points))

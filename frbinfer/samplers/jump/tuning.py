@@ -37,6 +37,7 @@ DRAWS_PER_JUMP = 5  # on the true density
 
 # Warm-up
 FIRST_PER_DIMENSION = 40  # examples, drawn round the modes
+AT_ONCE = 256  # of those, to bound the memory that their misfits take
 WALKERS, SCOUTS, STRAYS = 64, 32, 12  # scouts along coordinates, and from stray points
 TILT, TILT_SLOPE = 6.0, 2.5  # in ln density: the most, and for a local standard deviation
 SURPRISE = 2.0  # in ln density, over the surrogate
