@@ -18,13 +18,13 @@ from frbinfer.physics.emulator import estimate, network, weights
 from frbinfer.physics.emulator.network import Network
 
 ROOT = Path(__file__).parents[1]
-ONSET_RUNS = 1200
+ONSET_RUNS, FREED_RUNS = 1200, 6000
 LAYERS = 5
 # The width of the hidden layers, the steps, and the weight decay.
 RECIPES = {
-    "front": (96, 190_000, 0.015),
-    "rise": (96, 120_000, 0.015),
-    "decay": (96, 100_000, 0.015),
+    "front": (96, 380_000, 0.009),
+    "rise": (96, 300_000, 0.009),
+    "decay": (96, 200_000, 0.009),
     "tail": (96, 120_000, 0.015),
     "depth": (64, 30_000, 0.03),
     "arrival": (64, 30_000, 0.03),
@@ -62,7 +62,7 @@ def save(out: Path, onset: Network, fitted: dict[str, Network]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=10_000)
+    parser.add_argument("--runs", type=int, default=10_000, help="the most from each series")
     parser.add_argument("--effort", type=float, default=1.0, help="scales the training steps")
     parser.add_argument("--work", type=Path, default=ROOT / "runs" / "emulator")
     parser.add_argument("--out", type=Path, default=ROOT / "models" / "emulator.npz")
@@ -78,8 +78,10 @@ def main() -> None:
             yield runs.run(options.work, seed, index)
 
     onset = fit_onset(solved(min(options.runs, ONSET_RUNS)), options.work)
-    visited = solved(min(options.runs, len(sources.visited())), runs.VISITED_SEED)
-    rows = training.spectrum_rows(chain(solved(options.runs), visited), onset)
+    series = {runs.TRAINING_SEED: options.runs, runs.FREED_SEED: FREED_RUNS}
+    series[runs.VISITED_SEED] = len(sources.visited())
+    every = (solved(min(options.runs, count), seed) for seed, count in series.items())
+    rows = training.spectrum_rows(chain.from_iterable(every), onset)
     fitted = {
         name: fit_spectra(name, rows[name], options.effort, options.work)
         for name in track(RECIPES, "Training")

@@ -14,10 +14,11 @@ from frbinfer.physics import kinetic
 from frbinfer.physics.emission import Source
 from frbinfer.physics.ending import last_arrival
 
-from .sources import draw, visited
+from .sources import FREED, WIDE, draw, visited
 
 FORMAT_VERSION = 4
-TRAINING_SEED, VISITED_SEED = 1, 0  # the second stands for the sources that fits have reached
+TRAINING_SEED, FREED_SEED = 1, 4  # the second adds sources of the greater freedoms alone
+VISITED_SEED = 0  # stands for the sources that fits have reached
 CAREFUL_EVERY = 3  # of the runs for training; the rest are rough
 LOG_W = np.linspace(-9.0, 3.6, 631)  # the final flash lies far below the rest
 POINTS = 32  # instantaneous spectra kept from each run, by depth and again by arrival
@@ -59,9 +60,9 @@ def training_accuracy(source: Source, rough: bool) -> kinetic.Accuracy:
 
     if rough:
         steps = by_gain(0.035, 0.03, 0.04), 7.0, 0.32, by_gain(0.036, 0.028, 0.024)
-        return kinetic.Accuracy(*steps, round(by_gain(14, 18, 20)), (56, 11), _HIGHEST_LOG_V)
+        return kinetic.Accuracy(*steps, round(by_gain(14, 18, 20)), (56, 11), _HIGHEST_LOG_V, 0.24)
     steps = by_gain(0.02, 0.02, 0.025), 5.0, 0.2, by_gain(0.024, 0.018, 0.014)
-    return kinetic.Accuracy(*steps, round(by_gain(20, 22, 24)), (112, 14), _HIGHEST_LOG_V)
+    return kinetic.Accuracy(*steps, round(by_gain(20, 22, 24)), (112, 14), _HIGHEST_LOG_V, 0.12)
 
 
 def checking_accuracy(source: Source) -> kinetic.Accuracy:
@@ -108,9 +109,12 @@ def run(folder: Path, seed: int, index: int, checking: bool = False) -> Run:
 
     A run for ``checking`` is drawn from the priors, and solved with finer steps.
     """
-    shape, source = (
-        ("flat-top", visited()[index]) if seed == VISITED_SEED else draw(seed, index, not checking)
-    )
+    if seed == VISITED_SEED:
+        shape, source = "flat-top", visited()[index]
+    else:
+        shape, source = draw(
+            seed, index, None if checking else FREED if seed == FREED_SEED else WIDE
+        )
     rough = not checking and index % CAREFUL_EVERY > 0
     path = folder / f"{seed}-{index}.npz"
     if not path.exists():

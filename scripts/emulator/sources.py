@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -24,12 +24,22 @@ from frbinfer.physics.pulses import FlatTop, Table
 
 SHAPES = ("triangle", "flat-top", "smooth", "two-peaks", "three-peaks", "free-form", "table")
 VISITED = Path(__file__).with_name("visited.csv")
-WIDENING = 1.35  # of the normal priors in training, so that their tails are well covered
 _DIMENSIONS = 24
-_TRAINED_FREEDOMS = ("sample", "sample", "paper", "sharp", "beamed")  # most fits are of the first
-_DEFAULT_PULSE = 0.5  # the share of training runs that have their freedom's default pulse
-_STRETCHED = 0.15  # and whose pulse is made far longer, as in fits that see only its start or end
-_COSTLY_EXPONENT = 500.0  # above this τmax, training runs are thinned in proportion
+
+
+class Spread(NamedTuple):
+    """How the sources for training depart from the priors."""
+
+    freedoms: tuple[str, ...]
+    widening: float  # of the normal priors, so that their tails are well covered
+    default_pulse: float  # the share that have their freedom's default pulse
+    stretched: float  # and whose pulse is made far longer, as in fits that see only part of it
+    costly_exponent: float  # above this τmax they are thinned in proportion
+
+
+WIDE = Spread(("sample", "sample", "paper", "sharp", "beamed"), 1.35, 0.5, 0.15, 500.0)
+# These have more inputs and higher gains, and so most of the error.
+FREED = Spread(("paper", "sharp", "beamed", "beamed", "beamed"), 1.1, 0.9, 0.03, 2000.0)
 
 _peak_exponent_per_gain = jax.jit(khz.peak_exponent_per_gain)
 
@@ -61,7 +71,7 @@ def _quantile(prior: dist.Distribution, unit: float, widening: float) -> float:
 
 
 def from_priors(
-    freedom: str, shape: str, units: np.ndarray, training: bool, rng: np.random.Generator
+    freedom: str, shape: str, units: np.ndarray, training: Spread | None, rng: np.random.Generator
 ) -> Source:
     """The source at the given quantiles of the priors, with an advection time of 1."""
     pulse, values = PULSES["triangle" if shape == "table" else shape], {}
@@ -69,10 +79,10 @@ def from_priors(
     drawn = [p for p in parameters if not p.optional and p.name not in ("redshift", "mu")]
     for parameter, unit in zip(drawn, units, strict=False):
         prior = parameter.default_prior(Setting())
-        value = _quantile(prior.distribution, unit, WIDENING if training else 1.0)
+        value = _quantile(prior.distribution, unit, training.widening if training else 1.0)
         values[parameter.name] = prior.value(np.asarray(value), values)
     advection = float(make_source(pulse, values).advection_ms)
-    if training and rng.random() < _STRETCHED:
+    if training and rng.random() < training.stretched:
         advection /= _log_between((1.0, 300.0), rng.random())
     values |= {name: values[name] / advection for name in ("rise", "duration")}
     source = jax.tree.map(np.float64, make_source(pulse, values)._replace(advection_ms=1.0))
@@ -92,7 +102,7 @@ def solvable(source: Source) -> bool:
     return in_range and source.pulse.duration > DURATION[0]
 
 
-def draw(seed: int, index: int, training: bool = False) -> tuple[str, Source]:
+def draw(seed: int, index: int, training: Spread | None = None) -> tuple[str, Source]:
     """The pulse's shape and the source at ``index`` of a scrambled Sobol sequence.
 
     Sources for checking follow the priors, and take the freedoms and shapes in turn. Those for
@@ -104,12 +114,12 @@ def draw(seed: int, index: int, training: bool = False) -> tuple[str, Source]:
     units, rng = sequence.random(1)[0], np.random.default_rng([seed, index])
     freedom, shape = list(FREEDOMS)[index % len(FREEDOMS)], SHAPES[index % len(SHAPES)]
     if training:
-        freedom = _TRAINED_FREEDOMS[int(units[0] * len(_TRAINED_FREEDOMS))]
+        freedom = training.freedoms[int(units[0] * len(training.freedoms))]
         default = "triangle" if freedom == "sample" else "flat-top"
-        shape = default if rng.random() < _DEFAULT_PULSE else str(rng.choice(SHAPES))
+        shape = default if rng.random() < training.default_pulse else str(rng.choice(SHAPES))
     while True:
         source = from_priors(freedom, shape, units[1:], training, rng)
-        thinned = training and rng.random() * peak_exponent(source) > _COSTLY_EXPONENT
+        thinned = training and rng.random() * peak_exponent(source) > training.costly_exponent
         if solvable(source) and not thinned:
             return shape, source
         units = rng.random(_DIMENSIONS)

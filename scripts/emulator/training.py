@@ -26,6 +26,7 @@ EARLY_SHARE = 0.002  # of the front's light, that comes before the onset
 QUARTERS = {"front": (0, 1.25), "rise": (0.75, 2.25), "decay": (1.75, 3.25), "tail": (2.75, 4)}
 _SAMPLES = 48  # of each spectrum
 _KEPT = {False: 60, True: 36}  # bins of each layout that are kept from a careful or a rough run
+_STEEPEST = 7.0  # ln of a spectrum's slopes
 _BAND = 25  # a telescope's, in steps of LOG_W
 
 quickly_compiled = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
@@ -191,7 +192,9 @@ def spectrum_loss(net: Network, rows: Rows, count: Array) -> Array:
     misfit = 0.1 * jnp.log1p(misfit / 0.1)
     # Early on, a spectrum may lie so far off that its errors give no hint of where to go.
     astray = jnp.hypot(log_height, 0.3) + 3 * jnp.hypot(corner - rows.edge_log_w, 0.05)
-    return jnp.mean(misfit + (0.3 * jnp.exp(-count / 100) + 1e-4) * astray)
+    # Nothing else holds a slope whose corner lies beyond the samples, and it could overflow.
+    steep = jnp.sum(jax.nn.relu(parameters[..., 2:5] - _STEEPEST) ** 2, axis=-1)
+    return jnp.mean(misfit + 0.01 * steep + (0.3 * jnp.exp(-count / 100) + 1e-4) * astray)
 
 
 def for_careful_runs(net: Network) -> Network:

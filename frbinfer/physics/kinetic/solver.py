@@ -9,7 +9,7 @@ from frbinfer.physics.kinetic import grid, rays
 from frbinfer.physics.kinetic.grid import ACCURACIES, CELL_SPEED, Accuracy
 from frbinfer.physics.kinetic.solution import Solution
 
-MAX_GAIN = 2e4  # the work grows as the square of the gain
+MAX_GAIN = 2e4  # the work grows faster than the gain
 _MAX_EXPONENT = 1.02e4  # τmax at that gain; beamed waves reach it sooner
 
 
