@@ -158,6 +158,10 @@ class Waves(NamedTuple):
         return inside[0], inside[-1]
 
 
+def midpoints(edges: np.ndarray) -> np.ndarray:
+    return (edges[1:] + edges[:-1]) / 2
+
+
 def _even_steps(coordinate: np.ndarray, count: np.ndarray) -> np.ndarray:
     """Edges that split a growing count of steps into whole ones."""
     steps = max(int(np.ceil(count[-1] - count[0])), 4)

@@ -18,6 +18,7 @@ from frbinfer.physics.kinetic.grid import (
     Profile,
     Waves,
     last_depth_and_arrival,
+    midpoints,
     seed_slope,
 )
 
@@ -141,7 +142,7 @@ class Solution:
 
     def _exponents_at(self, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """G on the wider grid, by cubic interpolation between cells, and the shift of its ln g²."""
-        centres = (self.edges[1:] + self.edges[:-1]) / 2
+        centres = midpoints(self.edges)
         tau = np.maximum(tau, centres[0])
         near = np.clip(np.searchsorted(centres, tau) - 2, 0, centres.size - 4)[:, None] + range(4)
         nodes, others = centres[near], ~np.eye(4, dtype=bool)
@@ -194,7 +195,7 @@ class Solution:
         tau = self._slice_edges()
         y = np.unique(np.minimum(self.profile.at_tau(self.profile.y, tau), self.profile.duration))
         tau = self.profile.at_y(self.profile.tau, y)
-        middles = self.profile.at_tau(self.profile.y, (tau[1:] + tau[:-1]) / 2)
+        middles = self.profile.at_tau(self.profile.y, midpoints(tau))
         seeding = np.exp(
             (seed_slope(self.source) - 1) * self.profile.at_y(self.profile.log_g2, middles)
         )
@@ -225,7 +226,7 @@ class Solution:
         delay *= self._unit * (arrival and self.advection)
         t = self._unit * y[:, None] + delay * self._fans.speed
         # A slice's light is spread evenly over the arrival times of its depths and speeds.
-        middle = ((t[1:] + t[:-1]) / 2).ravel()
+        middle = midpoints(t).ravel()
         width = np.hypot(t[1:] - t[:-1], delay[1:] * self._fans.spread).ravel()
         early, late = np.maximum(middle - width / 2, 0), middle + width / 2
         order = np.argsort(starts)

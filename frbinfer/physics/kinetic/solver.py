@@ -6,7 +6,7 @@ import numpy as np
 from frbinfer.errors import InputError, unknown_name
 from frbinfer.physics.emission import Source
 from frbinfer.physics.kinetic import grid, rays
-from frbinfer.physics.kinetic.grid import ACCURACIES, CELL_SPEED, Accuracy
+from frbinfer.physics.kinetic.grid import ACCURACIES, CELL_SPEED, Accuracy, midpoints
 from frbinfer.physics.kinetic.solution import Solution
 
 MAX_GAIN = 2e4  # the work grows faster than the gain
@@ -33,10 +33,6 @@ def _check(source: Source) -> None:
                 f"The kinetic solver cannot take {float(value):g} for {name}; "
                 f"keep it between {low:g} and {high:g}."
             )
-
-
-def _middles(edges: np.ndarray) -> np.ndarray:
-    return (edges[1:] + edges[:-1]) / 2
 
 
 def solve(source: Source, accuracy: str | Accuracy = "body", *, advection: bool = True) -> Solution:
@@ -67,23 +63,20 @@ def solve(source: Source, accuracy: str | Accuracy = "body", *, advection: bool 
     log_drain = (np.log(2) + (2 + slope) * log_v + np.asarray(source.log_seed)).astype(np.float32)
     fans, fits = rays.fans(accuracy.fans, 1), rays.dose_fits(accuracy.fans, slope)
 
-    def cells(step: int) -> np.ndarray:
-        """The edges after a step. Without advection no cell enters."""
-        first = step if advection else 0
-        return edges[first:][merging[first:] < edges[first]]
-
-    # The cells in use fill these from the end.
-    most = max(cells(step).size for step in range(x.size))
+    # The cells' edges after each step. Without advection no cell enters.
+    firsts = np.arange(x.size) * advection
+    cells = [edges[first:][merging[first:] < edges[first]] for first in firsts]
+    most = max(map(len, cells))  # the cells in use fill these arrays from the end
     exponents, spare = np.zeros((2, most, fans.m.size, log_v.size), np.float32)
     left = np.empty((most, log_v.size), np.float32)
-    centres = _middles(cells(x.size - 1))
+    centres = midpoints(cells[-1])
     log_g2 = np.full(centres.size, profile.log_g2[0])
     for step in range(x.size - 2, -1, -1):
         old_tau = np.append(0, centres - CELL_SPEED * to_go[step + 1])
         old_frame = np.append(profile.log_g2[0], log_g2) / accuracy.log_frequency
-        kept, halfway = cells(step), (to_go[step] + to_go[step + 1]) / 2
-        centres, bounds = _middles(kept), np.maximum(kept - CELL_SPEED * halfway, 0)
-        middles, used = _middles(bounds), slice(-centres.size, None)
+        kept, halfway = cells[step], (to_go[step] + to_go[step + 1]) / 2
+        centres, bounds = midpoints(kept), np.maximum(kept - CELL_SPEED * halfway, 0)
+        middles, used = midpoints(bounds), slice(-centres.size, None)
         log_g2 = profile.at_tau(profile.log_g2, middles)
         fresh = waves.slab(log_v, x[step + 1], x[step]).astype(np.float32)
         if advection:
