@@ -16,7 +16,7 @@ from frbinfer.physics.ending import last_arrival
 
 from .sources import FREED, WIDE, draw, visited
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 TRAINING_SEED, FREED_SEED = 1, 4  # the second adds sources of the greater freedoms alone
 VISITED_SEED = 0  # stands for the sources that fits have reached
 CAREFUL_EVERY = 3  # of the runs for training; the rest are rough

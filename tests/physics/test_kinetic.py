@@ -251,6 +251,20 @@ def test_the_sharp_edge_that_steep_khz_waves_give_a_saturated_band_is_resolved()
     assert misses(spectrum(draft._replace(per_fall=np.inf)), fine).max() > 0.03
 
 
+def test_a_high_gain_gets_fans_enough_for_its_lowest_frequencies(monkeypatch):
+    source = Source(2000.0, 1e-3, -39.0, Triangle(0.8, 2.0))
+    w, edges = np.linspace(0.06, 0.1, 16), np.geomspace(1e-4, 1.9, 12)
+
+    def spectrum(fans):
+        solution = solve(source, ACCURACIES["draft"]._replace(fans=fans))
+        return fluence(solution, w, [0, *edges], "arrival").reshape(1, -1)
+
+    usual = spectrum(ACCURACIES["draft"].fans)
+    monkeypatch.setattr("frbinfer.physics.kinetic.grid._MORE_FANS", ((0, 1), (1, 1)))
+    fine = spectrum(44)
+    assert misses(usual, fine).max() < 0.03 < misses(spectrum(16), fine).max()
+
+
 def test_a_cliff_in_the_power_does_not_make_the_exponents_run_away():
     pulse = FlatTop(1.46, 34.2, 0.983)
     solution = solve(Source(177.7, 1.0, -36.7, pulse, 0.66, 3.09, 5.82, 0.2, 3.08))

@@ -20,6 +20,8 @@ CELL_SPEED = SPEED
 _MOST_UNEVEN = 2.5  # the ratio of neighbouring cells' widths
 _MERGED_WIDTH = 0.25  # of the body's cells, in ln depth
 _WING_DROP = 12.0  # in ln of the amplification, from the peak to the faintest light that is kept
+# At high gain the lowest frequencies are lit by few fans. τmax, and the factor on their number:
+_MORE_FANS = (200, 700), (1.0, 1.5)
 _LOG_B = np.linspace(-12.0, 12.0, 9601)
 
 
@@ -38,9 +40,12 @@ class Accuracy(NamedTuple):
     # A steep kHz spectrum gives a saturated band a sharp upper edge, which must be resolved too.
     per_fall: float = np.inf  # the most that a step in ln v may be, times α2
 
-    def suited_to(self, source: Source) -> "Accuracy":
+    def suited_to(self, source: Source, peak_exponent: float) -> "Accuracy":
         fall = khz.STANDARD_SLOPE if source.alpha_fall is None else np.asarray(source.alpha_fall)
-        return self._replace(log_frequency=min(self.log_frequency, float(self.per_fall / fall)))
+        return self._replace(
+            log_frequency=min(self.log_frequency, float(self.per_fall / fall)),
+            fans=round(self.fans * float(np.interp(peak_exponent, *_MORE_FANS))),
+        )
 
     def refined(self, factor: float) -> "Accuracy":
         """The same directions, with every step smaller by ``factor``."""
@@ -48,7 +53,7 @@ class Accuracy(NamedTuple):
 
 
 ACCURACIES = {
-    "draft": Accuracy(0.03, 6.0, 0.24, 0.03, 16, (56, 12), per_fall=0.12),
+    "draft": Accuracy(0.03, 4.0, 0.24, 0.03, 16, (56, 12), per_fall=0.12),
     "body": Accuracy(0.015, 3.0, 0.12, 0.014, 24, per_fall=0.08),
     "front": Accuracy(0.0075, 1.5, 0.06, 0.008, 30, per_fall=0.056),
 }

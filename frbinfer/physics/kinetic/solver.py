@@ -48,13 +48,13 @@ def solve(source: Source, accuracy: str | Accuracy = "body", *, advection: bool 
             raise unknown_name("accuracy", accuracy, ACCURACIES)
         accuracy = ACCURACIES[accuracy]
     _check(source)
-    accuracy = accuracy.suited_to(source)
     profile, waves, slope = grid.Profile.of(source), grid.Waves.of(source), grid.seed_slope(source)
     if waves.exponent.max() > _MAX_EXPONENT:
         raise InputError(
             f"The kinetic solver cannot take a peak exponent of {waves.exponent.max():.3g}; the "
             f"limit is {_MAX_EXPONENT:g}. Lower the gain or the anisotropy."
         )
+    accuracy = accuracy.suited_to(source, waves.exponent.max())
     x = grid.radii(waves, accuracy)
     to_go = (1 / x - 1) * advection  # a ray falls back by its speed times this before it leaves
     edges = grid.cell_edges(profile, CELL_SPEED * to_go if advection else np.zeros(1), accuracy)
