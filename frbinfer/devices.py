@@ -1,6 +1,9 @@
 """What JAX must be told, on a CPU or a GPU. Nothing here changes the user's own program."""
 
+import ctypes
 import os
+import sys
+import threading
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
@@ -12,6 +15,7 @@ _QUICK_TO_RUN = (("xla_cpu_prefer_vector_width", 512),)  # where the processor h
 # These halve the time to compile, and add about 40% to each call.
 _QUICK_TO_COMPILE = (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1))
 _MOST_MAPPINGS = 40_000  # Linux allows a process 65,530 by default
+_COMPILING = threading.Lock()
 
 
 def full_precision(function: Callable[P, T]) -> Callable[P, T]:
@@ -50,14 +54,33 @@ def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
     return dict(options) if jax.default_backend() == "cpu" else {}
 
 
+def return_free_memory() -> None:
+    """glibc keeps what one thread has freed for that thread, while the others take more."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def outer_jit(function: Callable[..., Any], *, hot: bool = False, **options: Any) -> Any:
     """`precise_jit` with compiler options, which JAX allows only outside any other `jit`.
 
     A `hot` function is called so often that its speed matters more than its time to compile.
+    Compiling one can take 0.6 GB, so they take turns, and hand that memory back.
     """
     wanted = _QUICK_TO_RUN if hot else _QUICK_TO_COMPILE
     compiled = cache(lambda: precise_jit(function, compiler_options=_known(wanted), **options))
-    return wraps(function)(lambda *arguments: compiled()(*arguments))
+    waits = hot
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal waits
+        if not waits:
+            return compiled()(*arguments)
+        with _COMPILING:
+            found, waits = compiled()(*arguments), False
+            return_free_memory()
+        return found
+
+    return call
 
 
 def make_room_to_compile() -> None:
@@ -67,6 +90,7 @@ def make_room_to_compile() -> None:
     """
     import jax
 
+    return_free_memory()
     mappings = Path("/proc/self/maps")
     if mappings.exists() and mappings.read_bytes().count(b"\n") > _MOST_MAPPINGS:
         jax.clear_caches()

@@ -2,6 +2,8 @@
 
 import os
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import jax
@@ -12,7 +14,7 @@ from numpyro.infer.util import log_density
 
 import frbinfer as fi
 from frbinfer.cli.main import main
-from frbinfer.devices import make_room_to_compile
+from frbinfer.devices import make_room_to_compile, outer_jit
 from frbinfer.inference.posterior import Posterior
 from frbinfer.models.noise import NoiseModel
 
@@ -70,3 +72,24 @@ def test_compiled_code_is_dropped_only_when_the_process_is_crowded(monkeypatch):
         monkeypatch.setattr("frbinfer.devices._MOST_MAPPINGS", most)
         make_room_to_compile()
         assert len(dropped) == times
+
+
+def test_hot_functions_compile_in_turn_but_a_compiled_one_need_not_wait():
+    tracing, go_on = threading.Event(), threading.Event()
+
+    def held(x):
+        tracing.set()
+        assert go_on.wait(60)
+        return x + 1
+
+    slow, ready, other = (outer_jit(f, hot=True) for f in (held, lambda x: 2 * x, lambda x: 3 * x))
+    ready(1.0)
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(slow, 1.0)
+        assert tracing.wait(60)
+        second = pool.submit(other, 1.0)
+        assert ready(2.0) == 4
+        with pytest.raises(TimeoutError):
+            second.result(0.5)
+        go_on.set()
+        assert (first.result(), second.result()) == (2, 3)

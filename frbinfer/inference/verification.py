@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.linalg import norm
 
-from frbinfer.devices import outer_jit
+from frbinfer.devices import outer_jit, return_free_memory
 from frbinfer.errors import InputError
 from frbinfer.inference.posterior import Posterior
 from frbinfer.models.batched import in_working_precision
@@ -31,7 +31,7 @@ _CHECKED = 12  # draws in a check
 _CORRECTIONS = (0.7, 28, 3.0), (0.85, 48, 1.4)
 _MOST_RUNS = sum(_CHECKED + runs for _, runs, _ in _CORRECTIONS)
 _USELESS = 0.8  # of the gaps' rms: a correction that leaves more is not worth it either
-_MOST_EFFORT = 2.5  # above this, a finer level of the solver could take too long
+_MOST_EFFORT = 6.0  # above this, a finer level of the solver could take hours
 _LEAST_SOLVED = 0.75  # share of the draws that the solver must take
 _components = outer_jit(propagate_components, static_argnums=0)
 
@@ -70,6 +70,7 @@ def run_solver(
         return index, pixels, [float(light.log_scale) for light in lights]
 
     found = [run for run in each(solved, indices) if run]
+    return_free_memory()
     if len(found) < _LEAST_SOLVED * len(indices):
         raise refusals[0]
     kept, pixels, log_scales = map(np.array, zip(*found, strict=True))
