@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from speed.common import B58, CORES, LONG_RUN, ROOT
+from speed.common import B58, CORES, LONG_DRAWS, LONG_RUN, ROOT
 from speed.jobs import JOBS
 from speed.running import Figures, StepError, install_peers, measure_inside, run_process, time_job
 
@@ -98,7 +98,8 @@ def rows(folder: Path) -> list[list[Any]]:
         single["A change of DM on the page of 16384 channels"] = _number(own["redraw"], "seconds")
     if all(own[name] for name in ("gaussian", "lean", "burstfit", "flits")):
         single["A Gaussian's posterior on B58: effective draws a second"] = (
-            f"{_number(own['gaussian'], 'rate')}; lean emcee {_rate(own['lean'])}; "
+            f"{_number(own['gaussian'], 'rate')}, or {_number(own['gaussian'], 'long_rate')} with "
+            f"`--draws {LONG_DRAWS}`; lean emcee {_rate(own['lean'])}; "
             f"burstfit {_rate(own['burstfit'])}"
         )
         single["A Gaussian on B58, by `--quick` or least squares"] = (

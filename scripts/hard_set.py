@@ -24,15 +24,19 @@ Outcome = dict[str, Any]
 def _fit(name: str, burst: Any, **options: Any) -> Outcome:
     started = time.process_time()
     result = fi.fit(burst, **PROBLEMS[name].options, **options, progress=False)
+    seconds, searched = time.process_time() - started, result
+    if (result.record.verification or {}).get("corrected"):
+        # Each correction makes another density. The same search, left bare, can be compared.
+        searched = fi.fit(burst, **PROBLEMS[name].options, **options, quick=True, progress=False)
     excused = burst.snr > ENGINE_COUNTS_SNR and only_the_engine(list(result.warnings))
     return {
         "format_version": 1,
         "converged": result.converged or excused,
-        "best": result.record.search["best_log_density"],
+        "best": searched.record.search["best_log_density"],
         "searches": result.record.search["searches"],
         "log_evidence": result.record.log_evidence,
         "warnings": [each.finding for each in result.notices if each.severity == "failure"],
-        "cpu_seconds": time.process_time() - started,
+        "cpu_seconds": seconds,
     }
 
 

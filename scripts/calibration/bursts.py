@@ -83,5 +83,5 @@ STUDIES: dict[str, tuple[Callable[[int], Case], int]] = {
     "narrow": (_narrow_gaussian, 50),
     "scintillation": (lambda n: _of_regime(COARSE, n, 40, 5000 + n, modulation=0.5), 15),
     "prior": (_from_prior, 200),
-    "beamed": (lambda n: _from_prior(n, 100_000, freedom="beamed"), 60),
+    "beamed": (lambda n: _from_prior(n, 300_000, freedom="beamed"), 60),
 }

@@ -14,7 +14,7 @@ import frbinfer as fi
 from frbinfer.repeaters.combinations import SourcePrior
 from frbinfer.repeaters.inputs import Single
 from frbinfer.repeaters.joint import fit_jointly
-from speed.common import B58, B58_DM, median_seconds, serve
+from speed.common import B58, B58_DM, LONG_DRAWS, median_seconds, serve
 from speed.page import redrawing
 
 # The peers' model: white noise, and no drift.
@@ -39,8 +39,10 @@ def gaussian(folder: Path, seed: int) -> dict[str, Any]:
         return result, time.perf_counter() - started
 
     results, seconds = zip(*[fit() for _ in range(6)][1:], strict=True)
+    long, long_seconds = fit(draws=LONG_DRAWS, max_draws=LONG_DRAWS)
     return {
         "rate": sum(result.summary()["ess"].min() for result in results) / sum(seconds),
+        "long_rate": long.summary()["ess"].min() / long_seconds,
         "unconverged": sum(not result.converged for result in results),
         "quick_seconds": median_seconds(partial(fit, quick=True), 7),
         "centre_mhz": results[0].summary().loc["center", "median"],

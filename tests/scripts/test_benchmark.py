@@ -21,7 +21,7 @@ def test_the_table_owns_up_to_short_and_unconverged_runs(tmp_path):
     results = {
         "b58.warm.present": {"seconds": 8.04, "peak_gb": 0.61, "unconverged": 1},
         "b58.warm.release": {"seconds": 12.3, "peak_gb": 0.5, "unconverged": 0},
-        "gaussian": {"rate": 900.0, "quick_seconds": 0.25},
+        "gaussian": {"rate": 900.0, "long_rate": 1200.0, "quick_seconds": 0.25},
         "lean": short,
         "burstfit": short | {"least_squares_seconds": 0.5},
         "flits": {"seconds": 0.004},
@@ -30,7 +30,7 @@ def test_the_table_owns_up_to_short_and_unconverged_runs(tmp_path):
         benchmark.kept(tmp_path, name, lambda figures=figures: figures)
     fit, draws, quick = benchmark.rows(tmp_path)
     assert fit == ["`fit` B58", "", "8.0† (12)", "", "", "0.61 (0.50)"]
-    assert draws[4] == "900; lean emcee 150‡; burstfit 150‡"
+    assert draws[4] == "900, or 1200 with `--draws 8000`; lean emcee 150‡; burstfit 150‡"
     assert quick[4] == "0.25; flits 0.004; burstfit 0.5"
 
 
