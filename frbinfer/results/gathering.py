@@ -146,11 +146,14 @@ def _modes(draws: Draws, quantities: Arrays, rows: Mapping[str, Row]) -> tuple[M
     )
 
 
-def _sampler_notices(draws: Draws) -> list[Notice]:
+def _sampler_notices(draws: Draws, verification: Mapping[str, Any] | None) -> list[Notice]:
     if not (draws.diagnostics and draws.diagnostics.failures):
         return list(draws.notices)
     finding = f"Not converged: {'; '.join(draws.diagnostics.failures)}. Do not quote these numbers."
+    cure: tuple[Any, ...]
     cure = "Raise ", Keyword("max_draws"), ", fix a parameter, or give ", Keyword("start"), "."
+    if verification and not verification["passed"] and len(draws.diagnostics.failures) == 1:
+        cure = ("More draws will not help. Fix or narrow what you know of the source.",)
     return [Notice("not-converged", "failure", finding, cure), *draws.notices]
 
 
@@ -171,7 +174,7 @@ def gather(
     theory, diagnostics, evidence = model.theory, draws.diagnostics, draws.evidence
     findings, theory_notices = theory.findings(ensemble) if theory else ({}, ())
     rows, notes = _noted_rows(posterior, ensemble, quantities, found.numbers, prior, draws)
-    notices = [*_sampler_notices(draws), *burst.notices, *theory_notices, *notes]
+    notices = [*_sampler_notices(draws, verification), *burst.notices, *theory_notices, *notes]
     notices += dm_notices(ensemble)
     start_mjd = burst.meta.get("start_mjd")
     record = Record(

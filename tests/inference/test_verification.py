@@ -106,7 +106,7 @@ def test_a_gap_that_cannot_be_corrected_is_no_convergence(monkeypatch, draft_sol
     result = fi.fit(burst, priors=KNOWN, **PLAIN)
     assert not result.converged and not result.record.verification["passed"]
     assert not result.record.verification["corrected"]  # a trial showed that it would not help
-    assert "sigma from the solver" in result.warnings[0]
+    assert "sigma from the solver" in result.warnings[0] and "max_draws" not in result.warnings[0]
 
 
 @pytest.mark.parametrize(
