@@ -73,12 +73,12 @@ def outer_jit(function: Callable[..., Any], *, hot: bool = False, **options: Any
     @wraps(function)
     def call(*arguments: Any) -> Any:
         nonlocal waits
-        if not waits:
-            return compiled()(*arguments)
-        with _COMPILING:
-            found, waits = compiled()(*arguments), False
-            return_free_memory()
-        return found
+        if waits:
+            with _COMPILING:
+                compiled().lower(*arguments).compile()  # the call finds this in JAX's cache
+                waits = False
+                return_free_memory()
+        return compiled()(*arguments)
 
     return call
 

@@ -184,7 +184,7 @@ def _graded(edges: np.ndarray) -> np.ndarray:
         wide[-1] = False  # the power is held there, and nothing follows
         if not wide.any():
             return edges
-        edges = np.union1d(edges, (edges[1:] + edges[:-1])[wide] / 2)
+        edges = np.union1d(edges, midpoints(edges)[wide])
 
 
 def radii(waves: Waves, accuracy: Accuracy) -> np.ndarray:
