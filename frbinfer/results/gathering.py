@@ -146,7 +146,9 @@ def _modes(draws: Draws, quantities: Arrays, rows: Mapping[str, Row]) -> tuple[M
     )
 
 
-def _sampler_notices(draws: Draws, verification: Mapping[str, Any] | None) -> list[Notice]:
+def _sampler_notices(
+    draws: Draws, verification: Mapping[str, Any] | None, components: int
+) -> list[Notice]:
     if not (draws.diagnostics and draws.diagnostics.failures):
         return list(draws.notices)
     finding = f"Not converged: {'; '.join(draws.diagnostics.failures)}. Do not quote these numbers."
@@ -154,6 +156,9 @@ def _sampler_notices(draws: Draws, verification: Mapping[str, Any] | None) -> li
     cure = "Raise ", Keyword("max_draws"), ", fix a parameter, or give ", Keyword("start"), "."
     if verification and not verification["passed"] and len(draws.diagnostics.failures) == 1:
         cure = ("More draws will not help. Fix or narrow what you know of the source.",)
+    elif components > 1:
+        auto = Keyword("components", "auto")
+        cure = "Spare components can trade places, and ", auto, " leaves them out. ", *cure
     return [Notice("not-converged", "failure", finding, cure), *draws.notices]
 
 
@@ -174,8 +179,8 @@ def gather(
     theory, diagnostics, evidence = model.theory, draws.diagnostics, draws.evidence
     findings, theory_notices = theory.findings(ensemble) if theory else ({}, ())
     rows, notes = _noted_rows(posterior, ensemble, quantities, found.numbers, prior, draws)
-    notices = [*_sampler_notices(draws, verification), *burst.notices, *theory_notices, *notes]
-    notices += dm_notices(ensemble)
+    notices = _sampler_notices(draws, verification, model.components)
+    notices += [*burst.notices, *theory_notices, *notes, *dm_notices(ensemble)]
     start_mjd = burst.meta.get("start_mjd")
     record = Record(
         model=model.name,

@@ -41,11 +41,13 @@ def test_a_simulated_file_is_fitted_with_no_options(run, tmp_path):
     assert running["median"] == pytest.approx(-10, abs=running["high"] - running["low"])
 
 
-def test_a_fit_that_does_not_converge_says_so_and_is_written(run, folder, tmp_path):
-    options = ("--model", "gaussian", "--max-draws", 16)
+@pytest.mark.parametrize("components", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_fit_that_does_not_converge_says_so_and_is_written(run, folder, tmp_path, components):
+    options = ("--model", "gaussian", "--max-draws", 16, "--components", components)
     status, out, _ = run("fit", folder / "burst.fits", "--out", tmp_path, *options)
     assert status == 3
     assert "Not converged" in out
+    assert ("--components auto" in " ".join(out.split())) == (components > 1)
     assert summary(tmp_path)["converged"] is False
 
 

@@ -134,6 +134,18 @@ def test_a_coarse_solver_serves_if_it_is_near_or_slow_and_its_error_counts(
     assert (allowance > 0, allowance > 0.5) == (level == "draft", level == "draft" and wrong > 1)
 
 
+def test_a_high_gain_or_steep_waves_make_the_solver_slow(stimulated_result):
+    def effort(**changes):
+        draws = {
+            name: np.full(2, x) for name, x in (fi.theory.Explosion().values | changes).items()
+        }
+        return stimulated_result.ensemble.model.theory.solver_effort(draws)
+
+    assert 1 < effort(eps_out=0.015) < effort() < 3 < 6 < effort(eps_out=5.0)
+    assert effort(alpha_fall=2.0) == pytest.approx(effort(alpha_fall=5.0), rel=0.2)
+    assert effort(alpha_fall=20.0) > 3 * effort()
+
+
 def test_a_fit_outlives_the_solvers_refusal_but_has_not_converged(monkeypatch):
     burst = small_burst("stimulated", TRUTH, snr=40)
     monkeypatch.setattr(kinetic.solver, "MAX_GAIN", 1.0)
