@@ -1,5 +1,6 @@
 """Simulates the benchmark's inputs from its seed: python -m speed.inputs FOLDER SEED"""
 
+import json
 import sys
 from pathlib import Path
 
@@ -42,10 +43,13 @@ def _train(count: int, rng: np.random.Generator) -> fi.DynamicSpectrum:
 
 
 def _write(burst: fi.DynamicSpectrum, path: Path) -> None:
-    """In the first format, which every release reads. It had "warnings" for "notices"."""
+    """In the first format, which every release reads."""
     fi.write(burst, path, overwrite=True)
     with fits.open(path, mode="update", memmap=False, checksum=True) as hdus:
-        text = hdus["SETTINGS"].data.tobytes().replace(b'"notices"', b'"warnings"')
+        settings = json.loads(hdus["SETTINGS"].data.tobytes())
+        settings["warnings"] = settings.pop("notices")
+        del settings["jitter_ms"]
+        text = json.dumps(settings).encode()
         hdus[0].header["FRBINFER"], hdus["SETTINGS"].data = 1, np.frombuffer(text, np.uint8)
 
 
