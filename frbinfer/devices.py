@@ -14,7 +14,8 @@ T = TypeVar("T")
 _QUICK_TO_RUN = (("xla_cpu_prefer_vector_width", 512),)  # where the processor has such vectors
 # These halve the time to compile, and add about 40% to each call.
 _QUICK_TO_COMPILE = (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1))
-_MOST_MAPPINGS = 40_000  # Linux allows a process 65,530 by default
+_most_mappings = 40_000  # Linux allows a process 65,530 by default
+_FEW_MAPPINGS = 6000  # the libraries, and the theory for two sizes of burst: about 1 GB
 _COMPILING = threading.Lock()
 
 
@@ -92,8 +93,14 @@ def make_room_to_compile() -> None:
 
     return_free_memory()
     mappings = Path("/proc/self/maps")
-    if mappings.exists() and mappings.read_bytes().count(b"\n") > _MOST_MAPPINGS:
+    if mappings.exists() and mappings.read_bytes().count(b"\n") > _most_mappings:
         jax.clear_caches()
+
+
+def keep_little_compiled() -> None:
+    """Have `make_room_to_compile` bound the memory too, in a process that runs only our fits."""
+    global _most_mappings
+    _most_mappings = _FEW_MAPPINGS
 
 
 def share_gpu_memory() -> None:

@@ -69,7 +69,7 @@ def test_compiled_code_is_dropped_only_when_the_process_is_crowded(monkeypatch):
     dropped = []
     monkeypatch.setattr(jax, "clear_caches", lambda: dropped.append(True))
     for most, times in ((10**7, 0), (10, 1)):
-        monkeypatch.setattr("frbinfer.devices._MOST_MAPPINGS", most)
+        monkeypatch.setattr("frbinfer.devices._most_mappings", most)
         make_room_to_compile()
         assert len(dropped) == times
 

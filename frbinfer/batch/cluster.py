@@ -20,6 +20,7 @@ _CONNECT_SECONDS = 10
 _POLL_SECONDS = 1.0
 # Ctrl-C reaches every process of a terminal. Only the first should answer it, and close the rest.
 _IGNORE_INTERRUPTS = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+_STAY_SMALL = "from frbinfer.devices import keep_little_compiled; keep_little_compiled()"
 _LOCAL_SETTINGS = {
     # Dask opens an HTTP port even without a dashboard. This leaves nothing to serve on it.
     "distributed.scheduler.http.routes": [],
@@ -82,7 +83,7 @@ def local_client(workers: int | None, jobs: int) -> Iterator[Any]:
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
             memory_limit=0,  # Dask would pause a worker for ever over memory that it cannot spill
-            preload=[_IGNORE_INTERRUPTS],
+            preload=[_IGNORE_INTERRUPTS, _STAY_SMALL],
             silence_logs=logging.CRITICAL,
         )
         stack.enter_context(cluster)

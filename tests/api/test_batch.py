@@ -16,6 +16,7 @@ from distributed import Client, KilledWorker
 from typer.testing import CliRunner
 
 import frbinfer
+from frbinfer import devices
 from frbinfer.api import batch
 from frbinfer.batch import cluster
 from frbinfer.cli.batch import batch as command
@@ -54,6 +55,8 @@ def local_run(manifest, tmp_path_factory):
             sockets = [s for p in (psutil.Process(), worker) for s in p.net_connections()]
             listening.update(s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN)
             listening.add(client.scheduler.address.partition(":")[0])
+            (kept,) = client.run(lambda: sys.modules["frbinfer.devices"]._most_mappings).values()
+            assert kept == devices._FEW_MAPPINGS < devices._most_mappings
             yield client
 
     with pytest.MonkeyPatch.context() as patch:
