@@ -63,4 +63,5 @@ def use_compilation_cache() -> None:
     with suppress(OSError):
         _tidy(folder)
     jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    # Brief compilations add up: they are half of a simulation's time.
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
