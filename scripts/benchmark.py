@@ -67,7 +67,7 @@ def _number(figures: Figures, key: str) -> str:
     if (x := figures.get(key)) is None:
         return ""
     mark = "†" * bool(key != "peak_gb" and figures.get("unconverged"))
-    return f"{x:.{0 if x >= 10 else 1 if x >= 1 else 2}f}{mark}"
+    return f"{x:.{0 if x >= 10 else 1 if x >= 1 else 2 if x >= 0.1 else 3}f}{mark}"
 
 
 def _cell(pair: list[Figures], key: str) -> str:
