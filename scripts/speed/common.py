@@ -17,7 +17,7 @@ B6 = SHARED / "bursts/frb20121102a_b6_arecibo_frbgui.npz"
 PEERS = ROOT / "runs/benchmark/peers"
 CORES = 2
 LONG_RUN = 50  # autocorrelation times
-LONG_DRAWS = 8000  # in a chain of ours, for a run about as long as the peers have
+LONG_DRAWS = 8000  # in a chain of ours, for a run that is mostly sampling
 MOVES = ("stretch", "differential evolution")
 
 
