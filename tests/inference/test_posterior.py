@@ -18,6 +18,7 @@ from frbinfer.models.fine_structure import fine_structure, radiometer_share
 from frbinfer.models.gains import modulation_limit
 from frbinfer.models.noise import NoiseModel, integrated, make_pixels
 from frbinfer.models.registry import make_model
+from frbinfer.models.stimulated.theory import Theory
 from frbinfer.samplers.workers import start_workers
 from tests.small import WHITE, small_burst
 
@@ -36,6 +37,7 @@ def no_likelihood(monkeypatch):
         return pixels._replace(usable=0 * pixels.usable)
 
     monkeypatch.setattr("frbinfer.inference.posterior.make_pixels", unused)
+    monkeypatch.setattr(Theory, "engine_error", lambda *_: 0.0)  # so the solver need not run
 
 
 @pytest.fixture
